@@ -1,0 +1,314 @@
+"""Kernel sums in one and two dimensions, term by term or through a grid."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport fabs
+
+from auctionfit._kernels.vector cimport (
+    MIN_SHARE, TILE, cloned, useful_threads, vdot, vexp, vnormal_cdf,
+)
+
+cdef enum:
+    GAUSSIAN = 0
+    EPANECHNIKOV = 1
+    TRIWEIGHT = 2
+
+cdef enum:
+    CDF = -1
+    DENSITY = 0
+    DERIVATIVE = 1
+
+cdef enum:
+    MAX_PARTS = 8  # partial grids while binning; their number never depends on the threads
+
+
+cdef struct Sums:
+    const double* sample  # dimensions by n, sorted along the first dimension
+    const double* weights
+    const double* weight_below
+    Py_ssize_t n
+    Py_ssize_t dimensions
+    const double* scales
+    const int* orders
+    int shape
+
+
+cdef inline double profile(double t, int shape, int order) noexcept nogil:
+    """A kernel, its integral or its derivative. The bounded kernels live on [-1, 1]."""
+    cdef double s = min(max(t, -1.0), 1.0)
+    cdef double rest = 1.0 - s * s
+    if shape == GAUSSIAN:
+        if order == CDF:
+            return vnormal_cdf(t)
+        return (-t if order == DERIVATIVE else 1.0) * 0.3989422804014327 * vexp(-0.5 * t * t)
+    if shape == EPANECHNIKOV:
+        if order == CDF:
+            return 0.25 * (1.0 + s) * (1.0 + s) * (2.0 - s)
+        if order == DERIVATIVE:
+            return -1.5 * t if fabs(t) < 1.0 else 0.0
+        return 0.75 * rest
+    if order == CDF:
+        rest = (1.0 + s) * (1.0 + s)
+        return rest * rest * (16.0 + s * (-29.0 + s * (20.0 - 5.0 * s))) * 0.03125
+    if order == DERIVATIVE:
+        return -6.5625 * s * rest * rest
+    return 1.09375 * rest * rest * rest
+
+
+cdef inline void fill(
+    const double* x, Py_ssize_t n, double at, double inverse, int shape, int order, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = profile((at - x[i]) * inverse, shape, order)
+
+
+cdef cloned fill_profile(
+    const double* x, Py_ssize_t n, double at, double inverse, int shape, int order, double* out
+) noexcept nogil:
+    # Constant arguments give each case a loop of its own with no branch in it.
+    if shape == GAUSSIAN and order == CDF:
+        fill(x, n, at, inverse, GAUSSIAN, CDF, out)
+    elif shape == GAUSSIAN and order == DENSITY:
+        fill(x, n, at, inverse, GAUSSIAN, DENSITY, out)
+    elif shape == GAUSSIAN:
+        fill(x, n, at, inverse, GAUSSIAN, DERIVATIVE, out)
+    elif shape == EPANECHNIKOV and order == CDF:
+        fill(x, n, at, inverse, EPANECHNIKOV, CDF, out)
+    elif shape == EPANECHNIKOV and order == DENSITY:
+        fill(x, n, at, inverse, EPANECHNIKOV, DENSITY, out)
+    elif shape == EPANECHNIKOV:
+        fill(x, n, at, inverse, EPANECHNIKOV, DERIVATIVE, out)
+    elif order == CDF:
+        fill(x, n, at, inverse, TRIWEIGHT, CDF, out)
+    elif order == DENSITY:
+        fill(x, n, at, inverse, TRIWEIGHT, DENSITY, out)
+    else:
+        fill(x, n, at, inverse, TRIWEIGHT, DERIVATIVE, out)
+
+
+cdef inline Py_ssize_t count_below(const double* x, Py_ssize_t n, double limit) noexcept nogil:
+    cdef Py_ssize_t low = 0, middle
+    while low < n:
+        middle = (low + n) // 2
+        if x[middle] < limit:
+            low = middle + 1
+        else:
+            n = middle
+    return low
+
+
+cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) noexcept nogil:
+    cdef double[TILE] terms
+    cdef double[TILE] second
+    # A Gaussian term underflows past 38 scales, and its integral rounds to one past 9.
+    cdef double reach = s.scales[0] * (38.0 if s.shape == GAUSSIAN else 1.0 + 1e-9)
+    cdef double full = 9.0 * s.scales[0] if s.shape == GAUSSIAN and s.orders[0] == CDF else reach
+    cdef Py_ssize_t i, size, start = count_below(s.sample, s.n, at[0] - full)
+    cdef Py_ssize_t stop = count_below(s.sample, s.n, at[0] + reach)
+    cdef double total = 0.0
+    if s.orders[0] == CDF:
+        if s.dimensions == 1:
+            total = s.weight_below[start]
+        else:
+            start = 0
+    while start < stop:
+        size = min(stop - start, <Py_ssize_t>TILE)
+        fill_profile(s.sample + start, size, at[0], 1.0 / s.scales[0], s.shape, s.orders[0], terms)
+        if s.dimensions == 2:
+            fill_profile(
+                s.sample + s.n + start, size, at[stride], 1.0 / s.scales[1], s.shape, s.orders[1],
+                second,
+            )
+            for i in range(size):
+                terms[i] *= second[i]
+        total += vdot(terms, s.weights + start, size)
+        start += size
+    out[0] = total
+
+
+def kernel_sums(
+    const double[:, ::1] sample, const double[::1] weights, const double[:, ::1] at,
+    const double[::1] scales, int shape, const int[::1] orders, int threads,
+):
+    """Σ_i weights[i] Π_d K_d((at[d] - sample[d, i]) / scales[d]) for each column of `at`.
+
+    The sample is sorted along its first row. `shape` is 0 (Gaussian), 1 (Epanechnikov) or 2
+    (triweight); K_d is the kernel's integral, itself or its derivative for orders[d] = -1, 0, 1.
+    """
+    cdef Py_ssize_t dimensions = sample.shape[0], n = sample.shape[1], m = at.shape[1], i
+    if dimensions not in (1, 2) or weights.shape[0] != n:
+        raise ValueError("need one or two dimensions and a weight per point")
+    if not at.shape[0] == scales.shape[0] == orders.shape[0] == dimensions:
+        raise ValueError("dimensions differ")
+    cdef double[::1] out = np.zeros(m)
+    if n == 0:
+        return out.base
+    cdef double[::1] weight_below = np.zeros(n + 1 if orders[0] == CDF else 1)
+    cdef Sums sums = Sums(
+        &sample[0, 0], &weights[0], &weight_below[0], n, dimensions, &scales[0], &orders[0], shape
+    )
+    with nogil:
+        for i in range(weight_below.shape[0] - 1):
+            weight_below[i + 1] = weight_below[i] + weights[i]
+        for i in prange(
+            m, num_threads=useful_threads(n * m // 16, threads), schedule="dynamic", chunksize=8
+        ):
+            sum_at(&sums, &at[0, i], m, &out[i])
+    return out.base
+
+
+cdef struct Grid:
+    const double* origin
+    const double* step
+    Py_ssize_t dimensions
+    Py_ssize_t rows
+    Py_ssize_t columns
+
+
+cdef Grid describe_grid(
+    Py_ssize_t dimensions, const double[::1] origin, const double[::1] step, Py_ssize_t rows,
+    Py_ssize_t columns,
+) except *:
+    if dimensions not in (1, 2) or not origin.shape[0] == step.shape[0] == dimensions:
+        raise ValueError("need an origin and a step for each of one or two dimensions")
+    if not (2 <= columns and dimensions <= rows and rows * columns < 2 ** 31):
+        raise ValueError("the grid needs two nodes along each dimension")
+    return Grid(&origin[0], &step[0], dimensions, rows, columns)
+
+
+cdef inline void place(
+    const double* x, Py_ssize_t n, Grid grid, Py_ssize_t axis, int* node, double* share
+) noexcept nogil:
+    """The node left of each x and the share due to the next one. The end nodes take outsiders."""
+    cdef double last = (grid.columns if axis == grid.dimensions - 1 else grid.rows) - 1
+    cdef double position, origin = grid.origin[axis], inverse = 1.0 / grid.step[axis]
+    cdef Py_ssize_t i
+    for i in range(n):
+        position = (x[i] - origin) * inverse
+        position = position if position > 0.0 else 0.0
+        position = position if position < last else last
+        node[i] = <int>min(position, last - 1.0)
+        share[i] = position - node[i]
+
+
+cdef cloned bin_part(
+    const double* x, Py_ssize_t stride, const double* weights, Py_ssize_t n, Grid grid, double* out
+) noexcept nogil:
+    cdef int[2][TILE] node
+    cdef double[2][TILE] share
+    cdef Py_ssize_t i, size, axis
+    cdef double upper, lower
+    cdef double* cell
+    while n > 0:
+        size = min(n, <Py_ssize_t>TILE)
+        for axis in range(grid.dimensions):
+            place(x + axis * stride, size, grid, axis, node[axis], share[axis])
+        for i in range(size):
+            upper = weights[i] * share[0][i]
+            lower = weights[i] - upper
+            if grid.dimensions == 1:
+                out[node[0][i]] += lower
+                out[node[0][i] + 1] += upper
+            else:
+                cell = out + node[0][i] * grid.columns + node[1][i]
+                cell[0] += lower * (1.0 - share[1][i])
+                cell[1] += lower * share[1][i]
+                cell[grid.columns] += upper * (1.0 - share[1][i])
+                cell[grid.columns + 1] += upper * share[1][i]
+        x += size
+        weights += size
+        n -= size
+
+
+def bin_sample(
+    const double[:, ::1] sample, const double[::1] weights, const double[::1] origin,
+    const double[::1] step, Py_ssize_t rows, Py_ssize_t columns, int threads,
+):
+    """Share each weight linearly among the grid nodes around it. One dimension has one row."""
+    cdef Grid grid = describe_grid(sample.shape[0], origin, step, rows, columns)
+    cdef Py_ssize_t n = sample.shape[1], part, start
+    if weights.shape[0] != n:
+        raise ValueError("need a weight per point")
+    cdef Py_ssize_t parts = max(1, min(<Py_ssize_t>MAX_PARTS, n // (MIN_SHARE + rows * columns)))
+    cdef double[:, :, ::1] partial = np.zeros((parts, rows, columns))
+    if n > 0:
+        for part in prange(parts, nogil=True, num_threads=min(parts, threads), schedule="static"):
+            start = part * n // parts
+            bin_part(
+                &sample[0, start], n, &weights[start], (part + 1) * n // parts - start, grid,
+                &partial[part, 0, 0],
+            )
+    return partial.base.sum(axis=0)
+
+
+cdef cloned convolve_tile(
+    const double* row, Py_ssize_t n, const double* taps, Py_ssize_t reach, Py_ssize_t start,
+    Py_ssize_t stop, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t shift, i
+    cdef double tap
+    for shift in range(-reach, reach + 1):
+        tap = taps[reach + shift]
+        for i in range(max(start, shift), min(stop, n + shift)):
+            out[i] += tap * row[i - shift]
+
+
+def convolve_rows(const double[:, ::1] grid, const double[::1] taps, int threads):
+    """Convolve each row with an odd number of centred taps; the grid is zero past its edges."""
+    cdef Py_ssize_t rows = grid.shape[0], n = grid.shape[1], job, start
+    cdef Py_ssize_t tiles = (n + TILE - 1) // TILE
+    if taps.shape[0] % 2 == 0:
+        raise ValueError("need an odd number of taps")
+    cdef double[:, ::1] out = np.zeros((rows, n))
+    for job in prange(
+        rows * tiles, nogil=True, schedule="static",
+        num_threads=useful_threads(rows * n * taps.shape[0] // 16, threads),
+    ):
+        start = job % tiles * TILE
+        convolve_tile(
+            &grid[job // tiles, 0], n, &taps[0], taps.shape[0] // 2, start, min(start + TILE, n),
+            &out[job // tiles, 0],
+        )
+    return out.base
+
+
+cdef cloned read_tile(
+    const double* x, Py_ssize_t stride, Py_ssize_t n, Grid grid, const double* values, double* out
+) noexcept nogil:
+    cdef int[2][TILE] node
+    cdef double[2][TILE] share
+    cdef Py_ssize_t i, axis
+    cdef double upper, lower
+    cdef const double* cell
+    for axis in range(grid.dimensions):
+        place(x + axis * stride, n, grid, axis, node[axis], share[axis])
+    for i in range(n):
+        if grid.dimensions == 1:
+            lower, upper = values[node[0][i]], values[node[0][i] + 1]
+        else:
+            cell = values + node[0][i] * grid.columns + node[1][i]
+            lower = cell[0] + share[1][i] * (cell[1] - cell[0])
+            cell += grid.columns
+            upper = cell[0] + share[1][i] * (cell[1] - cell[0])
+        out[i] = lower + share[0][i] * (upper - lower)
+
+
+def read_grid(
+    const double[:, ::1] values, const double[::1] origin, const double[::1] step,
+    const double[:, ::1] at, int threads,
+):
+    """Interpolate a grid linearly at each column of `at`. It is flat past its edges."""
+    cdef Grid grid = describe_grid(at.shape[0], origin, step, values.shape[0], values.shape[1])
+    cdef Py_ssize_t m = at.shape[1], tile
+    cdef double[::1] out = np.empty(m)
+    for tile in prange(
+        (m + TILE - 1) // TILE, nogil=True, num_threads=useful_threads(m, threads),
+        schedule="static",
+    ):
+        read_tile(
+            &at[0, tile * TILE], m, min(<Py_ssize_t>TILE, m - tile * TILE), grid, &values[0, 0],
+            &out[tile * TILE],
+        )
+    return out.base

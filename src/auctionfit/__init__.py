@@ -1,0 +1,1 @@
+"""Recover bidders' values from auction bids."""

@@ -1,0 +1,69 @@
+"""Choose between the compiled kernels and their NumPy twins, and how many threads they get."""
+
+import os
+from functools import partial
+from numbers import Integral
+from typing import TYPE_CHECKING, get_args
+
+from auctionfit._options import check_choice
+from auctionfit._typing import BackendName
+from auctionfit.errors import SpecificationError
+
+_IMPORTED_BY = os.getpid()
+
+
+def check_backend(backend: BackendName, threads: int | None) -> None:
+    """Refuse an unknown backend or an impossible thread count."""
+    check_choice("backend", backend, get_args(BackendName))
+    if threads is not None and not (isinstance(threads, Integral) and 1 <= threads <= 1024):
+        raise SpecificationError(
+            f"threads={threads!r} is not a number of threads. Pass a whole number from 1 to "
+            "1024, or None for one thread per core."
+        )
+
+
+def _thread_count(threads: int | None) -> int:
+    # GNU OpenMP waits forever for its parent's workers if a forked child asks for a team.
+    if os.getpid() != _IMPORTED_BY:
+        return 1
+    if threads is not None:
+        return int(threads)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    return max(1, min(int(limit), cores or 1)) if limit.isdecimal() else cores or 1
+
+
+class Backend:
+    """Every kernel of one backend, with the thread count filled in."""
+
+    def __init__(self, backend: BackendName = "compiled", threads: int | None = None) -> None:
+        check_backend(backend, threads)
+        if TYPE_CHECKING or backend == "compiled":
+            from auctionfit._kernels import groups, inversion, order, rao, smoothing, spacings
+        else:
+            from auctionfit.reference import groups, inversion, order, rao, smoothing, spacings
+        threads = _thread_count(threads)
+
+        self.number_keys = groups.number_keys
+        self.count_rows = groups.count_rows
+        self.possible_repeats = groups.possible_repeats
+        self.shared_value = groups.shared_value
+        self.sum_rows = groups.sum_rows
+        self.spread_labels = partial(groups.spread_labels, threads=threads)
+        self.rescale_rows = partial(groups.rescale_rows, threads=threads)
+        self.split_rows = partial(groups.split_rows, threads=threads)
+        self.merge_rows = partial(groups.merge_rows, threads=threads)
+
+        self.interpolate = partial(inversion.interpolate, threads=threads)
+        self.count_up_to = partial(inversion.count_up_to, threads=threads)
+        self.increasing_fit = inversion.increasing_fit
+        self.equilibrium_markups = inversion.equilibrium_markups
+
+        self.order_statistics = partial(order.order_statistics, threads=threads)
+        self.type_cdfs = partial(rao.type_cdfs, threads=threads)
+        self.smooth_spacings = spacings.smooth_spacings
+
+        self.kernel_sums = partial(smoothing.kernel_sums, threads=threads)
+        self.bin_sample = partial(smoothing.bin_sample, threads=threads)
+        self.convolve_rows = partial(smoothing.convolve_rows, threads=threads)
+        self.read_grid = partial(smoothing.read_grid, threads=threads)

@@ -1,0 +1,37 @@
+# Cython names a module after the packages around its source file. The sources are therefore
+# copied here, into a package-shaped tree of the build directory, and compiled from the copies.
+sources = meson.project_source_root() / 'src' / '_kernels'
+
+tree = [package_marker, fs.copyfile('__init__.py')]
+foreach header : ['buckets', 'vector']
+  tree += fs.copyfile(sources / header + '.pxd')
+endforeach
+
+directives = [
+  'language_level=3',
+  'boundscheck=False',
+  'wraparound=False',
+  'initializedcheck=False',
+  'cdivision=True',
+]
+
+# Neither flag changes a computed value; without them, loops with a branch stay scalar.
+c_args = meson.get_compiler('c').get_supported_arguments('-fno-trapping-math', '-fno-math-errno')
+
+dependencies = [
+  dependency('openmp', language: 'c', required: get_option('openmp')),
+  meson.get_compiler('c').find_library('m', required: false),
+  declare_dependency(sources: tree),
+]
+
+foreach kernel : ['groups', 'inversion', 'order', 'rao', 'smoothing', 'spacings']
+  py.extension_module(
+    kernel,
+    fs.copyfile(sources / kernel + '.pyx'),
+    c_args: c_args,
+    cython_args: ['-X', ','.join(directives)],
+    dependencies: dependencies,
+    install: true,
+    subdir: 'auctionfit/_kernels',
+  )
+endforeach

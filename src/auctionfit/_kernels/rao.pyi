@@ -1,0 +1,3 @@
+from auctionfit._typing import Floats
+
+def type_cdfs(masses: Floats, counts: Floats, threads: int) -> Floats: ...

@@ -1,0 +1,31 @@
+"""Checks of the options that several models and kernels share."""
+
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from auctionfit.errors import SpecificationError
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise SpecificationError(
+            f"{name}={value!r} is not known. Choose from {', '.join(map(repr, choices))}."
+        )
+
+
+def check_flag(name: str, value: object) -> None:
+    """Refuse anything but a boolean: the string "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise SpecificationError(f"{name}={value!r} is not a switch. Pass True or False.")
+
+
+def check_risk_aversion(value: object) -> None:
+    """Refuse a coefficient for which the utility x ** (1 - coefficient) is not concave and rising."""
+    if not (isinstance(value, Real) and 0 <= float(value) < 1):
+        raise SpecificationError(
+            f"risk_aversion={value!r} is not a coefficient of relative risk aversion. Pass a "
+            "number from 0 (risk neutral) up to, but not including, 1."
+        )

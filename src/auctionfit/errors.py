@@ -1,0 +1,57 @@
+"""What auctionfit raises and what it warns of. Every message names a cause and a remedy."""
+
+
+class AuctionFitError(Exception):
+    """The base of every error that auctionfit raises on purpose."""
+
+
+class DataError(AuctionFitError, ValueError):
+    """The data cannot be read or used as they stand."""
+
+
+class SpecificationError(AuctionFitError, ValueError):
+    """An option or argument is invalid, or two of them conflict."""
+
+
+class IdentificationError(AuctionFitError):
+    """The data are sound but cannot answer the question."""
+
+
+class ConvergenceError(AuctionFitError):
+    """A numerical method stopped short of a solution."""
+
+
+class AuctionFitWarning(UserWarning):
+    """The base of every doubt. Each also stands in a result's ``diagnostics["warnings"]``."""
+
+
+class AssumptionWarning(AuctionFitWarning):
+    """The estimate rests on an assumption that the table left open."""
+
+
+class CollinearityWarning(AuctionFitWarning):
+    """A covariate adds nothing to the others and has no coefficient."""
+
+
+class DroppedRowsWarning(AuctionFitWarning):
+    """Some rows got no value. The result's ``dropped`` says which and why."""
+
+
+class MassPointWarning(AuctionFitWarning):
+    """Many bids share one amount, which equilibrium bidding rules out."""
+
+
+class ModelFitWarning(AuctionFitWarning):
+    """The estimates contradict the model: inverse bids fall, or costs are negative."""
+
+
+class OutlierWarning(AuctionFitWarning):
+    """Some bids lie so far from the rest that they may be recording errors."""
+
+
+class RepeatedRowsWarning(AuctionFitWarning):
+    """Rows are alike in every column, and nothing tells ties from duplicates."""
+
+
+class SmallSampleWarning(AuctionFitWarning):
+    """There are so few bids that markups are rough."""

@@ -1,0 +1,11 @@
+install_subdir(
+  '.',
+  install_dir: py.get_install_dir() / 'auctionfit',
+  strip_directory: true,
+  exclude_files: ['meson.build', '_kernels/meson.build'],
+  install_tag: 'python-runtime',
+)
+
+package_marker = fs.copyfile('__init__.py')
+
+subdir('_kernels')

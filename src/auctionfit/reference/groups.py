@@ -1,0 +1,72 @@
+"""Passes over rows that belong to groups. A row with a negative code belongs to none."""
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Codes, Floats, Ints, Mask
+
+
+def number_keys(keys: Ints, low: int, span: int) -> tuple[Codes, Ints]:
+    """Number the distinct keys, all in [low, low + span), in ascending order: codes and keys."""
+    offsets = keys - low
+    seen = np.zeros(span, dtype=bool)
+    seen[offsets] = True
+    return (np.cumsum(seen, dtype=np.int32) - 1)[offsets], np.flatnonzero(seen) + low
+
+
+def count_rows(codes: Codes, groups: int) -> Codes:
+    """The number of rows in each group."""
+    return np.bincount(codes[codes >= 0], minlength=groups).astype(np.int32)
+
+
+def possible_repeats(codes: Codes, keys: Ints, groups: int) -> Mask:
+    """Flag every group in which two rows share a key."""
+    repeated = pd.DataFrame({"code": codes, "key": keys}, copy=False).duplicated().to_numpy()
+    return count_rows(codes[repeated], groups) > 0
+
+
+def shared_value(codes: Codes, values: Floats, groups: int) -> tuple[Floats, Mask]:
+    """Each group's first value that is not NaN, and whether a later one differs from it."""
+    known = (codes >= 0) & ~np.isnan(values)
+    codes, values = codes[known], values[known]
+    shared = np.full(groups, np.nan)
+    shared[codes[::-1]] = values[::-1]
+    return shared, count_rows(codes[shared[codes] != values], groups) > 0
+
+
+def sum_rows(codes: Codes, values: Floats, groups: int, logs: bool) -> Floats:
+    """Each group's sum of values, or of the logs of positive values."""
+    grouped = codes >= 0
+    terms = np.log(values[grouped]) if logs else values[grouped]
+    return np.bincount(codes[grouped], terms, groups).astype(np.float64, copy=False)
+
+
+def spread_labels(codes: Codes, labels: Codes, threads: int) -> Codes:
+    """Each row's copy of its group's label; -1 for a row of no group."""
+    return np.append(labels, np.int32(-1))[codes]
+
+
+def rescale_rows(
+    codes: Codes, values: Floats, lines: Floats, inverse: bool, out: Floats, threads: int
+) -> None:
+    """Write shift + scale * value, or its inverse, to `out`. A row of no group gets NaN."""
+    shift, scale = np.vstack([lines, [np.nan, np.nan]]).take(codes, axis=0).T
+    out[:] = (values - shift) / scale if inverse else shift + scale * values
+
+
+def _grouped_order(codes: Codes, groups: int) -> Ints:
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    order = np.argsort(codes.astype(np.int16) if groups < 2**15 else codes, kind="stable")
+    return order[np.count_nonzero(codes < 0) :]
+
+
+def split_rows(codes: Codes, values: Floats, groups: int, threads: int) -> tuple[Floats, Ints]:
+    """The values group after group, in row order within each, and where each group starts."""
+    starts = np.append(0, np.cumsum(count_rows(codes, groups), dtype=np.int64))
+    return values[_grouped_order(codes, groups)], starts
+
+
+def merge_rows(codes: Codes, grouped: Floats, groups: int, out: Floats, threads: int) -> None:
+    """Undo `split_rows` into `out`. A row of no group gets NaN."""
+    out[:] = np.nan
+    out[_grouped_order(codes, groups)] = grouped
