@@ -1,1 +1,3 @@
 """Recover bidders' values from auction bids."""
+
+from auctionfit import kernels

@@ -1,0 +1,101 @@
+"""The default estimator: monotone inverse bid functions for groups of bids, and their values."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Floats
+from auctionfit.core.asymmetry import TypeCounts, relative_hazards, type_cdfs
+from auctionfit.core.group import Curve, Group
+from auctionfit.core.knots import Knots
+from auctionfit.core.pooling import BidQuantiles, bid_quantiles
+
+
+def _quantiles_by_reserve(
+    groups: list[Group], knots: list[Knots], risk_aversion: float, backend: Backend
+) -> list[BidQuantiles]:
+    bands: dict[float | None, list[int]] = defaultdict(list)
+    for i, group in enumerate(groups):
+        bands[group.reserve].append(i)
+    found: dict[int, BidQuantiles] = {}
+    for band in bands.values():
+        fits = bid_quantiles(
+            [knots[i] for i in band], [groups[i].rivals for i in band], risk_aversion, backend
+        )
+        found.update(zip(band, fits, strict=True))
+    return [found[i] for i in range(len(groups))]
+
+
+def _count_types(group: Group, knots: Knots, sign: int, backend: Backend) -> Floats:
+    counts = np.empty((len(group.spans), knots.amount.size))
+    for kind, span in enumerate(group.spans):
+        bids = group.bids[span]
+        if sign > 0:
+            counts[kind] = backend.count_up_to(bids, knots.amount)
+        else:
+            just_below = np.nextafter(-knots.amount[::-1], -np.inf)
+            counts[kind] = bids.size - backend.count_up_to(bids, just_below)[::-1]
+    return counts
+
+
+def _curve(
+    index: int,
+    kind: int,
+    group: Group,
+    knots: Knots,
+    markups: Floats,
+    events: Floats,
+    backend: Backend,
+) -> Curve:
+    """The monotone curve over the knots that bracket a type's bids."""
+    size = int(group.starts[kind + 1] - group.starts[kind])
+    first, last = np.searchsorted(events, [0.25, size - 0.25])
+    keep = slice(max(first - 1, 0), last + 1)
+    bid, events = knots.amount[keep], events[keep]
+    raw = bid + markups[keep]
+    cells = np.diff(events, prepend=0.0, append=size)
+    value = backend.increasing_fit(raw, (cells[:-1] + cells[1:]) / 2 + 1e-3)
+    observed = (knots.place[keep] - 0.5) / knots.size
+    return Curve(index, kind, size, bid, raw, value, events, group.at_risk(kind, events, observed))
+
+
+def inverse_bids(
+    groups: list[Group], knots: list[Knots], risk_aversion: float, sign: int, backend: Backend
+) -> list[Curve]:
+    """One curve for each type that has bids in each group. `knots` are those of the groups."""
+    quantiles = _quantiles_by_reserve(groups, knots, risk_aversion, backend)
+    if len(groups[0].spans) == 1:
+        events = [k.place[None, :] - 0.5 for k in knots]
+        factors = [
+            group.rivals.markup_factor(fit.rank)[None, :]
+            for group, fit in zip(groups, quantiles, strict=True)
+        ]
+    else:
+        events = [_count_types(g, k, sign, backend) for g, k in zip(groups, knots, strict=True)]
+        counts = [
+            TypeCounts(counted, fit.rank, group.rivals)
+            for counted, fit, group in zip(events, quantiles, groups, strict=True)
+        ]
+        factors = [
+            types.rivals.type_factors(types.rank, type_cdfs(types, hazards, backend), hazards)
+            for types, hazards in zip(counts, relative_hazards(counts), strict=True)
+        ]
+    return [
+        _curve(
+            i,
+            kind,
+            group,
+            knots[i],
+            (1 - risk_aversion) * factors[i][kind] * quantiles[i].slope,
+            events[i][kind],
+            backend,
+        )
+        for i, group in enumerate(groups)
+        for kind in np.flatnonzero(np.diff(group.starts)).tolist()
+    ]
+
+
+def read_values(curve: Curve, bids: Floats, sign: int, out: Floats, backend: Backend) -> None:
+    """Write the values behind bids to `out`, which may be `bids`. Both have their natural sign."""
+    backend.interpolate(bids, sign * curve.bid[::sign], sign * curve.value[::sign], out)
