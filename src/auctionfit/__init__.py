@@ -1,3 +1,33 @@
 """Recover bidders' values from auction bids."""
 
-from auctionfit import kernels
+from auctionfit import errors, kernels, simulate
+from auctionfit._version import __version__
+from auctionfit.data import datasets
+from auctionfit.data.read import read_bids
+from auctionfit.errors import (
+    AuctionFitError,
+    AuctionFitWarning,
+    ConvergenceError,
+    DataError,
+    IdentificationError,
+    SpecificationError,
+)
+from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.first_price.result import FirstPriceResult
+
+__all__ = [
+    "AuctionFitError",
+    "AuctionFitWarning",
+    "ConvergenceError",
+    "DataError",
+    "FirstPrice",
+    "FirstPriceResult",
+    "IdentificationError",
+    "SpecificationError",
+    "__version__",
+    "datasets",
+    "errors",
+    "kernels",
+    "read_bids",
+    "simulate",
+]

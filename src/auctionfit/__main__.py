@@ -1,0 +1,5 @@
+"""Run the command as ``python -m auctionfit``."""
+
+from auctionfit.cli import main
+
+main()

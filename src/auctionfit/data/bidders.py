@@ -1,0 +1,100 @@
+"""Who took part in each auction: bidders' types, and their number as counted and as stated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Codes, Floats
+from auctionfit.data.bids import Bids, without
+from auctionfit.data.columns import Column, as_numbers, encode, get_column, listing, role_column
+from auctionfit.data.repeats import settle_identical_rows, settle_repeated_bidders
+from auctionfit.errors import DataError
+
+MAX_TYPES = 12
+
+CountColumns = Column | Mapping[Column, Column]
+"""The column with the number of bidders, or for each type the column with its number."""
+
+
+@dataclass(frozen=True)
+class Bidders:
+    """The bidders behind the rows. Without types, all bidders are of one type."""
+
+    kind: Codes | None
+    """Each row's type, -1 if missing; None without types."""
+    labels: list[Column]
+    stated: Floats | None
+    """Auctions by types, NaN where missing. It has one column if only totals are stated."""
+
+    def count(self, bids: Bids, auction: Codes) -> Codes:
+        """Auctions by types: the rows that have the given auction codes."""
+        types = len(self.labels)
+        return bids.backend.count_rows(self.cross(auction), bids.n_auctions * types).reshape(
+            -1, types
+        )
+
+    def cross(self, codes: Codes) -> Codes:
+        """A code for each pair of a row's given code and its type."""
+        if self.kind is None:
+            return codes
+        return without(
+            codes * np.int32(len(self.labels)) + self.kind, (codes < 0) | (self.kind < 0)
+        )
+
+
+def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Codes, list[Column]]:
+    codes, found = encode(column, bids.backend)
+    if len(found) > MAX_TYPES or len(found) == 0:
+        raise DataError(
+            f"Column {column.name!r} has {len(found):,} different entries, and bidder types can "
+            f"number 1 to {MAX_TYPES}. Group the bidders into a few types, or pass type=False."
+        )
+    labels = sorted(named or found.tolist(), key=str)
+    unknown = [label for label in found.tolist() if label not in labels]
+    if unknown:
+        raise DataError(
+            f"n_bidders= gives no count for bidders of type {listing(map(repr, unknown))}. Name a "
+            f"column for every type in column {column.name!r}."
+        )
+    order = np.array([labels.index(label) for label in found.tolist()], dtype=np.int32)
+    return bids.backend.spread_labels(codes, order), labels
+
+
+def _read_counts(bids: Bids, column: pd.Series, least: int) -> Floats:
+    remedy = "Pass n_bidders=False to count the rows instead."
+    counts = bids.per_auction(column.name, as_numbers(column), remedy)
+    invalid = (counts < least) | (counts > 1e6) | (counts > np.floor(counts))
+    bids.drop_auctions(invalid, f"{column.name} is not a possible number of bidders")
+    return np.where(invalid, np.nan, counts)
+
+
+def read_bidders(bids: Bids, bidder: Column, n_bidders: CountColumns, kind: Column) -> Bidders:
+    """Read the three roles, and take duplicated rows out of the count."""
+    table = bids.table
+    type_column, identities = role_column(table, "type", kind), role_column(table, "bidder", bidder)
+    by_type = dict(n_bidders) if isinstance(n_bidders, Mapping) else {}
+    codes, labels, stated = None, [None], None
+    if type_column is not None:
+        bids.columns["type"] = type_column.name
+        codes, labels = _read_types(bids, type_column, list(by_type))  # type: ignore[assignment]
+    if isinstance(n_bidders, Mapping):
+        if type_column is None or not by_type:
+            raise DataError(
+                "n_bidders= as a mapping needs a column of counts for each type, and the types "
+                "themselves. Name the column of bidder types with type=."
+            )
+        bids.columns["n_bidders"] = by_type
+        columns = [get_column(table, by_type[label], "n_bidders=") for label in labels]
+        stated = np.column_stack([_read_counts(bids, column, 0) for column in columns])
+    elif (totals := role_column(table, "n_bidders", n_bidders)) is not None:
+        bids.columns["n_bidders"] = totals.name
+        stated = _read_counts(bids, totals, 1)[:, None]
+
+    if identities is not None:
+        bids.columns["bidder"] = identities.name
+        settle_repeated_bidders(bids, identities, codes)
+    else:
+        settle_identical_rows(bids, None if stated is None else stated.sum(axis=1))
+    return Bidders(codes, list(labels), stated)

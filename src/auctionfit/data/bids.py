@@ -1,0 +1,112 @@
+"""A table of bids as arrays: which auction each row belongs to, and which rows can be used."""
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.data.columns import Column, as_numbers, encode_key, get_column, name_rows
+from auctionfit.data.ledger import Ledger
+from auctionfit.errors import DataError
+
+
+class Bids:
+    """The rows of one fit. The table itself is never changed.
+
+    Three arrays give each row's auction, or -1: `member` for every row that names one, `counted`
+    without the duplicates, and `usable` without any dropped row.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, auction: Column | list[Column], bid: Column, backend: Backend
+    ) -> None:
+        if not isinstance(table, pd.DataFrame):
+            raise DataError(
+                f"fit takes a pandas DataFrame with one row per bid, not {type(table).__name__}. "
+                "Read a file with auctionfit.read_bids."
+            )
+        names = (
+            auction if isinstance(auction, list) else ["auction" if auction is None else auction]
+        )
+        keys = [get_column(table, name, "auction=") for name in names or ["auction"]]
+        amounts = get_column(table, "bid" if bid is None else bid, "bid=")
+        if table.empty:
+            raise DataError("The table has no rows. Pass one row per bid.")
+        self.table, self.backend, self.ledger = table, backend, Ledger(len(table))
+        self.columns: dict[str, object] = {"auction": names if names[1:] else keys[0].name}
+        """The column found for each role."""
+        self.columns["bid"] = amounts.name
+        self.amount = as_numbers(amounts)
+        self.member, self.n_auctions = encode_key(keys, backend)
+        self.counted = self.member
+        self.live = np.ones(self.n_auctions, dtype=bool)
+        """The auctions that have not been dropped whole."""
+        self._usable = (0, self.member)
+
+        self.ledger.drop(self.member < 0, "auction is missing")
+        if not 0 < self.amount.min() <= self.amount.max() < np.inf:
+            self.ledger.drop(np.isnan(self.amount), "bid is missing")
+            self.ledger.drop(np.isinf(self.amount), "bid is infinite")
+            self.ledger.drop(self.amount <= 0, "bid is not positive")
+        self.require_some()
+
+    @property
+    def usable(self) -> Codes:
+        """Each row's auction, or -1 if the row has been dropped."""
+        if self._usable[0] != self.ledger.n_dropped:
+            self._usable = self.ledger.n_dropped, without(self.member, ~self.ledger.kept)
+        return self._usable[1]
+
+    def in_use(self, values: Floats) -> Floats:
+        """The entries of the usable rows."""
+        return values[self.ledger.kept] if self.ledger.n_dropped else values
+
+    def require_some(self) -> None:
+        """Stop if no row is left."""
+        if self.ledger.n_dropped == len(self.table):
+            raise DataError(
+                f"No row can be used ({self.ledger.tally()}). Check the columns in use: "
+                f"{', '.join(f'{role}={name!r}' for role, name in self.columns.items())}."
+            )
+
+    def rows_of(self, auctions: Mask) -> Mask:
+        """The rows that belong to some auctions."""
+        return self.backend.spread_labels(self.member, auctions.astype(np.int32)) > 0
+
+    def name_rows(self, rows: Mask) -> str:
+        """The first few of some rows, for a message."""
+        return name_rows(self.table.index, rows)
+
+    def drop_auctions(self, auctions: Mask, reason: str) -> None:
+        """Take whole auctions out of use."""
+        if auctions.any():
+            self.live &= ~auctions
+            self.ledger.drop(self.rows_of(auctions), reason)
+            self.require_some()
+
+    def drop_duplicates(self, rows: Mask) -> None:
+        """Take rows out of use and stop counting them as bidders."""
+        if rows.any():
+            self.ledger.drop(rows, "duplicate row")
+            self.counted = without(self.counted, rows)
+
+    def per_auction(self, name: Column, entries: Floats, remedy: str) -> Floats:
+        """What an auction's rows have in common, NaN where all lack it.
+
+        A few auctions whose rows disagree are dropped as errors. Many mean that the column
+        describes bidders, and that is refused.
+        """
+        shared, differs = self.backend.shared_value(self.member, entries, self.n_auctions)
+        if np.count_nonzero(differs) > max(1, 0.1 * self.n_auctions):
+            raise DataError(
+                f"Column {name!r} must be the same for all bids of an auction, but it varies "
+                f"within {np.count_nonzero(differs):,} of {self.n_auctions:,} auctions "
+                f"({self.name_rows(self.rows_of(differs))}). {remedy}"
+            )
+        self.drop_auctions(differs, f"the auction's rows disagree on {name}")
+        return shared
+
+
+def without(codes: Codes, rows: Mask) -> Codes:
+    """A copy of the codes in which some rows belong to no group."""
+    return np.where(rows, np.int32(-1), codes)

@@ -1,0 +1,124 @@
+"""Evaluate a formula of auction characteristics, once per auction."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Floats, Ints
+from auctionfit.data.bids import Bids
+from auctionfit.data.columns import as_numbers, encode, get_column
+from auctionfit.errors import DataError, SpecificationError
+
+_MAX_ENTRIES = 10**9
+"""The largest matrix of dummies that is built: 8 GB."""
+
+_EXAMPLE = '"log(appraisal) + C(year)"'
+
+
+@dataclass(frozen=True)
+class Design:
+    """The covariates of the auctions in use, without an intercept."""
+
+    auctions: Ints | slice
+    matrix: Floats
+    """Terms by auctions."""
+    names: list[str]
+
+
+def parse_formula(text: str) -> Any:
+    """The right-hand side of a regression, always with an intercept."""
+    from formulaic import Formula, SimpleFormula
+    from formulaic.errors import FormulaicError
+
+    try:
+        formula = Formula(f"{text} + 1") if isinstance(text, str) and text.strip() else None
+    except (FormulaicError, SyntaxError) as error:
+        raise SpecificationError(
+            f"covariates={text!r} is not a formula: {str(error).splitlines()[0]} Write terms joined "
+            f"by +, as in {_EXAMPLE}, with `backticks` around a name that has spaces."
+        ) from None
+    if not isinstance(formula, SimpleFormula):
+        raise SpecificationError(
+            f"covariates={text!r} is not the right-hand side of a formula. Leave out the bid and "
+            f"the ~, as in {_EXAMPLE}."
+        )
+    return formula
+
+
+def _columns_in(text: str, formula: Any, table: pd.DataFrame) -> list[str]:
+    # formulaic does not report the arguments of stateful transforms such as bs(x, df=4).
+    words = re.findall(r"`([^`]+)`|(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*(?:[(.'\"]|=[^=]))", text)
+    named = {quoted or plain for quoted, plain in words} & set(table.columns)
+    required = {name if name in table.columns else name.root for name in formula.required_variables}
+    return sorted(named | set(map(str, required)))
+
+
+def _auction_column(bids: Bids, name: str, text: str) -> Any:
+    """One entry per auction. Those of dropped auctions are arbitrary."""
+    column = get_column(bids.table, name, "covariates=")
+    remedy = "Covariates describe auctions; for a trait of bidders, use type=."
+    is_factor = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
+    labels = None
+    if column.dtype.kind in "iuf" and not is_factor:
+        entries = as_numbers(column)
+    else:
+        codes, labels = encode(column, bids.backend)
+        entries = np.where(codes < 0, np.nan, codes)
+        levels, auctions = len(labels), bids.n_auctions
+        is_factor |= column.dtype.kind == "O"
+        if is_factor and (levels > auctions / 2 or levels * auctions > _MAX_ENTRIES):
+            raise DataError(
+                f"Column {name!r} enters the formula as {levels:,} categories, too many for "
+                f"{auctions:,} auctions. Merge categories; if it holds numbers, store them as such."
+            )
+    shared = bids.per_auction(name, entries, remedy)
+    bids.drop_auctions(np.isnan(shared), f"{name} is missing")
+    if labels is None:
+        return shared
+    return labels.take(np.nan_to_num(shared).astype(np.intp)).array
+
+
+def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, list[str]]:
+    from formulaic import model_matrix
+
+    for name in frame.select_dtypes("category"):
+        frame[name] = frame[name].cat.remove_unused_categories()
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            result = model_matrix(formula, frame, output="numpy", na_action="ignore", context={})
+        matrix = np.asarray(result, dtype=np.float64)
+    except MemoryError:
+        raise
+    except Exception as error:  # A formula is Python code, and can raise anything.
+        raise DataError(
+            f"covariates={text!r} cannot be evaluated on this table: {str(error).splitlines()[0]} "
+            "Check the functions it calls, and that the columns inside them hold numbers."
+        ) from error
+    return matrix.T[1:], list(result.model_spec.column_names)[1:]
+
+
+def auction_design(bids: Bids, text: str) -> Design:
+    """Evaluate a formula, dropping the auctions for which a term is missing or not finite."""
+    formula = parse_formula(text)
+    names = _columns_in(text, formula, bids.table)
+    columns = {name: _auction_column(bids, name, text) for name in names}
+    while True:
+        auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
+        frame = pd.DataFrame(
+            {name: entries[auctions] for name, entries in columns.items()},
+            index=pd.RangeIndex(np.count_nonzero(bids.live)),
+            copy=False,
+        )
+        matrix, terms = _evaluate(text, formula, frame)
+        finite = np.isfinite(matrix)
+        if finite.all():
+            return Design(auctions, matrix, terms)
+        for term, valid in zip(terms, finite, strict=True):
+            invalid = np.zeros(bids.n_auctions, dtype=bool)
+            invalid[auctions] = ~valid
+            bids.drop_auctions(invalid, f"{term} is not finite")

@@ -1,0 +1,143 @@
+"""Make auctions comparable by taking an index of their covariates out of the bids.
+
+If values are an auction's index times (or plus) a private draw, equilibrium bids are too (Haile,
+Hong and Shum 2003). The index comes from a regression of log bids (or bids) on the covariates. It
+is centred, so a homogenized bid is in money, at the average auction.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.data.bids import Bids, without
+from auctionfit.data.columns import listing
+from auctionfit.data.covariates import Design
+from auctionfit.data.regression import Regression, regress
+from auctionfit.errors import CollinearityWarning, DataError, OutlierWarning
+
+_MAX_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What the regression holds fixed but the index leaves in the bids."""
+
+    cells: Codes
+    """Each auction's fixed effect."""
+    n_cells: int
+    terms: Floats | None = None
+    """Terms by auctions."""
+
+
+class Homogenizer:
+    """Fits the index of each auction, and moves amounts between money and homogenized units."""
+
+    def __init__(self, bids: Bids, design: Design | None, multiplicative: bool) -> None:
+        self._bids, self._design, self.multiplicative = bids, design, multiplicative
+        self.index = np.zeros(bids.n_auctions)
+        self.coefficients = np.zeros(0)
+        self.effects = np.zeros(0)
+        self.outliers: Mask | None = None
+        """The rows that are far from all others, if any."""
+        if design is not None and 0 < np.count_nonzero(bids.live) / 2 < len(design.names):
+            raise DataError(
+                f"The formula has {len(design.names):,} terms for {np.count_nonzero(bids.live):,} "
+                "auctions, so it would explain the bids away. Use fewer covariates."
+            )
+
+    def transform(self, amounts: Floats) -> Floats:
+        """Amounts on the scale of the regression."""
+        return np.log(amounts) if self.multiplicative else amounts
+
+    def lines(self) -> Floats:
+        """For each auction, the (shift, scale) that turns a homogenized amount into money."""
+        lines = np.empty((self.index.size, 2))
+        lines[:, 0] = 0.0 if self.multiplicative else self.index
+        lines[:, 1] = np.exp(self.index) if self.multiplicative else 1.0
+        return lines
+
+    def _regress(
+        self, response: Floats, weights: Floats, controls: Controls, extra: Floats | None
+    ) -> Regression:
+        """Set the index from the covariates and an extra term, given each auction's response."""
+        design, backend = self._design, self._bids.backend
+        assert design is not None
+        used, size = design.auctions, len(design.names)
+        more = [
+            np.atleast_2d(rows)[:, used] for rows in (extra, controls.terms) if rows is not None
+        ]
+        terms = np.vstack([design.matrix, *more]) if more else design.matrix
+        fit = regress(
+            response[used], terms, weights[used], controls.cells[used], controls.n_cells, backend
+        )
+        self.coefficients, self.index[used] = fit.coefficients[:size], fit.fitted
+        if controls.terms is not None:
+            held = np.nan_to_num(fit.coefficients[-len(controls.terms) :]) @ more[-1]
+            self.index[used] -= held - np.average(held, weights=weights[used])
+        return fit
+
+    def _far_rows(self, homogenized: Floats) -> Mask | None:
+        """Rows more than 5 + log(bids) interquartile ranges beyond a quartile."""
+        used = self._bids.in_use(homogenized)
+        ranks = np.array(
+            [0, (used.size - 1) // 4, used.size - 1 - (used.size - 1) // 4, used.size - 1]
+        )
+        logs = self.multiplicative or self._design is None
+        marks = self._bids.backend.order_statistics(used, ranks)[0]
+        least, low, high, most = np.log(marks) if logs else marks
+        reach = (5 + np.log(used.size)) * (high - low)
+        if reach == 0 or (least >= low - reach and most <= high + reach):
+            return None
+        scaled = np.log(homogenized) if logs else homogenized
+        return np.asarray((scaled < low - reach) | (scaled > high + reach))
+
+    def fit(
+        self, controls: Controls, robust: bool, extra: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Fit the index. Returns the homogenized bids, NaN where unusable, and their `lines`.
+
+        If `robust`, outliers are left out of the regression. `extra` is one more term of the index.
+        """
+        bids, backend = self._bids, self._bids.backend
+        homogenized = np.empty_like(bids.amount)
+        for _ in range(_MAX_ROUNDS):
+            left_out = self.outliers
+            if self._design is not None:
+                rows = bids.usable if left_out is None else without(bids.usable, left_out)
+                weights = backend.count_rows(rows, bids.n_auctions).astype(np.float64)
+                means = backend.sum_rows(rows, bids.amount, bids.n_auctions, self.multiplicative)
+                np.divide(means, weights, out=means, where=weights > 0)
+                self.effects = self._regress(means, weights, controls, extra).effects
+                del means, weights
+            lines = self.lines()
+            backend.rescale_rows(bids.usable, bids.amount, lines, True, homogenized)
+            self.outliers = self._far_rows(homogenized)
+            if self._design is None or not robust or np.array_equal(self.outliers, left_out):  # type: ignore[arg-type]
+                break
+        self._report(robust)
+        return homogenized, lines
+
+    def project(self, index: Floats) -> None:
+        """Take as the index the part of a given one that the covariates explain."""
+        bids = self._bids
+        weights = bids.backend.count_rows(bids.usable, bids.n_auctions).astype(np.float64)
+        self._regress(index, weights, Controls(np.zeros(bids.n_auctions, np.int32), 1), None)
+
+    def _report(self, robust: bool) -> None:
+        bids, design = self._bids, self._design
+        if self.outliers is not None:
+            spared = " and were left out of the regression" if robust and design else ""
+            bids.ledger.doubt(
+                OutlierWarning,
+                f"{np.count_nonzero(self.outliers):,} bids lie far from all others{spared} "
+                f"({bids.name_rows(self.outliers)}). Their values are only as good as the amounts: "
+                "check them, and set any that are wrong to missing.",
+            )
+        if design is not None and np.isnan(self.coefficients).any():
+            names = np.array(design.names)[np.isnan(self.coefficients)]
+            bids.ledger.doubt(
+                CollinearityWarning,
+                f"Collinear with earlier covariates or with the bidder count: {listing(names)}. "
+                "Such terms get no coefficient. Removing them from the formula changes no value.",
+            )

@@ -1,0 +1,71 @@
+"""The record of one fit's dropped rows and doubts."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Mask
+from auctionfit.errors import AuctionFitWarning, DroppedRowsWarning
+
+
+def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame:
+    """The table and one more column. A column that had this name stays, as ``input_<name>``."""
+    spare = name
+    while spare in table.columns:
+        spare = f"input_{spare}"
+    return table.rename(columns={name: spare}).assign(**{name: entries})  # type: ignore[arg-type]
+
+
+class Ledger:
+    """Why each unused row is unused, and every doubt. A row keeps the first reason it is given."""
+
+    def __init__(self, size: int) -> None:
+        self._reason = np.zeros(size, dtype=np.int8)
+        self._reasons = [""]
+        self._doubts: list[tuple[type[AuctionFitWarning], str]] = []
+        self.n_dropped = 0
+
+    @property
+    def kept(self) -> Mask:
+        """The rows still in use."""
+        return np.equal(self._reason, 0)
+
+    def drop(self, rows: Mask, reason: str) -> None:
+        """Take rows out of use."""
+        if rows.any():
+            new = np.flatnonzero(rows & self.kept)
+            if reason not in self._reasons:
+                self._reasons.append(reason)
+            self._reason[new] = self._reasons.index(reason)
+            self.n_dropped += new.size
+
+    def doubt(self, category: type[AuctionFitWarning], message: str) -> None:
+        """Note a warning, to be issued once the fit has succeeded."""
+        if (category, message) not in self._doubts:
+            self._doubts.append((category, message))
+
+    def tally(self) -> str:
+        """The number of rows dropped for each reason, for a message."""
+        counts = np.bincount(self._reason[self._reason > 0], minlength=len(self._reasons))
+        return "; ".join(f"{r}: {n:,}" for r, n in zip(self._reasons, counts, strict=True) if n)
+
+    def dropped(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The unused rows of the table, each with its reason."""
+        rows = np.flatnonzero(self._reason) if self.n_dropped else np.zeros(0, dtype=np.intp)
+        reasons = pd.array(np.array(self._reasons)[self._reason[rows]], dtype="str")
+        return with_column(table.take(rows), "reason", reasons)
+
+    def warn(self, stacklevel: int) -> pd.DataFrame:
+        """Issue every doubt as a warning, and return them as a table."""
+        doubts = list(self._doubts)
+        if self.n_dropped:
+            message = (
+                f"{self.n_dropped:,} of {self._reason.size:,} rows got no value ({self.tally()}). "
+                "They are listed in the result's `dropped`."
+            )
+            doubts.insert(0, (DroppedRowsWarning, message))
+        for category, message in doubts:
+            warnings.warn(message, category, stacklevel=stacklevel + 1)
+        rows = [(category.__name__, message) for category, message in doubts]
+        return pd.DataFrame(rows, columns=["warning", "message"])

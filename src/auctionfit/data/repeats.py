@@ -1,0 +1,91 @@
+"""Tell duplicated rows from ties.
+
+The same bidder twice in an auction is one bidder. Without bidders' identities, two rows that are
+alike in every column may be either, and only a stated bidder count can settle it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit.data.bids import Bids, without
+from auctionfit.data.columns import encode, plain_integers
+from auctionfit.errors import DataError, RepeatedRowsWarning
+
+
+def _sharing_a_key(bids: Bids, auction: Codes, keys: Ints) -> pd.DataFrame:
+    """The rows, by position, that share their auction and key with another row."""
+    suspect = bids.backend.possible_repeats(auction, keys, bids.n_auctions)
+    rows = np.flatnonzero(bids.rows_of(suspect) & (auction >= 0)) if suspect.any() else keys[:0]
+    frame = pd.DataFrame({"auction": auction[rows], "key": keys[rows]}, index=rows)
+    return frame[frame.duplicated(keep=False)]
+
+
+def _mask(bids: Bids, rows: pd.Index) -> Mask:
+    mask = np.zeros(len(bids.table), dtype=bool)
+    mask[rows.to_numpy()] = True
+    return mask
+
+
+def settle_repeated_bidders(bids: Bids, bidder: pd.Series, kind: Codes | None) -> None:
+    """Keep one row of each bidder in each auction, and use it only if her rows agree."""
+    auction, keys = bids.member, plain_integers(bidder)
+    if keys is None:
+        codes, _ = encode(bidder, bids.backend)
+        auction, keys = without(auction, codes < 0), codes.astype(np.int64)
+    repeats = _sharing_a_key(bids, auction, keys)
+    if repeats.empty:
+        return
+    rows = repeats.index.to_numpy()
+    repeats = repeats.assign(
+        bid=np.where(bids.ledger.kept[rows], bids.amount[rows], np.nan),
+        kind=0 if kind is None else kind[rows],
+    ).sort_values("bid", kind="stable")
+    versions = repeats.groupby(["auction", "key"])[["bid", "kind"]].transform("nunique")
+    conflicting = repeats[versions["bid"] > 1]
+    if conflicting["auction"].nunique() > bids.n_auctions / 2:
+        raise DataError(
+            f"In most auctions one bidder (column {bidder.name!r}) has several different bids, as "
+            f"in {bids.name_rows(_mask(bids, conflicting.index))}. These are not single-object "
+            "sealed-bid auctions. If each sale has several lots, pass auction= a list of columns "
+            "that identifies the lot."
+        )
+    bids.ledger.drop(_mask(bids, conflicting.index), "the bidder has different bids in the auction")
+    bids.drop_duplicates(_mask(bids, repeats.index[repeats.duplicated(["auction", "key"])]))
+    unclear = np.zeros(bids.n_auctions, dtype=bool)
+    unclear[repeats.loc[versions["kind"] > 1, "auction"].to_numpy()] = True
+    bids.drop_auctions(unclear, "a bidder of the auction is listed under two types")
+
+
+def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
+    """Drop identical rows where a stated count shows them to be duplicates; otherwise warn."""
+    tied = _sharing_a_key(bids, bids.member, bids.amount.view(np.int64))
+    tied = tied[bids.ledger.kept[tied.index.to_numpy()]] if len(tied) else tied
+    if tied.empty:
+        return
+    rows = bids.table.take(tied.index.to_numpy())
+    try:
+        repeated = rows.duplicated()
+    except TypeError:
+        repeated = rows.astype(str).duplicated()
+    copies = _mask(bids, tied.index[repeated.to_numpy()])
+    if stated is not None:
+        rows_in = bids.backend.count_rows(bids.member, bids.n_auctions)
+        distinct = bids.backend.count_rows(without(bids.member, copies), bids.n_auctions)
+        winners_only = (distinct == 1).mean() >= 0.9
+        surplus = bids.rows_of(((distinct == stated) | winners_only) & (rows_in > distinct))
+        bids.drop_duplicates(copies & surplus)
+        copies &= ~surplus & ~bids.rows_of(rows_in == stated)
+    count = np.count_nonzero(copies)
+    found = f"{count:,} rows repeat an earlier row in every column ({bids.name_rows(copies)})."
+    if count >= 0.45 * len(bids.table):
+        raise DataError(
+            f"{found} The table looks stacked twice, or its bids are piled on one amount. Remove "
+            "the copies, or name the bidders with bidder= if they are ties."
+        )
+    if count:
+        bids.ledger.doubt(
+            RepeatedRowsWarning,
+            f"{found} They count as ties between different bidders. If they are duplicates, name "
+            "the bidders with bidder= or remove them.",
+        )

@@ -1,0 +1,1 @@
+"""Bid functions from primitives."""

@@ -1,0 +1,1 @@
+"""One folder per model: its specification, its result and its simulator."""

@@ -1,0 +1,1 @@
+"""Sealed first-price auctions with independent private values."""

@@ -1,0 +1,200 @@
+"""Work out from the table which bids were recorded and whom each bidder had to beat."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.data.bidders import Bidders
+from auctionfit.data.bids import Bids, without
+from auctionfit.data.columns import Column, as_numbers, role_column
+from auctionfit.errors import AssumptionWarning, DataError, IdentificationError, SpecificationError
+
+if TYPE_CHECKING:
+    from auctionfit.models.first_price.model import FirstPrice
+
+_BY_TYPE = 'Pass n_bidders a column for each type, as in {"small": "n_small", "large": "n_large"}.'
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The auctions as their bidders saw them."""
+
+    counts: Codes
+    """Auctions by types: the bidders. Under a reserve, potential ones if `known`, else active ones."""
+    known: bool
+    """Whether bidders knew `counts`."""
+    winners_only: bool
+    reserve: Floats | None = None
+    """Each auction's reserve, if it binds."""
+    active: Codes | None = None
+    """Auctions by types: the bids that met a binding reserve."""
+
+
+def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, bool] | None:
+    """Each auction's reserve, the rows that meet it, and whether bids reach down to it."""
+    column = role_column(bids.table, "reserve", given)
+    if column is None:
+        return None
+    bids.columns["reserve"] = column.name
+    reserve = bids.per_auction(column.name, as_numbers(column), "Pass reserve=False to ignore it.")
+    reserve[~((reserve > 0) & (reserve < np.inf))] = np.nan
+    with np.errstate(over="ignore"):
+        margin = sign * (bids.amount / np.append(reserve, np.nan)[bids.member] - 1)
+    seen = bids.in_use(margin)
+    seen = seen[~np.isnan(seen)]
+    if seen.size and np.mean(seen < 0) > 0.95:
+        raise DataError(
+            f"Nearly all bids fail to meet the reserve in column {column.name!r}. Check that the "
+            "two are in one unit, and that procurement= is right."
+        )
+    bids.ledger.drop(margin < 0, "bid does not meet the reserve")
+    # Under a binding reserve the bid density is unbounded there, so many bids lie very close to it.
+    near = 0.05 * min(1.0, np.median(seen[seen >= 0])) if seen.size else 0.0
+    meets = ~(margin < 0) & (bids.amount > 0)
+    return reserve, meets, bool(seen.size and np.mean(seen <= near) >= 0.005)
+
+
+def _drop_contradicted(bids: Bids, wrong: Mask, remedy: str) -> None:
+    wrong = wrong & bids.live
+    if np.count_nonzero(wrong) > np.count_nonzero(bids.live) / 2:
+        raise DataError(
+            f"The stated bidder count ({bids.columns['n_bidders']!r}) contradicts the rows in "
+            f"{np.count_nonzero(wrong):,} of {np.count_nonzero(bids.live):,} auctions "
+            f"({bids.name_rows(bids.rows_of(wrong))}). {remedy}"
+        )
+    bids.drop_auctions(wrong, "the stated bidder count contradicts the rows")
+
+
+def _stated_counts(bids: Bids, stated: Floats, rows: Codes, case: str) -> Codes:
+    """Stated counts by type, for the cases in which the rows cannot give them."""
+    if stated.shape != rows.shape:
+        raise DataError(
+            f"With {case}, the rows do not say how many bidders each type had. {_BY_TYPE}"
+        )
+    bids.drop_auctions(np.isnan(stated).any(axis=1), "the bidder count is missing")
+    return np.nan_to_num(stated).astype(np.int32)
+
+
+def _winning_bids(
+    bids: Bids,
+    bidders: Bidders,
+    rows: Codes,
+    totals: Codes,
+    reserve: Floats | None,
+    meets: Mask | None,
+    known: bool,
+) -> Setting:
+    if bidders.stated is None:
+        raise DataError(
+            "Every auction has a single bid, so the rows do not give the number of bidders. If "
+            "these are winning bids, name the column of bidder counts with n_bidders=. Otherwise, "
+            f"check that auction={bids.columns['auction']!r} identifies auctions, not bids."
+        )
+    if not known and (reserve is not None or len(bidders.labels) > 1):
+        raise SpecificationError(
+            "With winning bids only, types and a binding reserve need known_count=True. Set it, "
+            "or pass type=False and reserve=False."
+        )
+    counts = _stated_counts(bids, bidders.stated, rows, "winning bids only")
+    _drop_contradicted(
+        bids,
+        (totals > 1) | (rows > counts).any(axis=1),
+        "With winning bids only, each auction has one row, of a type that took part in it.",
+    )
+    if bidders.kind is not None:
+        bids.ledger.drop(bidders.kind < 0, "type is missing")
+    if reserve is None or meets is None:
+        return Setting(counts, known, winners_only=True)
+    sold = bids.backend.count_rows(without(bids.counted, ~meets), bids.n_auctions)
+    if sold[bids.live].all():
+        raise IdentificationError(
+            "Winning bids reach down to the reserve, but no auction in the table went unsold, so "
+            "the share of bidders it keeps out is unknown. Add a row with a missing bid for each "
+            "unsold auction, or pass reserve=False if the reserve does not bind."
+        )
+    return Setting(counts, known, True, reserve, sold[:, None])
+
+
+def _screened_bids(
+    bids: Bids, bidders: Bidders, rows: Codes, active: Codes, reserve: Floats, known: bool
+) -> Setting:
+    stated = bidders.stated
+    if stated is not None and known:
+        if (
+            stated.shape != rows.shape
+            and (stated[bids.live, 0] == rows[bids.live].sum(axis=1)).all()
+        ):
+            stated = rows.astype(np.float64)
+        counts = _stated_counts(bids, stated, rows, "a binding reserve")
+        _drop_contradicted(
+            bids,
+            (rows > counts).any(axis=1),
+            "Under a reserve it must count all potential bidders.",
+        )
+        return Setting(counts, True, False, reserve, active)
+    bids.ledger.doubt(
+        AssumptionWarning,
+        "Bids reach down to the reserve, so it is taken to bind, and bidders are taken not to know "
+        "how many rivals will meet it. The value distribution also takes the largest number of "
+        "bids as the number of potential bidders. If bidders know that number, name it with "
+        "n_bidders=. If the reserve does not bind, pass reserve=False.",
+    )
+    return Setting(active, False, False, reserve, active)
+
+
+def _all_bids(bids: Bids, bidders: Bidders, rows: Codes, totals: Codes, known: bool) -> Setting:
+    if bidders.stated is not None:
+        counted = rows if bidders.stated.shape == rows.shape else totals[:, None]
+        _drop_contradicted(
+            bids,
+            (np.abs(bidders.stated - counted) > 0).any(axis=1),
+            "Pass n_bidders=False to count the rows. If it counts potential bidders whom a reserve "
+            "kept out, name that with reserve=. If losing bids are incomplete, keep only the "
+            "winning ones.",
+        )
+    return Setting(rows, known, winners_only=False)
+
+
+def read_setting(
+    model: "FirstPrice", bids: Bids, bidders: Bidders, reserve_role: Column
+) -> Setting:
+    """Decide the setting, and drop the auctions that do not fit it."""
+    rows = bidders.count(bids, bids.counted)
+    totals = (
+        rows[:, 0]
+        if bidders.kind is None
+        else bids.backend.count_rows(bids.counted, bids.n_auctions)
+    )
+    reserve, meets, binds = _read_reserve(bids, reserve_role, model._sign) or (None, None, False)
+    stated = None if bidders.stated is None else bidders.stated.sum(axis=1)
+
+    winners_only = model.winners_only or (stated is None and totals.max() <= 1)
+    if model.winners_only is None and stated is not None and (stated > 1).any():
+        winners_only = np.mean(totals[stated > 1] == 1) >= (1.0 if binds else 0.9)
+    if not winners_only and bidders.kind is not None:
+        bids.drop_auctions(rows.sum(axis=1) < totals, "a bidder of the auction has no type")
+
+    if meets is not None and winners_only:
+        binds |= bool(np.mean(~meets) >= 0.005)
+    elif meets is not None and binds:
+        active = bidders.count(bids, without(bids.counted, ~meets))
+        sizes = active.sum(axis=1)[bids.live]
+        binds = bool((sizes < (sizes.max() if stated is None else stated[bids.live])).any())
+    if reserve is not None and binds:
+        bids.drop_auctions(np.isnan(reserve), "the reserve is missing or not positive")
+    else:
+        reserve = None
+
+    if winners_only:
+        setting = _winning_bids(bids, bidders, rows, totals, reserve, meets, model.known_count)
+    elif reserve is not None:
+        setting = _screened_bids(bids, bidders, rows, active, reserve, model.known_count)
+    else:
+        setting = _all_bids(bids, bidders, rows, totals, model.known_count)
+    alone = setting.counts.sum(axis=1, dtype=np.int32) < 2
+    if setting.known or alone[bids.live].all():
+        bids.drop_auctions(alone, "the auction has one bidder")
+    bids.require_some()
+    return setting

@@ -1,0 +1,1 @@
+"""Summaries, plots and reports. Nothing here knows any one model."""
