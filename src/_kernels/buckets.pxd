@@ -8,7 +8,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from auctionfit._kernels.vector cimport to_bits
+from auctionfit._kernels.vector cimport TILE, to_bits
 
 
 cdef struct Buckets:
@@ -46,3 +46,13 @@ cdef inline int32_t bucket_of(double x, Buckets buckets) noexcept nogil:
     size = size if size < buckets.cap else buckets.cap
     cdef int64_t step = (to_bits(size) - to_bits(buckets.width)) >> buckets.shift
     return <int32_t>(buckets.half - 1 - step if offset < 0.0 else buckets.half + step)
+
+
+cdef inline Py_ssize_t fill_buckets(
+    const double* x, Py_ssize_t n, Buckets buckets, int32_t* keys
+) noexcept nogil:
+    """The buckets of the first tile of n items. Returns the tile's size."""
+    cdef Py_ssize_t i, size = min(n, <Py_ssize_t>TILE)
+    for i in range(size):
+        keys[i] = bucket_of(x[i], buckets)
+    return size

@@ -15,6 +15,10 @@ from auctionfit._kernels.vector cimport TILE, cloned, prefetch, useful_threads, 
 cdef enum:
     AHEAD = 32  # rows between asking for a group's memory and using it
 
+ctypedef fused item:
+    double
+    int32_t
+
 
 cdef inline bint within(int32_t code, Py_ssize_t groups) noexcept nogil:
     return <size_t>code < <size_t>groups
@@ -191,14 +195,14 @@ cdef int64_t[:, ::1] first_places(const int32_t[::1] codes, Py_ssize_t groups, i
     return places
 
 
-def split_rows(const int32_t[::1] codes, const double[::1] values, Py_ssize_t groups, int threads):
+def split_rows(const int32_t[::1] codes, const item[::1] values, Py_ssize_t groups, int threads):
     """The values group after group, in row order within each, and where each group starts."""
     cdef Py_ssize_t n = codes.shape[0], part, i
     check_lengths(values.shape[0], n)
     cdef int parts = useful_threads(n, threads)
     cdef int64_t[:, ::1] places = first_places(codes, groups, parts)
     starts = np.array(places[0, :groups + 1])
-    cdef double[::1] grouped = np.empty(places[0, groups])
+    cdef item[::1] grouped = np.empty(places[0, groups], np.float64 if item is double else np.int32)
     for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
         for i in range(part * n // parts, (part + 1) * n // parts):
             if within(codes[i], groups):
@@ -208,10 +212,10 @@ def split_rows(const int32_t[::1] codes, const double[::1] values, Py_ssize_t gr
 
 
 def merge_rows(
-    const int32_t[::1] codes, const double[::1] grouped, Py_ssize_t groups, double[::1] out,
+    const int32_t[::1] codes, const item[::1] grouped, Py_ssize_t groups, item[::1] out,
     int threads,
 ):
-    """Undo `split_rows` into `out`. A row of no group gets NaN."""
+    """Undo `split_rows` into `out`. A row of no group gets NaN, or -1 among integers."""
     cdef Py_ssize_t n = codes.shape[0], part, i
     check_lengths(out.shape[0], n)
     cdef int parts = useful_threads(n, threads)
@@ -222,5 +226,7 @@ def merge_rows(
             if within(codes[i], groups):
                 out[i] = grouped[places[part, codes[i]]]
                 places[part, codes[i]] += 1
-            else:
+            elif item is double:
                 out[i] = NAN
+            else:
+                out[i] = -1

@@ -6,17 +6,16 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport expm1
 from libc.stdint cimport int32_t, int64_t
 
-from auctionfit._kernels.buckets cimport Buckets, bucket_of, fit_buckets
-from auctionfit._kernels.vector cimport TILE, cloned, useful_threads
+from auctionfit._kernels.buckets cimport Buckets, bucket_of, fill_buckets, fit_buckets
+from auctionfit._kernels.vector cimport TILE, cloned, prefetch_next_tile, useful_threads
 
 cdef enum:
     MAX_BUCKETS = 8192
-    BLOCK = 131072  # items that a thread takes at a time
+    BLOCK = 16384  # items that a thread takes at a time
 
 
 cdef struct Index:
-    const double* knots
-    int32_t size
+    const double* knots  # followed by infinity
     Buckets buckets
     const int32_t* first  # per bucket: how many knots lie in the buckets before it
 
@@ -30,35 +29,29 @@ cdef Index index_knots(
         while j < size and bucket_of(knots[j], buckets) < bucket:
             j += 1
         first[bucket] = j
-    return Index(knots, <int32_t>size, buckets, first)
+    return Index(knots, buckets, first)
 
 
-cdef inline void locate(
-    const double* x, Py_ssize_t n, Index index, int32_t* cells
-) noexcept nogil:
-    """For each x, the number of knots strictly below it."""
-    cdef Py_ssize_t i
-    cdef int32_t j
-    for i in range(n):
-        cells[i] = bucket_of(x[i], index.buckets)
-    for i in range(n):
-        j = index.first[cells[i]]
-        while j < index.size and index.knots[j] < x[i]:
-            j += 1
-        cells[i] = j
+cdef inline Py_ssize_t knots_below(double x, int32_t bucket, Index index) noexcept nogil:
+    cdef Py_ssize_t j = index.first[bucket]
+    # Few buckets hold two knots, so after one step without a branch the loop seldom runs.
+    j += index.knots[j] < x
+    while index.knots[j] < x:
+        j += 1
+    return j
 
 
 cdef cloned interpolate_block(
     const double* x, Py_ssize_t n, Index index, const double* lines, double* out
 ) noexcept nogil:
-    cdef int32_t[TILE] cells
+    cdef int32_t[TILE] keys
     cdef Py_ssize_t i, size
     cdef const double* line
     while n > 0:
-        size = min(n, <Py_ssize_t>TILE)
-        locate(x, size, index, cells)
+        size = fill_buckets(x, n, index.buckets, keys)
         for i in range(size):
-            line = lines + 4 * cells[i]
+            prefetch_next_tile(x + i)
+            line = lines + 4 * knots_below(x[i], keys[i], index)
             # The cap keeps rounding from lifting a point above the next knot's value.
             out[i] = min(line[3], line[1] + line[2] * (x[i] - line[0]))
         x += size
@@ -67,32 +60,38 @@ cdef cloned interpolate_block(
 
 
 cdef cloned count_block(const double* x, Py_ssize_t n, Index index, int64_t* counts) noexcept nogil:
-    cdef int32_t[TILE] cells
+    cdef int32_t[TILE] keys
     cdef Py_ssize_t i, size
     while n > 0:
-        size = min(n, <Py_ssize_t>TILE)
-        locate(x, size, index, cells)
+        size = fill_buckets(x, n, index.buckets, keys)
         for i in range(size):
-            counts[cells[i]] += 1
+            prefetch_next_tile(x + i)
+            counts[knots_below(x[i], keys[i], index)] += 1
         x += size
         n -= size
 
 
-cdef int32_t[::1] bucket_table(Py_ssize_t n, const double[::1] knots):
-    if knots.shape[0] == 0 or not (np.diff(knots) > 0).all():
-        raise ValueError("knots must increase")
+cdef int32_t[::1] bucket_table(Py_ssize_t n):
     return np.empty(2 * min(n // 4 + 1, <Py_ssize_t>MAX_BUCKETS // 2), np.int32)
+
+
+cdef double[::1] with_sentinel(const double[::1] knots):
+    padded = np.append(knots, np.inf)
+    if knots.shape[0] == 0 or not (padded[1:] > padded[:knots.shape[0]]).all():
+        raise ValueError("knots must be finite and increase")
+    return padded
 
 
 def interpolate(
     const double[::1] x, const double[::1] knots, const double[::1] values, double[::1] out,
     int threads,
 ):
-    """Write a non-decreasing broken line at x to `out`, which may be x. It is flat past its ends."""
+    """Write a non-decreasing broken line, flat past its ends, at x to `out`, which may be x."""
     cdef Py_ssize_t n = x.shape[0], size = knots.shape[0], j, block
     if values.shape[0] != size or out.shape[0] != n:
         raise ValueError("lengths differ")
-    cdef int32_t[::1] first = bucket_table(n, knots)
+    cdef double[::1] padded = with_sentinel(knots)
+    cdef int32_t[::1] first = bucket_table(n)
     cdef double[:, ::1] lines = np.zeros((size + 1, 4))  # left knot, left value, slope, right value
     cdef Index index
     with nogil:
@@ -102,7 +101,7 @@ def interpolate(
             lines[j, 3] = values[min(j, size - 1)]
             if 0 < j < size:
                 lines[j, 2] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
-        index = index_knots(&knots[0], size, &first[0], first.shape[0])
+        index = index_knots(&padded[0], size, &first[0], first.shape[0])
         for block in prange(
             (n + BLOCK - 1) // BLOCK, num_threads=useful_threads(n, threads), schedule="static"
         ):
@@ -116,11 +115,12 @@ def count_up_to(const double[::1] x, const double[::1] knots, int threads):
     """For each knot, the number of items at or below it."""
     cdef Py_ssize_t n = x.shape[0], size = knots.shape[0], block
     cdef int parts = useful_threads(n, threads)
-    cdef int32_t[::1] first = bucket_table(n, knots)
+    cdef double[::1] padded = with_sentinel(knots)
+    cdef int32_t[::1] first = bucket_table(n)
     cdef int64_t[:, ::1] counts = np.zeros((parts, size + 1), np.int64)
     cdef Index index
     with nogil:
-        index = index_knots(&knots[0], size, &first[0], first.shape[0])
+        index = index_knots(&padded[0], size, &first[0], first.shape[0])
         for block in prange((n + BLOCK - 1) // BLOCK, num_threads=parts, schedule="static"):
             count_block(
                 &x[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), index,

@@ -8,8 +8,8 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 
-from auctionfit._kernels.buckets cimport Buckets, bucket_of, fit_buckets
-from auctionfit._kernels.vector cimport TILE, cloned, useful_threads
+from auctionfit._kernels.buckets cimport Buckets, fill_buckets, fit_buckets
+from auctionfit._kernels.vector cimport TILE, cloned, prefetch_next_tile, useful_threads
 
 cdef enum:
     PILOT = 256  # sample points that place the buckets
@@ -90,11 +90,11 @@ cdef cloned count_buckets(
     cdef Py_ssize_t i, size
     cdef int64_t bad = 0
     while n > 0:
-        size = min(n, <Py_ssize_t>TILE)
+        size = fill_buckets(x, n, buckets, keys)
         for i in range(size):
-            keys[i] = bucket_of(x[i], buckets)
             bad += not fabs(x[i]) <= DBL_MAX
         for i in range(size):
+            prefetch_next_tile(x + i)
             counts[keys[i]] += 1
         x += size
         n -= size
@@ -109,11 +109,10 @@ cdef cloned gather_buckets(
     cdef int32_t[TILE] hits
     cdef Py_ssize_t i, size, found
     while n > 0:
-        size = min(n, <Py_ssize_t>TILE)
-        for i in range(size):
-            keys[i] = bucket_of(x[i], buckets)
+        size = fill_buckets(x, n, buckets, keys)
         found = 0
         for i in range(size):
+            prefetch_next_tile(x + i)
             hits[found] = <int32_t>i
             found += keep[keys[i]]
         for i in range(found):

@@ -7,7 +7,7 @@ from libc.math cimport M_PI, cos, log, log1p, sqrt
 from auctionfit._kernels.vector cimport cloned, vdot, vexp
 
 cdef enum:
-    FIXED = 3  # the constant, log u and log(1 - u) come before the cosines
+    FIXED = 5  # the constant and two terms for each tail come before the cosines
     MAX_STEPS = 200
     MAX_HALVINGS = 40
 
@@ -43,6 +43,8 @@ cdef cloned fill_basis(
         basis[k] = 1.0
         basis[n + k] = log(rank[k])
         basis[2 * n + k] = log1p(-rank[k])
+        basis[3 * n + k] = log1p(-basis[n + k])
+        basis[4 * n + k] = log1p(-basis[2 * n + k])
         first[k] = cos(M_PI * position[k])
     for j in range(FIXED + 1, terms):
         row = basis + j * n
@@ -151,7 +153,7 @@ cdef double minimize(Problem* p, double* gap) noexcept nogil:
             p.gradient[j] -= p.precision[j] * p.coefficients[j]
         solve(p, p.gradient, p.step)
         gap[0] = vdot(p.gradient, p.step, p.terms)
-        if gap[0] < 1e-14:
+        if gap[0] < 1e-8:
             break
         combine(p.basis, p.step, p.cells, p.terms, p.move)
         bend = 0.0
@@ -180,9 +182,9 @@ def smooth_spacings(
     """Fit the mean of gamma-distributed ratios once for each row of prior precisions.
 
     `cells` and `points` each hold two rows: a rank u and a position x, both between 0 and 1. The
-    log mean is a + b log u + c log(1 - u) + Σ d_j cos(j π x), with independent normal priors
-    centred on zero. A cell's loss is weight (r - 1 - log r) in r = ratio / mean, continued along
-    its tangent in log r past `log_cap`.
+    log mean is linear in 1, log u, log(1 - u), log(1 - log u), log(1 - log(1 - u)) and cos(j π x),
+    with independent normal priors centred on zero. A cell's loss is weight (r - 1 - log r) in
+    r = ratio / mean, continued along its tangent in log r past `log_cap`.
 
     Returns each fit at `points`, its log evidence (Laplace's approximation with the expected
     information), and the Newton decrement at which it stopped.

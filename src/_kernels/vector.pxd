@@ -44,6 +44,11 @@ cdef inline int useful_threads(Py_ssize_t work, int threads) noexcept nogil:
     return <int>max(1, min(<Py_ssize_t>threads, work // MIN_SHARE))
 
 
+cdef inline void prefetch_next_tile(const double* item) noexcept nogil:
+    """Keep memory busy during the scalar half of a tile's work. The address need not be valid."""
+    prefetch(<const void*>(<size_t>item + TILE * sizeof(double)))
+
+
 cdef inline double vexp(double x) noexcept nogil:
     """exp(x), flushed to 0 below -708 and capped at exp(709)."""
     cdef double magic = 6755399441055744.0  # adding 1.5 * 2**52 rounds to an integer
@@ -51,11 +56,13 @@ cdef inline double vexp(double x) noexcept nogil:
     cdef double shifted = bounded * 1.4426950408889634 + magic
     cdef double power = shifted - magic
     cdef double r = bounded - power * 0.6931471803691238 - power * 1.9082149292705877e-10
-    cdef double p = 1.0 / 479001600.0 + r * (1.0 / 6227020800.0)
-    p = 1.0 / 362880.0 + r * (1.0 / 3628800.0 + r * (1.0 / 39916800.0 + r * p))
-    p = 1.0 / 720.0 + r * (1.0 / 5040.0 + r * (1.0 / 40320.0 + r * p))
-    p = 1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0 + r * p))
-    p = 1.0 + r * (1.0 + r * (0.5 + r * p))
+    # The Taylor series in its even and odd halves, which the processor works on side by side.
+    cdef double z = r * r
+    cdef double even = 1.0 / 40320.0 + z * (1.0 / 3628800.0 + z * (1.0 / 479001600.0))
+    cdef double odd = 1.0 / 362880.0 + z * (1.0 / 39916800.0 + z * (1.0 / 6227020800.0))
+    even = 0.5 + z * (1.0 / 24.0 + z * (1.0 / 720.0 + z * even))
+    odd = 1.0 + z * (1.0 / 6.0 + z * (1.0 / 120.0 + z * (1.0 / 5040.0 + z * odd)))
+    cdef double p = 1.0 + (r * odd + z * even)
     p *= from_bits(((to_bits(shifted) + 1023) & 2047) << 52)
     return 0.0 if x < -708.0 else p
 
@@ -104,8 +111,10 @@ cdef inline double vdot(const double* a, const double* b, Py_ssize_t n) noexcept
     for i in range(whole):
         for lane in range(LANES):
             partial[lane] += a[i * LANES + lane] * b[i * LANES + lane]
-    for lane in range(LANES // 2):
-        total += partial[lane] + partial[lane + LANES // 2]
     for i in range(whole * LANES, n):
         total += a[i] * b[i]
-    return total
+    for lane in range(8):
+        partial[lane] += partial[lane + 8]
+    for lane in range(4):
+        partial[lane] += partial[lane + 4]
+    return total + ((partial[0] + partial[2]) + (partial[1] + partial[3]))

@@ -39,9 +39,25 @@ class Backend:
     def __init__(self, backend: BackendName = "compiled", threads: int | None = None) -> None:
         check_backend(backend, threads)
         if TYPE_CHECKING or backend == "compiled":
-            from auctionfit._kernels import groups, inversion, order, rao, smoothing, spacings
+            from auctionfit._kernels import (
+                groups,
+                inversion,
+                order,
+                rao,
+                regression,
+                smoothing,
+                spacings,
+            )
         else:
-            from auctionfit.reference import groups, inversion, order, rao, smoothing, spacings
+            from auctionfit.reference import (
+                groups,
+                inversion,
+                order,
+                rao,
+                regression,
+                smoothing,
+                spacings,
+            )
         threads = _thread_count(threads)
 
         self.number_keys = groups.number_keys
@@ -61,6 +77,7 @@ class Backend:
 
         self.order_statistics = partial(order.order_statistics, threads=threads)
         self.type_cdfs = partial(rao.type_cdfs, threads=threads)
+        self.cross_products = regression.cross_products
         self.smooth_spacings = spacings.smooth_spacings
 
         self.kernel_sums = partial(smoothing.kernel_sums, threads=threads)

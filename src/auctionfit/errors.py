@@ -42,7 +42,7 @@ class MassPointWarning(AuctionFitWarning):
 
 
 class ModelFitWarning(AuctionFitWarning):
-    """The estimates contradict the model: inverse bids fall, or costs are negative."""
+    """The data contradict the model: correlated rivals, falling inverse bids, negative costs."""
 
 
 class OutlierWarning(AuctionFitWarning):

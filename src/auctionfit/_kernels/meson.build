@@ -24,7 +24,7 @@ dependencies = [
   declare_dependency(sources: tree),
 ]
 
-foreach kernel : ['groups', 'inversion', 'order', 'rao', 'smoothing', 'spacings']
+foreach kernel : ['groups', 'inversion', 'order', 'rao', 'regression', 'smoothing', 'spacings']
   py.extension_module(
     kernel,
     fs.copyfile(sources / kernel + '.pyx'),

@@ -17,7 +17,7 @@ def _quantiles_by_reserve(
 ) -> list[BidQuantiles]:
     bands: dict[float | None, list[int]] = defaultdict(list)
     for i, group in enumerate(groups):
-        bands[group.reserve].append(i)
+        bands[group.market.reserve].append(i)
     found: dict[int, BidQuantiles] = {}
     for band in bands.values():
         fits = bid_quantiles(

@@ -49,6 +49,11 @@ class Rivals:
         """The expected number of potential bidders of each type."""
         return self.shares @ self.counts
 
+    @property
+    def totals(self) -> Floats:
+        """The distinct numbers of bidders, in ascending order."""
+        return self._sizes[0]
+
     @cached_property
     def _idle(self) -> float:
         return float(self.bidders @ self.idle / self.bidders.sum())

@@ -1,8 +1,8 @@
 """The quantile density q(u) = 1 / g(Q(u)) of a sample, from the spacings of its order statistics.
 
 The distance between two order statistics d places apart is close to gamma with shape d and mean
-q(u) d / (size + 1). The log of q is modelled as a given centre, plus power-law tails, plus a cosine
-series. Fits under a range of priors on that series are averaged by their evidence, so there is no
+q(u) d / (size + 1). The log of q is modelled as a given centre, plus terms for power-law and
+logarithmic tails, plus a cosine series. Fits under a range of priors on that series are averaged by their evidence, so there is no
 bandwidth to choose and the estimate moves continuously with the data.
 """
 
@@ -22,17 +22,18 @@ _WILD = 20.0
 
 
 class Priors(NamedTuple):
-    """A family of priors: rows of standard deviations for the level, both tails and the waves."""
+    """A family of priors on the terms of `smooth_spacings`."""
 
     amount_share: float
     """How far the cosines run along the amounts (1) rather than the ranks (0)."""
     decay: float
     """The j-th cosine's standard deviation falls like j ** -decay."""
     deviations: Floats
+    """One row per prior: standard deviations of the level, the four tail terms, the first cosine."""
 
 
 _AMPLITUDES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
-_FREE = np.array([(3.0, 0.7, 0.5, amplitude) for amplitude in _AMPLITUDES])
+_FREE = np.array([(3.0, 0.7, 0.25, 0.3, 1.0, amplitude) for amplitude in _AMPLITUDES])
 
 # A smooth family for one mode, and a rough one that can follow the valley between two.
 OWN = (Priors(0.0, 3.0, _FREE), Priors(0.7, 2.0, _FREE))
@@ -42,7 +43,7 @@ BORROWED = (
     Priors(
         0.0,
         2.0,
-        np.array([(level, s / 2, s / 2, s) for level in (0.05, 0.4) for s in (0.02, 0.08, 0.3)]),
+        np.array([(level, *[s / 2] * 4, s) for level in (0.05, 0.4) for s in (0.02, 0.08, 0.3)]),
     ),
 )
 
@@ -130,7 +131,7 @@ class Spacings:
                     self.log_slope - _middles(log_centre),
                     self._weight,
                     np.log(2 + 5 / np.sqrt(self._sizes)),
-                    np.hstack([deviations[:, :3], deviations[:, 3:] * spectrum]) ** -2.0,
+                    np.hstack([deviations[:, :-1], deviations[:, -1:] * spectrum]) ** -2.0,
                 )
             )
         curves, evidence, gaps = map(np.concatenate, zip(*fits, strict=True))

@@ -30,6 +30,8 @@ class Bidders:
 
     def count(self, bids: Bids, auction: Codes) -> Codes:
         """Auctions by types: the rows that have the given auction codes."""
+        if self.kind is None:
+            return bids.count(auction)[:, None]
         types = len(self.labels)
         return bids.backend.count_rows(self.cross(auction), bids.n_auctions * types).reshape(
             -1, types
@@ -59,7 +61,7 @@ def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Cod
             f"column for every type in column {column.name!r}."
         )
     order = np.array([labels.index(label) for label in found.tolist()], dtype=np.int32)
-    return bids.backend.spread_labels(codes, order), labels
+    return bids.backend.spread_labels(bids.order.arrange(codes), order), labels
 
 
 def _read_counts(bids: Bids, column: pd.Series, least: int) -> Floats:

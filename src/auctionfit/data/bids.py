@@ -1,19 +1,23 @@
 """A table of bids as arrays: which auction each row belongs to, and which rows can be used."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.columns import Column, as_numbers, encode_key, get_column, name_rows
-from auctionfit.data.ledger import Ledger
+from auctionfit.data.ledger import Ledger, with_column
+from auctionfit.data.rows import RowOrder
 from auctionfit.errors import DataError
 
 
 class Bids:
     """The rows of one fit. The table itself is never changed.
 
-    Three arrays give each row's auction, or -1: `member` for every row that names one, `counted`
+    Arrays over rows are in the working `order`, so a column of the table must be arranged before
+    use. Three arrays give each row's auction, or -1: `member` for every row that names one, `counted`
     without the duplicates, and `usable` without any dropped row.
     """
 
@@ -36,8 +40,11 @@ class Bids:
         self.columns: dict[str, object] = {"auction": names if names[1:] else keys[0].name}
         """The column found for each role."""
         self.columns["bid"] = amounts.name
-        self.amount = as_numbers(amounts)
-        self.member, self.n_auctions = encode_key(keys, backend)
+        self.input_amount = as_numbers(amounts)
+        self.input_auction, self.n_auctions = encode_key(keys, backend)
+        self.order = RowOrder(self.input_auction, self.n_auctions, backend)
+        self.amount = self.order.arrange(self.input_amount)
+        self.member = self.order.arrange(self.input_auction)
         self.counted = self.member
         self.live = np.ones(self.n_auctions, dtype=bool)
         """The auctions that have not been dropped whole."""
@@ -57,9 +64,26 @@ class Bids:
             self._usable = self.ledger.n_dropped, without(self.member, ~self.ledger.kept)
         return self._usable[1]
 
+    @cached_property
+    def _sizes(self) -> Codes:
+        return self.backend.count_rows(self.member, self.n_auctions)
+
+    def count(self, auction: Codes) -> Codes:
+        """The number of rows of each auction, given each row's auction or -1."""
+        if auction is self.member:
+            return self._sizes
+        return self.backend.count_rows(auction, self.n_auctions)
+
     def in_use(self, values: Floats) -> Floats:
         """The entries of the usable rows."""
         return values[self.ledger.kept] if self.ledger.n_dropped else values
+
+    def dropped(self) -> pd.DataFrame:
+        """The unused rows of the table, each with its reason."""
+        rows, reasons = self.ledger.reasons()
+        positions = self.order.positions(rows)
+        in_order = np.argsort(positions, kind="stable")
+        return with_column(self.table.take(positions[in_order]), "reason", reasons[in_order])
 
     def require_some(self) -> None:
         """Stop if no row is left."""
@@ -75,7 +99,7 @@ class Bids:
 
     def name_rows(self, rows: Mask) -> str:
         """The first few of some rows, for a message."""
-        return name_rows(self.table.index, rows)
+        return name_rows(self.table.index, np.sort(self.order.positions(np.flatnonzero(rows))))
 
     def drop_auctions(self, auctions: Mask, reason: str) -> None:
         """Take whole auctions out of use."""
@@ -91,11 +115,12 @@ class Bids:
             self.counted = without(self.counted, rows)
 
     def per_auction(self, name: Column, entries: Floats, remedy: str) -> Floats:
-        """What an auction's rows have in common, NaN where all lack it.
+        """What an auction's rows have in common in a column of the table; NaN if all lack it.
 
         A few auctions whose rows disagree are dropped as errors. Many mean that the column
         describes bidders, and that is refused.
         """
+        entries = self.order.arrange(entries)
         shared, differs = self.backend.shared_value(self.member, entries, self.n_auctions)
         if np.count_nonzero(differs) > max(1, 0.1 * self.n_auctions):
             raise DataError(

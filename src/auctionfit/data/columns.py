@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._backend import Backend
-from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.errors import DataError
 
 Column = Hashable
@@ -24,9 +24,9 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(shown)
 
 
-def name_rows(index: pd.Index, rows: Mask) -> str:
+def name_rows(index: pd.Index, positions: Ints) -> str:
     """The first few of some rows by their labels, for a message."""
-    labels = index[np.flatnonzero(rows)[:7]]
+    labels = index[positions[:7]]
     return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
@@ -65,7 +65,7 @@ def as_numbers(column: pd.Series) -> Floats:
         if len(unread):
             raise DataError(
                 f"Column {column.name!r} holds text that is not a number, such as "
-                f"{unread.iloc[0]!r}, in {name_rows(unread.index, np.ones(len(unread), bool))}. "
+                f"{unread.iloc[0]!r}, in {name_rows(unread.index, np.arange(len(unread)))}. "
                 "Remove currency signs and thousands separators, and leave missing entries empty."
             )
         column = numbers
@@ -83,17 +83,10 @@ def number_integers(keys: Ints, backend: Backend) -> tuple[Codes, Ints]:
     return codes.astype(np.int32), distinct
 
 
-def plain_integers(column: pd.Series) -> Ints | None:
-    """The column's own integers, if it is of a NumPy integer type and so has none missing."""
-    if isinstance(column.dtype, np.dtype) and np.can_cast(column.dtype, np.int64):
-        return np.ascontiguousarray(column.to_numpy(), dtype=np.int64)
-    return None
-
-
 def encode(column: pd.Series, backend: Backend) -> tuple[Codes, pd.Index]:
     """A code for each entry, -1 where it is missing or blank, and the label of each code."""
-    integers = plain_integers(column)
-    if integers is not None:
+    if isinstance(column.dtype, np.dtype) and np.can_cast(column.dtype, np.int64):
+        integers = np.ascontiguousarray(column.to_numpy(), dtype=np.int64)
         numbered, distinct = number_integers(integers, backend)
         return numbered, pd.Index(distinct.astype(str(column.dtype), copy=False), copy=False)
     try:

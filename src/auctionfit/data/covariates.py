@@ -25,7 +25,7 @@ class Design:
 
     auctions: Ints | slice
     matrix: Floats
-    """Terms by auctions."""
+    """Auctions by terms."""
     names: list[str]
 
 
@@ -99,7 +99,7 @@ def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, lis
             f"covariates={text!r} cannot be evaluated on this table: {str(error).splitlines()[0]} "
             "Check the functions it calls, and that the columns inside them hold numbers."
         ) from error
-    return matrix.T[1:], list(result.model_spec.column_names)[1:]
+    return matrix[:, 1:], list(result.model_spec.column_names)[1:]
 
 
 def auction_design(bids: Bids, text: str) -> Design:
@@ -118,7 +118,7 @@ def auction_design(bids: Bids, text: str) -> Design:
         finite = np.isfinite(matrix)
         if finite.all():
             return Design(auctions, matrix, terms)
-        for term, valid in zip(terms, finite, strict=True):
+        for term, valid in zip(terms, finite.T, strict=True):
             invalid = np.zeros(bids.n_auctions, dtype=bool)
             invalid[auctions] = ~valid
             bids.drop_auctions(invalid, f"{term} is not finite")

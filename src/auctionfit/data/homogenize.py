@@ -27,7 +27,7 @@ class Controls:
     """Each auction's fixed effect."""
     n_cells: int
     terms: Floats | None = None
-    """Terms by auctions."""
+    """Auctions by terms."""
 
 
 class Homogenizer:
@@ -52,9 +52,11 @@ class Homogenizer:
 
     def lines(self) -> Floats:
         """For each auction, the (shift, scale) that turns a homogenized amount into money."""
-        lines = np.empty((self.index.size, 2))
-        lines[:, 0] = 0.0 if self.multiplicative else self.index
-        lines[:, 1] = np.exp(self.index) if self.multiplicative else 1.0
+        lines = np.zeros((self.index.size, 2))
+        if self.multiplicative:
+            np.exp(self.index, out=lines[:, 1])
+        else:
+            lines[:, 0], lines[:, 1] = self.index, 1.0
         return lines
 
     def _regress(
@@ -64,16 +66,14 @@ class Homogenizer:
         design, backend = self._design, self._bids.backend
         assert design is not None
         used, size = design.auctions, len(design.names)
-        more = [
-            np.atleast_2d(rows)[:, used] for rows in (extra, controls.terms) if rows is not None
-        ]
-        terms = np.vstack([design.matrix, *more]) if more else design.matrix
+        more = [columns[used] for columns in (extra, controls.terms) if columns is not None]
+        terms = np.column_stack([design.matrix, *more]) if more else design.matrix
         fit = regress(
             response[used], terms, weights[used], controls.cells[used], controls.n_cells, backend
         )
         self.coefficients, self.index[used] = fit.coefficients[:size], fit.fitted
         if controls.terms is not None:
-            held = np.nan_to_num(fit.coefficients[-len(controls.terms) :]) @ more[-1]
+            held = more[-1] @ np.nan_to_num(fit.coefficients[-controls.terms.shape[1] :])
             self.index[used] -= held - np.average(held, weights=weights[used])
         return fit
 
@@ -105,7 +105,7 @@ class Homogenizer:
             left_out = self.outliers
             if self._design is not None:
                 rows = bids.usable if left_out is None else without(bids.usable, left_out)
-                weights = backend.count_rows(rows, bids.n_auctions).astype(np.float64)
+                weights = bids.count(rows).astype(np.float64)
                 means = backend.sum_rows(rows, bids.amount, bids.n_auctions, self.multiplicative)
                 np.divide(means, weights, out=means, where=weights > 0)
                 self.effects = self._regress(means, weights, controls, extra).effects
@@ -121,7 +121,7 @@ class Homogenizer:
     def project(self, index: Floats) -> None:
         """Take as the index the part of a given one that the covariates explain."""
         bids = self._bids
-        weights = bids.backend.count_rows(bids.usable, bids.n_auctions).astype(np.float64)
+        weights = bids.count(bids.usable).astype(np.float64)
         self._regress(index, weights, Controls(np.zeros(bids.n_auctions, np.int32), 1), None)
 
     def _report(self, robust: bool) -> None:

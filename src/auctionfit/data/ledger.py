@@ -4,8 +4,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from auctionfit._typing import Mask
+from auctionfit._typing import Ints, Mask
 from auctionfit.errors import AuctionFitWarning, DroppedRowsWarning
 
 
@@ -50,11 +51,10 @@ class Ledger:
         counts = np.bincount(self._reason[self._reason > 0], minlength=len(self._reasons))
         return "; ".join(f"{r}: {n:,}" for r, n in zip(self._reasons, counts, strict=True) if n)
 
-    def dropped(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The unused rows of the table, each with its reason."""
+    def reasons(self) -> tuple[Ints, ExtensionArray]:
+        """The dropped rows, and the reason for each."""
         rows = np.flatnonzero(self._reason) if self.n_dropped else np.zeros(0, dtype=np.intp)
-        reasons = pd.array(np.array(self._reasons)[self._reason[rows]], dtype="str")
-        return with_column(table.take(rows), "reason", reasons)
+        return rows, pd.Series(self._reasons).array.take(self._reason[rows])
 
     def warn(self, stacklevel: int) -> pd.DataFrame:
         """Issue every doubt as a warning, and return them as a table."""

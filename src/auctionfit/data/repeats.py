@@ -9,14 +9,15 @@ import pandas as pd
 
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids, without
-from auctionfit.data.columns import encode, plain_integers
+from auctionfit.data.columns import encode
 from auctionfit.errors import DataError, RepeatedRowsWarning
 
 
 def _sharing_a_key(bids: Bids, auction: Codes, keys: Ints) -> pd.DataFrame:
     """The rows, by position, that share their auction and key with another row."""
     suspect = bids.backend.possible_repeats(auction, keys, bids.n_auctions)
-    rows = np.flatnonzero(bids.rows_of(suspect) & (auction >= 0)) if suspect.any() else keys[:0]
+    rows = np.flatnonzero(bids.rows_of(suspect)) if suspect.any() else keys[:0]
+    rows = rows[auction[rows] >= 0]
     frame = pd.DataFrame({"auction": auction[rows], "key": keys[rows]}, index=rows)
     return frame[frame.duplicated(keep=False)]
 
@@ -29,11 +30,9 @@ def _mask(bids: Bids, rows: pd.Index) -> Mask:
 
 def settle_repeated_bidders(bids: Bids, bidder: pd.Series, kind: Codes | None) -> None:
     """Keep one row of each bidder in each auction, and use it only if her rows agree."""
-    auction, keys = bids.member, plain_integers(bidder)
-    if keys is None:
-        codes, _ = encode(bidder, bids.backend)
-        auction, keys = without(auction, codes < 0), codes.astype(np.int64)
-    repeats = _sharing_a_key(bids, auction, keys)
+    codes = bids.order.arrange(encode(bidder, bids.backend)[0])
+    auction = without(bids.member, codes < 0) if codes.min() < 0 else bids.member
+    repeats = _sharing_a_key(bids, auction, codes.astype(np.int64))
     if repeats.empty:
         return
     rows = repeats.index.to_numpy()
@@ -63,15 +62,15 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     tied = tied[bids.ledger.kept[tied.index.to_numpy()]] if len(tied) else tied
     if tied.empty:
         return
-    rows = bids.table.take(tied.index.to_numpy())
+    rows = bids.table.take(bids.order.positions(tied.index.to_numpy()))
     try:
         repeated = rows.duplicated()
     except TypeError:
         repeated = rows.astype(str).duplicated()
     copies = _mask(bids, tied.index[repeated.to_numpy()])
     if stated is not None:
-        rows_in = bids.backend.count_rows(bids.member, bids.n_auctions)
-        distinct = bids.backend.count_rows(without(bids.member, copies), bids.n_auctions)
+        rows_in = bids.count(bids.member)
+        distinct = bids.count(without(bids.member, copies))
         winners_only = (distinct == 1).mean() >= 0.9
         surplus = bids.rows_of(((distinct == stated) | winners_only) & (rows_in > distinct))
         bids.drop_duplicates(copies & surplus)

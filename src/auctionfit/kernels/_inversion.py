@@ -7,7 +7,7 @@ from auctionfit._arrays import as_counts, as_vector, require_finite
 from auctionfit._backend import Backend
 from auctionfit._options import check_flag, check_risk_aversion
 from auctionfit._typing import BackendName, Floats
-from auctionfit.core.group import Group
+from auctionfit.core.group import Group, Market
 from auctionfit.core.inverse import inverse_bids, read_values
 from auctionfit.core.knots import Knots
 from auctionfit.core.rivals import Rivals
@@ -55,7 +55,11 @@ def pseudo_values(
             "for each bid."
         )
     groups = [
-        Group(grouped[start:stop], np.array([0, stop - start]), Rivals.known(count), np.zeros(1))
+        Group(
+            Market(Rivals.known(count), np.zeros(1)),
+            grouped[start:stop],
+            np.array([0, stop - start]),
+        )
         for count, start, stop in zip(distinct, starts[:-1], starts[1:], strict=True)
     ]
     try:

@@ -151,7 +151,9 @@ def common_fields(
     """The fields of `Result` that come from the rows. This is where a fit's warnings are issued."""
     return {
         "columns": dict(bids.columns),
-        "values": pd.Series(values, index=bids.table.index, name="value", copy=False),
-        "dropped": bids.ledger.dropped(bids.table),
+        "values": pd.Series(
+            bids.order.restore(values), index=bids.table.index, name="value", copy=False
+        ),
+        "dropped": bids.dropped(),
         "diagnostics": {"warnings": bids.ledger.warn(stacklevel + 1), **diagnostics},
     }

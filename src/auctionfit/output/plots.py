@@ -39,8 +39,15 @@ def _short_amount(amount: float, _position: int) -> str:
 
 def money_axes(axes: "Axes", which: str) -> None:
     """Label the ticks of "x", "y" or "xy" as 2.5m rather than with a power of ten in a corner."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     for name in which:
-        getattr(axes, f"{name}axis").set_major_formatter(_short_amount)
+        axis = getattr(axes, f"{name}axis")
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+            axis.set_minor_formatter(NullFormatter())
+        axis.set_major_formatter(_short_amount)
 
 
 def _draw(panel: Panel, axes: "Axes") -> None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit._typing import Codes, Floats, Ints, Item, Mask
 
 
 def number_keys(keys: Ints, low: int, span: int) -> tuple[Codes, Ints]:
@@ -60,13 +61,17 @@ def _grouped_order(codes: Codes, groups: int) -> Ints:
     return order[np.count_nonzero(codes < 0) :]
 
 
-def split_rows(codes: Codes, values: Floats, groups: int, threads: int) -> tuple[Floats, Ints]:
+def split_rows(
+    codes: Codes, values: NDArray[Item], groups: int, threads: int
+) -> tuple[NDArray[Item], Ints]:
     """The values group after group, in row order within each, and where each group starts."""
     starts = np.append(0, np.cumsum(count_rows(codes, groups), dtype=np.int64))
     return values[_grouped_order(codes, groups)], starts
 
 
-def merge_rows(codes: Codes, grouped: Floats, groups: int, out: Floats, threads: int) -> None:
-    """Undo `split_rows` into `out`. A row of no group gets NaN."""
-    out[:] = np.nan
+def merge_rows(
+    codes: Codes, grouped: NDArray[Item], groups: int, out: NDArray[Item], threads: int
+) -> None:
+    """Undo `split_rows` into `out`. A row of no group gets NaN, or -1 among integers."""
+    out[:] = np.nan if out.dtype.kind == "f" else -1
     out[_grouped_order(codes, groups)] = grouped

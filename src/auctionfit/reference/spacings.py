@@ -8,8 +8,9 @@ from auctionfit._typing import Floats
 
 def _basis(rank_and_position: Floats, terms: int) -> Floats:
     rank, position = rank_and_position
-    waves = np.cos(np.pi * np.outer(position, np.arange(1, terms - 2)))
-    return np.column_stack([np.ones_like(rank), np.log(rank), np.log1p(-rank), waves])
+    waves = np.cos(np.pi * np.outer(position, np.arange(1, terms - 4)))
+    tails = np.column_stack([np.log(rank), np.log1p(-rank)])
+    return np.column_stack([np.ones_like(rank), tails, np.log1p(-tails), waves])
 
 
 def smooth_spacings(
@@ -41,7 +42,7 @@ def smooth_spacings(
         for _ in range(200):
             step = cho_solve(factor, gradient, check_finite=False)
             gap = gradient @ step
-            if gap < 1e-14:
+            if gap < 1e-8:
                 break
             length = min(gap / (curvature @ (basis @ step) ** 2 + precision @ step**2), 4.0)
             for _ in range(40):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column
+from auctionfit.models.first_price.grouping import name_range
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.result import FirstPriceResult
@@ -41,11 +42,10 @@ def types_with_bids(result: "FirstPriceResult") -> list[Column]:
 
 def facts(result: "FirstPriceResult") -> dict[str, str]:
     """The opening lines of the summary."""
-    model, groups, used = result.model, result._groups, result.values.notna().to_numpy()
+    model, markets, used = result.model, result._markets, result.values.notna().to_numpy()
     auctions = np.count_nonzero(np.bincount(result._auction[used]))
-    totals = np.concatenate([group.rivals.counts.sum(axis=1) for group in groups])
-    sizes = " to ".join(f"{n:.0f}" for n in np.unique([totals.min(), totals.max()]))
-    bids = "winning bids" if groups[0].rivals.winners_only else "bids"
+    sizes = name_range(np.concatenate([market.rivals.totals for market in markets]))
+    bids = "winning bids" if markets[0].rivals.winners_only else "bids"
     lines = {
         "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
         "Data": f"{used.sum():,} {bids} in {auctions:,} auctions; {len(result.dropped):,} rows dropped",
@@ -53,7 +53,7 @@ def facts(result: "FirstPriceResult") -> dict[str, str]:
     }
     if result._types != [None]:
         lines["Types"] = ", ".join(map(str, result._types))
-    if groups[0].reserve is not None:
+    if markets[0].reserve is not None:
         table = result.diagnostics["groups"]
         potential = table["bids"] / (1 - table["screened"])
         share = np.average(table["screened"], weights=potential)
@@ -143,6 +143,6 @@ def assumptions(result: "FirstPriceResult") -> list[str]:
             f"Auctions differ only through the covariates, which {verb} all {word}s alike. "
             "Differences that bidders see and the covariates miss inflate the markups."
         )
-    if result._groups[0].reserve is not None:
+    if result._markets[0].reserve is not None:
         lines.append(f"The reserve is public, and everyone whose {word} meets it bids.")
     return lines

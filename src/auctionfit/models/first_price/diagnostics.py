@@ -1,53 +1,22 @@
 """Label what a first-price fit found, and check it against the model."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Floats, Mask
-from auctionfit.core.group import Curve
 from auctionfit.core.knots import Knots
-from auctionfit.core.rivals import Rivals
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column, listing
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import MassPointWarning, ModelFitWarning, SmallSampleWarning
-from auctionfit.models.first_price.grouping import BidderSets
+from auctionfit.models.first_price.grouping import BidderSets, name_rivals, name_set
+from auctionfit.models.first_price.inverter import Inversion
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.model import FirstPrice
-
-
-def _name_set(counts: Floats, types: list[Column]) -> str:
-    if len(types) == 1:
-        return f"{counts[0]:.0f}"
-    return ", ".join(f"{label}={n:.0f}" for label, n in zip(types, counts, strict=True) if n)
-
-
-@dataclass(frozen=True)
-class GroupRecord:
-    """What a result keeps of a group."""
-
-    rivals: Rivals
-    auctions: int
-    screened: Floats
-    reserve: float | None
-
-    @property
-    def n_bidders(self) -> int | None:
-        """The number of bidders, if there is only one possibility."""
-        totals = np.unique(self.rivals.counts.sum(axis=1))
-        return int(totals[0]) if totals.size == 1 else None
-
-    def name(self, types: list[Column]) -> str:
-        """The bidder set, or the range of counts that were pooled."""
-        counts = self.rivals.counts
-        if len(counts) == 1:
-            return _name_set(counts[0], types)
-        return f"{counts.sum(axis=1).min():.0f} to {counts.sum(axis=1).max():.0f}"
 
 
 def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
@@ -75,43 +44,38 @@ def parameters(
     estimates = homogenizer.coefficients.tolist()
     seen = np.flatnonzero(~np.isnan(homogenizer.effects))
     for cell in seen[1:]:
-        names.append(f"n_bidders[{_name_set(sets.counts[cell], types)}]")
+        names.append(f"n_bidders[{name_set(sets.counts[cell], types)}]")
         estimates.append(homogenizer.effects[cell] - homogenizer.effects[seen[0]])
     return pd.Series(
         estimates, index=pd.Index(names, name="term", dtype="str"), name="estimate", dtype=float
     )
 
 
-def tables(
-    model: "FirstPrice", types: list[Column], groups: list[GroupRecord], curves: list[Curve]
-) -> dict[str, pd.DataFrame]:
-    """The groups, their inverse bid functions, and the stretches on which the raw ones fall."""
-    sign, rows, stretches = model._sign, [], []
+def tables(model: "FirstPrice", types: list[Column], found: Inversion) -> dict[str, pd.DataFrame]:
+    """The groups, their inverse bid functions, where the raw ones fall, and rivals' correlation."""
+    sign, curves, rows, stretches = model._sign, found.curves, [], []
     for i, curve in enumerate(curves):
-        group = groups[curve.group]
-        typical = np.interp(curve.size / 2, curve.events, curve.value - curve.bid)
-        bid, value = (
-            sign * np.interp(curve.size / 2, curve.events, x) for x in (curve.bid, curve.value)
-        )
-        falls = curve.falls()
-        for first, last in falls:
+        market = found.markets[curve.group]
+        bid, value = curve.at_median(curve.bid), curve.at_median(curve.value)
+        for first, last in curve.falls():
             low, high = sorted(sign * curve.bid[[first, last]])
             fall = curve.raw_value[first] - curve.raw_value[last]
             count = round(curve.events[last] - curve.events[first])
-            stretches.append((i, low, high, count, fall, fall / typical))
+            markup = curve.raw_value[first] - curve.bid[first]
+            stretches.append((i, low, high, count, fall, fall / markup))
         rows.append(
             {
-                "bidders": group.name(types),
+                "bidders": name_rivals(market.rivals, types),
                 "type": types[curve.kind],
-                "reserve": group.reserve,
-                "screened": group.screened[curve.kind],
-                "auctions": group.auctions,
+                "reserve": market.reserve,
+                "screened": market.screened[curve.kind],
+                "auctions": found.auctions[curve.group],
                 "bids": curve.size,
-                "median_bid": bid,
-                "median_value": value,
+                "median_bid": sign * bid,
+                "median_value": sign * value,
             }
         )
-    unused = ["type"] * (types == [None]) + ["reserve", "screened"] * (groups[0].reserve is None)
+    unused = ["type"] * (types == [None]) + ["reserve", "screened"] * (market.reserve is None)
     by_group = pd.DataFrame(rows).drop(columns=unused).rename_axis("group")
     points = {
         "group": np.repeat(np.arange(len(curves)), [curve.bid.size for curve in curves]),
@@ -125,15 +89,18 @@ def tables(
         "groups": by_group,
         "inverse_bids": pd.DataFrame(points),
         "non_monotone": pd.DataFrame(stretches, columns=columns),
+        "dependence": pd.DataFrame([found.dependence]),
     }
 
 
 def outlier_table(bids: Bids, outliers: Mask | None, values: Floats) -> pd.DataFrame:
     """The bids that lie far from all others, on the input's index."""
     rows = np.zeros(0, dtype=np.intp) if outliers is None else np.flatnonzero(outliers)
-    return pd.DataFrame(
-        {"bid": bids.amount[rows], "value": values[rows]}, index=bids.table.index[rows]
+    positions = bids.order.positions(rows)
+    table = pd.DataFrame(
+        {"bid": bids.amount[rows], "value": values[rows]}, bids.table.index[positions]
     )
+    return table.take(np.argsort(positions))
 
 
 def check_fit(
@@ -156,6 +123,14 @@ def check_fit(
             f"The raw inverse bid function falls over {affected / used:.0%} of the bids (bidders: "
             f"{listing(names)}), which equilibrium rules out. Missing covariates or bidder types "
             'are the usual cause; diagnostics["non_monotone"] says where.',
+        )
+    correlation, z, _ = found["dependence"].iloc[0]
+    if correlation > 0.1 and z > 4:
+        ledger.doubt(
+            ModelFitWarning,
+            f"Rivals' bids have a correlation of {correlation:.2f}, and the model has none. If "
+            "auctions differ in ways that bidders see and the covariates miss, the markups are "
+            "too large. Add covariates that describe the auctions.",
         )
     if model.procurement and (negative := values < 0).any():
         ledger.doubt(

@@ -6,11 +6,17 @@ import numpy as np
 
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.core.group import Market
 from auctionfit.core.rivals import Rivals
 from auctionfit.data.bids import Bids, without
-from auctionfit.data.columns import number_integers
+from auctionfit.data.columns import Column, number_integers
 from auctionfit.data.homogenize import Controls
-from auctionfit.models.first_price.screening import screened_from_bids, screened_from_sales
+from auctionfit.models.first_price.reserve import Bands
+from auctionfit.models.first_price.screening import (
+    screened_from_bids,
+    screened_from_sales,
+    screened_overall,
+)
 from auctionfit.models.first_price.setting import Setting
 
 
@@ -48,7 +54,26 @@ class BidderSets:
             return Controls(self.of_auction, len(self.counts))
         # Bids cannot depend on a count that bidders do not know, but they do on bidders' own types.
         mix = setting.counts[:, 1:] / np.maximum(setting.counts.sum(axis=1, keepdims=True), 1)
-        return Controls(np.zeros_like(self.of_auction), 1, mix.T if mix.size else None)
+        return Controls(np.zeros_like(self.of_auction), 1, mix if mix.size else None)
+
+
+def name_set(counts: Floats, types: list[Column]) -> str:
+    """A bidder set as "4", or as "large=3, small=1"."""
+    if len(types) == 1:
+        return f"{counts[0]:.0f}"
+    return ", ".join(f"{label}={n:.0f}" for label, n in zip(types, counts, strict=True) if n)
+
+
+def name_rivals(rivals: Rivals, types: list[Column]) -> str:
+    """The bidder set, or the range of counts that were pooled."""
+    if len(rivals.counts) == 1:
+        return name_set(rivals.counts[0], types)
+    return name_range(rivals.totals)
+
+
+def name_range(totals: Floats) -> str:
+    """Bidder counts as "2 to 9", or as "4" if they are all the same."""
+    return " to ".join(f"{n:.0f}" for n in np.unique([totals.min(), totals.max()]))
 
 
 @dataclass(frozen=True)
@@ -56,11 +81,9 @@ class Grouping:
     """Groups of auctions. Each has one reserve band and, if bidders know it, one bidder set."""
 
     of_auction: Codes
-    band: list[int]
+    markets: list[Market]
     auctions: Codes
-    rivals: list[Rivals]
-    screened: Floats
-    """Groups by types: the share of potential bidders whom the reserve keeps out."""
+    """The number of auctions in each group."""
 
 
 def _sums_by_group(codes: Codes, counts: Codes, groups: int, backend: Backend) -> Floats:
@@ -69,49 +92,54 @@ def _sums_by_group(codes: Codes, counts: Codes, groups: int, backend: Backend) -
     )
 
 
-def group_auctions(bids: Bids, setting: Setting, sets: BidderSets, band: Codes | None) -> Grouping:
-    """Group the live auctions. `band` sorts them by their homogenized reserve, if it binds."""
+def _screened(setting: Setting, counts: Floats, auctions: Codes, active: Floats) -> Floats:
+    """Sets by types: the share of potential bidders kept out, among one band's auctions."""
+    screened, seen = np.zeros_like(counts), auctions > 0
+    if setting.winners_only:
+        screened[seen] = screened_from_sales(counts[seen], auctions[seen], active[seen])
+    elif setting.known:
+        screened[seen] = screened_from_bids(counts[seen], auctions[seen], active[seen])
+    else:
+        potential = np.tile(counts.max(axis=0), (len(counts), 1)) if setting.only_active else counts
+        screened[:] = screened_overall(potential[seen], auctions[seen], active[seen])
+    return screened
+
+
+def _unknown_rivals(setting: Setting, counts: Floats, auctions: Codes, screened: Floats) -> Rivals:
+    """One band's mixture of bidder sets."""
+    idle = np.zeros_like(screened) if setting.only_active else screened
+    counts, auctions = counts[auctions > 0], auctions[auctions > 0]
+    # The table shows a set only when someone in it bids.
+    shares = auctions / (1 - np.prod(idle**counts, axis=1))
+    return Rivals(counts, shares / shares.sum(), idle, setting.winners_only)
+
+
+def group_auctions(bids: Bids, setting: Setting, sets: BidderSets, bands: Bands | None) -> Grouping:
+    """Group the live auctions. `bands` sorts them by their homogenized reserve, if it binds."""
     backend, (n_sets, types) = bids.backend, sets.counts.shape
-    bands = 1 if band is None else int(band.max()) + 1
-    pairs = sets.of_auction
-    if band is not None:
-        pairs = without(band * np.int32(n_sets) + pairs, pairs < 0)
+    reserves = [None] if bands is None else bands.centres.tolist()
+    pairs, n_bands = sets.of_auction, len(reserves)
+    if bands is not None:
+        pairs = without(bands.of_auction * np.int32(n_sets) + pairs, pairs < 0)
     if setting.active is not None and not setting.winners_only:
         # Auctions without a bid are seldom recorded, so the estimates condition on there being one.
         pairs = without(pairs, setting.active.sum(axis=1) == 0)
-    auctions = backend.count_rows(pairs, bands * n_sets).reshape(bands, n_sets)
-    if setting.known:
-        of_auction, sizes = pairs, auctions.ravel()
-        group_band, potential = (
-            np.repeat(np.arange(bands), n_sets),
-            np.tile(sets.counts, (bands, 1)),
-        )
-    else:
-        of_auction, sizes = pairs // np.int32(n_sets), auctions.sum(axis=1, dtype=np.int32)
-        group_band, potential = np.arange(bands), np.tile(sets.counts.max(axis=0), (bands, 1))
-
-    screened = np.zeros((sizes.size, types))
+    auctions = backend.count_rows(pairs, n_bands * n_sets).reshape(n_bands, n_sets)
+    screened = np.zeros((n_bands, n_sets, types))
     if setting.active is not None:
-        active = _sums_by_group(of_auction, setting.active, sizes.size, backend)
-        estimate = screened_from_sales if setting.winners_only else screened_from_bids
-        for members in np.split(np.arange(sizes.size), bands):
-            members = members[sizes[members] > 0]
-            if members.size:
-                screened[members] = estimate(potential[members], sizes[members], active[members])
+        active = _sums_by_group(pairs, setting.active, n_bands * n_sets, backend)
+        for k, part in enumerate(np.split(active, n_bands)):
+            screened[k] = _screened(setting, sets.counts, auctions[k], part)
 
     if setting.known:
-        rivals = [
-            Rivals(counts[None, :], np.ones(1), idle, setting.winners_only)
-            for counts, idle in zip(potential, screened, strict=True)
+        markets = [
+            Market(Rivals(counts[None, :], np.ones(1), idle, setting.winners_only), idle, reserve)
+            for reserve, band in zip(reserves, screened, strict=True)
+            for counts, idle in zip(sets.counts, band, strict=True)
         ]
-    else:
-        rivals = [
-            Rivals(
-                sets.counts[n > 0],
-                n[n > 0] / max(n.sum(), 1),
-                np.zeros(types),
-                setting.winners_only,
-            )
-            for n in auctions
-        ]
-    return Grouping(of_auction, group_band.tolist(), sizes, rivals, screened)
+        return Grouping(pairs, markets, auctions.ravel())
+    markets = [
+        Market(_unknown_rivals(setting, sets.counts, n, band[0]), band[0], reserve)
+        for n, band, reserve in zip(auctions, screened, reserves, strict=True)
+    ]
+    return Grouping(pairs // np.int32(n_sets), markets, auctions.sum(axis=1, dtype=np.int32))

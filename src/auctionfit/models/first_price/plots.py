@@ -9,6 +9,7 @@ from auctionfit._typing import Floats
 from auctionfit.core.group import Curve
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.describe import markup_word, markups, types_with_bids, value_word
+from auctionfit.models.first_price.grouping import name_rivals
 from auctionfit.output.plots import Panel, add_legend, money_axes
 
 if TYPE_CHECKING:
@@ -27,11 +28,11 @@ def _largest_curves(result: "FirstPriceResult") -> list[tuple[str, Curve, slice]
     )
     shown = []
     for curve in (result._curves[i] for i in chosen):
-        group, kind = result._groups[curve.group], result._types[curve.kind]
-        name = group.name(result._types)
+        market, kind = result._markets[curve.group], result._types[curve.kind]
+        name = name_rivals(market.rivals, result._types)
         label = f"{name} bidders" if len(result._types) == 1 else f"{kind} in {name}"
-        if len({other.reserve for other in result._groups}) > 1:
-            label += f", reserve {group.reserve:.3g}"
+        if len({other.reserve for other in result._markets}) > 1:
+            label += f", reserve {market.reserve:.3g}"
         first, last = np.searchsorted(curve.events / curve.size, [_TAIL, 1 - _TAIL])
         shown.append((label, curve, slice(first, last)))
     return shown
@@ -45,18 +46,22 @@ def _inverse_bids(result: "FirstPriceResult", axes: "Axes") -> None:
         axes.plot(bid, sign * curve.raw_value[inner], ":", color=line.get_color())
         lines.append(line)
         labels.append(label)
-    left, right = axes.get_xlim()
+    (left, bottom), (right, top) = axes.dataLim.get_points()
     axes.plot([left, right], [left, right], color="0.6", linewidth=0.8)
-    axes.set(xlabel="bid", ylabel=value_word(result), xlim=(left, right))
+    axes.set(xlabel="bid", ylabel=value_word(result))
+    # A heavy tail would flatten the bulk of the curves against the axis.
+    if 0 < bottom < top / 10 and top > 3 * right:
+        axes.set(xscale="log", yscale="log")
     money_axes(axes, "xy")
     add_legend(axes, lines, labels)
 
 
 def _value_grid(result: "FirstPriceResult") -> Floats:
-    ends = [np.interp([_TAIL / 5, 1 - _TAIL], c.events / c.size, c.value) for c in result._curves]
-    sizes = np.array([curve.size for curve in result._curves])
-    low, high = np.array(ends)[sizes >= sizes.max() / 10].T
-    return result.model._sign * np.linspace(low.min(), high.max(), 400)
+    """The bulk of the values: at most four interquartile ranges past the quartiles."""
+    sign, values = result.model._sign, result.homogenized_values.dropna()
+    least, low, high, most = np.quantile(sign * values, [0.001, 0.25, 0.75, 0.995])
+    reach = 4 * (high - low)
+    return sign * np.linspace(max(least, low - reach), min(most, high + reach), 400)
 
 
 def _distribution(result: "FirstPriceResult", density: bool, axes: "Axes") -> None:
@@ -71,6 +76,8 @@ def _distribution(result: "FirstPriceResult", density: bool, axes: "Axes") -> No
     axes.set(xlabel=value_word(result), ylabel="density" if density else "share of bidders")
     axes.set_ylim(0, None if density else 1)
     money_axes(axes, "x")
+    if density:
+        axes.yaxis.set_major_formatter("{x:.3g}")
     if labels != [None]:
         add_legend(axes, lines, [str(label) for label in labels])
 

@@ -63,7 +63,7 @@ def reserve_bands(bids: Bids, reserve: Floats, lines: Floats, terms: int, sign: 
         bids.usable, bids.amount, np.column_stack([reserve, sign * lines[:, 1]]), True, excess
     )
     low, high, cap = np.quantile(bids.in_use(excess), [0.25, 0.75, 0.99])
-    counts = backend.count_rows(bids.usable, auctions)
+    counts = bids.count(bids.usable)
     with_bids = counts > 0
 
     edges = _edges(level[with_bids], (high - low) / 1.349, terms)

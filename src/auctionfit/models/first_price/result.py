@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from auctionfit._arrays import as_floats, like_input
 from auctionfit._typing import Codes, Floats
 from auctionfit.core.distribution import ValueDistribution
-from auctionfit.core.group import Curve
+from auctionfit.core.group import Curve, Market
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Result
 from auctionfit.models.first_price import describe, plots
-from auctionfit.models.first_price.diagnostics import GroupRecord
 from auctionfit.output.plots import Panel
 
 if TYPE_CHECKING:
@@ -30,14 +29,14 @@ class FirstPriceResult(Result["FirstPrice"]):
     describe all bidders unless ``n_bidders`` or ``type`` picks some. They give NaN where the data
     are silent: past a binding reserve, past the weakest winner, and where bids were trimmed.
 
-    Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``
-    and ``"outliers"``.
+    Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
+    ``"dependence"`` and ``"outliers"``.
     """
 
     _title: ClassVar[str] = "First-price auctions"
 
     _curves: list[Curve]
-    _groups: list[GroupRecord]
+    _markets: list[Market]
     _types: list[Column]
     _known: bool
     _bid: Floats
@@ -74,7 +73,9 @@ class FirstPriceResult(Result["FirstPrice"]):
         return like_input(self._distribution(n_bidders, type).density(as_floats("v", v)))
 
     def _distribution(self, n_bidders: int | None, kind: Column) -> ValueDistribution:
-        offered = [(self._groups[c.group].n_bidders, self._types[c.kind]) for c in self._curves]
+        sizes = [market.rivals.totals for market in self._markets]
+        fixed = [int(totals[0]) if totals.size == 1 else None for totals in sizes]
+        offered = [(fixed[curve.group], self._types[curve.kind]) for curve in self._curves]
         chosen = tuple(
             i
             for i, (n, label) in enumerate(offered)
@@ -91,9 +92,9 @@ class FirstPriceResult(Result["FirstPrice"]):
             )
         if chosen not in self._distributions:
             curves = [self._curves[i] for i in chosen]
-            reserves = [self._groups[curve.group].reserve for curve in curves]
+            reserves = [self._markets[curve.group].reserve for curve in curves]
             trimmed = self.model.method == "textbook" and self.model.trim != 0
-            unseen = trimmed or reserves[0] is not None or self._groups[0].rivals.winners_only
+            unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
             self._distributions[chosen] = ValueDistribution(
                 curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
             )

@@ -34,6 +34,11 @@ def _truncated_binomial(
     )
 
 
+def screened_overall(potential: Floats, auctions: Codes, active: Floats) -> Floats:
+    """`screened_from_bids` when each type has one share in all groups."""
+    return 1 - _truncated_binomial(potential, auctions, active, None)
+
+
 def screened_from_bids(potential: Floats, auctions: Codes, active: Floats) -> Floats:
     """Maximum likelihood from the bids in auctions with at least one. Rows are groups, columns types.
 

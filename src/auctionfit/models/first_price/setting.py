@@ -22,7 +22,7 @@ class Setting:
     """The auctions as their bidders saw them."""
 
     counts: Codes
-    """Auctions by types: the bidders. Under a reserve, potential ones if `known`, else active ones."""
+    """Auctions by types: the bidders, including those whom a reserve kept out, if they are stated."""
     known: bool
     """Whether bidders knew `counts`."""
     winners_only: bool
@@ -30,6 +30,8 @@ class Setting:
     """Each auction's reserve, if it binds."""
     active: Codes | None = None
     """Auctions by types: the bids that met a binding reserve."""
+    only_active: bool = False
+    """Whether the potential bidders are not stated, so that `counts` is `active`."""
 
 
 def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, bool] | None:
@@ -107,7 +109,7 @@ def _winning_bids(
         bids.ledger.drop(bidders.kind < 0, "type is missing")
     if reserve is None or meets is None:
         return Setting(counts, known, winners_only=True)
-    sold = bids.backend.count_rows(without(bids.counted, ~meets), bids.n_auctions)
+    sold = bids.count(without(bids.counted, ~meets))
     if sold[bids.live].all():
         raise IdentificationError(
             "Winning bids reach down to the reserve, but no auction in the table went unsold, so "
@@ -121,7 +123,7 @@ def _screened_bids(
     bids: Bids, bidders: Bidders, rows: Codes, active: Codes, reserve: Floats, known: bool
 ) -> Setting:
     stated = bidders.stated
-    if stated is not None and known:
+    if stated is not None:
         if (
             stated.shape != rows.shape
             and (stated[bids.live, 0] == rows[bids.live].sum(axis=1)).all()
@@ -133,15 +135,15 @@ def _screened_bids(
             (rows > counts).any(axis=1),
             "Under a reserve it must count all potential bidders.",
         )
-        return Setting(counts, True, False, reserve, active)
+        return Setting(counts, known, False, reserve, active)
     bids.ledger.doubt(
         AssumptionWarning,
         "Bids reach down to the reserve, so it is taken to bind, and bidders are taken not to know "
         "how many rivals will meet it. The value distribution also takes the largest number of "
-        "bids as the number of potential bidders. If bidders know that number, name it with "
+        "bids as the number of potential bidders. If the table has that number, name it with "
         "n_bidders=. If the reserve does not bind, pass reserve=False.",
     )
-    return Setting(active, False, False, reserve, active)
+    return Setting(active, False, False, reserve, active, only_active=True)
 
 
 def _all_bids(bids: Bids, bidders: Bidders, rows: Codes, totals: Codes, known: bool) -> Setting:
@@ -162,11 +164,7 @@ def read_setting(
 ) -> Setting:
     """Decide the setting, and drop the auctions that do not fit it."""
     rows = bidders.count(bids, bids.counted)
-    totals = (
-        rows[:, 0]
-        if bidders.kind is None
-        else bids.backend.count_rows(bids.counted, bids.n_auctions)
-    )
+    totals = bids.count(bids.counted)
     reserve, meets, binds = _read_reserve(bids, reserve_role, model._sign) or (None, None, False)
     stated = None if bidders.stated is None else bidders.stated.sum(axis=1)
 

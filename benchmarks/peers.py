@@ -1,0 +1,45 @@
+"""The other packages, each called as its documentation shows and at its best."""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+from KDEpy import FFTKDE
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import simple_fpa
+
+
+def simple_fpa_model(table: pd.DataFrame, bid: str) -> simple_fpa.Model:
+    """simple-fpa with the bidders counted. It sorts its table in place, so it gets a copy."""
+    return simple_fpa.Model(table.rename(columns={"auction": "auctionid"}), ["auctionid"], bid)
+
+
+def simple_fpa_fit(model: simple_fpa.Model, logged: list[str], factors: list[str]) -> pd.Series:
+    """Residualize, fit and predict, with default smoothing.
+
+    No residual is trimmed: simple-fpa ranks the bids after trimming, which would bias its values.
+    """
+    with contextlib.redirect_stdout(io.StringIO()):
+        if logged or factors:
+            model.residualize(logged, factors, "multiplicative")
+        else:
+            # Its formula builder needs a covariate; without one, a bid is its own residual.
+            bids = model.data.sort_values(model.bid_column)
+            model.data = bids.assign(_resid=bids[model.bid_column], _fitted=1.0)
+            model.model_type = "multiplicative"
+        model.trim_residuals(0)
+        model.fit()
+        model.predict()
+    return model.data[f"_latent_{model.bid_column}"]
+
+
+def kdepy_values(bids: np.ndarray, n_bidders: int) -> np.ndarray:
+    """Pseudo-values on the default grid of KDEpy's FFTKDE, then a single interpolation."""
+    bandwidth = 1.06 * bids.std() * bids.size**-0.2
+    grid, density = FFTKDE(kernel="triweight", bw=bandwidth).fit(bids).evaluate()
+    cdf = (np.cumsum(density) - density / 2) * (grid[1] - grid[0])
+    return np.interp(bids, grid, grid + cdf / ((n_bidders - 1) * density))

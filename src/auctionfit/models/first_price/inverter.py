@@ -1,0 +1,145 @@
+"""Take a table's homogenized bids through the core, and bring their values back to money."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from auctionfit._typing import Floats
+from auctionfit.core.distribution import ValueDistribution
+from auctionfit.core.group import Curve, Group, Market
+from auctionfit.core.inverse import inverse_bids, read_values
+from auctionfit.core.knots import Knots
+from auctionfit.core.textbook import Textbook
+from auctionfit.data.bidders import Bidders
+from auctionfit.data.bids import Bids
+from auctionfit.data.homogenize import Homogenizer
+from auctionfit.errors import IdentificationError
+from auctionfit.models.first_price.dependence import Dependence, within_auctions
+from auctionfit.models.first_price.grouping import BidderSets, group_auctions
+from auctionfit.models.first_price.reserve import Bands, reserve_bands
+from auctionfit.models.first_price.setting import Setting
+
+if TYPE_CHECKING:
+    from auctionfit.models.first_price.model import FirstPrice
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """Each row's value in money, and the curves and groups behind it."""
+
+    values: Floats
+    curves: list[Curve]
+    markets: list[Market]
+    auctions: list[int]
+    """The number of auctions in each group."""
+    dependence: Dependence
+
+
+@dataclass(frozen=True)
+class Inverter:
+    """Everything about a fit that stays fixed while its index is being found."""
+
+    model: "FirstPrice"
+    bids: Bids
+    bidders: Bidders
+    setting: Setting
+    sets: BidderSets
+
+    def _curves(self, groups: list[Group]) -> list[Curve]:
+        """Overwrite each group's bids with their values."""
+        model, backend, sign = self.model, self.bids.backend, self.model._sign
+        if model.method == "textbook":
+            textbook = Textbook(
+                model.kernel or "triweight", model.bandwidth, model.trim, model.risk_aversion
+            )
+            found = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
+            return [curve for curve in found if curve is not None]
+        knots = [Knots.of(group.bids, sign, backend) for group in groups]
+        curves = inverse_bids(groups, knots, model.risk_aversion, sign, backend)
+        for curve in curves:
+            own = groups[curve.group].bids[groups[curve.group].spans[curve.kind]]
+            read_values(curve, own, sign, own, backend)
+        return curves
+
+    def invert(self, homogenized: Floats, lines: Floats, bands: Bands | None = None) -> Inversion:
+        """Turn homogenized bids into values in money, in place."""
+        bids, backend, types = self.bids, self.bids.backend, len(self.bidders.labels)
+        grouping = group_auctions(bids, self.setting, self.sets, bands)
+        labels = self.bidders.cross(backend.spread_labels(bids.usable, grouping.of_auction))
+        n_labels = len(grouping.markets) * types
+        grouped, starts = backend.split_rows(labels, homogenized, n_labels)
+        with_bids, groups = np.flatnonzero(np.diff(starts[::types])), []
+        for i in with_bids:
+            if grouping.markets[i].rivals.totals[-1] < 2:
+                raise IdentificationError(
+                    "At some reserve prices no auction drew two bids, so those bids do not "
+                    "reveal values. Leave out the auctions with the strictest reserves."
+                )
+            own = starts[i * types : (i + 1) * types + 1]
+            groups.append(Group(grouping.markets[i], grouped[own[0] : own[-1]], own - own[0]))
+        curves = self._curves(groups)
+
+        medians = np.full(n_labels, np.nan)
+        for curve in curves:
+            label = with_bids[curve.group] * types + curve.kind
+            medians[label] = self.model._sign * curve.at_median(curve.bid)
+        dependence = within_auctions(homogenized, bids.usable, labels, medians)
+        backend.merge_rows(labels, grouped, n_labels, homogenized)
+        backend.rescale_rows(bids.usable, homogenized, lines, False, homogenized)
+        markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
+        return Inversion(homogenized, curves, markets, auctions.tolist(), dependence)
+
+    def _invert_in_bands(
+        self, homogenizer: Homogenizer, out: Floats, only_if_several: bool
+    ) -> Inversion | None:
+        bids, reserve = self.bids, self.setting.reserve
+        assert reserve is not None
+        terms = homogenizer.coefficients.size
+        bands = reserve_bands(bids, reserve, homogenizer.lines(), terms, self.model._sign)
+        if only_if_several and bands.centres.size == 1:
+            return None
+        bids.backend.rescale_rows(bids.usable, bids.amount, bands.lines, True, out)
+        return self.invert(out, bands.lines, bands)
+
+    def _index_correction(self, pilot: Inversion, homogenizer: Homogenizer) -> float:
+        """The k for which values follow the index I + k (I - reserve), where I fits the bids.
+
+        A reserve pulls bids towards itself, so I is a mix of the values' index and the reserve. At
+        the right k, a value quantile above every reserve is the same in all bands.
+        """
+        sign, backend = self.model._sign, self.bids.backend
+        by_band: dict[float | None, list[Curve]] = {}
+        for curve in pilot.curves:
+            by_band.setdefault(pilot.markets[curve.group].reserve, []).append(curve)
+        bands = [
+            ValueDistribution(curves, [reserve] * len(curves), sign, True, False, backend)
+            for reserve, curves in by_band.items()
+        ]
+        centres = np.array(list(by_band), dtype=np.float64)
+        share = (1 + max(band.lowest_share for band in bands)) / 2
+        quantiles = np.array(
+            [band.quantile(np.array(share if sign > 0 else 1 - share)) for band in bands]
+        )
+        if homogenizer.multiplicative and not (quantiles > 0).all():
+            raise IdentificationError(
+                "Estimated costs are negative, so covariates cannot scale them. Check the bidder "
+                'counts, or pass homogenization="additive".'
+            )
+        return -float(
+            np.polyfit(homogenizer.transform(centres), homogenizer.transform(quantiles), 1)[0]
+        )
+
+    def invert_with_reserve(self, homogenizer: Homogenizer) -> Inversion:
+        """Fit the index and invert the bids under a binding reserve."""
+        assert self.setting.reserve is not None
+        reserve = np.nan_to_num(homogenizer.transform(self.setting.reserve))
+        out, _ = homogenizer.fit(self.sets.controls(self.setting), robust=True, extra=reserve)
+        if homogenizer.coefficients.size:
+            index = homogenizer.index.copy()
+            if (pilot := self._invert_in_bands(homogenizer, out, only_if_several=True)) is not None:
+                index += self._index_correction(pilot, homogenizer) * (index - reserve)
+            homogenizer.project(index)
+        final = self._invert_in_bands(homogenizer, out, only_if_several=False)
+        assert final is not None
+        return final
