@@ -8,7 +8,11 @@ from libc.float cimport DBL_MAX
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from auctionfit._kernels.vector cimport TILE, to_bits
+from auctionfit._kernels.vector cimport prefetch, to_bits
+
+cdef enum:
+    BATCH = 64  # items bucketed at a time: few, so that reading ahead keeps memory busy throughout
+    READ_AHEAD = 4096  # bytes
 
 
 cdef struct Buckets:
@@ -51,8 +55,10 @@ cdef inline int32_t bucket_of(double x, Buckets buckets) noexcept nogil:
 cdef inline Py_ssize_t fill_buckets(
     const double* x, Py_ssize_t n, Buckets buckets, int32_t* keys
 ) noexcept nogil:
-    """The buckets of the first tile of n items. Returns the tile's size."""
-    cdef Py_ssize_t i, size = min(n, <Py_ssize_t>TILE)
+    """The buckets of the first batch of n items. Returns the batch's size."""
+    cdef Py_ssize_t i, size = min(n, <Py_ssize_t>BATCH)
+    for i in range(BATCH // 8):
+        prefetch(<const void*>(<size_t>x + READ_AHEAD + 64 * i))
     for i in range(size):
         keys[i] = bucket_of(x[i], buckets)
     return size

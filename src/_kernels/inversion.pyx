@@ -4,10 +4,10 @@ import numpy as np
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport expm1
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from auctionfit._kernels.buckets cimport Buckets, bucket_of, fill_buckets, fit_buckets
-from auctionfit._kernels.vector cimport TILE, cloned, prefetch_next_tile, useful_threads
+from auctionfit._kernels.buckets cimport BATCH, Buckets, bucket_of, fill_buckets, fit_buckets
+from auctionfit._kernels.vector cimport cloned, count_below, to_bits, useful_threads
 
 cdef enum:
     MAX_BUCKETS = 8192
@@ -15,99 +15,91 @@ cdef enum:
 
 
 cdef struct Index:
-    const double* knots  # followed by infinity
+    const double* knots
+    Py_ssize_t size
     Buckets buckets
-    const int32_t* first  # per bucket: how many knots lie in the buckets before it
+    # Per bucket: a knot with no other between it and any point of the bucket; -1 if there is none.
+    const int32_t* anchor
 
 
 cdef Index index_knots(
-    const double* knots, Py_ssize_t size, int32_t* first, int count
+    const double* knots, Py_ssize_t size, int32_t* anchor, int count
 ) noexcept nogil:
     cdef Buckets buckets = fit_buckets(knots, size, count)
-    cdef int32_t bucket, j = 0
+    cdef int32_t bucket, before, j = 0
     for bucket in range(count):
-        while j < size and bucket_of(knots[j], buckets) < bucket:
+        before = j
+        while j < size and bucket_of(knots[j], buckets) <= bucket:
             j += 1
-        first[bucket] = j
-    return Index(knots, buckets, first)
+        anchor[bucket] = max(j - 1, 0) if j - before < 2 else -1
+    return Index(knots, size, buckets, anchor)
 
 
-cdef inline Py_ssize_t knots_below(double x, int32_t bucket, Index index) noexcept nogil:
-    cdef Py_ssize_t j = index.first[bucket]
-    # Few buckets hold two knots, so after one step without a branch the loop seldom runs.
-    j += index.knots[j] < x
-    while index.knots[j] < x:
-        j += 1
-    return j
+cdef inline Py_ssize_t anchor_of(double x, int32_t bucket, Index index) noexcept nogil:
+    cdef Py_ssize_t j = index.anchor[bucket]
+    return j if j >= 0 else max(count_below(index.knots, index.size, x) - 1, 0)
 
 
 cdef cloned interpolate_block(
-    const double* x, Py_ssize_t n, Index index, const double* lines, double* out
+    const double* x, Py_ssize_t n, Index index, const double* corners, double* out
 ) noexcept nogil:
-    cdef int32_t[TILE] keys
+    cdef int32_t[BATCH] keys
     cdef Py_ssize_t i, size
-    cdef const double* line
+    cdef const double* corner
+    cdef double offset
     while n > 0:
         size = fill_buckets(x, n, index.buckets, keys)
         for i in range(size):
-            prefetch_next_tile(x + i)
-            line = lines + 4 * knots_below(x[i], keys[i], index)
-            # The cap keeps rounding from lifting a point above the next knot's value.
-            out[i] = min(line[3], line[1] + line[2] * (x[i] - line[0]))
+            corner = corners + 4 * anchor_of(x[i], keys[i], index)
+            offset = x[i] - corner[0]
+            out[i] = corner[1] + offset * corner[2 + (<uint64_t>to_bits(offset) >> 63)]
         x += size
         out += size
         n -= size
 
 
 cdef cloned count_block(const double* x, Py_ssize_t n, Index index, int64_t* counts) noexcept nogil:
-    cdef int32_t[TILE] keys
-    cdef Py_ssize_t i, size
+    cdef int32_t[BATCH] keys
+    cdef Py_ssize_t i, j, size
     while n > 0:
         size = fill_buckets(x, n, index.buckets, keys)
         for i in range(size):
-            prefetch_next_tile(x + i)
-            counts[knots_below(x[i], keys[i], index)] += 1
+            j = anchor_of(x[i], keys[i], index)
+            counts[j + (index.knots[j] < x[i])] += 1
         x += size
         n -= size
 
 
-cdef int32_t[::1] bucket_table(Py_ssize_t n):
+cdef int32_t[::1] bucket_table(Py_ssize_t n, const double[::1] knots):
+    if knots.shape[0] == 0 or not (np.diff(knots) > 0).all():
+        raise ValueError("knots must increase")
     return np.empty(2 * min(n // 4 + 1, <Py_ssize_t>MAX_BUCKETS // 2), np.int32)
-
-
-cdef double[::1] with_sentinel(const double[::1] knots):
-    padded = np.append(knots, np.inf)
-    if knots.shape[0] == 0 or not (padded[1:] > padded[:knots.shape[0]]).all():
-        raise ValueError("knots must be finite and increase")
-    return padded
 
 
 def interpolate(
     const double[::1] x, const double[::1] knots, const double[::1] values, double[::1] out,
     int threads,
 ):
-    """Write a non-decreasing broken line, flat past its ends, at x to `out`, which may be x."""
+    """Write a broken line, flat past its ends, at x to `out`, which may be x."""
     cdef Py_ssize_t n = x.shape[0], size = knots.shape[0], j, block
     if values.shape[0] != size or out.shape[0] != n:
         raise ValueError("lengths differ")
-    cdef double[::1] padded = with_sentinel(knots)
-    cdef int32_t[::1] first = bucket_table(n)
-    cdef double[:, ::1] lines = np.zeros((size + 1, 4))  # left knot, left value, slope, right value
+    cdef int32_t[::1] anchor = bucket_table(n, knots)
+    cdef double[:, ::1] corners = np.zeros((size, 4))  # knot, value, slope after, slope before
     cdef Index index
     with nogil:
-        for j in range(size + 1):
-            lines[j, 0] = knots[max(j - 1, 0)]
-            lines[j, 1] = values[max(j - 1, 0)]
-            lines[j, 3] = values[min(j, size - 1)]
-            if 0 < j < size:
-                lines[j, 2] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
-        index = index_knots(&padded[0], size, &first[0], first.shape[0])
+        for j in range(size):
+            corners[j, 0], corners[j, 1] = knots[j], values[j]
+            if j > 0:
+                corners[j, 3] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
+                corners[j - 1, 2] = corners[j, 3]
+        index = index_knots(&knots[0], size, &anchor[0], anchor.shape[0])
         for block in prange(
             (n + BLOCK - 1) // BLOCK, num_threads=useful_threads(n, threads), schedule="static"
         ):
             interpolate_block(
-                &x[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), index, &lines[0, 0],
-                &out[block * BLOCK],
+                &x[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), index,
+                &corners[0, 0], &out[block * BLOCK],
             )
 
 
@@ -115,12 +107,11 @@ def count_up_to(const double[::1] x, const double[::1] knots, int threads):
     """For each knot, the number of items at or below it."""
     cdef Py_ssize_t n = x.shape[0], size = knots.shape[0], block
     cdef int parts = useful_threads(n, threads)
-    cdef double[::1] padded = with_sentinel(knots)
-    cdef int32_t[::1] first = bucket_table(n)
+    cdef int32_t[::1] anchor = bucket_table(n, knots)
     cdef int64_t[:, ::1] counts = np.zeros((parts, size + 1), np.int64)
     cdef Index index
     with nogil:
-        index = index_knots(&padded[0], size, &first[0], first.shape[0])
+        index = index_knots(&knots[0], size, &anchor[0], anchor.shape[0])
         for block in prange((n + BLOCK - 1) // BLOCK, num_threads=parts, schedule="static"):
             count_block(
                 &x[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), index,

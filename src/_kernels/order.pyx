@@ -8,8 +8,8 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 
-from auctionfit._kernels.buckets cimport Buckets, fill_buckets, fit_buckets
-from auctionfit._kernels.vector cimport TILE, cloned, prefetch_next_tile, useful_threads
+from auctionfit._kernels.buckets cimport BATCH, Buckets, fill_buckets, fit_buckets
+from auctionfit._kernels.vector cimport cloned, useful_threads
 
 cdef enum:
     PILOT = 256  # sample points that place the buckets
@@ -86,7 +86,7 @@ cdef Buckets pilot_buckets(const double* x, Py_ssize_t n, int count) noexcept no
 cdef cloned count_buckets(
     const double* x, Py_ssize_t n, Buckets buckets, int64_t* counts, int64_t* not_finite
 ) noexcept nogil:
-    cdef int32_t[TILE] keys
+    cdef int32_t[BATCH] keys
     cdef Py_ssize_t i, size
     cdef int64_t bad = 0
     while n > 0:
@@ -94,7 +94,6 @@ cdef cloned count_buckets(
         for i in range(size):
             bad += not fabs(x[i]) <= DBL_MAX
         for i in range(size):
-            prefetch_next_tile(x + i)
             counts[keys[i]] += 1
         x += size
         n -= size
@@ -105,14 +104,13 @@ cdef cloned gather_buckets(
     const double* x, Py_ssize_t n, Buckets buckets, const uint8_t* keep, int64_t* cursor,
     double* gathered,
 ) noexcept nogil:
-    cdef int32_t[TILE] keys
-    cdef int32_t[TILE] hits
+    cdef int32_t[BATCH] keys
+    cdef int32_t[BATCH] hits
     cdef Py_ssize_t i, size, found
     while n > 0:
         size = fill_buckets(x, n, buckets, keys)
         found = 0
         for i in range(size):
-            prefetch_next_tile(x + i)
             hits[found] = <int32_t>i
             found += keep[keys[i]]
         for i in range(found):

@@ -6,7 +6,7 @@ from cython.parallel cimport prange
 from libc.math cimport fabs
 
 from auctionfit._kernels.vector cimport (
-    MIN_SHARE, TILE, cloned, useful_threads, vdot, vexp, vnormal_cdf,
+    MIN_SHARE, TILE, cloned, count_below, useful_threads, vdot, vexp, vnormal_cdf,
 )
 
 cdef enum:
@@ -86,17 +86,6 @@ cdef cloned fill_profile(
         fill(x, n, at, inverse, TRIWEIGHT, DENSITY, out)
     else:
         fill(x, n, at, inverse, TRIWEIGHT, DERIVATIVE, out)
-
-
-cdef inline Py_ssize_t count_below(const double* x, Py_ssize_t n, double limit) noexcept nogil:
-    cdef Py_ssize_t low = 0, middle
-    while low < n:
-        middle = (low + n) // 2
-        if x[middle] < limit:
-            low = middle + 1
-        else:
-            n = middle
-    return low
 
 
 cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) noexcept nogil:

@@ -44,9 +44,16 @@ cdef inline int useful_threads(Py_ssize_t work, int threads) noexcept nogil:
     return <int>max(1, min(<Py_ssize_t>threads, work // MIN_SHARE))
 
 
-cdef inline void prefetch_next_tile(const double* item) noexcept nogil:
-    """Keep memory busy during the scalar half of a tile's work. The address need not be valid."""
-    prefetch(<const void*>(<size_t>item + TILE * sizeof(double)))
+cdef inline Py_ssize_t count_below(const double* x, Py_ssize_t n, double limit) noexcept nogil:
+    """The number of ascending items that lie strictly below a limit."""
+    cdef Py_ssize_t low = 0, middle
+    while low < n:
+        middle = (low + n) // 2
+        if x[middle] < limit:
+            low = middle + 1
+        else:
+            n = middle
+    return low
 
 
 cdef inline double vexp(double x) noexcept nogil:

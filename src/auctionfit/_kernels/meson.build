@@ -15,8 +15,12 @@ directives = [
   'cdivision=True',
 ]
 
-# Neither flag changes a computed value; without them, loops with a branch stay scalar.
-c_args = meson.get_compiler('c').get_supported_arguments('-fno-trapping-math', '-fno-math-errno')
+# No flag here changes a computed value. Without the first two, loops with a branch stay scalar.
+c_args = meson.get_compiler('c').get_supported_arguments(
+  '-fno-trapping-math',
+  '-fno-math-errno',
+  '-funroll-loops',
+)
 
 dependencies = [
   dependency('openmp', language: 'c', required: get_option('openmp')),

@@ -7,7 +7,7 @@ from auctionfit._typing import Floats, Ints
 
 
 def interpolate(x: Floats, knots: Floats, values: Floats, out: Floats, threads: int) -> None:
-    """Write a non-decreasing broken line at x to `out`, which may be x."""
+    """Write a broken line, flat past its ends, at x to `out`, which may be x."""
     out[:] = np.interp(x, knots, values)
 
 
