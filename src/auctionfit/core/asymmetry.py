@@ -19,7 +19,7 @@ from auctionfit.errors import ConvergenceError
 _DEVIATIONS = [(level, waves) for level in (0.03, 1.0) for waves in (0.02, 0.1, 0.4, 1.5, 6.0)]
 _OWN_CURVE = 200
 """The number of bids from which a group's relative hazards may depart from the shared ones."""
-_PRIOR_BIDS = 10.0
+_PRIOR_BIDS = 30.0
 """How many bids the smooth distribution counts for beside a type's empirical one."""
 
 
@@ -124,12 +124,15 @@ def type_cdfs(group: TypeCounts, hazards: Floats, backend: Backend) -> Floats:
     """Each type's bid distribution at the knots, scaled to average out to the knots' ranks.
 
     The empirical distributions are shrunk towards those that Rao's integral gives for the smooth
-    hazards, which matters only for a type with a handful of bids.
+    hazards, which matters only where few bids lie below.
     """
     mix = group.rivals.bidders * (1 - group.rivals.idle)
     mix = mix / mix.sum()
     shares = mix[:, None] * hazards / (mix @ hazards)
     masses = np.column_stack([shares, shares[:, -1]]) * np.diff(group.rank, prepend=0, append=1)
     smooth = backend.type_cdfs(np.ascontiguousarray(masses), np.where(mix > 0, mix, 1.0))[:, :-1]
-    cdfs = (group.counts + _PRIOR_BIDS * smooth) / (group.counts[:, -1:] + _PRIOR_BIDS)
+    sizes, below = group.counts[:, -1:], group.counts.sum(axis=0)
+    trust = np.minimum(sizes, mix[:, None] * below)
+    trust = trust / (trust + _PRIOR_BIDS)
+    cdfs = trust * group.counts / np.maximum(sizes, 1) + (1 - trust) * smooth
     return np.asarray(np.maximum(cdfs * (group.rank / (mix @ cdfs)), 1e-300))

@@ -1,5 +1,6 @@
 """A few hundred order statistics that stand in for a whole sample."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,6 +16,8 @@ MIN_DISTINCT = 8
 MAX_PILE = 0.1
 """The share of bids on one amount at which no estimate is given."""
 
+_MIN_PILE = 8
+
 
 def knot_ranks(size: int) -> Ints:
     """Zero-based ranks, symmetric about the median and denser in the tails, extremes included."""
@@ -23,6 +26,21 @@ def knot_ranks(size: int) -> Ints:
     doubling = 2.0 ** np.arange(63)
     lower = np.concatenate([lower, doubling[doubling < lower[2]]]).astype(np.int64)
     return np.unique(np.concatenate([lower, [(size - 1) // 2, size // 2], size - 1 - lower]))
+
+
+def _between_heaps(place: Floats, ties: Ints) -> Mask:
+    """Knots that lie between round amounts on which a good part of the nearby items are heaped.
+
+    The density dips there only because items were rounded away, so cells run from heap to heap.
+    """
+    heaps = np.flatnonzero((ties >= _MIN_PILE) & (ties > 4 * np.quantile(ties, 0.25)))
+    between = np.zeros(ties.size, dtype=bool)
+    if heaps.size >= 3:
+        for left, right in itertools.pairwise(heaps):
+            between[left + 1 : right] = (
+                min(ties[left], ties[right]) > (place[right] - place[left]) / 10
+            )
+    return between
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,8 @@ class Knots:
         amount, below, ties = backend.order_statistics(sample, knot_ranks(sample.size))
         distinct = np.append(True, np.diff(amount) > 0)
         amount, place, ties = amount[distinct], (below + (ties + 1) / 2)[distinct], ties[distinct]
+        keep = ~_between_heaps(place, ties)
+        amount, place, ties = amount[keep], place[keep], ties[keep]
         if sign < 0:
             return cls(-amount[::-1], sample.size + 1 - place[::-1], ties[::-1], sample.size)
         return cls(amount, place, ties, sample.size)
@@ -51,24 +71,24 @@ class Knots:
         return self.place / (self.size + 1)
 
     @property
-    def piled(self) -> Mask:
-        """Mass points. Rounded amounts tie as often as their neighbours do, and are none."""
-        return (self.ties >= 8) & (self.ties > 4 * self._neighbours_ties)
+    def _usual_ties(self) -> int:
+        return int(np.sort(self.ties)[-3]) if self.ties.size > 2 else 1
 
     @property
-    def _neighbours_ties(self) -> Ints:
-        padded = np.concatenate([[1], self.ties, [1]])
-        return np.maximum(padded[:-2], padded[2:])
+    def piled(self) -> Mask:
+        """One or two mass points. Rounding ties many amounts about as often, and makes none."""
+        return (self.ties >= _MIN_PILE) & (self.ties > 4 * self._usual_ties)
 
     @property
     def cell_sizes(self) -> Floats:
         """The number of items between neighbouring knots, mass points left out."""
-        surplus = np.where(self.piled, self.ties - self._neighbours_ties, 0)
+        surplus = np.where(self.piled, self.ties - self._usual_ties, 0)
         return np.diff(self.place) - (surplus[:-1] + surplus[1:]) / 2
 
     def largest_pile(self, sign: int = 1) -> tuple[float, int]:
         """The amount and count of the largest mass point, if it is small enough to work around."""
-        counts = np.where(self.piled, self.ties, 0)
+        huge = self.ties >= max(_MIN_PILE, 0.3 * self.size)
+        counts = np.where(self.piled | huge, self.ties, 0)
         amount, count = sign * float(self.amount[counts.argmax()]), int(counts.max())
         if count >= MAX_PILE * self.size:
             raise DataError(

@@ -21,7 +21,7 @@ SELF_SUFFICIENT = 10_000
 """A group of this many bids gains too little from the others to pay for asking them."""
 
 _PRIOR_BIDS = 8.0
-"""How many bids the borrowed distribution counts for when a group's bids are ranked."""
+"""How many bids the borrowed distribution counts for, at most, when a group's bids are ranked."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,10 @@ class _Member:
         knots, markups = self.knots, self._markups(values)
         bids = np.maximum.accumulate(values - markups)
         implied = np.interp(knots.amount, bids, self.rivals.observed_rank(RANKS))
-        rank = knots.rank + (implied - knots.rank) * (_PRIOR_BIDS / (knots.size + _PRIOR_BIDS))
+        # If the levels agree, the implied ranks average a half, with a variance of 1 / (12 size).
+        z_squared = 12 * knots.size * np.mean(implied - knots.rank) ** 2
+        prior = _PRIOR_BIDS * np.exp(-z_squared / 8)
+        rank = knots.rank + (implied - knots.rank) * (prior / (knots.size + prior))
         centres = self._log_slope(markups, knots.rank), self._log_slope(markups, rank)
         fits = [self._spacings.smooth(BORROWED, centres[0], rank, centres[1])]
         if self.own is not None:

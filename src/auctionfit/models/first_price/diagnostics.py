@@ -114,8 +114,10 @@ def check_fit(
             f"Only {used} bids were used, so markups may be off by a third or more. Add auctions.",
         )
     falls = found["non_monotone"]
-    serious = falls["fall_over_markup"].to_numpy() > 0.1
-    affected = falls["bids"].to_numpy()[serious].sum()
+    sizes = falls["bids"].to_numpy(dtype=float)
+    # A density from k bids is off by about 1 / √k, so a short stretch may fall by chance.
+    serious = falls["fall_over_markup"].to_numpy() > 0.1 + 3 / np.sqrt(sizes + 1)
+    affected = sizes[serious].sum()
     if affected > 0.02 * used:
         names = found["groups"]["bidders"][falls["group"][serious]].unique()
         ledger.doubt(

@@ -17,7 +17,7 @@ from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.dependence import Dependence, within_auctions
 from auctionfit.models.first_price.grouping import BidderSets, group_auctions
-from auctionfit.models.first_price.reserve import Bands, reserve_bands
+from auctionfit.models.first_price.reserve import Bands
 from auctionfit.models.first_price.setting import Setting
 
 if TYPE_CHECKING:
@@ -62,8 +62,9 @@ class Inverter:
             read_values(curve, own, sign, own, backend)
         return curves
 
-    def invert(self, homogenized: Floats, lines: Floats, bands: Bands | None = None) -> Inversion:
-        """Turn homogenized bids into values in money, in place."""
+    def invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
+        """Turn homogenized bids into values in money, in place. `units` are their lines or bands."""
+        bands = units if isinstance(units, Bands) else None
         bids, backend, types = self.bids, self.bids.backend, len(self.bidders.labels)
         grouping = group_auctions(bids, self.setting, self.sets, bands)
         labels = self.bidders.cross(backend.spread_labels(bids.usable, grouping.of_auction))
@@ -86,6 +87,7 @@ class Inverter:
             medians[label] = self.model._sign * curve.at_median(curve.bid)
         dependence = within_auctions(homogenized, bids.usable, labels, medians)
         backend.merge_rows(labels, grouped, n_labels, homogenized)
+        lines = units.value_lines(homogenized) if isinstance(units, Bands) else units
         backend.rescale_rows(bids.usable, homogenized, lines, False, homogenized)
         markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
         return Inversion(homogenized, curves, markets, auctions.tolist(), dependence)
@@ -96,11 +98,11 @@ class Inverter:
         bids, reserve = self.bids, self.setting.reserve
         assert reserve is not None
         terms = homogenizer.coefficients.size
-        bands = reserve_bands(bids, reserve, homogenizer.lines(), terms, self.model._sign)
+        bands = Bands(bids, reserve, homogenizer.lines(), terms, self.model._sign)
         if only_if_several and bands.centres.size == 1:
             return None
-        bids.backend.rescale_rows(bids.usable, bids.amount, bands.lines, True, out)
-        return self.invert(out, bands.lines, bands)
+        bids.backend.rescale_rows(bids.usable, bids.amount, bands.bid_lines, True, out)
+        return self.invert(out, bands)
 
     def _index_correction(self, pilot: Inversion, homogenizer: Homogenizer) -> float:
         """The k for which values follow the index I + k (I - reserve), where I fits the bids.

@@ -2,10 +2,9 @@
 
 Bids depend on the reserve in a way that no rescaling removes. Auctions are therefore sorted into
 bands of similar homogenized reserves. Within a band, a bid's distance from its own reserve is
-stretched to the distance typical of the band's central reserve.
+stretched to the distance typical of the band's central reserve, and its value's distance is
+stretched back in the same way.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,16 +12,6 @@ from auctionfit._typing import Codes, Floats
 from auctionfit.data.bids import Bids
 
 _MIN_AUCTIONS = 20
-
-
-@dataclass(frozen=True)
-class Bands:
-    """Each auction's band, each band's central homogenized reserve, and each auction's line."""
-
-    of_auction: Codes
-    centres: Floats
-    lines: Floats
-    """The (shift, scale) that turns an amount at the band's centre into the auction's money."""
 
 
 def _edges(levels: Floats, spread: float, terms: int) -> Floats:
@@ -53,27 +42,45 @@ def _broken_line(x: Floats, knots: Floats, heights: Floats) -> Floats:
     return np.interp(x, knots, heights)
 
 
-def reserve_bands(bids: Bids, reserve: Floats, lines: Floats, terms: int, sign: int) -> Bands:
-    """Band the auctions. `lines` homogenize them, by an index with the given number of terms."""
-    backend, auctions = bids.backend, bids.n_auctions
-    reserve = np.nan_to_num(reserve)
-    level = (reserve - lines[:, 0]) / lines[:, 1]
-    excess = np.empty_like(bids.amount)
-    backend.rescale_rows(
-        bids.usable, bids.amount, np.column_stack([reserve, sign * lines[:, 1]]), True, excess
-    )
-    low, high, cap = np.quantile(bids.in_use(excess), [0.25, 0.75, 0.99])
-    counts = bids.count(bids.usable)
-    with_bids = counts > 0
+class Bands:
+    """Each auction's band, and each band's central homogenized reserve."""
 
-    edges = _edges(level[with_bids], (high - low) / 1.349, terms)
-    band = np.searchsorted(edges, level).astype(np.int32)
-    centres = np.array([np.median(level[with_bids & (band == k)]) for k in range(edges.size + 1)])
-    scale = lines[:, 1]
-    if edges.size:
-        sums = backend.sum_rows(bids.usable, np.minimum(excess, cap), auctions, False)
-        typical = np.log(
-            np.maximum(np.bincount(band, sums) / np.bincount(band, counts), 1e-9 * cap)
-        )
-        scale = scale * np.exp(_broken_line(level, centres, typical) - typical[band])
-    return Bands(band, centres, np.column_stack([reserve - scale * centres[band], scale]))
+    def __init__(self, bids: Bids, reserve: Floats, lines: Floats, terms: int, sign: int) -> None:
+        """`lines` homogenize the auctions, by an index with the given number of terms."""
+        self._bids, self._sign = bids, sign
+        self._reserve, self._scale = np.nan_to_num(reserve), lines[:, 1]
+        self._level = (self._reserve - lines[:, 0]) / self._scale
+        self._counts = bids.count(bids.usable)
+        lines = np.column_stack([self._reserve, sign * self._scale])
+        excess = self._rescale(bids.amount, lines)
+        low, high = np.quantile(bids.in_use(excess), [0.25, 0.75])
+
+        levels = self._level[self._counts > 0]
+        edges = _edges(levels, (high - low) / 1.349, terms)
+        self.of_auction: Codes = np.searchsorted(edges, self._level).astype(np.int32)
+        bands = self.of_auction[self._counts > 0]
+        self.centres = np.array([np.median(levels[bands == k]) for k in range(edges.size + 1)])
+        self.bid_lines = self._lines(excess)
+        """The (shift, scale) that turns a bid at a band's centre into each auction's money."""
+
+    def _rescale(self, amounts: Floats, lines: Floats) -> Floats:
+        out = np.empty_like(amounts)
+        self._bids.backend.rescale_rows(self._bids.usable, amounts, lines, True, out)
+        return out
+
+    def _lines(self, excess: Floats) -> Floats:
+        """Lines that stretch as the mean distance from the reserve does, from band to band."""
+        bids, band, scale = self._bids, self.of_auction, self._scale
+        if self.centres.size > 1:
+            cap = np.quantile(bids.in_use(excess), 0.98)
+            capped = np.clip(excess, 1e-9 * cap, cap)
+            sums = bids.backend.sum_rows(bids.usable, capped, bids.n_auctions, False)
+            typical = np.log(np.bincount(band, sums) / np.bincount(band, self._counts))
+            scale = scale * np.exp(_broken_line(self._level, self.centres, typical) - typical[band])
+        return np.column_stack([self._reserve - scale * self.centres[band], scale])
+
+    def value_lines(self, values: Floats) -> Floats:
+        """`bid_lines` for values, given each row's value at its band's centre."""
+        centres = self.centres[self.of_auction]
+        lines = np.column_stack([centres, np.full_like(centres, self._sign)])
+        return self._lines(self._rescale(values, lines))
