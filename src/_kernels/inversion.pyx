@@ -157,5 +157,6 @@ def equilibrium_markups(const double[::1] values, const double[::1] log_win):
         for i in range(1, n):
             rise = max(log_win[i] - log_win[i - 1], 1e-300)
             decay = -expm1(-rise)
-            markups[i] = markups[i - 1] * (1.0 - decay) + (values[i] - values[i - 1]) * (decay / rise)
+            markups[i] = markups[i - 1] * (1.0 - decay)
+            markups[i] += (values[i] - values[i - 1]) * (decay / rise)
     return markups.base

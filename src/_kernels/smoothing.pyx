@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs, nextafter
 
 from auctionfit._kernels.vector cimport (
     MIN_SHARE, TILE, cloned, count_below, useful_threads, vdot, vexp, vnormal_cdf,
@@ -95,7 +95,7 @@ cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) no
     cdef double reach = s.scales[0] * (38.0 if s.shape == GAUSSIAN else 1.0 + 1e-9)
     cdef double full = 9.0 * s.scales[0] if s.shape == GAUSSIAN and s.orders[0] == CDF else reach
     cdef Py_ssize_t i, size, start = count_below(s.sample, s.n, at[0] - full)
-    cdef Py_ssize_t stop = count_below(s.sample, s.n, at[0] + reach)
+    cdef Py_ssize_t stop = count_below(s.sample, s.n, nextafter(at[0] + reach, INFINITY))
     cdef double total = 0.0
     if s.orders[0] == CDF:
         if s.dimensions == 1:

@@ -2,7 +2,7 @@
 #
 # A function whose return type is `cloned` returns nothing and is compiled once per instruction
 # set; the loader picks the widest one that the processor has. The C library's exp and log would
-# keep such a loop scalar, so branch-free versions stand here, good to a few units in the last place.
+# keep such a loop scalar, so branch-free versions stand here, good to about 15 digits.
 
 from libc.math cimport fabs
 from libc.stdint cimport int64_t

@@ -55,7 +55,8 @@ def as_weights(weights: ArrayLike, size: int) -> Floats:
     if array.size != size or array.min() < 0 or array.max() == 0:
         raise DataError(f"Pass {size:,} weights, one per observation: none negative, not all zero.")
     array = array / array.max()
-    return array / array.sum()
+    array /= array.sum()
+    return array
 
 
 def like_input(result: Floats) -> Floats | float:

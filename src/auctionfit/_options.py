@@ -23,7 +23,7 @@ def check_flag(name: str, value: object) -> None:
 
 
 def check_risk_aversion(value: object) -> None:
-    """Refuse a coefficient for which the utility x ** (1 - coefficient) is not concave and rising."""
+    """Refuse a coefficient a for which the utility x ** (1 - a) is not concave and rising."""
     if not (isinstance(value, Real) and 0 <= float(value) < 1):
         raise SpecificationError(
             f"risk_aversion={value!r} is not a coefficient of relative risk aversion. Pass a "

@@ -1,1 +1,1 @@
-"""The compiled kernels. Their sources are in ``src/_kernels``; `auctionfit.reference` twins them."""
+"""The compiled kernels. Their sources are in ``src/_kernels``, their twins in `reference`."""

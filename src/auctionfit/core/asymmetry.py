@@ -41,7 +41,7 @@ class TypeCounts:
         """The mean number of each type who could have made a cell's bids, up to a common factor."""
         if self.rivals.winners_only:
             return np.broadcast_to(self.rivals.bidders[:, None], self.counts.shape)
-        return self.counts - self.events * (0.5 - 0.5 / self.events.sum(axis=0))
+        return np.asarray(self.counts - self.events * (0.5 - 0.5 / self.events.sum(axis=0)))
 
     def basis(self, terms: int, at_cells: bool) -> Floats:
         """Cosines at the knots, or at the middles of the cells that end there."""

@@ -29,8 +29,8 @@ KERNELS: dict[KernelName, Kernel] = {
     "triweight": Kernel(2, 3.0, 3.0, 3.0),
 }
 
-# Continue a density past a bound as Σ weight · stretch · f(stretch · distance). One term mirrors it;
-# the two terms of Hestenes's extension also match its slope, which removes the first-order bias.
+# Continue a density past a bound as Σ weight · stretch · f(stretch · distance). One term mirrors
+# it; the two of Hestenes's extension also match its slope, which removes the first-order bias.
 REFLECTIONS = {"linear": ((3.0, 1.0), (-1.0, 2.0)), "mirror": ((1.0, 1.0),)}
 
 _NODES_PER_BANDWIDTH = {1: 32, 2: 12}
@@ -82,14 +82,14 @@ class Smoother:
         return sample, weights
 
     def sums(self, sample: Floats, weights: Floats, at: Floats, orders: tuple[int, ...]) -> Floats:
-        """The weighted sum of kernels, or of their integrals or derivatives, dimension by dimension."""
+        """The weighted sum of kernels; `orders` picks an integral or derivative by dimension."""
         sample, at = np.ascontiguousarray(sample), np.ascontiguousarray(at)
         if not self.binned or at.shape[1] == 0:
             return self._exact(sample, weights, at, orders)
         half = self.widths * _MAX_NODES[len(at)] / _NODES_PER_BANDWIDTH[len(at)] / 2
         if (np.ptp(at, axis=1) <= 2 * half).all():
             return self._binned(sample, weights, at, orders)
-        # A grid out to a far point would be too coarse or too large, so that point is summed exactly.
+        # A grid out to a far point would be too coarse or too large, so it is summed exactly.
         near = (np.abs(at - np.median(at, axis=1)[:, None]) < 0.99 * half[:, None]).all(axis=0)
         out = np.empty(at.shape[1])
         out[near] = self.sums(sample, weights, at[:, near], orders)

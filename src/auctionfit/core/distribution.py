@@ -88,7 +88,7 @@ class ValueDistribution:
         size = int(table.events[-1] - table.events[0]) + 1
         places = knot_ranks(size) + 1.0
         amounts = np.interp(places - 1 + table.events[0], table.events, table.value)
-        # Flat stretches of an inverse bid function give equal values, or nearly: they become one knot.
+        # Flat stretches of an inverse bid function give (nearly) equal values: merge them.
         apart = np.diff(amounts) > 1e-9 * np.ptp(np.quantile(amounts, [0.1, 0.9]))
         cluster = np.append(0, np.cumsum(apart))
         if cluster[-1] + 1 < MIN_DISTINCT:

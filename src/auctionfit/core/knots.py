@@ -52,6 +52,8 @@ class Knots:
     """One for the lowest item, `size` for the highest; tied items share their mean place."""
     ties: Ints
     size: int
+    noise: Floats | float = 0.0
+    """The standard deviation of the error with which each amount is known."""
 
     @classmethod
     def of(cls, sample: Floats, sign: int, backend: Backend) -> Self:
@@ -83,7 +85,7 @@ class Knots:
     def cell_sizes(self) -> Floats:
         """The number of items between neighbouring knots, mass points left out."""
         surplus = np.where(self.piled, self.ties - self._usual_ties, 0)
-        return np.diff(self.place) - (surplus[:-1] + surplus[1:]) / 2
+        return np.asarray(np.diff(self.place) - (surplus[:-1] + surplus[1:]) / 2)
 
     def largest_pile(self, sign: int = 1) -> tuple[float, int]:
         """The amount and count of the largest mass point, if it is small enough to work around."""

@@ -51,7 +51,7 @@ class _Member:
     def _log_slope(self, markups: Floats, observed: Floats) -> Floats:
         """The log quantile density that goes with equilibrium markups tabulated at `RANKS`."""
         where = logit(self.rivals.bidder_rank(observed))
-        log_markup = np.interp(where, LOGITS[1:], np.log(markups[1:]))
+        log_markup = np.interp(where, LOGITS[1:], np.log(np.maximum(markups[1:], 1e-300)))
         return np.asarray(log_markup - np.log(self._boldness * self.rivals.markup_factor(observed)))
 
     def lend(self) -> tuple[Floats, Floats, Floats]:
@@ -70,10 +70,10 @@ class _Member:
         assert self.own is not None
         return BidQuantiles(self.knots.rank, np.exp(self.own.log_slope))
 
-    def borrow(self, values: Floats) -> BidQuantiles:
-        """Refit around the equilibrium of the given value quantiles."""
-        knots, markups = self.knots, self._markups(values)
-        bids = np.maximum.accumulate(values - markups)
+    def borrow(self, lowest: float, shape: Floats) -> BidQuantiles:
+        """Refit around the equilibrium of the value quantiles ``lowest + shape``."""
+        knots, markups = self.knots, self._markups(shape)
+        bids = lowest + np.maximum.accumulate(shape - markups)
         implied = np.interp(knots.amount, bids, self.rivals.observed_rank(RANKS))
         # If the levels agree, the implied ranks average a half, with a variance of 1 / (12 size).
         z_squared = 12 * knots.size * np.mean(implied - knots.rank) ** 2
@@ -94,8 +94,10 @@ def _closeness(one: Rivals, other: Rivals) -> float:
     return float(np.exp(-2 * abs(np.log(size / other_size)) - 2 * mix))
 
 
-def _average_values(values: Floats, bid_rises: Floats, weights: Floats) -> Floats | None:
-    """Increasing value quantiles at `RANKS`, from the lenders' rises where each has bids."""
+def _average_values(
+    values: Floats, bid_rises: Floats, weights: Floats
+) -> tuple[float, Floats] | None:
+    """The lowest value and the rise from it at `RANKS`, from each lender where it has bids."""
     total = weights.sum(axis=0)
     covered = total > 0
     if not covered.any():
@@ -107,7 +109,7 @@ def _average_values(values: Floats, bid_rises: Floats, weights: Floats) -> Float
     steps = np.diff(RANKS)
     slopes = rises[covered] / (total * steps)[covered]
     shape = np.append(0, np.cumsum(np.interp(LOGITS[1:], LOGITS[1:][covered], slopes) * steps))
-    return shape + np.average(values[:, 1:] - shape[1:], weights=weights)
+    return float(np.average(values[:, 1:] - shape[1:], weights=weights)), shape
 
 
 def bid_quantiles(
@@ -134,5 +136,5 @@ def bid_quantiles(
         closeness = [0.0 if m is member else _closeness(member.rivals, m.rivals) for m in lenders]
         weights = np.array(closeness)[:, None] * numbers
         average = _average_values(values, bid_rises, weights) if needs_help else None
-        results.append(member.alone() if average is None else member.borrow(average))
+        results.append(member.alone() if average is None else member.borrow(*average))
     return results

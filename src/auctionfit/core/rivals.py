@@ -54,6 +54,12 @@ class Rivals:
         """The distinct numbers of bidders, in ascending order."""
         return self._sizes[0]
 
+    @property
+    def contested(self) -> bool:
+        """Whether every type that takes part has a rival in some bidder set."""
+        with_rivals = self.counts[self.counts.sum(axis=1) > 1].sum(axis=0)
+        return bool((with_rivals[self.bidders > 0] > 0).all())
+
     @cached_property
     def _idle(self) -> float:
         return float(self.bidders @ self.idle / self.bidders.sum())

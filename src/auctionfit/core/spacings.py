@@ -2,8 +2,8 @@
 
 The distance between two order statistics d places apart is close to gamma with shape d and mean
 q(u) d / (size + 1). The log of q is modelled as a given centre, plus terms for power-law and
-logarithmic tails, plus a cosine series. Fits under a range of priors on that series are averaged by their evidence, so there is no
-bandwidth to choose and the estimate moves continuously with the data.
+logarithmic tails, plus a cosine series. Fits under a range of priors on those terms are averaged by
+their evidence, so there is no bandwidth to choose.
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Priors(NamedTuple):
     decay: float
     """The j-th cosine's standard deviation falls like j ** -decay."""
     deviations: Floats
-    """One row per prior: standard deviations of the level, the four tail terms, the first cosine."""
+    """One row per prior: standard deviations of the level, four tail terms and first cosine."""
 
 
 _AMPLITUDES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
@@ -85,6 +85,17 @@ def _wild_cells(log_slope: Floats, rank: Floats) -> Mask:
     return wild
 
 
+def _blurred_cells(knots: Knots, wild: Mask) -> Mask:
+    """The cells in which noise may have smeared a sharp end of the support into a thin tail."""
+    tame = np.flatnonzero(~wild)
+    if tame.size == 0:
+        return wild
+    amount, reach = knots.amount, 6 * knots.noise
+    top = (amount[tame[-1] + 1] - amount < reach) & (knots.rank > 0.9)
+    bottom = (amount - amount[tame[0]] < reach) & (knots.rank < 0.1)
+    return np.asarray(top[:-1] | bottom[1:])
+
+
 def _overdispersion(log_slope: Floats, sizes: Floats) -> float:
     """How much noisier than independent draws the cells are, as when bids heap on round numbers."""
     variance = 1 / sizes[:-2] + 4 / sizes[1:-1] + 1 / sizes[2:]
@@ -104,7 +115,8 @@ class Spacings:
         self.log_slope = np.log(np.diff(knots.amount) * (knots.size + 1) / self._sizes)
         shape = self.log_slope - _middles(log_centre)
         self.wild = _wild_cells(shape, self._middles)
-        self._weight = np.where(self.wild, 0.0, self._sizes / _overdispersion(shape, self._sizes))
+        self._weight = self._sizes / _overdispersion(shape, self._sizes)
+        self._weight[self.wild | _blurred_cells(knots, self.wild)] = 0.0
 
     def level(self, log_centre: Floats) -> float:
         """The constant that lifts a centre to the height of the data."""

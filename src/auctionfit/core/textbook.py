@@ -48,7 +48,7 @@ class Textbook:
 
         # The distribution of values is that of the sorted pseudo-values, between the trimmed ranks.
         shown = knot_ranks(kept.size)
-        events = kept[shown] + 0.5
+        events = kept[shown].astype(np.float64) + 0.5
         at_risk = group.at_risk(0, events, events / bids.size)
         raw, rearranged = values[shown], np.sort(values)[shown]
         return Curve(index, 0, bids.size, bids[kept[shown]], raw, rearranged, events, at_risk)

@@ -12,13 +12,16 @@ from auctionfit.data.ledger import Ledger, with_column
 from auctionfit.data.rows import RowOrder
 from auctionfit.errors import DataError
 
+HUGE = 1e30
+"""No real amount is this large. Such numbers are codes for missing, as Stata's 1.7e38 is."""
+
 
 class Bids:
     """The rows of one fit. The table itself is never changed.
 
     Arrays over rows are in the working `order`, so a column of the table must be arranged before
-    use. Three arrays give each row's auction, or -1: `member` for every row that names one, `counted`
-    without the duplicates, and `usable` without any dropped row.
+    use. Three arrays give each row's auction, or -1: `member` for every row that names one,
+    `counted` without the duplicates, and `usable` without any dropped row.
     """
 
     def __init__(
@@ -51,10 +54,12 @@ class Bids:
         self._usable = (0, self.member)
 
         self.ledger.drop(self.member < 0, "auction is missing")
-        if not 0 < self.amount.min() <= self.amount.max() < np.inf:
+        if not 1 / HUGE < self.amount.min() <= self.amount.max() < HUGE:
             self.ledger.drop(np.isnan(self.amount), "bid is missing")
             self.ledger.drop(np.isinf(self.amount), "bid is infinite")
             self.ledger.drop(self.amount <= 0, "bid is not positive")
+            absurd = (self.amount <= 1 / HUGE) | (self.amount >= HUGE)
+            self.ledger.drop(absurd, "bid is too large or too small to be money")
         self.require_some()
 
     @property

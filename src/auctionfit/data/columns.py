@@ -16,12 +16,17 @@ Column = Hashable
 
 def listing(items: Iterable[object], most: int = 6) -> str:
     """The first few items, for a message."""
-    shown = []
+    shown: list[str] = []
     for item in items:
         if len(shown) == most:
             return ", ".join(shown) + ", ..."
         shown.append(str(item))
     return ", ".join(shown)
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    """A count and its noun, as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
 def name_rows(index: pd.Index, positions: Ints) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Floats, Ints
-from auctionfit.data.bids import Bids
+from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import as_numbers, encode, get_column
 from auctionfit.errors import DataError, SpecificationError
 
@@ -38,8 +38,8 @@ def parse_formula(text: str) -> Any:
         formula = Formula(f"{text} + 1") if isinstance(text, str) and text.strip() else None
     except (FormulaicError, SyntaxError) as error:
         raise SpecificationError(
-            f"covariates={text!r} is not a formula: {str(error).splitlines()[0]} Write terms joined "
-            f"by +, as in {_EXAMPLE}, with `backticks` around a name that has spaces."
+            f"covariates={text!r} is not a formula: {str(error).splitlines()[0]} Join terms "
+            f"with +, as in {_EXAMPLE}, and put `backticks` around a name that has spaces."
         ) from None
     if not isinstance(formula, SimpleFormula):
         raise SpecificationError(
@@ -54,7 +54,8 @@ def _columns_in(text: str, formula: Any, table: pd.DataFrame) -> list[str]:
     words = re.findall(r"`([^`]+)`|(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*(?:[(.'\"]|=[^=]))", text)
     named = {quoted or plain for quoted, plain in words} & set(table.columns)
     required = {name if name in table.columns else name.root for name in formula.required_variables}
-    return sorted(named | set(map(str, required)))
+    called = set(re.findall(r"(\w+)\(", text))
+    return sorted(named | (set(map(str, required)) - called))
 
 
 def _auction_column(bids: Bids, name: str, text: str) -> Any:
@@ -111,11 +112,11 @@ def auction_design(bids: Bids, text: str) -> Design:
         auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
         frame = pd.DataFrame(
             {name: entries[auctions] for name, entries in columns.items()},
-            index=pd.RangeIndex(np.count_nonzero(bids.live)),
+            index=pd.RangeIndex(int(bids.live.sum())),
             copy=False,
         )
         matrix, terms = _evaluate(text, formula, frame)
-        finite = np.isfinite(matrix)
+        finite = (matrix > -(HUGE**3)) & (matrix < HUGE**3)
         if finite.all():
             return Design(auctions, matrix, terms)
         for term, valid in zip(terms, finite.T, strict=True):

@@ -11,7 +11,7 @@ import numpy as np
 
 from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bids import Bids, without
-from auctionfit.data.columns import listing
+from auctionfit.data.columns import counted, listing
 from auctionfit.data.covariates import Design
 from auctionfit.data.regression import Regression, regress
 from auctionfit.errors import CollinearityWarning, DataError, OutlierWarning
@@ -38,6 +38,7 @@ class Homogenizer:
         self.index = np.zeros(bids.n_auctions)
         self.coefficients = np.zeros(0)
         self.effects = np.zeros(0)
+        self._error = 0.0
         self.outliers: Mask | None = None
         """The rows that are far from all others, if any."""
         if design is not None and 0 < np.count_nonzero(bids.live) / 2 < len(design.names):
@@ -49,6 +50,12 @@ class Homogenizer:
     def transform(self, amounts: Floats) -> Floats:
         """Amounts on the scale of the regression."""
         return np.log(amounts) if self.multiplicative else amounts
+
+    def noise(self, homogenized: Floats) -> Floats:
+        """The typical error in homogenized amounts that comes from estimating the index."""
+        return self._error * (
+            np.abs(homogenized) if self.multiplicative else np.ones_like(homogenized)
+        )
 
     def lines(self) -> Floats:
         """For each auction, the (shift, scale) that turns a homogenized amount into money."""
@@ -108,8 +115,9 @@ class Homogenizer:
                 weights = bids.count(rows).astype(np.float64)
                 means = backend.sum_rows(rows, bids.amount, bids.n_auctions, self.multiplicative)
                 np.divide(means, weights, out=means, where=weights > 0)
-                self.effects = self._regress(means, weights, controls, extra).effects
-                del means, weights
+                fit = self._regress(means, weights, controls, extra)
+                self.effects, self._error = fit.effects, fit.error
+                del means, weights, fit
             lines = self.lines()
             backend.rescale_rows(bids.usable, bids.amount, lines, True, homogenized)
             self.outliers = self._far_rows(homogenized)
@@ -127,10 +135,10 @@ class Homogenizer:
     def _report(self, robust: bool) -> None:
         bids, design = self._bids, self._design
         if self.outliers is not None:
-            spared = " and were left out of the regression" if robust and design else ""
+            spared = ", and left out of the regression" if robust and design else ""
             bids.ledger.doubt(
                 OutlierWarning,
-                f"{np.count_nonzero(self.outliers):,} bids lie far from all others{spared} "
+                f"Far from all others{spared}: {counted(np.count_nonzero(self.outliers), 'bid')} "
                 f"({bids.name_rows(self.outliers)}). Their values are only as good as the amounts: "
                 "check them, and set any that are wrong to missing.",
             )

@@ -17,9 +17,7 @@ def read_bids(path: str | PathLike[str]) -> pd.DataFrame:
     try:
         with path.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            table = pd.read_csv(
-                stream, index_col=False, low_memory=False, float_precision="round_trip"
-            )
+            table = pd.read_csv(stream, index_col=False, low_memory=False)
     except OSError as error:
         raise DataError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
     except (ValueError, pd.errors.ParserWarning) as error:

@@ -19,6 +19,8 @@ class Regression:
     effects: Floats
     fitted: Floats
     """The terms times their coefficients, centred on zero."""
+    error: float
+    """The standard error of `fitted`, in root mean square."""
 
 
 def _independent_terms(gram: Floats, floors: Floats) -> list[int]:
@@ -57,4 +59,7 @@ def regress(
     # einsum, not BLAS: its threads keep spinning afterwards, and would slow the kernels' threads.
     fitted = np.einsum("ij,j", terms, slopes)
     fitted -= (origin + means)[:-1] @ slopes
-    return Regression(coefficients, np.where(cell_weights > 0, effects, np.nan), fitted)
+    freedom = int(np.count_nonzero(weights) - len(kept) - np.count_nonzero(cell_weights))
+    variance = max(gram[-1, -1] - slopes @ gram[:-1, -1], 0.0) / max(freedom, 1)
+    error = float(np.sqrt(variance * len(kept) / cell_weights.sum()))
+    return Regression(coefficients, np.where(cell_weights > 0, effects, np.nan), fitted, error)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids, without
-from auctionfit.data.columns import encode
+from auctionfit.data.columns import counted, encode
 from auctionfit.errors import DataError, RepeatedRowsWarning
 
 
@@ -76,15 +76,16 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
         bids.drop_duplicates(copies & surplus)
         copies &= ~surplus & ~bids.rows_of(rows_in == stated)
     count = np.count_nonzero(copies)
-    found = f"{count:,} rows repeat an earlier row in every column ({bids.name_rows(copies)})."
+    if count == 0:
+        return
+    found = f"Exact repeats of an earlier row: {counted(count, 'row')} ({bids.name_rows(copies)})."
     if count >= 0.45 * len(bids.table):
         raise DataError(
             f"{found} The table looks stacked twice, or its bids are piled on one amount. Remove "
             "the copies, or name the bidders with bidder= if they are ties."
         )
-    if count:
-        bids.ledger.doubt(
-            RepeatedRowsWarning,
-            f"{found} They count as ties between different bidders. If they are duplicates, name "
-            "the bidders with bidder= or remove them.",
-        )
+    bids.ledger.doubt(
+        RepeatedRowsWarning,
+        f"{found} They count as ties between different bidders. If they are duplicates, name "
+        "the bidders with bidder= or remove them.",
+    )

@@ -10,7 +10,8 @@ from auctionfit._typing import Floats
 from auctionfit.core.rivals import Rivals, logit
 from auctionfit.errors import SpecificationError
 
-_LOGITS = np.linspace(-32.0, 32.0, 64_001)
+_LOGITS = np.sinh(np.linspace(-1, 1, 24_001) * np.arcsinh(32 / 5)) * 5
+"""Log odds of the ranks at which the integral is tabulated, closest where most bidders are."""
 
 
 @runtime_checkable
@@ -64,7 +65,7 @@ class SymmetricEquilibrium:
         value[low], value[~low] = self._values.ppf(lower[low]), self._values.isf(upper[~low])
         if not np.isfinite(value).all():
             raise SpecificationError(
-                "The distribution of values has missing or infinite quantiles. Check its parameters."
+                "The distribution has missing or infinite quantiles. Check its parameters."
             )
         return value
 

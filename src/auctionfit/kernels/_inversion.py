@@ -60,7 +60,7 @@ def pseudo_values(
             grouped[start:stop],
             np.array([0, stop - start]),
         )
-        for count, start, stop in zip(distinct, starts[:-1], starts[1:], strict=True)
+        for count, start, stop in zip(distinct.tolist(), starts[:-1], starts[1:], strict=True)
     ]
     try:
         knots = [Knots.of(group.bids, sign, kernels) for group in groups]

@@ -205,7 +205,7 @@ def kernel_derivative(
 
 
 def bandwidth_rule(sample: ArrayLike, *, weights: ArrayLike | None = None) -> Floats | float:
-    """Silverman's rule, 1.06 min(s.d., IQR / 1.349) n ** (-1 / (4 + d)), for each of d dimensions."""
+    """Silverman's rule, 1.06 min(s.d., IQR / 1.349) n ** (-1 / (4 + d)), in d dimensions."""
     data = _as_sample(sample)
     mass = None if weights is None else as_weights(weights, data.shape[1])
     return like_input(np.squeeze(_widths(None, data, mass)))

@@ -18,7 +18,7 @@ def format_entry(entry: object) -> str:
         return str(entry)
     if isinstance(entry, Integral):
         return f"{int(entry):,}"
-    return f"{float(entry):,.0f}" if 999.5 <= abs(entry) < 1e15 else f"{float(entry):#.4g}"
+    return f"{float(entry):,.0f}" if 999.5 <= abs(float(entry)) < 1e15 else f"{float(entry):#.4g}"
 
 
 def table_cells(table: pd.DataFrame) -> list[list[str]]:

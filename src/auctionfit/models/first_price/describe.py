@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Floats
-from auctionfit.data.columns import Column
+from auctionfit.data.columns import Column, counted
 from auctionfit.models.first_price.grouping import name_range
 
 if TYPE_CHECKING:
@@ -46,9 +46,10 @@ def facts(result: "FirstPriceResult") -> dict[str, str]:
     auctions = np.count_nonzero(np.bincount(result._auction[used]))
     sizes = name_range(np.concatenate([market.rivals.totals for market in markets]))
     bids = "winning bids" if markets[0].rivals.winners_only else "bids"
+    dropped = counted(len(result.dropped), "row")
     lines = {
         "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
-        "Data": f"{used.sum():,} {bids} in {auctions:,} auctions; {len(result.dropped):,} rows dropped",
+        "Data": f"{used.sum():,} {bids} in {auctions:,} auctions; {dropped} dropped",
         "Bidders": f"{sizes} per auction, {'known' if result._known else 'unknown'} to bidders",
     }
     if result._types != [None]:
@@ -75,7 +76,7 @@ def facts(result: "FirstPriceResult") -> dict[str, str]:
 def _main_params(params: pd.Series) -> tuple[pd.DataFrame, int]:
     """The coefficients less those of long lists of effects, and how many were left out."""
     family = params.index.str.replace(r"\[.*", "", regex=True)
-    shown = family.map(family.value_counts()).to_numpy() <= _MOST_TERMS
+    shown = params.groupby(family).transform("size").to_numpy() <= _MOST_TERMS
     return params[shown].to_frame(), int((~shown).sum())
 
 

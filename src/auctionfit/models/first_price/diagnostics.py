@@ -8,7 +8,7 @@ import pandas as pd
 from auctionfit._typing import Floats, Mask
 from auctionfit.core.knots import Knots
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import Column, listing
+from auctionfit.data.columns import Column, counted, listing
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import MassPointWarning, ModelFitWarning, SmallSampleWarning
@@ -137,7 +137,7 @@ def check_fit(
     if model.procurement and (negative := values < 0).any():
         ledger.doubt(
             ModelFitWarning,
-            f"{np.count_nonzero(negative):,} estimated costs are negative "
+            f"Estimated costs are negative for {counted(np.count_nonzero(negative), 'bid')} "
             f"({bids.name_rows(negative)}): those bids are too far below their rivals' for the "
             "model. Add covariates that explain the spread of bids.",
         )

@@ -33,16 +33,16 @@ def estimate(
     pile = diagnostics.find_pile(bids, setting.reserve)
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)
     homogenizer = Homogenizer(bids, design, model.homogenization == "multiplicative")
-    inverter = Inverter(model, bids, bidders, setting, sets)
+    inverter = Inverter(model, bids, bidders, setting, sets, homogenizer)
     if setting.reserve is None:
         robust = model.method != "textbook"
         found = inverter.invert(*homogenizer.fit(sets.controls(setting), robust))
     else:
-        found = inverter.invert_with_reserve(homogenizer)
+        found = inverter.invert_with_reserve()
 
     values = found.values
     if model.method == "textbook":
-        bids.ledger.drop(np.isnan(values), "trimmed by the textbook estimator")
+        bids.ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
     if pile is not None:
         bids.ledger.drop(pile, "bid is piled on one amount with many others")
         values[pile] = np.nan

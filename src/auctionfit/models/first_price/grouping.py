@@ -49,7 +49,7 @@ class BidderSets:
         return cls(sets[order].astype(np.float64), of_auction)
 
     def controls(self, setting: Setting) -> Controls:
-        """What the regression must hold fixed, so that covariates do not stand in for competition."""
+        """What the regression holds fixed, so that covariates do not stand in for competition."""
         if setting.known or setting.winners_only:
             return Controls(self.of_auction, len(self.counts))
         # Bids cannot depend on a count that bidders do not know, but they do on bidders' own types.

@@ -1,6 +1,6 @@
 """Take a table's homogenized bids through the core, and bring their values back to money."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,6 +45,7 @@ class Inverter:
     bidders: Bidders
     setting: Setting
     sets: BidderSets
+    homogenizer: Homogenizer
 
     def _curves(self, groups: list[Group]) -> list[Curve]:
         """Overwrite each group's bids with their values."""
@@ -56,6 +57,7 @@ class Inverter:
             found = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
             return [curve for curve in found if curve is not None]
         knots = [Knots.of(group.bids, sign, backend) for group in groups]
+        knots = [replace(k, noise=self.homogenizer.noise(k.amount)) for k in knots]
         curves = inverse_bids(groups, knots, model.risk_aversion, sign, backend)
         for curve in curves:
             own = groups[curve.group].bids[groups[curve.group].spans[curve.kind]]
@@ -63,7 +65,7 @@ class Inverter:
         return curves
 
     def invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
-        """Turn homogenized bids into values in money, in place. `units` are their lines or bands."""
+        """Turn homogenized bids into values in money, in place, given their lines or bands."""
         bands = units if isinstance(units, Bands) else None
         bids, backend, types = self.bids, self.bids.backend, len(self.bidders.labels)
         grouping = group_auctions(bids, self.setting, self.sets, bands)
@@ -72,10 +74,11 @@ class Inverter:
         grouped, starts = backend.split_rows(labels, homogenized, n_labels)
         with_bids, groups = np.flatnonzero(np.diff(starts[::types])), []
         for i in with_bids:
-            if grouping.markets[i].rivals.totals[-1] < 2:
+            if not grouping.markets[i].rivals.contested:
                 raise IdentificationError(
-                    "At some reserve prices no auction drew two bids, so those bids do not "
-                    "reveal values. Leave out the auctions with the strictest reserves."
+                    "Bidders of some type, or at some reserve prices, never faced a rival bid, so "
+                    "their bids do not reveal values. Merge that type with another, or leave out "
+                    "the auctions with the strictest reserves."
                 )
             own = starts[i * types : (i + 1) * types + 1]
             groups.append(Group(grouping.markets[i], grouped[own[0] : own[-1]], own - own[0]))
@@ -92,10 +95,8 @@ class Inverter:
         markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
         return Inversion(homogenized, curves, markets, auctions.tolist(), dependence)
 
-    def _invert_in_bands(
-        self, homogenizer: Homogenizer, out: Floats, only_if_several: bool
-    ) -> Inversion | None:
-        bids, reserve = self.bids, self.setting.reserve
+    def _invert_in_bands(self, out: Floats, only_if_several: bool) -> Inversion | None:
+        bids, reserve, homogenizer = self.bids, self.setting.reserve, self.homogenizer
         assert reserve is not None
         terms = homogenizer.coefficients.size
         bands = Bands(bids, reserve, homogenizer.lines(), terms, self.model._sign)
@@ -104,13 +105,13 @@ class Inverter:
         bids.backend.rescale_rows(bids.usable, bids.amount, bands.bid_lines, True, out)
         return self.invert(out, bands)
 
-    def _index_correction(self, pilot: Inversion, homogenizer: Homogenizer) -> float:
+    def _index_correction(self, pilot: Inversion) -> float:
         """The k for which values follow the index I + k (I - reserve), where I fits the bids.
 
         A reserve pulls bids towards itself, so I is a mix of the values' index and the reserve. At
         the right k, a value quantile above every reserve is the same in all bands.
         """
-        sign, backend = self.model._sign, self.bids.backend
+        sign, backend, homogenizer = self.model._sign, self.bids.backend, self.homogenizer
         by_band: dict[float | None, list[Curve]] = {}
         for curve in pilot.curves:
             by_band.setdefault(pilot.markets[curve.group].reserve, []).append(curve)
@@ -132,16 +133,17 @@ class Inverter:
             np.polyfit(homogenizer.transform(centres), homogenizer.transform(quantiles), 1)[0]
         )
 
-    def invert_with_reserve(self, homogenizer: Homogenizer) -> Inversion:
+    def invert_with_reserve(self) -> Inversion:
         """Fit the index and invert the bids under a binding reserve."""
         assert self.setting.reserve is not None
+        homogenizer = self.homogenizer
         reserve = np.nan_to_num(homogenizer.transform(self.setting.reserve))
         out, _ = homogenizer.fit(self.sets.controls(self.setting), robust=True, extra=reserve)
         if homogenizer.coefficients.size:
             index = homogenizer.index.copy()
-            if (pilot := self._invert_in_bands(homogenizer, out, only_if_several=True)) is not None:
-                index += self._index_correction(pilot, homogenizer) * (index - reserve)
+            if (pilot := self._invert_in_bands(out, only_if_several=True)) is not None:
+                index += self._index_correction(pilot) * (index - reserve)
             homogenizer.project(index)
-        final = self._invert_in_bands(homogenizer, out, only_if_several=False)
+        final = self._invert_in_bands(out, only_if_several=False)
         assert final is not None
         return final

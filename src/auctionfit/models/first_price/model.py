@@ -77,7 +77,7 @@ class FirstPrice(Model):
         for name, value, least in ("bandwidth", self.bandwidth, 1e-300), ("trim", self.trim, 0.0):
             if value is not None and not (isinstance(value, Real) and least <= value < np.inf):
                 raise SpecificationError(
-                    f"{name}={value!r} is not valid. Pass a positive number, or None for the default."
+                    f"{name}={value!r} is not valid. Pass a positive number, or leave it out."
                 )
         if self.method != "textbook" and (self.kernel, self.bandwidth, self.trim) != (None,) * 3:
             raise SpecificationError(

@@ -39,7 +39,7 @@ def _broken_line(x: Floats, knots: Floats, heights: Floats) -> Floats:
     knots, heights = (
         np.r_[end[0], series, end[1]] for end, series in zip(ends, (knots, heights), strict=True)
     )
-    return np.interp(x, knots, heights)
+    return np.asarray(np.interp(x, knots, heights))
 
 
 class Bands:

@@ -26,7 +26,7 @@ def _truncated_binomial(
             new = (active + weight * prior) / (exposed + weight)
         new = np.maximum(new, 1e-6)
         if np.abs(new - rates).max() < 1e-13:
-            return new
+            return np.asarray(new)
         rates = new
     raise IdentificationError(
         "At some reserve prices hardly any auction drew two bids, so the share of bidders kept out "
@@ -40,7 +40,7 @@ def screened_overall(potential: Floats, auctions: Codes, active: Floats) -> Floa
 
 
 def screened_from_bids(potential: Floats, auctions: Codes, active: Floats) -> Floats:
-    """Maximum likelihood from the bids in auctions with at least one. Rows are groups, columns types.
+    """Maximum likelihood from the auctions with a bid. Rows are groups and columns are types.
 
     The number of bids is binomial (Guerre, Perrigne and Vuong 2000, section 4), truncated at zero.
     """

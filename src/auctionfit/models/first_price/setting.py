@@ -22,7 +22,7 @@ class Setting:
     """The auctions as their bidders saw them."""
 
     counts: Codes
-    """Auctions by types: the bidders, including those whom a reserve kept out, if they are stated."""
+    """Auctions by types: the bidders, with those whom a reserve kept out if they are stated."""
     known: bool
     """Whether bidders knew `counts`."""
     winners_only: bool
@@ -58,8 +58,8 @@ def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, b
     return reserve, meets, bool(seen.size and np.mean(seen <= near) >= 0.005)
 
 
-def _drop_contradicted(bids: Bids, wrong: Mask, remedy: str) -> None:
-    wrong = wrong & bids.live
+def _drop_contradicted(bids: Bids, by_type: Mask, remedy: str) -> None:
+    wrong = by_type.any(axis=1) & bids.live
     if np.count_nonzero(wrong) > np.count_nonzero(bids.live) / 2:
         raise DataError(
             f"The stated bidder count ({bids.columns['n_bidders']!r}) contradicts the rows in "
@@ -75,7 +75,7 @@ def _stated_counts(bids: Bids, stated: Floats, rows: Codes, case: str) -> Codes:
         raise DataError(
             f"With {case}, the rows do not say how many bidders each type had. {_BY_TYPE}"
         )
-    bids.drop_auctions(np.isnan(stated).any(axis=1), "the bidder count is missing")
+    bids.drop_auctions(np.isnan(stated.sum(axis=1)), "the bidder count is missing")
     return np.nan_to_num(stated).astype(np.int32)
 
 
@@ -102,7 +102,7 @@ def _winning_bids(
     counts = _stated_counts(bids, bidders.stated, rows, "winning bids only")
     _drop_contradicted(
         bids,
-        (totals > 1) | (rows > counts).any(axis=1),
+        (totals[:, None] > 1) | (rows > counts),
         "With winning bids only, each auction has one row, of a type that took part in it.",
     )
     if bidders.kind is not None:
@@ -132,7 +132,7 @@ def _screened_bids(
         counts = _stated_counts(bids, stated, rows, "a binding reserve")
         _drop_contradicted(
             bids,
-            (rows > counts).any(axis=1),
+            rows > counts,
             "Under a reserve it must count all potential bidders.",
         )
         return Setting(counts, known, False, reserve, active)
@@ -151,7 +151,7 @@ def _all_bids(bids: Bids, bidders: Bidders, rows: Codes, totals: Codes, known: b
         counted = rows if bidders.stated.shape == rows.shape else totals[:, None]
         _drop_contradicted(
             bids,
-            (np.abs(bidders.stated - counted) > 0).any(axis=1),
+            np.abs(bidders.stated - counted) > 0,
             "Pass n_bidders=False to count the rows. If it counts potential bidders whom a reserve "
             "kept out, name that with reserve=. If losing bids are incomplete, keep only the "
             "winning ones.",
