@@ -72,8 +72,10 @@ def _by_count(table: pd.DataFrame) -> pd.Series:
 def errors(values, n_bidders, replications: int, rng: np.random.Generator) -> pd.Series:
     """Each estimator's error on one design."""
     squares = []
-    for _ in range(replications):
-        table = af.simulate.first_price(values, auctions=600, n_bidders=n_bidders, seed=rng)
+    draws = af.simulate.first_price(
+        values, auctions=600 * replications, n_bidders=n_bidders, seed=rng
+    )
+    for _, table in draws.groupby(draws["auction"] // 600):
         estimates = pd.DataFrame(
             {
                 "auctionfit": af.FirstPrice().fit(table).values,
@@ -92,7 +94,7 @@ def _geometric_mean(ratios: pd.Series) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=50)
+    parser.add_argument("--replications", type=int, default=30)
     replications = parser.parse_args().replications
     warnings.simplefilter("ignore", af.AuctionFitWarning)
     rng = np.random.default_rng(0)

@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from auctionfit._backend import Backend
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(params=["compiled", "python"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def kernels(backend):
+    return Backend(backend)
+
+
+@pytest.fixture
+def caltrans():
+    """The California highway lettings of Krasnokutskaya and Seim (2011), which are not bundled."""
+    beside = Path(__file__).parents[2] / "shared" / "data" / "caltrans.csv"
+    path = Path(os.environ.get("AUCTIONFIT_CALTRANS", beside))
+    if not path.exists():
+        pytest.skip("set AUCTIONFIT_CALTRANS to the path of caltrans.csv")
+    return path

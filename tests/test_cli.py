@@ -1,0 +1,105 @@
+"""The command, as a user calls it."""
+
+import subprocess
+import sys
+import warnings
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import auctionfit as af
+from auctionfit import cli
+from designs import power_bids, quiet_fit, uniform, winners
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Run the command in a scratch folder: its exit status, output and error output."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["auctionfit", *map(str, arguments)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_the_demo_gives_every_timber_bid_a_value(tmp_path):
+    command = [sys.executable, "-m", "auctionfit", "demo", "--out", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "60,758 bids in 16,469 auctions; 0 rows dropped" in done.stdout
+    assert "compiled backend" in done.stdout
+    values = pd.read_csv(tmp_path / "values.csv")
+    assert (values["value"] > values["actual_bid"]).all()
+    assert (tmp_path / "report.html").stat().st_size > 50_000
+
+
+def test_the_command_gives_the_librarys_values(run):
+    table = uniform(200, procurement=True).rename(columns={"auction": "sale", "truth": "value"})
+    table = table.assign(x=1 + table["sale"] % 5, bid=table["bid"].mask(table.index == 2))
+    table.to_csv("bids.csv", index=False)
+    status, out, _ = run(
+        "first-price",
+        "bids.csv",
+        "--auction=sale",
+        "--covariates=log(x)",
+        "--procurement",
+        "--out=o",
+    )
+    fit = quiet_fit(table, {"auction": "sale"}, covariates="log(x)", procurement=True)
+    written = pd.read_csv("o/values.csv")
+    assert status == 0
+    assert fit.summary().facts["Markup"] in out
+    assert_allclose(written["value"], fit.values)
+    assert_allclose(written["input_value"], table["value"])
+    assert written["dropped_because"].dropna().to_dict() == {2: "bid is missing"}
+
+
+def test_counts_can_be_given_by_type(run):
+    table = winners(power_bids(300, [(1, 1), (2, 1)]))
+    table.assign(type=(table["type"] == "strong").astype(int)).to_csv("bids.csv", index=False)
+    status, out, _ = run(
+        "first-price", "bids.csv", "--n-bidders", "0=n_weak", "--n-bidders", "1=n_strong"
+    )
+    assert status == 0
+    assert "300 winning bids" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv"], "absent.csv cannot be opened"),
+        (["values.csv", "--bid", "bids"], "Did you mean 'bid'"),
+        (["values.csv", "--out", "."], "would overwrite the input"),
+        (["values.csv", "--out", "values.csv"], "Give --out a folder"),
+        (["values.csv", "--ignore", "bid"], "names no role"),
+        (["values.csv", "--risk-aversion", "2"], "risk_aversion=2.0"),
+    ],
+)
+def test_bad_input_ends_in_one_message(run, arguments, message):
+    uniform(50).to_csv("values.csv", index=False)
+    status, out, error = run("first-price", *arguments)
+    assert (status, out) == (2, "")
+    assert message in error
+    assert error.count("\n") == 1
+
+
+def test_the_version_is_shown(run):
+    assert run("--version")[:2] == (0, f"auctionfit {af.__version__}\n")
+
+
+def test_caltrans_runs_as_it_is(run, caltrans):
+    options = "--auction proj_id --bid bidamount --bidder co_id --procurement --out out"
+    assert run("first-price", caltrans, *options.split())[0] == 0
+    assert len(pd.read_csv("out/values.csv")) == 3078
+
+
+def test_importing_the_package_leaves_the_heavy_libraries_alone():
+    code = "import sys, auctionfit; print(*sorted({m.split('.')[0] for m in sys.modules}))"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"formulaic", "jinja2", "matplotlib", "scipy", "typer"} & set(loaded.stdout.split())

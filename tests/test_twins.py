@@ -1,0 +1,187 @@
+"""Every compiled kernel against its NumPy twin, and against itself on other thread counts."""
+
+import ast
+import importlib
+import multiprocessing
+import pkgutil
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import files
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import auctionfit as af
+from auctionfit import reference
+from auctionfit._backend import Backend
+from auctionfit.core.knots import knot_ranks
+
+MODULES = [module.name for module in pkgutil.iter_modules(reference.__path__)]
+
+
+def samples(size):
+    rng = np.random.default_rng(size)
+    return {
+        "heavy": rng.standard_cauchy(size) ** 3,
+        "tied": rng.integers(7, size=size).astype(float),
+        "constant": np.full(size, 2.5),
+        "sorted": np.linspace(1, 2, size),
+        "narrow": 1e9 + rng.uniform(size=size) * 1e-4,
+    }
+
+
+def written_to(size, kernel, *arguments):
+    out = np.empty(size)
+    kernel(*arguments, out)
+    return out
+
+
+def calls(size):
+    """For each kernel, a function that runs it on a backend with seeded input of that size."""
+    rng = np.random.default_rng(size)
+    groups = size // 3 + 1
+    codes = rng.integers(-1, groups, size, dtype=np.int32)
+    few = rng.integers(-1, 5, size, dtype=np.int32)
+    x, weights, pairs = rng.lognormal(size=size), rng.uniform(size=size), rng.normal(size=(2, size))
+    pairs[0].sort()
+    knots = np.unique(np.append(x[:50], [1.0, 1.0 + 1e-12, 1.0 + 2e-12]))
+    keys, lines = rng.integers(-9, size, size) * 2, rng.uniform(1, 2, (groups, 2))
+    holes = np.where(weights < 0.2, np.nan, np.round(x / 5))
+    masses = rng.uniform(size=(3, size)) * (rng.uniform(size=(3, size)) < 0.4)
+    terms = np.column_stack([x, few == 1, few == 2])
+    origin, step, at = np.array([-2.0, -1.0]), np.array([0.1, 0.2]), rng.normal(size=(2, 40))
+    grid, rank = rng.uniform(size=(40, 900)), np.linspace(0.01, 0.99, 60)
+    ratio, precisions = np.log(rng.gamma(9, 1 / 9, 60) * (1 + rank)), rng.uniform(0.1, 50, (4, 12))
+    cells = np.array([rank, rank**2])
+    orders = [np.array(pair, np.int32) for pair in ([-1, 0], [0, -1], [1, 0], [0, 1], [-1, -1])]
+    return {
+        "number_keys": lambda k: k.number_keys(keys, -18, 2 * size + 18),
+        "count_rows": lambda k: [k.count_rows(codes, groups)],
+        "shared_value": lambda k: k.shared_value(codes, holes, groups),
+        "sum_rows": lambda k: [k.sum_rows(codes, x, groups, logs) for logs in (False, True)],
+        "spread_labels": lambda k: [k.spread_labels(codes, few[:groups])],
+        "rescale_rows": lambda k: [
+            written_to(size, k.rescale_rows, codes, x, lines, back) for back in (False, True)
+        ],
+        "split_rows": lambda k: [*k.split_rows(few, x, 6), *k.split_rows(few, codes, 6)],
+        "merge_rows": lambda k: [written_to(size, k.merge_rows, few, x[few >= 0], 6)],
+        "interpolate": lambda k: [written_to(size, k.interpolate, x, knots, np.sqrt(knots))],
+        "count_up_to": lambda k: [k.count_up_to(x, knots)],
+        "increasing_fit": lambda k: [k.increasing_fit(x + pairs[0], weights)],
+        "equilibrium_markups": lambda k: [k.equilibrium_markups(np.sort(x), pairs[0])],
+        "order_statistics": lambda k: [
+            part for s in samples(size).values() for part in k.order_statistics(s, knot_ranks(size))
+        ],
+        "type_cdfs": lambda k: [k.type_cdfs(masses, np.array([1.0, 2.0, 0.5]))],
+        "cross_products": lambda k: k.cross_products(
+            terms, pairs[1], np.array([1.0, 0, 0, 0.5]), weights, few, 5
+        ),
+        "smooth_spacings": lambda k: k.smooth_spacings(
+            cells, cells[:, ::2].copy(), ratio, np.full(60, 9.0), np.full(60, 0.7), precisions
+        ),
+        "kernel_sums": lambda k: [
+            k.kernel_sums(pairs[:d, :5000].copy(), weights[:5000], at[:d], step[:d], shape, o[:d])
+            for d in (1, 2)
+            for shape in range(3)
+            for o in orders
+        ],
+        "bin_sample": lambda k: [
+            k.bin_sample(pairs[:d], weights, origin[:d], step[:d], rows, 30)
+            for d, rows in [(1, 1), (2, 20)]
+        ],
+        "convolve_rows": lambda k: [k.convolve_rows(grid, rank[:31])],
+        "read_grid": lambda k: [
+            k.read_grid(grid[:rows], origin[:d], step[:d], pairs[:d])
+            for d, rows in [(1, 1), (2, 40)]
+        ],
+    }
+
+
+@pytest.mark.parametrize("size", [1, 2, 65, 1000, 150_001])
+def test_twins_agree_and_threads_change_no_bit(size):
+    for name, call in calls(size).items():
+        compiled = call(Backend("compiled", 1))
+        for ours, twin in zip(compiled, call(Backend("python")), strict=True):
+            assert ours.dtype == twin.dtype, name
+            assert_allclose(ours, twin, rtol=1e-9, atol=1e-10, err_msg=name)
+        for threads in (2, 3):
+            for one, many in zip(compiled, call(Backend("compiled", threads)), strict=True):
+                assert_array_equal(one, many, err_msg=name)
+
+
+def test_order_statistics_are_exact():
+    for sample in samples(100_000).values():
+        ranks = knot_ranks(sample.size)
+        assert_array_equal(Backend().order_statistics(sample, ranks)[0], np.sort(sample)[ranks])
+
+
+def test_the_repeat_filter_misses_nothing_and_flags_little_else():
+    rng = np.random.default_rng(0)
+    codes, keys = rng.integers(5000, size=20_000, dtype=np.int32), rng.integers(300, size=20_000)
+    flagged, true = (Backend(b).possible_repeats(codes, keys, 5000) for b in ("compiled", "python"))
+    assert true.any()
+    assert flagged[true].all()
+    assert flagged[~true].mean() < 0.05
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_kernel_stub_and_twin_have_the_same_functions(module):
+    def signatures(package, suffix):
+        tree = ast.parse((files(package) / f"{module}.{suffix}").read_text(encoding="utf-8"))
+        functions = (node for node in tree.body if isinstance(node, ast.FunctionDef))
+        return {f.name: ast.dump(f.args) for f in functions if not f.name.startswith("_")}
+
+    stubs = signatures("auctionfit._kernels", "pyi")
+    compiled = importlib.import_module(f"auctionfit._kernels.{module}")
+    assert stubs == signatures("auctionfit.reference", "py")
+    assert set(stubs) == {n for n, f in vars(compiled).items() if callable(f) and n[0] != "_"}
+    assert set(stubs) <= {*calls(1), "possible_repeats"}
+
+
+def test_kernels_refuse_arrays_of_different_lengths():
+    kernels, codes = Backend(), np.zeros(5, np.int32)
+    with pytest.raises(ValueError, match="lengths differ"):
+        kernels.sum_rows(codes, np.ones(4), 1, False)
+    with pytest.raises(ValueError, match="lengths differ"):
+        kernels.merge_rows(codes, np.ones(4), 1, np.empty(5))
+    with pytest.raises(ValueError, match="within the sample"):
+        kernels.order_statistics(np.ones(4), np.array([4]))
+
+
+def test_a_kernel_lets_other_python_threads_run():
+    sample, at = np.linspace(0, 1, 100_000)[None, :], np.linspace(0, 1, 1000)[None, :]
+    arguments = sample, sample[0], at, np.ones(1), 0, np.zeros(1, np.int32)
+    kernel, noticed = Backend(threads=1).kernel_sums, threading.Event()
+
+    def work():
+        for _ in range(50):
+            kernel(*arguments)
+            if noticed.is_set():
+                return True
+        return False
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1000)  # The worker now keeps the GIL unless the kernel releases it.
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            job = pool.submit(work)
+            noticed.set()
+            assert job.result()
+    finally:
+        sys.setswitchinterval(interval)
+
+
+def _sum_of_values():
+    return af.kernels.pseudo_values(np.linspace(1, 2, 300_000), 3, threads=2).sum()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is safe on Linux only")
+def test_a_forked_child_does_not_hang_after_its_parent_used_threads():
+    expected = _sum_of_values()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert pool.apply_async(_sum_of_values).get(timeout=120) == expected
