@@ -29,7 +29,7 @@ def test_values_and_their_distribution_are_recovered(case):
     fit = af.FirstPrice().fit(large)
     assert markup_error(fit, large) < min(markup_error(quiet_fit(small), small), 0.04)
     assert_allclose(fit.value_cdf([0.5, 0.7, 0.9]), [0.5, 0.7, 0.9], atol=0.01)
-    assert_allclose(fit.value_density([0.6, 0.8]), 1, atol=0.07)
+    assert_allclose(fit.value_density(np.linspace(0.41, 0.85, 200)), 1, atol=0.07)
     assert np.isnan([fit.value_cdf(0.05), fit.value_quantile(0.05), fit.value_density(0.05)]).all()
 
 

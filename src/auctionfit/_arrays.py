@@ -54,9 +54,8 @@ def as_weights(weights: ArrayLike, size: int) -> Floats:
     require_finite("weights", array)
     if array.size != size or array.min() < 0 or array.max() == 0:
         raise DataError(f"Pass {size:,} weights, one per observation: none negative, not all zero.")
-    array = array / array.max()
-    array /= array.sum()
-    return array
+    scaled = array / array.max()
+    return np.asarray(scaled / scaled.sum())
 
 
 def like_input(result: Floats) -> Floats | float:

@@ -18,7 +18,6 @@ class _Table:
     value: Floats
     cdf: Floats
     events: Floats
-    at_risk: Floats
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class ValueDistribution:
             at_risk += np.append(np.interp(grid, value, own_at_risk, 0, size * ratio), size * ratio)
         masses = np.maximum(np.diff([events, at_risk - events], prepend=0.0), 0.0)
         cdf = self.backend.type_cdfs(masses, np.ones(2))[0]
-        return _Table(grid, cdf[:-1], events[:-1], at_risk[:-1])
+        return _Table(grid, cdf[:-1], events[:-1])
 
     @property
     def lowest_share(self) -> float:
@@ -82,12 +81,13 @@ class ValueDistribution:
         )
 
     @cached_property
-    def _event_density(self) -> tuple[Floats, Floats, Mask, Floats]:
-        """Knots and the log density of events there; the gaps, and the mean log density in each."""
+    def _log_density(self) -> tuple[Floats, Floats, Mask, Floats]:
+        """Knots and the log density there; the gaps between them, and the log mean in each cell."""
         table = self._table
         size = int(table.events[-1] - table.events[0]) + 1
-        places = knot_ranks(size) + 1.0
-        amounts = np.interp(places - 1 + table.events[0], table.events, table.value)
+        events = knot_ranks(size) + table.events[0]
+        amounts = np.interp(events, table.events, table.value)
+        shares = np.interp(events, table.events, table.cdf)
         # Flat stretches of an inverse bid function give (nearly) equal values: merge them.
         apart = np.diff(amounts) > 1e-9 * np.ptp(np.quantile(amounts, [0.1, 0.9]))
         cluster = np.append(0, np.cumsum(apart))
@@ -96,23 +96,21 @@ class ValueDistribution:
                 f"A density needs {MIN_DISTINCT} distinct values, and these bidders have "
                 f"{cluster[-1] + 1}. Ask for a wider set of bidders, or use value_cdf."
             )
-        amount, place = (np.bincount(cluster, x) / np.bincount(cluster) for x in (amounts, places))
-        knots, flat = (
-            Knots(amount, place, np.ones(amount.size, np.int64), size),
-            np.zeros(amount.size),
+        amount, share, events = (
+            np.bincount(cluster, x) / np.bincount(cluster) for x in (amounts, shares, events)
         )
-        spacings = Spacings(knots, flat, self.backend)
+        knots = Knots(amount, share * size + 0.5, np.ones(amount.size, np.int64), size)
+        flat = np.zeros(amount.size)
+        spacings = Spacings(knots, flat, self.backend, observations=np.diff(events))
         log_slope = spacings.smooth_alone(flat, knots.rank, flat).log_slope
-        scale = np.log(size + 1)
+        scale = np.log1p(1 / size)
         return amount, scale - log_slope, spacings.wild, scale - spacings.log_slope
 
     def density(self, value: Floats) -> Floats:
         """A smooth estimate of the derivative of `cdf`."""
-        table, value = self._table, self.sign * value
-        amount, log_density, wild, log_mean = self._event_density
+        value = self.sign * value
+        amount, log_density, wild, log_mean = self._log_density
         cell = np.clip(np.searchsorted(amount, value) - 1, 0, wild.size - 1)
-        events = np.exp(np.where(wild[cell], log_mean[cell], np.interp(value, amount, log_density)))
-        seen = table.at_risk > 0
-        per_event = np.interp(value, table.value[seen], table.cdf[seen] / table.at_risk[seen])
-        inside = np.interp(value, table.value[[0, -1]], [1.0, 1.0], *self._ends(0.0, 0.0))
-        return np.asarray(events * per_event * inside)
+        height = np.where(wild[cell], log_mean[cell], np.interp(value, amount, log_density))
+        inside = np.interp(value, self._table.value[[0, -1]], [1.0, 1.0], *self._ends(0.0, 0.0))
+        return np.asarray(np.exp(height) * inside)

@@ -107,12 +107,18 @@ def _overdispersion(log_slope: Floats, sizes: Floats) -> float:
 class Spacings:
     """The cells between a sample's knots, ready to be smoothed under any centre and priors."""
 
-    def __init__(self, knots: Knots, log_centre: Floats, backend: Backend) -> None:
-        """`log_centre` is a first guess at log q at the knots; only its shape matters."""
+    def __init__(
+        self, knots: Knots, log_centre: Floats, backend: Backend, observations: Floats | None = None
+    ) -> None:
+        """`log_centre` is a first guess at log q at the knots; only its shape matters.
+
+        `observations` is the number behind each cell, if not every item of the sample was seen.
+        """
         self._knots, self._backend = knots, backend
-        self._sizes = knots.cell_sizes
+        sizes = knots.cell_sizes
+        self._sizes = sizes if observations is None else observations
         self._middles = _middles(knots.rank)
-        self.log_slope = np.log(np.diff(knots.amount) * (knots.size + 1) / self._sizes)
+        self.log_slope = np.log(np.diff(knots.amount) * (knots.size + 1) / sizes)
         shape = self.log_slope - _middles(log_centre)
         self.wild = _wild_cells(shape, self._middles)
         self._weight = self._sizes / _overdispersion(shape, self._sizes)

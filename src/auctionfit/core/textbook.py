@@ -1,4 +1,4 @@
-"""The estimator of Guerre, Perrigne and Vuong (2000, section 2.3), for replication.
+"""The estimator of Guerre, Perrigne and Vuong (2000), for replication.
 
 Each group stands alone: an empirical distribution function, a kernel density with no boundary
 correction, no monotonicity, and no value for bids near the ends of the group's range.

@@ -61,7 +61,7 @@ class Homogenizer:
         """For each auction, the (shift, scale) that turns a homogenized amount into money."""
         lines = np.zeros((self.index.size, 2))
         if self.multiplicative:
-            np.exp(self.index, out=lines[:, 1])
+            np.exp(np.clip(self.index, -200, 200), out=lines[:, 1])
         else:
             lines[:, 0], lines[:, 1] = self.index, 1.0
         return lines

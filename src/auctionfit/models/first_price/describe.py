@@ -7,7 +7,7 @@ import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, counted
-from auctionfit.models.first_price.grouping import name_range
+from auctionfit.models.first_price.grouping import name_range, name_type
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.result import FirstPriceResult
@@ -85,7 +85,9 @@ def tables(result: "FirstPriceResult") -> dict[str, pd.DataFrame]:
     word, at_average = value_word(result), " at the average auction" * bool(result.model.covariates)
     quantiles = pd.DataFrame(
         [result.value_quantile(_SHARES, type=kind) for kind in types_with_bids(result)],
-        index=["all bidders" if kind is None else str(kind) for kind in types_with_bids(result)],
+        index=[
+            "all bidders" if kind is None else name_type(kind) for kind in types_with_bids(result)
+        ],
         columns=[f"{share:.0%}" for share in _SHARES],
     )
     found = {f"Quantiles of {word}s{at_average}": quantiles}

@@ -111,7 +111,7 @@ def check_fit(
     if used < 100:
         ledger.doubt(
             SmallSampleWarning,
-            f"Only {used} bids were used, so markups may be off by a third or more. Add auctions.",
+            f"Only {used} bids were used, so markups may be off by a fifth or more. Add auctions.",
         )
     falls = found["non_monotone"]
     sizes = falls["bids"].to_numpy(dtype=float)

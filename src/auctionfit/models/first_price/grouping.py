@@ -57,11 +57,16 @@ class BidderSets:
         return Controls(np.zeros_like(self.of_auction), 1, mix if mix.size else None)
 
 
+def name_type(label: Column) -> str:
+    """A type's own name, or "type-0" for one that is just a number."""
+    return label if isinstance(label, str) and not label.isdecimal() else f"type-{label}"
+
+
 def name_set(counts: Floats, types: list[Column]) -> str:
-    """A bidder set as "4", or as "large=3, small=1"."""
+    """A bidder set as "4", or as "3 large + 1 small"."""
     if len(types) == 1:
         return f"{counts[0]:.0f}"
-    return ", ".join(f"{label}={n:.0f}" for label, n in zip(types, counts, strict=True) if n)
+    return " + ".join(f"{n:.0f} {name_type(t)}" for t, n in zip(types, counts, strict=True) if n)
 
 
 def name_rivals(rivals: Rivals, types: list[Column]) -> str:

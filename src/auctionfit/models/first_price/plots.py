@@ -9,7 +9,7 @@ from auctionfit._typing import Floats
 from auctionfit.core.group import Curve
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.describe import markup_word, markups, types_with_bids, value_word
-from auctionfit.models.first_price.grouping import name_rivals
+from auctionfit.models.first_price.grouping import name_rivals, name_type
 from auctionfit.output.plots import Panel, add_legend, money_axes
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def _largest_curves(result: "FirstPriceResult") -> list[tuple[str, Curve, slice]
     for curve in (result._curves[i] for i in chosen):
         market, kind = result._markets[curve.group], result._types[curve.kind]
         name = name_rivals(market.rivals, result._types)
-        label = f"{name} bidders" if len(result._types) == 1 else f"{kind} in {name}"
+        label = f"{name} bidders" if len(result._types) == 1 else f"{name_type(kind)} in {name}"
         if len({other.reserve for other in result._markets}) > 1:
             label += f", reserve {market.reserve:.3g}"
         first, last = np.searchsorted(curve.events / curve.size, [_TAIL, 1 - _TAIL])
@@ -67,19 +67,20 @@ def _value_grid(result: "FirstPriceResult") -> Floats:
 def _distribution(result: "FirstPriceResult", density: bool, axes: "Axes") -> None:
     grid, lines, labels = _value_grid(result), [], []
     for kind in types_with_bids(result):
+        label = "" if kind is None else name_type(kind)
         try:
             heights = (result.value_density if density else result.value_cdf)(grid, type=kind)
         except IdentificationError:
-            heights, kind = np.full_like(grid, np.nan), f"{kind or 'all'} (too few values)"
+            heights, label = np.full_like(grid, np.nan), f"{label} (too few values)"
         lines += axes.plot(grid, heights)
-        labels.append(kind)
+        labels.append(label)
     axes.set(xlabel=value_word(result), ylabel="density" if density else "share of bidders")
     axes.set_ylim(0, None if density else 1)
     money_axes(axes, "x")
     if density:
         axes.yaxis.set_major_formatter("{x:.3g}")
-    if labels != [None]:
-        add_legend(axes, lines, [str(label) for label in labels])
+    if any(labels):
+        add_legend(axes, lines, labels)
 
 
 def _markups(result: "FirstPriceResult", axes: "Axes") -> None:

@@ -42,7 +42,7 @@ def screened_overall(potential: Floats, auctions: Codes, active: Floats) -> Floa
 def screened_from_bids(potential: Floats, auctions: Codes, active: Floats) -> Floats:
     """Maximum likelihood from the auctions with a bid. Rows are groups and columns are types.
 
-    The number of bids is binomial (Guerre, Perrigne and Vuong 2000, section 4), truncated at zero.
+    The number of bids is binomial (Guerre, Perrigne and Vuong 2000), truncated at zero.
     """
     pooled = _truncated_binomial(potential, auctions, active, None)
     return 1 - _truncated_binomial(potential, auctions, active, pooled)
