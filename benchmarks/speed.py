@@ -97,6 +97,21 @@ def whole_fits() -> None:
         show(f"10 million {order} rows: extra memory over the input's", ratio, "at most 3")
 
 
+def reading() -> None:
+    numbers = panel(10**6, shuffled=False)
+    dates = pd.Timestamp("2000-01-01") + pd.to_timedelta(numbers["auction"] % 5000, "D")
+    labelled = numbers.round(2).assign(
+        bidder=[f"firm {i % 997}" for i in numbers.index], date=dates
+    )
+    for name, table in ("numbers", numbers), ("numbers, names and dates", labelled):
+        with tempfile.TemporaryDirectory() as folder:
+            table.to_csv(path := Path(folder, "bids.csv"), index=False)
+            ours, peer = best_times(partial(af.read_bids, path), partial(pd.read_csv, path))
+        show(
+            f"1 million rows of {name}: ours over read_csv", ours / peer, "at most 1.5", ours, peer
+        )
+
+
 def twins() -> None:
     rng = np.random.default_rng(0)
     bids, pairs = rng.lognormal(0, 0.5, 10**6), rng.normal(size=(10**6, 2))
@@ -135,4 +150,5 @@ if __name__ == "__main__":
     print(f"{'work':<58}{'ratio':>7}  {'target':<12}times")
     inversion()
     whole_fits()
+    reading()
     twins()

@@ -1,8 +1,12 @@
 """The command, as a user calls it."""
 
+import html
+import re
+import signal
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -71,7 +75,7 @@ def test_counts_can_be_given_by_type(run):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["absent.csv"], "absent.csv cannot be opened"),
+        (["absent.csv"], "absent.csv: It cannot be opened"),
         (["values.csv", "--bid", "bids"], "Did you mean 'bid'"),
         (["values.csv", "--out", "."], "would overwrite the input"),
         (["values.csv", "--out", "values.csv"], "Give --out a folder"),
@@ -103,3 +107,67 @@ def test_importing_the_package_leaves_the_heavy_libraries_alone():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"formulaic", "jinja2", "matplotlib", "scipy", "typer"} & set(loaded.stdout.split())
+
+
+def test_the_reports_call_reproduces_the_saved_result(run):
+    table = uniform(100).assign(type="all", bid=lambda t: t["bid"].mask(t.index == 4).round(3))
+    Path("bids.csv").write_text("Title\n" + table.to_csv(index=False, sep=";", decimal=","))
+    assert (
+        run("first-price", "bids.csv", "--decimal", ",", "--ignore", "type", "--out", "o")[0] == 0
+    )
+    call = html.unescape(re.search("<pre>(.*)</pre>", Path("o/report.html").read_text())[1])
+    with pytest.warns(af.errors.DroppedRowsWarning):
+        again = eval(call, {"auctionfit": af})
+    saved = af.load("o/result.auctionfit")
+    pd.testing.assert_series_equal(saved.values, again.values)
+    assert saved.columns == again.columns
+    assert saved.dropped["file_row"].to_dict() == {4: 7}
+
+
+def test_values_keep_identifiers_and_defuse_formulas(run):
+    table = uniform(50).assign(auction=lambda t: t["auction"].map("{:03}".format))
+    table.assign(bidder=table["bidder"].map(lambda i: f"=1+{i}")).to_csv("bids.csv", index=False)
+    run("first-price", "bids.csv", "--out", "o")
+    assert Path("o/values.csv").read_text().splitlines()[1].startswith("000,'=1+0,")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_leaves_no_output(run, monkeypatch, number):
+    uniform(50).to_csv("bids.csv", index=False)
+    monkeypatch.setattr(af.FirstPriceResult, "save", lambda *_: signal.raise_signal(number))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    status = run("first-price", "bids.csv", "--out", "o")[0]
+    signal.signal(signal.SIGINT, before)
+    assert status == 128 + number
+    assert not list(Path("o").iterdir())
+
+
+def test_check_lists_every_problem_by_its_line_in_the_file(run):
+    table = uniform(100).astype({"bid": object})
+    table.loc[range(0, 80, 8), "bid"], table.loc[[1, 2, 3], "bid"] = None, -1
+    table = pd.concat([table, table[5:6]], ignore_index=True)
+    Path("bids.csv").write_text("Title\n\n" + table.to_csv(index=False, sep=";"))
+    status, out, _ = run("check", "bids.csv")
+    text = " ".join(out.split())
+    assert status == 0
+    assert "Delimiter semicolons Header row 3" in text
+    assert "bid is missing: rows 4, 12, 20, 28, 36, 44, 52, 60, 68, 76" in text
+    assert "bid is not positive: rows 5-7" in text
+    assert "duplicate row: row 404" in text
+    assert "bidders auctions bids 4 100 400" in text
+    assert "first-price: yes" in text
+
+    table.loc[9, "bid"] = "withdrawn"
+    table.to_csv("bids.csv", index=False)
+    status, out, _ = run("check", "bids.csv")
+    assert status == 2
+    assert "bid is not a number ('withdrawn'): row 11" in out
+    assert "duplicate row" in out
+
+
+def test_check_shows_the_columns_before_any_is_named(run):
+    uniform(50).rename(columns={"auction": "sale"}).to_csv("bids.csv", index=False)
+    status, out, error = run("check", "bids.csv")
+    assert status == 2
+    assert re.search(r"sale +whole numbers", out)
+    assert "no column 'auction'" in error

@@ -1,8 +1,10 @@
 """Summaries, plots and the report."""
 
+import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy import stats
@@ -72,3 +74,42 @@ def test_a_failed_write_leaves_the_old_file_and_no_scraps(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.fixture
+def summary():
+    table = two_uniforms(200)
+    return quiet_fit(
+        table.assign(type=table["type"].map({"weak": "=1+1", "strong": "<b>R&D_50%\x1b"}))
+    ).summary()
+
+
+def test_a_notebook_and_a_terminal_get_text_as_text(summary):
+    assert "&lt;b&gt;R&amp;D" in summary._repr_html_()
+    assert "<b>" not in summary._repr_html_()
+    assert "\x1b" not in summary
+
+
+def test_the_csv_has_every_number_and_no_formula(summary, tmp_path):
+    assert summary.to_csv(tmp_path / "s.csv") == (tmp_path / "s.csv").read_text()
+    lines = pd.read_csv(tmp_path / "s.csv", dtype=str, keep_default_na=False)
+    assert not lines.map(lambda cell: cell.startswith(("=", "+", "@"))).any(axis=None)
+    median = lines.query("row == \"'=1+1\" and column == '50%'")["value"].item()
+    assert float(median) == summary.tables["Quantiles of values"].loc["=1+1", "50%"]
+
+
+def test_the_json_is_strict_and_exact():
+    summary = quiet_fit(uniform(300), method="textbook").summary()
+    content = json.loads(summary.to_json(), parse_constant=pytest.fail)
+    quantiles = content["tables"]["Quantiles of values"]["data"][0]
+    assert quantiles[0] is None
+    assert quantiles[2] == summary.tables["Quantiles of values"]["50%"].item()
+
+
+def test_the_latex_escapes_text(summary):
+    latex = summary.to_latex()
+    assert r"\textless{}b\textgreater{}R\&D\_50\%" in latex
+    assert not re.search(r"(?<!\\)[%_#]|\x1b", latex)
+    assert (
+        latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") == len(summary.tables) + 1
+    )

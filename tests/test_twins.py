@@ -55,6 +55,7 @@ def calls(size):
     origin, step, at = np.array([-2.0, -1.0]), np.array([0.1, 0.2]), rng.normal(size=(2, 40))
     grid, rank = rng.uniform(size=(40, 900)), np.linspace(0.01, 0.99, 60)
     ratio, precisions = np.log(rng.gamma(9, 1 / 9, 60) * (1 + rank)), rng.uniform(0.1, 50, (4, 12))
+    text = rng.choice(np.frombuffer(b"0017.;\n", np.uint8), size)
     cells = np.array([rank, rank**2])
     orders = [np.array(pair, np.int32) for pair in ([-1, 0], [0, -1], [1, 0], [0, 1], [-1, -1])]
     return {
@@ -74,6 +75,11 @@ def calls(size):
         "equilibrium_markups": lambda k: [k.equilibrium_markups(np.sort(x), pairs[0])],
         "order_statistics": lambda k: [
             part for s in samples(size).values() for part in k.order_statistics(s, knot_ranks(size))
+        ],
+        "has_padded_digits": lambda k: [
+            np.array(
+                [k.has_padded_digits(text[i : i + 9], ord(";")) for i in range(min(size, 500))]
+            )
         ],
         "type_cdfs": lambda k: [k.type_cdfs(masses, np.array([1.0, 2.0, 0.5]))],
         "cross_products": lambda k: k.cross_products(

@@ -193,7 +193,7 @@ def test_a_warning_points_at_the_users_line(table):
 @pytest.mark.parametrize(
     ("spoil", "options", "message"),
     [
-        (lambda t: t.to_numpy(), {}, "takes a pandas DataFrame"),
+        (lambda t: t.to_numpy(), {}, "takes a pandas, Polars or Arrow table"),
         (lambda t: t[:0], {}, "no rows"),
         (lambda t: t.rename(columns={"bid": "Bids"}), {}, "Did you mean 'Bids'"),
         (lambda t: t.rename(columns={"x": "bid"}), {}, "Several columns are named 'bid'"),

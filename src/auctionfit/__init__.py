@@ -14,6 +14,7 @@ from auctionfit.errors import (
 )
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
+from auctionfit.models.load import load
 
 __all__ = [
     "AuctionFitError",
@@ -28,6 +29,7 @@ __all__ = [
     "datasets",
     "errors",
     "kernels",
+    "load",
     "read_bids",
     "simulate",
 ]

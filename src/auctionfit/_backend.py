@@ -47,6 +47,7 @@ class Backend:
                 regression,
                 smoothing,
                 spacings,
+                text,
             )
         else:
             from auctionfit.reference import (
@@ -57,6 +58,7 @@ class Backend:
                 regression,
                 smoothing,
                 spacings,
+                text,
             )
         threads = _thread_count(threads)
 
@@ -84,3 +86,5 @@ class Backend:
         self.bin_sample = partial(smoothing.bin_sample, threads=threads)
         self.convolve_rows = partial(smoothing.convolve_rows, threads=threads)
         self.read_grid = partial(smoothing.read_grid, threads=threads)
+
+        self.has_padded_digits = text.has_padded_digits

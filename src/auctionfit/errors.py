@@ -49,6 +49,10 @@ class OutlierWarning(AuctionFitWarning):
     """Some bids lie so far from the rest that they may be recording errors."""
 
 
+class ReadingWarning(AuctionFitWarning):
+    """A file allows another reading than the one taken. The message names the option for it."""
+
+
 class RepeatedRowsWarning(AuctionFitWarning):
     """Rows are alike in every column, and nothing tells ties from duplicates."""
 

@@ -28,7 +28,7 @@ dependencies = [
   declare_dependency(sources: tree),
 ]
 
-foreach kernel : ['groups', 'inversion', 'order', 'rao', 'regression', 'smoothing', 'spacings']
+foreach kernel : ['groups', 'inversion', 'order', 'rao', 'regression', 'smoothing', 'spacings', 'text']
   py.extension_module(
     kernel,
     fs.copyfile(sources / kernel + '.pyx'),

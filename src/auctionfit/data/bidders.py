@@ -8,7 +8,7 @@ import pandas as pd
 
 from auctionfit._typing import Codes, Floats
 from auctionfit.data.bids import Bids, without
-from auctionfit.data.columns import Column, as_numbers, encode, get_column, listing, role_column
+from auctionfit.data.columns import Column, as_numbers, encode, get_column, listing
 from auctionfit.data.repeats import settle_identical_rows, settle_repeated_bidders
 from auctionfit.errors import DataError
 
@@ -74,12 +74,10 @@ def _read_counts(bids: Bids, column: pd.Series, least: int) -> Floats:
 
 def read_bidders(bids: Bids, bidder: Column, n_bidders: CountColumns, kind: Column) -> Bidders:
     """Read the three roles, and take duplicated rows out of the count."""
-    table = bids.table
-    type_column, identities = role_column(table, "type", kind), role_column(table, "bidder", bidder)
+    type_column, identities = bids.role("type", kind), bids.role("bidder", bidder)
     by_type = dict(n_bidders) if isinstance(n_bidders, Mapping) else {}
     codes, labels, stated = None, [None], None
     if type_column is not None:
-        bids.columns["type"] = type_column.name
         codes, labels = _read_types(bids, type_column, list(by_type))  # type: ignore[assignment]
     if isinstance(n_bidders, Mapping):
         if type_column is None or not by_type:
@@ -88,14 +86,12 @@ def read_bidders(bids: Bids, bidder: Column, n_bidders: CountColumns, kind: Colu
                 "themselves. Name the column of bidder types with type=."
             )
         bids.columns["n_bidders"] = by_type
-        columns = [get_column(table, by_type[label], "n_bidders=") for label in labels]
+        columns = [get_column(bids.table, by_type[label], "n_bidders=") for label in labels]
         stated = np.column_stack([_read_counts(bids, column, 0) for column in columns])
-    elif (totals := role_column(table, "n_bidders", n_bidders)) is not None:
-        bids.columns["n_bidders"] = totals.name
+    elif (totals := bids.role("n_bidders", n_bidders)) is not None:
         stated = _read_counts(bids, totals, 1)[:, None]
 
     if identities is not None:
-        bids.columns["bidder"] = identities.name
         settle_repeated_bidders(bids, identities, codes)
     else:
         settle_identical_rows(bids, None if stated is None else stated.sum(axis=1))

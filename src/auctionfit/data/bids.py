@@ -1,19 +1,52 @@
 """A table of bids as arrays: which auction each row belongs to, and which rows can be used."""
 
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Mask
-from auctionfit.data.columns import Column, as_numbers, encode_key, get_column, name_rows
+from auctionfit.data.columns import (
+    Column,
+    as_numbers,
+    encode_key,
+    get_column,
+    name_rows,
+    role_column,
+)
 from auctionfit.data.ledger import Ledger, with_column
 from auctionfit.data.rows import RowOrder
+from auctionfit.data.wide import wide_hint
 from auctionfit.errors import DataError
 
 HUGE = 1e30
 """No real amount is this large. Such numbers are codes for missing, as Stata's 1.7e38 is."""
+
+
+class ArrowTable(Protocol):
+    """A table with the Arrow interface, as those of Polars and PyArrow have."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+Table = pd.DataFrame | ArrowTable
+
+
+def _as_frame(table: Table) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table
+    if hasattr(table, "__arrow_c_stream__") and (
+        hasattr(table, "columns") or hasattr(table, "schema")
+    ):
+        from auctionfit.data.read.typed import from_arrow
+
+        return from_arrow(table)
+    raise DataError(
+        f"fit takes a pandas, Polars or Arrow table with one row per bid, not "
+        f"{type(table).__name__}. Read a file with auctionfit.read_bids; collect a lazy frame."
+    )
 
 
 class Bids:
@@ -25,23 +58,31 @@ class Bids:
     """
 
     def __init__(
-        self, table: pd.DataFrame, auction: Column | list[Column], bid: Column, backend: Backend
+        self,
+        source: Table,
+        auction: Column | list[Column],
+        bid: Column,
+        backend: Backend,
+        from_file: bool = False,
     ) -> None:
-        if not isinstance(table, pd.DataFrame):
-            raise DataError(
-                f"fit takes a pandas DataFrame with one row per bid, not {type(table).__name__}. "
-                "Read a file with auctionfit.read_bids."
-            )
-        names = (
-            auction if isinstance(auction, list) else ["auction" if auction is None else auction]
-        )
-        keys = [get_column(table, name, "auction=") for name in names or ["auction"]]
-        amounts = get_column(table, "bid" if bid is None else bid, "bid=")
+        """`from_file` says that the index holds row numbers in a file, for use in messages only."""
+        table = _as_frame(source)
+        names = auction if isinstance(auction, list) else [auction] * (auction is not None)
+        try:
+            keys = [get_column(table, name, "auction=") for name in names or ["auction"]]
+            amounts = get_column(table, "bid" if bid is None else bid, "bid=")
+        except DataError as error:
+            raise DataError(f"{error}{wide_hint(table)}") from None
+        self._from_file = from_file
+        self.index = pd.RangeIndex(len(table)) if from_file else table.index
+        """The index of the result."""
         if table.empty:
             raise DataError("The table has no rows. Pass one row per bid.")
         self.table, self.backend, self.ledger = table, backend, Ledger(len(table))
-        self.columns: dict[str, object] = {"auction": names if names[1:] else keys[0].name}
-        """The column found for each role."""
+        self.columns: dict[str, object] = {
+            "auction": [key.name for key in keys] if names[1:] else keys[0].name
+        }
+        """The column found for each role; False where the user left one unfilled."""
         self.columns["bid"] = amounts.name
         self.input_amount = as_numbers(amounts)
         self.input_auction, self.n_auctions = encode_key(keys, backend)
@@ -88,7 +129,17 @@ class Bids:
         rows, reasons = self.ledger.reasons()
         positions = self.order.positions(rows)
         in_order = np.argsort(positions, kind="stable")
-        return with_column(self.table.take(positions[in_order]), "reason", reasons[in_order])
+        table = self.table.take(positions[in_order])
+        if self._from_file:
+            table = with_column(table, "file_row", table.index).set_axis(positions[in_order])
+        return with_column(table, "reason", reasons[in_order])
+
+    def role(self, role: str, given: Column) -> pd.Series | None:
+        """The column of an optional role, if there is one."""
+        column = role_column(self.table, role, given)
+        if column is not None or given is False:
+            self.columns[role] = False if column is None else column.name
+        return column
 
     def require_some(self) -> None:
         """Stop if no row is left."""

@@ -1,6 +1,7 @@
 """Find the column that plays each role, and read it as numbers or as labels."""
 
 import difflib
+import re
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -35,48 +36,75 @@ def name_rows(index: pd.Index, positions: Ints) -> str:
     return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
 
 
+def simplified(name: Column) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", str(name)).casefold() or str(name)
+
+
+def find_column(table: pd.DataFrame, name: Column) -> Column:
+    """The column of that name, or else the one that differs only in spelling; None if neither."""
+    if isinstance(name, Hashable) and name in table.columns:
+        return name
+    spelling = simplified(name)
+    alike = list(
+        dict.fromkeys(column for column in table.columns if simplified(column) == spelling)
+    )
+    if len(alike) > 1:
+        raise DataError(f"{name!r} could be column {listing(map(repr, alike))}. Spell one exactly.")
+    return alike[0] if alike else None
+
+
 def get_column(table: pd.DataFrame, name: Column, purpose: str) -> pd.Series:
-    """The one column of that name."""
-    if not isinstance(name, Hashable) or name not in table.columns:
-        known = {str(column).casefold(): column for column in table.columns}
-        near = difflib.get_close_matches(str(name).casefold(), known, n=1)
+    """The one column that `find_column` gives."""
+    found = find_column(table, name)
+    if found is None:
+        known, spelling = {simplified(column): column for column in table.columns}, simplified(name)
+        near = difflib.get_close_matches(spelling, known, n=1) or [
+            k for k in known if spelling in k
+        ]
         hint = f"Did you mean {known[near[0]]!r}? " if near else ""
         raise DataError(
             f"The table has no column {name!r} for {purpose}. {hint}Name one of its columns: "
             f"{listing(map(repr, table.columns), 12)}."
         )
-    column = table[name]
+    column = table[found]
     if isinstance(column, pd.DataFrame):
-        raise DataError(f"Several columns are named {name!r}. Rename all but one.")
+        raise DataError(f"Several columns are named {found!r}. Rename all but one.")
     return column
 
 
 def role_column(table: pd.DataFrame, role: str, given: Column) -> pd.Series | None:
     """The column of an optional role, if there is one."""
-    if given is False or (given is None and role not in table.columns):
+    if given is False or (given is None and find_column(table, role) is None):
         return None
     return get_column(table, role if given is None else given, f"{role}=")
 
 
-def as_numbers(column: pd.Series) -> Floats:
-    """A column as floats, NaN where missing. Text that is not a number is refused, not skipped."""
+def read_numbers(column: pd.Series) -> tuple[Floats, Ints]:
+    """A column as floats, NaN where missing or not a number; and where it is not a number."""
     if column.dtype.kind in "bcmM":
         raise DataError(f"Column {column.name!r} holds {column.dtype} entries. It needs numbers.")
+    text = np.zeros(0, dtype=np.int64)
     if column.dtype.kind not in "iuf":
         entries = column.astype(object)
-        numbers = pd.to_numeric(entries, errors="coerce")
-        unread = entries[numbers.isna().to_numpy() & entries.notna().to_numpy()]
-        unread = unread[unread.astype(str).str.strip().to_numpy() != ""]
-        if len(unread):
-            raise DataError(
-                f"Column {column.name!r} holds text that is not a number, such as "
-                f"{unread.iloc[0]!r}, in {name_rows(unread.index, np.arange(len(unread)))}. "
-                "Remove currency signs and thousands separators, and leave missing entries empty."
-            )
-        column = numbers
+        column = pd.to_numeric(entries, errors="coerce")
+        text = np.flatnonzero(column.isna().to_numpy() & entries.notna().to_numpy())
+        text = text[entries.iloc[text].astype(str).str.strip().to_numpy() != ""]
     if column.dtype != np.float64:
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.ascontiguousarray(column.to_numpy())
+        return column.to_numpy(dtype=np.float64, na_value=np.nan), text
+    return np.ascontiguousarray(column.to_numpy()), text
+
+
+def as_numbers(column: pd.Series) -> Floats:
+    """A column as floats, NaN where missing. Text that is not a number is refused, not skipped."""
+    numbers, text = read_numbers(column)
+    if text.size:
+        raise DataError(
+            f"Column {column.name!r} holds text that is not a number, such as "
+            f"{column.iloc[text[0]]!r}, in {name_rows(column.index, text)}. Correct those entries "
+            "or leave them empty. auctionfit.read_bids reads currency signs and separators."
+        )
+    return numbers
 
 
 def number_integers(keys: Ints, backend: Backend) -> tuple[Codes, Ints]:

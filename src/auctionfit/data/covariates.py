@@ -10,7 +10,14 @@ import pandas as pd
 
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.bids import HUGE, Bids
-from auctionfit.data.columns import as_numbers, encode, get_column
+from auctionfit.data.columns import (
+    as_numbers,
+    encode,
+    find_column,
+    get_column,
+    name_rows,
+    read_numbers,
+)
 from auctionfit.errors import DataError, SpecificationError
 
 _MAX_ENTRIES = 10**9
@@ -52,10 +59,25 @@ def parse_formula(text: str) -> Any:
 def _columns_in(text: str, formula: Any, table: pd.DataFrame) -> list[str]:
     # formulaic does not report the arguments of stateful transforms such as bs(x, df=4).
     words = re.findall(r"`([^`]+)`|(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*(?:[(.'\"]|=[^=]))", text)
-    named = {quoted or plain for quoted, plain in words} & set(table.columns)
-    required = {name if name in table.columns else name.root for name in formula.required_variables}
+    named = {a or b for a, b in words if find_column(table, a or b) is not None}
+    required = {
+        name.root if find_column(table, name) is None else name
+        for name in formula.required_variables
+    }
     called = set(re.findall(r"(\w+)\(", text))
     return sorted(named | (set(map(str, required)) - called))
+
+
+def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
+    """One stray word must not turn a column of numbers into categories without a sign."""
+    numbers, _ = read_numbers(labels.to_series())
+    if np.mean(~np.isnan(numbers)) > 0.5:
+        text = read_numbers(column)[1]
+        where = f"has text in {name_rows(column.index, text)}" if text.size else "is stored as text"
+        raise DataError(
+            f"Column {column.name!r} is mostly numbers, but {where}. Make it all numbers, or put "
+            "it inside C() in the formula if its entries are categories."
+        )
 
 
 def _auction_column(bids: Bids, name: str, text: str) -> Any:
@@ -64,12 +86,17 @@ def _auction_column(bids: Bids, name: str, text: str) -> Any:
     remedy = "Covariates describe auctions; for a trait of bidders, use type=."
     is_factor = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
     labels = None
-    if column.dtype.kind in "iuf" and not is_factor:
+    if column.dtype.kind == "M" and not is_factor and f"{name}." not in text:
+        since_1970 = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+        entries = as_numbers(1970 + since_1970 / pd.Timedelta(days=365.2425))
+    elif column.dtype.kind in "iuf" and not is_factor:
         entries = as_numbers(column)
     else:
         codes, labels = encode(column, bids.backend)
         entries = np.where(codes < 0, np.nan, codes)
         levels, auctions = len(labels), bids.n_auctions
+        if column.dtype.kind == "O" and column.dtype != "category" and not is_factor:
+            _refuse_numbers_as_text(column, labels)
         is_factor |= column.dtype.kind == "O"
         if is_factor and (levels > auctions / 2 or levels * auctions > _MAX_ENTRIES):
             raise DataError(

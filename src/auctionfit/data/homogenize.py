@@ -141,6 +141,7 @@ class Homogenizer:
                 f"Far from all others{spared}: {counted(np.count_nonzero(self.outliers), 'bid')} "
                 f"({bids.name_rows(self.outliers)}). Their values are only as good as the amounts: "
                 "check them, and set any that are wrong to missing.",
+                self.outliers,
             )
         if design is not None and np.isnan(self.coefficients).any():
             names = np.array(design.names)[np.isnan(self.coefficients)]

@@ -24,7 +24,7 @@ class Ledger:
     def __init__(self, size: int) -> None:
         self._reason = np.zeros(size, dtype=np.int8)
         self._reasons = [""]
-        self._doubts: list[tuple[type[AuctionFitWarning], str]] = []
+        self.doubts: list[tuple[type[AuctionFitWarning], str, Ints | None]] = []
         self.n_dropped = 0
 
     @property
@@ -41,10 +41,11 @@ class Ledger:
             self._reason[new] = self._reasons.index(reason)
             self.n_dropped += new.size
 
-    def doubt(self, category: type[AuctionFitWarning], message: str) -> None:
-        """Note a warning, to be issued once the fit has succeeded."""
-        if (category, message) not in self._doubts:
-            self._doubts.append((category, message))
+    def doubt(
+        self, category: type[AuctionFitWarning], message: str, rows: Mask | None = None
+    ) -> None:
+        """Note a warning and the rows it concerns, to be issued once the fit has succeeded."""
+        self.doubts.append((category, message, None if rows is None else np.flatnonzero(rows)))
 
     def tally(self) -> str:
         """The number of rows dropped for each reason, for a message."""
@@ -58,7 +59,7 @@ class Ledger:
 
     def warn(self, stacklevel: int) -> pd.DataFrame:
         """Issue every doubt as a warning, and return them as a table."""
-        doubts = list(self._doubts)
+        doubts = [(category, message) for category, message, _ in self.doubts]
         if self.n_dropped:
             message = (
                 f"{self.n_dropped:,} of {self._reason.size:,} rows got no value ({self.tally()}). "

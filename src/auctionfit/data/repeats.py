@@ -88,4 +88,5 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
         RepeatedRowsWarning,
         f"{found} They count as ties between different bidders. If they are duplicates, name "
         "the bidders with bidder= or remove them.",
+        copies,
     )

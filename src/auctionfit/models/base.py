@@ -3,15 +3,15 @@
 A model is a frozen dataclass of keyword-only options that checks them when it is made. Its ``fit``
 reads a table into `auctionfit.data.bids.Bids`, estimates, and returns a result. A result describes
 itself through `_facts`, `_tables`, `_panels` and `_assumptions`; the summary, the plots and the
-report are built from those alone.
+report are built from those alone. `_content` and `_own_fields` save and restore it.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import pandas as pd
 
@@ -57,6 +57,8 @@ class Model:
         return -1 if self.procurement else 1
 
 
+_SAVED = ("columns", "values", "dropped", "params", "diagnostics")
+
 ModelType = TypeVar("ModelType", bound=Model)
 
 
@@ -88,6 +90,8 @@ class Result(ABC, Generic[ModelType]):
     dropped: pd.DataFrame
     params: pd.Series
     diagnostics: Mapping[str, pd.DataFrame]
+    _source: str = "table"
+    """Python code for the input table, if the command read it."""
 
     @abstractmethod
     def _facts(self) -> dict[str, str]:
@@ -105,6 +109,37 @@ class Result(ABC, Generic[ModelType]):
     def _assumptions(self) -> list[str]:
         """What must hold for the estimates to be right, a sentence each."""
 
+    @abstractmethod
+    def _content(self) -> dict[str, Any]:
+        """What a saved file holds beyond the fields above: arrays, tables and plain values."""
+
+    @staticmethod
+    @abstractmethod
+    def _own_fields(content: dict[str, Any]) -> dict[str, Any]:
+        """The model's own fields, from the content of a saved file."""
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the result, whole or not at all, as plain data that `auctionfit.load` reads."""
+        from auctionfit.output.archive import write_archive
+
+        shared = {name: getattr(self, name) for name in _SAVED}
+        content = {
+            "options": asdict(self.model),
+            "source": self._source,
+            **shared,
+            **self._content(),
+        }
+        return write_archive(path, type(self.model).__name__, content)
+
+    @classmethod
+    def _restore(cls, model: type[ModelType], content: dict[str, Any]) -> Self:
+        return cls(
+            model=model(**content["options"]),
+            _source=content["source"],
+            **{name: content[name] for name in _SAVED},
+            **cls._own_fields(content),
+        )
+
     def summary(self) -> Summary:
         """The data used, the estimates and every warning, as text."""
         tables = self._tables()
@@ -112,7 +147,7 @@ class Result(ABC, Generic[ModelType]):
             counts = self.dropped["reason"].value_counts()
             tables["Rows without a value"] = counts.to_frame("rows")
         notes = [f"{name}: {text}" for name, text in self.diagnostics["warnings"].to_numpy()]
-        return Summary(self._title, self._facts(), tables, notes)
+        return Summary(self._title, self._facts(), tables, notes, self._details())
 
     def plot(self, name: str | None = None) -> "Figure":
         """A Matplotlib figure of all the plots, or of the one named."""
@@ -132,13 +167,16 @@ class Result(ABC, Generic[ModelType]):
             summary=self.summary(),
             panels=self._panels(),
             assumptions=self._assumptions(),
-            details={"Dropped rows": self.dropped, **self._details()},
-            call=f"auctionfit.{self.model!r}.fit(table{roles})",
+            dropped=self.dropped,
+            call=f"auctionfit.{self.model!r}.fit({self._source}{roles})",
         )
 
     def _details(self) -> dict[str, pd.DataFrame]:
-        """Diagnostic tables for the report, by title."""
+        """Tables too long for the summary, by title."""
         return {}
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
 
     def __repr__(self) -> str:
         rows, unused = len(self.values), len(self.dropped)
@@ -151,9 +189,7 @@ def common_fields(
     """The fields of `Result` that come from the rows. This is where a fit's warnings are issued."""
     return {
         "columns": dict(bids.columns),
-        "values": pd.Series(
-            bids.order.restore(values), index=bids.table.index, name="value", copy=False
-        ),
+        "values": pd.Series(bids.order.restore(values), index=bids.index, name="value", copy=False),
         "dropped": bids.dropped(),
         "diagnostics": {"warnings": bids.ledger.warn(stacklevel + 1), **diagnostics},
     }

@@ -16,6 +16,8 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
         yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)

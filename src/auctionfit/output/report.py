@@ -1,17 +1,17 @@
 """The HTML report: one file that needs nothing else to display."""
 
 import base64
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 
 from auctionfit._version import __version__
+from auctionfit.output.cells import table_cells
 from auctionfit.output.files import replacing
+from auctionfit.output.html import render
 from auctionfit.output.plots import Panel, panel_png
-from auctionfit.output.summary import Summary, table_cells
+from auctionfit.output.summary import Summary
 
 _MOST_ROWS = 200
 
@@ -22,24 +22,21 @@ def write_report(
     summary: Summary,
     panels: list[Panel],
     assumptions: list[str],
-    details: dict[str, pd.DataFrame],
+    dropped: pd.DataFrame,
     call: str,
 ) -> Path:
-    """Render the report and write it whole. Empty tables among `details` are left out."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    template = (files("auctionfit.output") / "report.html.jinja").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(
+    """Render the report and write it whole."""
+    # Dropped rows are shown as written, with the reason first: an identifier is no amount to round.
+    rows = dropped.head(_MOST_ROWS).astype(object)
+    rows = rows.map(str, na_action="ignore").iloc[:, [-1, *range(rows.shape[1] - 1)]]
+    details = [("Dropped rows", len(dropped), rows)]
+    details += [(title, len(t), t.head(_MOST_ROWS)) for title, t in summary.details.items()]
+    page = render(
+        "report",
         summary=summary,
-        tables={title: table_cells(table) for title, table in summary.tables.items()},
         plots=[(panel, base64.b64encode(panel_png(panel)).decode()) for panel in panels],
         assumptions=assumptions,
-        details=[
-            (title, len(table), table_cells(table.head(_MOST_ROWS)))
-            for title, table in details.items()
-            if len(table)
-        ],
+        details=[(title, size, table_cells(head)) for title, size, head in details if size],
         call=call,
         version=__version__,
     )

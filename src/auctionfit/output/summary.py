@@ -1,48 +1,59 @@
 """A result's summary: text for a terminal, with the tables behind it."""
 
-import math
 import textwrap
-from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Self
 
 import pandas as pd
 
-_WIDTH = 88
+from auctionfit.output import exports
+from auctionfit.output.cells import printable, table_cells
+from auctionfit.output.files import replacing
+
+WIDTH = 88
+
+Target = str | PathLike[str] | None
 
 
-def format_entry(entry: object) -> str:
-    """An entry of a table: four significant digits, but every digit before the decimal point."""
-    if entry is None or entry is pd.NA or (isinstance(entry, Real) and math.isnan(entry)):
-        return "-"
-    if isinstance(entry, bool) or not isinstance(entry, Real):
-        return str(entry)
-    if isinstance(entry, Integral):
-        return f"{int(entry):,}"
-    return f"{float(entry):,.0f}" if 999.5 <= abs(float(entry)) < 1e15 else f"{float(entry):#.4g}"
+def _wrap(text: str, first: str) -> list[str]:
+    return textwrap.wrap(
+        printable(text), WIDTH, initial_indent=first, subsequent_indent=" " * len(first)
+    )
 
 
-def table_cells(table: pd.DataFrame) -> list[list[str]]:
-    """The header and then each row, as text, with the index as the first column."""
-    header = [str(table.index.name or ""), *map(str, table.columns)]
-    return [
-        header,
-        *([str(row[0]), *map(format_entry, row[1:])] for row in table.itertuples(name=None)),
-    ]
+def fact_lines(facts: dict[str, str]) -> list[str]:
+    """Names and their facts, side by side."""
+    indent = max(map(len, facts)) + 2
+    return [line for name, fact in facts.items() for line in _wrap(fact, name.ljust(indent))]
 
 
-def _table_lines(table: pd.DataFrame) -> list[str]:
-    cells = table_cells(table)
+def table_lines(table: pd.DataFrame) -> list[str]:
+    """A table in aligned columns."""
+    cells = [list(map(printable, row)) for row in table_cells(table)]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells]
 
 
+def _written(text: str, path: Target) -> str:
+    if path is not None:
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return text
+
+
 class Summary(str):
-    """The text of a summary. Its parts are `heading`, `facts`, `tables` and `warnings`."""
+    """The text of a summary. Its parts are `heading`, `facts`, `tables` and `warnings`.
+
+    `details` are longer tables, which only the report and the CSV and JSON exports show.
+    Each export returns its text, and also writes it if given a path.
+    """
 
     heading: str
     facts: dict[str, str]
     tables: dict[str, pd.DataFrame]
     warnings: list[str]
+    details: dict[str, pd.DataFrame]
 
     def __new__(
         cls,
@@ -50,30 +61,42 @@ class Summary(str):
         facts: dict[str, str],
         tables: dict[str, pd.DataFrame],
         warnings: list[str],
+        details: dict[str, pd.DataFrame],
     ) -> Self:
-        indent = max(map(len, facts)) + 2
-        lines = [heading, "=" * len(heading)]
-        for name, fact in facts.items():
-            lines += textwrap.wrap(
-                fact, _WIDTH, initial_indent=name.ljust(indent), subsequent_indent=" " * indent
-            )
+        lines = [heading, "=" * len(heading), *fact_lines(facts)]
         for title, table in tables.items():
-            lines += ["", title, "-" * len(title), *_table_lines(table)]
+            lines += ["", title, "-" * len(title), *table_lines(table)]
         if warnings:
-            lines += ["", "Warnings", "--------"]
-        for warning in warnings:
-            lines += textwrap.wrap(warning, _WIDTH, initial_indent="- ", subsequent_indent="  ")
+            lines += [
+                "",
+                "Warnings",
+                "--------",
+                *(x for text in warnings for x in _wrap(text, "- ")),
+            ]
         summary = super().__new__(cls, "\n".join(lines))
-        summary.heading, summary.facts, summary.tables, summary.warnings = (
-            heading,
-            facts,
-            tables,
-            warnings,
-        )
+        summary.heading, summary.facts = heading, facts
+        summary.tables, summary.warnings, summary.details = tables, warnings, details
         return summary
 
+    def to_csv(self, path: Target = None) -> str:
+        """One line per entry, with the columns table, row, column and value."""
+        return _written(exports.as_csv(self), path)
+
+    def to_latex(self, path: Target = None) -> str:
+        """Table environments that need no package."""
+        return _written(exports.as_latex(self), path)
+
+    def to_json(self, path: Target = None) -> str:
+        """The title, facts, tables and warnings."""
+        return _written(exports.as_json(self), path)
+
     def __getnewargs__(self) -> tuple[object, ...]:  # type: ignore[override]
-        return self.heading, self.facts, self.tables, self.warnings
+        return self.heading, self.facts, self.tables, self.warnings, self.details
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        from auctionfit.output.html import render
+
+        return render("summary", summary=self)

@@ -59,7 +59,7 @@ def facts(result: "FirstPriceResult") -> dict[str, str]:
         potential = table["bids"] / (1 - table["screened"])
         share = np.average(table["screened"], weights=potential)
         lines["Reserve"] = f"binding; keeps out {share:.1%} of potential bidders"
-    elif "reserve" in result.columns:
+    elif result.columns.get("reserve", False) is not False:
         lines["Reserve"] = "not binding"
     if model.covariates is not None:
         lines["Covariates"] = f"{model.covariates} ({model.homogenization})"

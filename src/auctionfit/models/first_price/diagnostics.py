@@ -97,9 +97,7 @@ def outlier_table(bids: Bids, outliers: Mask | None, values: Floats) -> pd.DataF
     """The bids that lie far from all others, on the input's index."""
     rows = np.zeros(0, dtype=np.intp) if outliers is None else np.flatnonzero(outliers)
     positions = bids.order.positions(rows)
-    table = pd.DataFrame(
-        {"bid": bids.amount[rows], "value": values[rows]}, bids.table.index[positions]
-    )
+    table = pd.DataFrame({"bid": bids.amount[rows], "value": values[rows]}, bids.index[positions])
     return table.take(np.argsort(positions))
 
 
@@ -140,4 +138,5 @@ def check_fit(
             f"Estimated costs are negative for {counted(np.count_nonzero(negative), 'bid')} "
             f"({bids.name_rows(negative)}): those bids are too far below their rivals' for the "
             "model. Add covariates that explain the spread of bids.",
+            negative,
         )

@@ -56,7 +56,7 @@ def estimate(
     return FirstPriceResult(
         model=model,
         params=diagnostics.parameters(design, homogenizer, sets, bidders.labels),
-        **common_fields(bids, values, tables, stacklevel=3),
+        **common_fields(bids, values, tables, stacklevel=4),
         _curves=found.curves,
         _markets=found.markets,
         _types=bidders.labels,

@@ -5,13 +5,12 @@ from numbers import Real
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from auctionfit._options import check_choice, check_flag, check_risk_aversion
 from auctionfit._typing import KernelName
 from auctionfit.core.density import KERNELS
 from auctionfit.data.bidders import CountColumns, read_bidders
-from auctionfit.data.bids import Bids
+from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
 from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Model
@@ -87,7 +86,7 @@ class FirstPrice(Model):
 
     def fit(
         self,
-        table: pd.DataFrame,
+        table: Table,
         *,
         auction: Column | list[Column] = None,
         bid: Column = None,
@@ -104,7 +103,7 @@ class FirstPrice(Model):
         Parameters
         ----------
         table
-            One row per bid, in any order.
+            One row per bid, in any order: a pandas, Polars or Arrow table.
         auction
             The auction; a list of columns is a composite key.
         bid
@@ -121,5 +120,10 @@ class FirstPrice(Model):
             The public reserve price; in procurement, the highest acceptable bid.
         """
         bids = Bids(table, auction, bid, self._kernels)
+        return self._fit(bids, bidder, n_bidders, type, reserve)
+
+    def _fit(
+        self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
+    ) -> FirstPriceResult:
         bidders = read_bidders(bids, bidder, n_bidders, type)
         return estimate(self, bids, bidders, read_setting(self, bids, bidders, reserve))

@@ -1,7 +1,7 @@
 """A fitted first-price model."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from auctionfit.core.group import Curve, Market
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Result
-from auctionfit.models.first_price import describe, plots
+from auctionfit.models.first_price import describe, plots, saved
 from auctionfit.output.plots import Panel
 
 if TYPE_CHECKING:
@@ -99,6 +99,13 @@ class FirstPriceResult(Result["FirstPrice"]):
                 curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
             )
         return self._distributions[chosen]
+
+    def _content(self) -> dict[str, Any]:
+        return saved.content(self)
+
+    @staticmethod
+    def _own_fields(content: dict[str, Any]) -> dict[str, Any]:
+        return saved.fields(content)
 
     def _facts(self) -> dict[str, str]:
         return describe.facts(self)

@@ -8,7 +8,8 @@ import numpy as np
 from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, without
-from auctionfit.data.columns import Column, as_numbers, role_column
+from auctionfit.data.columns import Column, as_numbers
+from auctionfit.data.wide import wide_hint
 from auctionfit.errors import AssumptionWarning, DataError, IdentificationError, SpecificationError
 
 if TYPE_CHECKING:
@@ -36,10 +37,9 @@ class Setting:
 
 def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, bool] | None:
     """Each auction's reserve, the rows that meet it, and whether bids reach down to it."""
-    column = role_column(bids.table, "reserve", given)
+    column = bids.role("reserve", given)
     if column is None:
         return None
-    bids.columns["reserve"] = column.name
     reserve = bids.per_auction(column.name, as_numbers(column), "Pass reserve=False to ignore it.")
     reserve[~((reserve > 0) & (reserve < np.inf))] = np.nan
     with np.errstate(over="ignore"):
@@ -93,6 +93,7 @@ def _winning_bids(
             "Every auction has a single bid, so the rows do not give the number of bidders. If "
             "these are winning bids, name the column of bidder counts with n_bidders=. Otherwise, "
             f"check that auction={bids.columns['auction']!r} identifies auctions, not bids."
+            f"{wide_hint(bids.table)}"
         )
     if not known and (reserve is not None or len(bidders.labels) > 1):
         raise SpecificationError(

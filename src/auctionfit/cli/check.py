@@ -1,0 +1,115 @@
+"""Look a file over: how it is read, what is wrong with it, and which models it can support."""
+
+import textwrap
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import typer
+
+from auctionfit.cli.options import Source
+from auctionfit.data.bids import Bids
+from auctionfit.data.columns import counted, get_column, listing, read_numbers
+from auctionfit.errors import AuctionFitError, DataError
+from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.output.cells import printable
+from auctionfit.output.summary import WIDTH, fact_lines, table_lines
+
+_KINDS = {
+    "i": "whole numbers",
+    "u": "whole numbers",
+    "f": "numbers",
+    "M": "dates",
+    "b": "yes or no",
+}
+
+
+def _section(title: str, lines: Iterable[str]) -> None:
+    typer.echo("\n".join([title, "-" * len(title), *lines, ""]))
+
+
+def _item(text: str) -> str:
+    return textwrap.fill(
+        printable(text), WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
+
+
+def _in_rows(numbers: Iterable[int]) -> str:
+    """Every row, with runs shortened: "rows 4, 9-12"."""
+    rows = np.unique(np.fromiter(numbers, dtype=np.int64))
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    spans = (str(run[0]) if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+    return f"row{'s' * (rows.size > 1)} {', '.join(spans)}"
+
+
+def _columns(table: pd.DataFrame) -> pd.DataFrame:
+    about = {
+        "holds": [_KINDS.get(dtype.kind, "text") for dtype in table.dtypes],
+        "missing": table.isna().sum(),
+        "first entry": [
+            str(next(iter(column.dropna().head(1)), ""))[:30] for _, column in table.items()
+        ],
+    }
+    return pd.DataFrame(about, index=table.columns).rename_axis("column")
+
+
+def _without_text(table: pd.DataFrame, bid: str | None, problems: list[str]) -> pd.DataFrame:
+    """Note any text among the bids and blank it, so that the other problems can be found too."""
+    column = get_column(table, bid or "bid", "bid=")
+    numbers, text = read_numbers(column)
+    if text.size == 0:
+        return table
+    examples = listing(map(repr, column.iloc[text].unique()), 3)
+    problems.append(f"bid is not a number ({examples}): {_in_rows(table.index[text])}")
+    return table.assign(**{str(column.name): numbers})
+
+
+def _problems(bids: Bids) -> list[str]:
+    dropped = bids.dropped().groupby("reason", sort=False)["file_row"]
+    found = [f"{reason}: {_in_rows(rows)}" for reason, rows in dropped]
+    for _, message, rows in bids.ledger.doubts:
+        numbers = (
+            bids.table.index[:0] if rows is None else bids.table.index[bids.order.positions(rows)]
+        )
+        found.append(message + (f" In full: {_in_rows(numbers)}" if len(numbers) > 6 else ""))
+    return found
+
+
+def _bidder_counts(bids: Bids) -> pd.DataFrame:
+    sizes, auctions = np.unique(bids.count(bids.counted), return_counts=True)
+    return pd.DataFrame(
+        {"auctions": auctions, "bids": sizes * auctions}, pd.Index(sizes, name="bidders")
+    )
+
+
+def check_file(source: Source, models: list[tuple[str, FirstPrice]]) -> None:
+    """Print the findings, then raise a `DataError` if no model can run on the file as it is."""
+    table, log = source.read()
+    _section(f"How {printable(source.file.name)} was read", fact_lines(log.facts))
+    _section("Columns", table_lines(_columns(table)))
+    problems: list[str] = []
+    try:
+        cleaned = _without_text(table, source.bid, problems)
+    except DataError:
+        cleaned = table  # The fit's own message on the missing column says more.
+    verdicts, usable, bids = [], False, None
+    for command, model in models:
+        try:
+            bids = source.bids(cleaned, log, model)
+            result = model._fit(bids, **source.roles(cleaned))
+        except AuctionFitError as error:
+            verdicts.append(f"{command}: no. {error}")
+            continue
+        usable, facts = cleaned is table, result.summary().facts
+        answer = "yes" if usable else "only once the text among the bids is corrected or blanked"
+        verdicts.append(f"{command}: {answer}. {facts['Data']}. Bidders: {facts['Bidders']}.")
+    if bids is not None:
+        roles = {role: repr(name) for role, name in bids.columns.items() if name is not False}
+        _section("Roles", fact_lines(roles))
+        title = f"Bidder counts in {counted(bids.n_auctions, 'auction')}, by their rows"
+        _section(title, table_lines(_bidder_counts(bids)))
+    problems += log.doubts if bids is None else _problems(bids)
+    _section("Problems", map(_item, problems or ["none found"]))
+    _section("Models", map(_item, verdicts))
+    if not usable:
+        raise DataError(f"No model can run on {source.file} as it is. {verdicts[0]}")

@@ -1,0 +1,167 @@
+"""The options that commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from auctionfit.data.bidders import CountColumns
+from auctionfit.data.bids import Bids
+from auctionfit.data.columns import find_column, role_column
+from auctionfit.data.read.options import ReadLog, ReadOptions
+from auctionfit.errors import ReadingWarning, SpecificationError
+from auctionfit.models.base import Model
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write the values, the report and the saved result here."),
+]
+
+
+def flatten(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's dataclass parameters as options of its own."""
+    parameters = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in parameters.items() if is_dataclass(p.annotation)
+    }
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{f.name: given.pop(f.name) for f in fields(group)})
+        command(**given)
+
+    flat = [
+        inner
+        for name, outer in parameters.items()
+        for inner in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [outer]
+        )
+    ]
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
+class _Backend(StrEnum):
+    compiled = "compiled"
+    python = "python"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compute:
+    """How to run the kernels."""
+
+    backend: Annotated[_Backend, typer.Option(help="Compiled kernels, or their NumPy twins.")] = (
+        _Backend.compiled
+    )
+    threads: Annotated[int | None, typer.Option(help="By default, one per core.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The same, for a model."""
+        return {"backend": self.backend.value, "threads": self.threads}
+
+
+def _takes(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A file, how to read it, and which of its columns play which role."""
+
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Text, Excel, Stata or Parquet.")]
+    auction: Annotated[
+        list[str] | None, _takes("COL", "The auction; repeat it for a composite key.")
+    ] = None
+    bid: Annotated[str | None, _takes("COL", "The amount.")] = None
+    bidder: Annotated[str | None, _takes("COL", "The bidder, to tell duplicates from ties.")] = None
+    n_bidders: Annotated[
+        list[str] | None, _takes("COL", "The stated bidder count; or TYPE=COL for each type.")
+    ] = None
+    kind: Annotated[str | None, _takes("COL", "The bidder's type.", "--type")] = None
+    reserve: Annotated[str | None, _takes("COL", "The public reserve price.")] = None
+    ignore: Annotated[
+        list[str] | None, _takes("ROLE", "Leave bidder, n_bidders, type or reserve unfilled.")
+    ] = None
+    encoding: Annotated[str | None, _takes("NAME", "Such as cp1250.")] = None
+    delimiter: Annotated[str | None, _takes("CHAR", 'Between fields; also "tab" or "space".')] = (
+        None
+    )
+    decimal: Annotated[str | None, _takes("MARK", 'The decimal mark, "." or ",".')] = None
+    header: Annotated[int | None, _takes("ROW", "The line or row of column names, from 1.")] = None
+    no_header: Annotated[bool, typer.Option("--no-header", help="The first row is data.")] = False
+    sheet: Annotated[str | None, _takes("NAME", "A workbook's sheet.")] = None
+    dayfirst: Annotated[
+        bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
+    ] = None
+    wide: Annotated[
+        bool, typer.Option("--wide", help="Each row is an auction, with a column per bidder.")
+    ] = False
+    wide_column: Annotated[
+        list[str] | None, _takes("COL", "A bidder's column; repeat it for each.")
+    ] = None
+
+    def options(self) -> ReadOptions:
+        """The keywords for `auctionfit.read_bids`."""
+        words = {"tab": "\t", r"\t": "\t", "space": " "}
+        return ReadOptions(
+            self.encoding,
+            words.get(self.delimiter or "", self.delimiter),
+            self.decimal,
+            False if self.no_header else self.header,
+            self.sheet,
+            self.dayfirst,
+            list(self.wide_column) if self.wide_column else self.wide,
+        )
+
+    def read(self) -> tuple[pd.DataFrame, ReadLog]:
+        """The table, indexed by row number in the file, and how it was read."""
+        from auctionfit.data.read.table import read_table
+
+        return read_table(self.file, self.options())
+
+    def bids(self, table: pd.DataFrame, log: ReadLog, model: Model) -> Bids:
+        """The rows of a fit, with the doubts from reading them."""
+        bids = Bids(table, list(self.auction or []), self.bid, model._kernels, from_file=True)
+        for doubt in log.doubts:
+            bids.ledger.doubt(ReadingWarning, doubt)
+        return bids
+
+    def _count_columns(self, table: pd.DataFrame) -> CountColumns:
+        """One column, or from TYPE=COL pairs a column for each type as the table spells it."""
+        given = self.n_bidders or []
+        if len(given) == 1 and ("=" not in given[0] or find_column(table, given[0]) is not None):
+            return given[0]
+        if not all("=" in pair for pair in given):
+            raise SpecificationError(
+                "Give --n-bidders one column, or one TYPE=COL for each bidder type."
+            )
+        column = role_column(table, "type", self.kind) if given else None
+        types = [] if column is None else column.dropna().unique().tolist()
+        spelled = {(f"{t:g}" if isinstance(t, float) else str(t)): t for t in types}
+        pairs = (pair.rpartition("=") for pair in given)
+        return {spelled.get(label, label): name for label, _, name in pairs} or None
+
+    def roles(self, table: pd.DataFrame) -> dict[str, Any]:
+        """The optional roles, as keywords for ``fit``."""
+        counts = self._count_columns(table)
+        roles = {
+            "bidder": self.bidder,
+            "n_bidders": counts,
+            "type": self.kind,
+            "reserve": self.reserve,
+        }
+        for role in (name.replace("-", "_") for name in self.ignore or []):
+            if role not in roles:
+                raise SpecificationError(
+                    f"--ignore {role} names no role. Choose from {', '.join(roles)}."
+                )
+            roles[role] = False
+        return roles

@@ -1,0 +1,46 @@
+"""What a model's command prints and writes."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from auctionfit.data.ledger import with_column
+from auctionfit.errors import SpecificationError
+from auctionfit.models.base import Result
+from auctionfit.output.exports import safe_for_spreadsheets
+from auctionfit.output.files import replacing
+
+FILES = ("values.csv", "report.html", "result.auctionfit")
+
+
+def check_out(out: Path | None, source: Path | None) -> None:
+    """Refuse, before any work, a folder that cannot take the files or where one is the input."""
+    if out is None:
+        return
+    if out.exists() and not out.is_dir():
+        raise SpecificationError(f"{out} is a file. Give --out a folder.")
+    for target in (out / name for name in FILES):
+        if source is not None and source.exists() and target.exists() and target.samefile(source):
+            raise SpecificationError(
+                f"Writing {target} would overwrite the input. Give --out another folder."
+            )
+
+
+def deliver(table: pd.DataFrame, result: Result[Any], out: Path | None) -> None:
+    """Print the summary. Write all the files, or none if anything stops that."""
+    typer.echo(result.summary())
+    if out is None:
+        return
+    values, reasons = result.values.to_numpy(), np.full(len(table), "", dtype=object)
+    reasons[np.isnan(values)] = result.dropped["reason"].to_numpy()
+    rows = with_column(with_column(table, "value", values), "dropped_because", reasons)
+    with ExitStack() as stack:
+        csv, report, saved = (stack.enter_context(replacing(out / name)) for name in FILES)
+        safe_for_spreadsheets(rows).to_csv(csv, index=False)
+        result.report(report)
+        result.save(saved)
+    typer.echo(f"\nWrote {', '.join(FILES)} to {out}")

@@ -1,0 +1,53 @@
+"""Read a table of bids from a file as people have it."""
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from typing import Literal
+
+import pandas as pd
+
+from auctionfit.data.read.options import ReadOptions
+from auctionfit.errors import ReadingWarning
+
+
+def read_bids(
+    path: str | PathLike[str],
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    header: int | Literal[False] | None = None,
+    sheet: str | None = None,
+    dayfirst: bool | None = None,
+    wide: bool | Sequence[str] = False,
+) -> pd.DataFrame:
+    """Read delimited or space-padded text (also compressed), Excel, Stata or Parquet.
+
+    The format and layout are found from the content. Where the content allows two readings, an
+    error or a `ReadingWarning` names the option that settles it.
+
+    Parameters
+    ----------
+    encoding
+        The text encoding, such as ``"cp1250"``.
+    delimiter
+        The character between fields; ``" "`` for space-padded text.
+    decimal
+        The decimal mark. The other of ``"."`` and ``","`` then separates thousands.
+    header
+        The number of the line or row with the column names, from 1; False if there is none.
+    sheet
+        The name of a workbook's sheet.
+    dayfirst
+        Whether 01/02/2024 is the first of February.
+    wide
+        For one row per auction and one column per bidder: True, or the bidders' columns.
+    """
+    from auctionfit.data.read.table import read_table
+
+    options = ReadOptions(encoding, delimiter, decimal, header, sheet, dayfirst, wide)
+    table, log = read_table(path, options)
+    for doubt in log.doubts:
+        warnings.warn(doubt, ReadingWarning, stacklevel=2)
+    return table.reset_index(drop=True)

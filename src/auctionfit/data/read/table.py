@@ -1,0 +1,56 @@
+"""From a file to a typed table whose index is each row's number in the file."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from auctionfit.data.columns import counted, listing
+from auctionfit.data.read.cells import from_frame, from_grid
+from auctionfit.data.read.container import open_file
+from auctionfit.data.read.delimited import read_text
+from auctionfit.data.read.encoding import to_utf8
+from auctionfit.data.read.options import ReadLog, ReadOptions
+from auctionfit.data.read.plain import read_plain
+from auctionfit.data.read.typed import read_parquet, read_stata
+from auctionfit.data.wide import to_long
+from auctionfit.errors import DataError
+
+
+def _read(path: Path, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
+    data, kind = open_file(path, log)
+    log.facts["Format"] = kind
+    if kind == "text":
+        return from_grid(
+            read_text(to_utf8(data, options.encoding, log), options, log), options, log
+        )
+    if kind == "workbook":
+        from auctionfit.data.read.workbook import read_workbook
+
+        return from_grid(read_workbook(data, options, log), options, log)
+    return from_frame(
+        read_stata(data, log) if kind == "Stata" else read_parquet(data), options, log
+    )
+
+
+def read_table(path: str | PathLike[str], options: ReadOptions) -> tuple[pd.DataFrame, ReadLog]:
+    """The table, indexed by line or row number in the file, and the record of how it was read."""
+    if not isinstance(path, str | PathLike):
+        raise DataError(f"read_bids takes the path of a file, not {type(path).__name__}.")
+    file, log = Path(path).expanduser(), ReadLog()
+    try:
+        table, log = read_plain(file, options) or (_read(file, options, log), log)
+        if table.empty:
+            raise DataError("It has no rows of data. Give a file with one row per bid.")
+        log.facts["Table"] = f"{counted(len(table), 'row')} and {counted(table.shape[1], 'column')}"
+        if options.wide is not False:
+            table, bidders, guessed = to_long(table, options.wide)
+            log.facts["Wide layout"] = f"{counted(len(table), 'row')} from {listing(bidders, 20)}"
+            if guessed:
+                log.doubts.append(
+                    f"These columns were taken as bidders: {listing(bidders, 20)}. To confirm or "
+                    "change that, list them with wide= (--wide-column)."
+                )
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    return table, log

@@ -1,0 +1,20 @@
+"""Open a saved result of any model."""
+
+from functools import partial
+from os import PathLike
+from typing import Any
+
+from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.first_price.result import FirstPriceResult
+
+_MODELS = [(FirstPrice, FirstPriceResult)]
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """The result that ``save`` wrote, with every method working. Nothing in the file is executed.
+
+    A damaged file, or one from a newer version, raises `DataError`.
+    """
+    from auctionfit.output.archive import read_archive
+
+    return read_archive(path, {m.__name__: partial(result._restore, m) for m, result in _MODELS})

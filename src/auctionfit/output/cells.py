@@ -1,0 +1,31 @@
+"""The entries of a table as text, for every kind of output."""
+
+import math
+from numbers import Integral, Real
+
+import pandas as pd
+
+
+def printable(text: str) -> str:
+    """Text whose control characters, which could steer a terminal, are spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def format_entry(entry: object) -> str:
+    """An entry of a table: four significant digits, but every digit before the decimal point."""
+    if entry is None or entry is pd.NA or (isinstance(entry, Real) and math.isnan(entry)):
+        return "-"
+    if isinstance(entry, bool) or not isinstance(entry, Real):
+        return str(entry)
+    if isinstance(entry, Integral):
+        return f"{int(entry):,}"
+    return f"{float(entry):,.0f}" if 999.5 <= abs(float(entry)) < 1e15 else f"{float(entry):#.4g}"
+
+
+def table_cells(table: pd.DataFrame) -> list[list[str]]:
+    """The header and then each row, as text, with the index as the first column."""
+    header = [str(table.index.name or ""), *map(str, table.columns)]
+    return [
+        header,
+        *([str(row[0]), *map(format_entry, row[1:])] for row in table.itertuples(name=None)),
+    ]

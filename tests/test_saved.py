@@ -1,0 +1,148 @@
+"""Saved results open whole, and nothing else opens."""
+
+import dataclasses
+import datetime
+import json
+import pickle
+import zipfile
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import auctionfit as af
+from designs import power_bids, quiet_fit, uniform, uniform_with_reserve, winners
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SHARES = np.linspace(0.1, 0.9, 5)
+
+
+def untidy():
+    """Dropped rows carry the user's own columns and index, of whatever type."""
+    table = uniform(60, (2, 3))
+    day = pd.Timestamp("2020-01-01") + pd.to_timedelta(table["auction"], "D")
+    table = table.assign(
+        bid=table["bid"].mask(table.index % 20 == 0),
+        x=1.0 + table["auction"] % 4,
+        day=day,
+        zoned=day.dt.tz_localize("Europe/Oslo"),
+        month=day.dt.to_period("M"),
+        region=pd.Categorical(np.where(table["auction"] % 2, "n", "s"), ordered=True),
+        count=table["bidder"].astype("Int64").mask(table.index < 5),
+        text=pd.Series(["=1+1", None] * 100),
+        anything=(
+            [(1, "a"), Decimal("1.10"), datetime.date(2020, 1, 2), b"\0", np.inf, None, 2**70] * 40
+        )[: len(table)],
+    )
+    return table.set_axis(
+        pd.MultiIndex.from_arrays([day, table["bidder"].astype(str)], names=["d", 0])
+    )
+
+
+CASES = {
+    "untidy": lambda: quiet_fit(untidy(), {"type": False}, covariates="log(x)", risk_aversion=0.2),
+    "procurement": lambda: quiet_fit(
+        uniform(99, procurement=True), procurement=True, method="textbook"
+    ),
+    "reserve": lambda: quiet_fit(uniform_with_reserve(np.tile([0.2, 0.4], 100), 3)),
+    "typed winners": lambda: quiet_fit(
+        winners(power_bids(200, [(1, 1), (2, 1)])).assign(type=lambda t: (t["type"] == "weak") * 1),
+        {"n_bidders": {1: "n_weak", 0: "n_strong"}},
+    ),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return quiet_fit(uniform(30).assign(x=lambda t: t["auction"] % 3), covariates="x").save(
+        tmp_path / "fit"
+    )
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    document = json.loads(members["result.json"])
+    change(document)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in (members | {"result.json": json.dumps(document)}).items():
+            archive.writestr(name, content)
+    return path
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_loaded_result_is_the_saved_one(case, tmp_path):
+    fit = CASES[case]()
+    loaded = af.load(fit.save(tmp_path / "first"))
+    assert (loaded.model, loaded.columns, loaded.summary()) == (
+        fit.model,
+        fit.columns,
+        fit.summary(),
+    )
+    for name in "values", "homogenized_values", "params":
+        pd.testing.assert_series_equal(getattr(loaded, name), getattr(fit, name), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.dropped, fit.dropped)
+    for name, table in fit.diagnostics.items():
+        pd.testing.assert_frame_equal(loaded.diagnostics[name], table)
+    at = fit.value_quantile(SHARES)
+    assert_array_equal(loaded.value_density(at), fit.value_density(at))
+    assert loaded.save(tmp_path / "second").read_bytes() == (tmp_path / "first").read_bytes()
+
+
+def test_the_first_price_file_of_format_1_still_opens(tmp_path):
+    fit = af.load(FIXTURES / "first-price-1.auctionfit")
+    expected = json.loads((FIXTURES / "first-price-1.json").read_text())
+    assert dataclasses.asdict(fit.model).items() >= expected["options"].items()
+    assert fit.dropped["reason"].tolist() == expected["reasons"]
+    assert_allclose(fit.values.sum(), expected["sum_of_values"])
+    assert_allclose(fit.params, expected["params"])
+    assert_allclose(fit.value_quantile([0.5, 0.8], type="weak"), expected["weak_quantiles"])
+    assert fit.report(tmp_path / "report.html").stat().st_size > 50_000
+
+
+def test_no_changed_byte_gives_a_different_result(saved):
+    content, summary, refusals = saved.read_bytes(), af.load(saved).summary(), 0
+    places = np.random.default_rng(0).integers(len(content), size=150)
+    for place in places:
+        saved.write_bytes(content[:place] + bytes([content[place] ^ 4]) + content[place + 1 :])
+        try:
+            assert af.load(saved).summary() == summary
+        except af.DataError:
+            refusals += 1
+    assert refusals > 0.8 * len(places)
+
+
+@pytest.mark.parametrize("spoil", [lambda b: b[:-30], lambda b: b"", lambda b: pickle.dumps([1])])
+def test_a_damaged_or_foreign_file_is_refused(saved, spoil):
+    saved.write_bytes(spoil(saved.read_bytes()))
+    with pytest.raises(af.DataError, match="damaged, or is not a result"):
+        af.load(saved)
+
+
+@pytest.mark.parametrize("change", [{"format_version": 2}, {"model": "Future"}])
+def test_a_newer_file_is_refused(saved, change):
+    with pytest.raises(af.DataError, match=r"newer auctionfit.*Upgrade"):
+        af.load(rewritten(saved, lambda document: document.update(change)))
+
+
+def test_an_array_of_objects_is_refused(saved):
+    def change(document):
+        document["content"]["row_bid"]["array"][1] = "|O"
+
+    with pytest.raises(af.DataError, match="unknown array type"):
+        af.load(rewritten(saved, change))
+
+
+def test_a_formula_in_the_file_is_never_run(saved, tmp_path):
+    marker = tmp_path / "ran"
+
+    def change(document):
+        document["content"]["options"]["mapping"][0][1] = f"I(open({str(marker)!r}, 'w'))"
+
+    fit = af.load(rewritten(saved, change))
+    fit.report(tmp_path / "report.html")
+    assert "open(" in fit.model.covariates
+    assert not marker.exists()
