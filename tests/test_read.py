@@ -371,3 +371,28 @@ def test_the_short_cut_for_large_files_changes_nothing(tmp_path, monkeypatch, te
     assert short_log == log
     assert plain.read_plain(path, options) is not None or not clean
     table.iloc[0, 2] = 1.0  # Not a read-only view of the file or of Arrow's memory.
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "Problem Set 2 data, Econ 220\nEach row is one auction.\nbids in $1000\n\n"
+            "1 10.5 11.2 9.8\n2 12.5 . 9.1\n3 11.5 11.9 10.8\n",
+            ["column_1", "column_2", "column_3", "column_4"],
+        ),
+        ('"auction" "bid"\n"1" 1 5\n"2" 1 6\n"3" 2 6\n', ["column_1", "auction", "bid"]),
+        ("auction,bid\nA,withdrawn\nA,6\nB,7\n", ["auction", "bid"]),
+        ("A,Acme,withdrawn\nA,Bolt,6\nB,Acme,7\n", ["column_1", "column_2", "column_3"]),
+        ("No.,Bid ($),2019\nx1,5,3\nx1,6,4\nx2,7,4\n", ["No.", "Bid ($)", "2019"]),
+        (
+            "Sale no  Firm\n-------  ----\n      1  A B\n      1  C\n      2  C\n",
+            ["Sale no", "Firm"],
+        ),
+    ],
+)
+def test_hand_outs_keep_their_three_rows(read, text, expected):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReadingWarning)
+        table = read(text)
+    assert (table.columns.tolist(), len(table)) == (expected, 3)

@@ -1,17 +1,15 @@
-"""Split text into cells: by a delimiter, or by the spaces that pad its columns."""
+"""Split text into cells: find its delimiter and its header, then cut every line."""
 
 import csv
 import io
 import itertools
-import re
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from auctionfit.data.read import limits
+from auctionfit.data.read import limits, padded
 from auctionfit.data.read.header import ROWS_SEARCHED, Grid, find_table, grid_from_rows
 from auctionfit.data.read.numbers import looks_numeric
 from auctionfit.data.read.options import ReadLog, ReadOptions
@@ -19,8 +17,6 @@ from auctionfit.errors import DataError
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HEAD_BYTES = 2**21
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_RULE = re.compile(r"[-=_+| ]*[-=_]{3}[-=_+| ]*")
 
 
 def _records(
@@ -28,9 +24,7 @@ def _records(
 ) -> Iterator[tuple[int, list[str]]]:
     """Each record with the number of the line on which it starts."""
     if delimiter == " ":
-        for number, line in enumerate(text.split("\n"), start=first):
-            words = [] if _RULE.fullmatch(line) else _WORD.findall(line)
-            yield number, [quoted or bare for quoted, bare in words]
+        yield from padded.records(text, first)
         return
     reader, number = (
         csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True),
@@ -69,7 +63,7 @@ def _choose_delimiter(head: str) -> str:
             rows = [row for _, row in itertools.islice(_records(head, delimiter), 400)]
             rows = [row for row in rows if any(map(str.strip, row))]
             rows = rows[len(rows) // 2 :][-60:]
-            if rows and np.mean([len(row) > 1 for row in rows]) >= 0.6:
+            if rows and np.mean([len(row) > 1 for row in rows]) >= 0.5:
                 scores[delimiter] = sum(looks_numeric(c.strip()) for row in rows for c in row[:200])
     # Commas and spaces also occur within numbers and names; the other marks hardly do.
     sure = {mark: score for mark, score in scores.items() if mark not in ", " and score}
@@ -101,61 +95,6 @@ def _fast_columns(
     return table.columns if table.num_rows == lines else None
 
 
-def _by_position(lines: list[str]) -> list[list[str]]:
-    """Cut padded lines at the positions that are blank in all of them."""
-    longest = max(map(len, lines))
-    limits.check_shape(len(lines), min(longest, limits.MAX_COLUMNS))
-    used = np.zeros(longest + 2, dtype=bool)
-    for line in lines:
-        used[1 : len(line) + 1] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != 32
-    edges = np.flatnonzero(np.diff(used))
-    return [
-        [line[a:b].strip() for a, b in zip(edges[::2], edges[1::2], strict=True)] for line in lines
-    ]
-
-
-def _padded_grid(
-    text: str, head: list[tuple[int, list[str]]], header: int | None, first: int
-) -> Grid:
-    lines = text.expandtabs().split("\n")
-    body = [(n, row) for n, row in _records("\n".join(lines[first - 1 :]), " ", first) if row]
-    notes: list[tuple[int, list[str]]] = []
-    while len(body) > 1 and 2 * sum(map(looks_numeric, body[-1][1])) < min(
-        sum(map(looks_numeric, body[0][1])), len(body[-1][1])
-    ):
-        number, words = body.pop()
-        notes.insert(0, (number, [" ".join(words)]))
-    rows = [row for _, row in body]
-    names = None if header is None else head[header][1]
-    title = "" if header is None else lines[head[header][0] - 1]
-    widths = set(map(len, rows))
-    if names is not None and len(names) not in widths:
-        names = re.split(r"\s{2,}", title.strip())
-    if len(widths) <= 1 and (names is None or len(names) in widths):
-        return grid_from_rows(names, body + notes)
-    spaced = [(n, re.split(r"\s{2,}", lines[n - 1].strip())) for n, _ in body]
-    if names is not None and all(len(row) == len(names) for _, row in spaced):
-        return grid_from_rows(names, spaced + notes)
-    # Blank cells, or spaces within cells: only the columns' positions can tell which is which.
-    kept = [n for n, _ in body]
-    cells = _by_position([title, *(lines[n - 1] for n in kept)])
-    run_together = any(
-        len(words := c.split()) > 1 and all(map(looks_numeric, words)) and not looks_numeric(c)
-        for row in cells[1:]
-        for c in row
-    )
-    if run_together or len(cells[0]) < 2 or (header is not None and not all(cells[0][1:])):
-        usual = Counter(map(len, rows)).most_common(1)[0][0]
-        odd = next((n for n, row in body if len(row) != usual), first - 1)
-        raise DataError(
-            f"Line {odd} does not have the {usual} fields of the other lines, and the columns do "
-            "not line up. Write . for a missing number and quote names with spaces, or use CSV."
-        )
-    return grid_from_rows(
-        None if header is None else cells[0], [*zip(kept, cells[1:], strict=True), *notes]
-    )
-
-
 def read_text(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     """The cells of UTF-8 text whose lines end in line feeds."""
     step = limits.MAX_LINE_BYTES
@@ -171,12 +110,14 @@ def read_text(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     log.facts["Delimiter"] = DELIMITERS.get(delimiter, repr(delimiter))
     head = list(_records(text, delimiter))
     limits.check_shape(1, max((len(row) for _, row in head), default=0))
+    if delimiter == " ":
+        head = padded.with_prose_joined(text, head)
     header, start = find_table([row for _, row in head], [n for n, _ in head], options.header, log)
     if start >= len(head):
         raise DataError("It has no rows below its header. Give a file with one row per bid.")
     first, names = head[start][0], None if header is None else head[header][1]
     if delimiter == " ":
-        return _padded_grid(data.decode(), head, header, first)
+        return padded.grid(data.decode(), head, header, first)
 
     offset = 0
     for _ in range(first - 1):

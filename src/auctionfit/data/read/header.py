@@ -16,6 +16,7 @@ from auctionfit.errors import DataError
 
 ROWS_SEARCHED = 1200
 
+_YEAR = re.compile(r"\s*(19|20)\d\d\s*")
 _NAME = re.compile(r"[^\W\d]\S{0,39}( \S{1,20}){0,3}")
 
 
@@ -82,12 +83,21 @@ def _search(rows: list[list[str]], kinds: Ints) -> tuple[int | None, int]:
     is_data = (numbers > words) & (filled > usual / 2)
     data_above = np.cumsum(is_data) - is_data
 
+    def recurs(i: int) -> bool:
+        """Whether a word of the row, such as a bidder's name, also stands in the data below it."""
+        own = {(j, cell) for j, cell in enumerate(rows[i]) if kinds[i, j] == 2 and not numeric[j]}
+        below = np.flatnonzero(is_data[i + 1 :])[:200] + i + 1
+        return any(not own.isdisjoint(enumerate(rows[k])) for k in below)
+
     def is_header(i: int) -> bool:
-        if _numbered_header(rows[i], kinds[i]):
-            return bool(data_above[i] == 0)
+        if data_above[i] == 0 and _numbered_header(rows[i], kinds[i]):
+            return True
         # Below a row of data, only a full row of words is a header: "withdrawn" alone is not.
         least = 1 if data_above[i] == 0 else max(2, (numeric.sum() + 1) // 2)
-        return bool(words[i] >= least and words[i] > 2 * numbers[i] and data_above[i] <= 3)
+        years = sum(_YEAR.fullmatch(cell) is not None for cell in rows[i])
+        named = all(cell.strip()[:1].isalpha() for cell in rows[i] if _kind(cell) == 2)
+        amounts = numbers[i] - years * named
+        return bool(words[i] >= least and words[i] > 2 * amounts) and not recurs(i)
 
     def rank(i: int) -> tuple[int, ...]:
         names = {cell for cell in rows[i] if _NAME.fullmatch(cell.rstrip())}
@@ -103,11 +113,13 @@ def _search(rows: list[list[str]], kinds: Ints) -> tuple[int | None, int]:
         i for i in range(len(rows)) if data_above[i] <= 3 and filled[i] > usual / 2 and is_header(i)
     ]
     if not candidates:
-        return None, int(np.argmax(numbers > 0))
+        return None, int(
+            np.argmax((numbers > 0) | ((words > 0) & (filled >= usual) & (filled > 1)))
+        )
     header = max(candidates, key=rank)
     start = header + 1
     # A row of units, such as "USD", may stand between the header and the data.
-    if start < len(rows) and numbers[start] == 0 and words[start] > 0:
+    if start < len(rows) and numbers[start] == 0 and words[start] > 0 and not recurs(start):
         start += 1
     return header, start
 
@@ -142,6 +154,12 @@ def find_table(
             f"Rows {listing(numbers[i] for i in like_data)} were skipped as notes, such as "
             f"{listing(filter(None, rows[like_data[0]]))}. If they are data, give the header's row "
             "with header= (--header, --no-header)."
+        )
+    if given is None and header is not None and (kinds[header] == 1).any():
+        log.doubts.append(
+            f"Row {numbers[header]} was taken as the header, though it holds numbers: "
+            f"{listing(rows[header])}. Confirm that with header={numbers[header]} (--header), or "
+            "pass header=False (--no-header)."
         )
     if given is None and header is None:
         log.doubts.append(
