@@ -83,7 +83,8 @@ def test_bidders_who_stayed_out_may_have_rows():
     full = full.assign(
         auction=np.arange(1500) // 3, bidder=np.arange(1500) % 3, reserve=0.4, n_bidders=3
     )
-    assert_allclose(quiet_fit(full).values[table.index], quiet_fit(table).values)
+    for roles in {}, {"n_bidders": False}:
+        assert_allclose(quiet_fit(full, roles).values[table.index], quiet_fit(table).values)
 
 
 def test_a_reserve_below_all_values_changes_nothing():

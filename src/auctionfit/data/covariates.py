@@ -127,7 +127,9 @@ def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, lis
             f"covariates={text!r} cannot be evaluated on this table: {str(error).splitlines()[0]} "
             "Check the functions it calls, and that the columns inside them hold numbers."
         ) from error
-    return matrix[:, 1:], list(result.model_spec.column_names)[1:]
+    # For a few terms, a copy frees the intercept's large share of the memory.
+    terms = matrix[:, 1:].copy() if matrix.shape[1] <= 4 else matrix[:, 1:]
+    return terms, list(result.model_spec.column_names)[1:]
 
 
 def auction_design(bids: Bids, text: str) -> Design:

@@ -123,12 +123,16 @@ def _winning_bids(
 def _screened_bids(
     bids: Bids, bidders: Bidders, rows: Codes, active: Codes, reserve: Floats, known: bool
 ) -> Setting:
-    stated = bidders.stated
+    stated, listed = bidders.stated, rows[bids.live].sum(axis=1)
+    # If many rows are of bidders who stayed out, and nobody stands alone, all have a row.
+    if (
+        stated is None
+        and active[bids.live].sum() < 0.95 * listed.sum()
+        and np.mean(listed < 2) < 0.01
+    ):
+        stated = rows.astype(np.float64)
     if stated is not None:
-        if (
-            stated.shape != rows.shape
-            and (stated[bids.live, 0] == rows[bids.live].sum(axis=1)).all()
-        ):
+        if stated.shape != rows.shape and (stated[bids.live, 0] == listed).all():
             stated = rows.astype(np.float64)
         counts = _stated_counts(bids, stated, rows, "a binding reserve")
         _drop_contradicted(
