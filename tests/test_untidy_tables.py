@@ -152,13 +152,14 @@ def test_a_wild_outlier_is_named_and_leaves_the_rest_alone(table, homogenization
     assert_allclose(fit.values.drop(10), clean.values.drop(10), rtol=0.01)
 
 
-def test_a_small_pile_gets_no_value_but_still_has_to_be_beaten():
-    table = uniform(5000, (2,))
+@pytest.mark.parametrize("auctions", [5000, 60_000])
+def test_a_small_pile_gets_no_value_but_still_has_to_be_beaten(auctions):
+    table = uniform(auctions, (2,))
     table.loc[::20, "bid"] = 1.25
     with pytest.warns(af.AuctionFitWarning):
         fit = af.FirstPrice().fit(table)
     assert "MassPointWarning" in warned(fit)
-    assert reasons(fit) == {"bid is piled on one amount with many others": 500}
+    assert reasons(fit) == {"bid is piled on one amount with many others": auctions // 10}
     best_response = 2 * table["bid"] - 1 + (table["bid"] > 1.25) * 0.05 / (0.95 * 2)
     assert np.abs(fit.values - best_response).mean() < 0.01
 

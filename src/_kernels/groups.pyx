@@ -1,7 +1,8 @@
 """Passes over rows that belong to groups. Rows may come in any order.
 
 A row's code is its group's number; a row whose code is negative or too large belongs to no group.
-The passes that add up run on one thread, so the order of their additions is fixed.
+The passes that add up run on one thread, so the order of their additions is fixed. All are fastest
+when neighbouring rows have nearby codes.
 """
 
 import numpy as np
@@ -10,10 +11,7 @@ from cython.parallel cimport prange
 from libc.math cimport NAN, isnan
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from auctionfit._kernels.vector cimport TILE, cloned, prefetch, useful_threads, vlog
-
-cdef enum:
-    AHEAD = 32  # rows between asking for a group's memory and using it
+from auctionfit._kernels.vector cimport TILE, cloned, useful_threads, vlog
 
 ctypedef fused item:
     double
@@ -24,16 +22,23 @@ cdef inline bint within(int32_t code, Py_ssize_t groups) noexcept nogil:
     return <size_t>code < <size_t>groups
 
 
-cdef inline void look_ahead(
-    const int32_t* codes, Py_ssize_t i, Py_ssize_t n, const void* table, size_t item_size
-) noexcept nogil:
-    if i + AHEAD < n:
-        prefetch(<const void*>(<size_t>table + <size_t>codes[i + AHEAD] * item_size))
-
-
 cdef void check_lengths(Py_ssize_t one, Py_ssize_t other) except *:
     if one != other:
         raise ValueError("lengths differ")
+
+
+cdef bint mark_keys(
+    const int64_t* keys, Py_ssize_t n, uint64_t low, uint64_t span, int32_t* offsets, uint8_t* seen
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t offset
+    for i in range(n):
+        offset = <uint64_t>keys[i] - low
+        if offset >= span:
+            return False
+        offsets[i] = <int32_t>offset
+        seen[offset] = 1
+    return True
 
 
 def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
@@ -42,12 +47,11 @@ def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
     cdef uint8_t[::1] seen = np.zeros(span, np.uint8)
     cdef int32_t[::1] codes = np.empty(n, np.int32)
     cdef int32_t[::1] number
+    cdef bint inside
     with nogil:
-        for i in range(n):
-            if <uint64_t>keys[i] - <uint64_t>low >= <uint64_t>span:
-                raise ValueError("a key lies outside the stated span")
-            codes[i] = <int32_t>(keys[i] - low)
-            seen[codes[i]] = 1
+        inside = mark_keys(&keys[0], n, low, span, &codes[0], &seen[0])
+    if not inside:
+        raise ValueError("a key lies outside the stated span")
     distinct = np.flatnonzero(seen.base.view(np.bool_))
     if distinct.size < span:
         number = np.empty(span, np.int32)
@@ -56,7 +60,6 @@ def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
                 number[i] = <int32_t>groups
                 groups += seen[i]
             for i in range(n):
-                look_ahead(&codes[0], i, n, &number[0], sizeof(int32_t))
                 codes[i] = number[codes[i]]
     distinct += low
     return codes.base, distinct
@@ -68,7 +71,6 @@ def count_rows(const int32_t[::1] codes, Py_ssize_t groups):
     cdef int32_t[::1] counts = np.zeros(groups, np.int32)
     with nogil:
         for i in range(n):
-            look_ahead(&codes[0], i, n, &counts[0], sizeof(int32_t))
             if within(codes[i], groups):
                 counts[codes[i]] += 1
     return counts.base
@@ -85,7 +87,6 @@ def possible_repeats(const int32_t[::1] codes, const int64_t[::1] keys, Py_ssize
     cdef uint64_t mixed, bits, seen, one = 1
     with nogil:
         for i in range(n):
-            look_ahead(&codes[0], i, n, &filters[0], sizeof(uint64_t))
             if within(codes[i], groups):
                 mixed = <uint64_t>keys[i]
                 mixed = (mixed ^ (mixed >> 32)) * 0x9E3779B97F4A7C15ULL
@@ -105,7 +106,6 @@ def shared_value(const int32_t[::1] codes, const double[::1] values, Py_ssize_t 
     cdef double[2] choice
     with nogil:
         for i in range(n):
-            look_ahead(&codes[0], i, n, &shared[0], sizeof(double))
             if within(codes[i], groups) and not isnan(values[i]):
                 # Indexing, unlike a branch, costs the same for shuffled rows.
                 choice[0], choice[1] = shared[codes[i]], values[i]
@@ -127,7 +127,6 @@ cdef cloned add_rows(
         for i in range(size):
             terms[i] = vlog(values[i]) if logs else values[i]
         for i in range(size):
-            look_ahead(codes, i, n, sums, sizeof(double))
             if within(codes[i], groups):
                 sums[codes[i]] += terms[i]
         codes += size
@@ -149,7 +148,6 @@ def spread_labels(const int32_t[::1] codes, const int32_t[::1] labels, int threa
     cdef Py_ssize_t n = codes.shape[0], groups = labels.shape[0], i
     cdef int32_t[::1] out = np.empty(n, np.int32)
     for i in prange(n, nogil=True, num_threads=useful_threads(n, threads), schedule="static"):
-        look_ahead(&codes[0], i, n, &labels[0], sizeof(int32_t))
         out[i] = labels[codes[i]] if within(codes[i], groups) else -1
     return out.base
 
@@ -167,7 +165,6 @@ def rescale_rows(
     check_lengths(out.shape[0], n)
     check_lengths(lines.shape[1], 2)
     for i in prange(n, nogil=True, num_threads=useful_threads(n, threads), schedule="static"):
-        look_ahead(&codes[0], i, n, &lines[0, 0], 2 * sizeof(double))
         if not within(codes[i], groups):
             out[i] = NAN
         elif inverse:

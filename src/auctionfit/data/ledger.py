@@ -15,7 +15,8 @@ def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame
     spare = name
     while spare in table.columns:
         spare = f"input_{spare}"
-    return table.rename(columns={name: spare}).assign(**{name: entries})  # type: ignore[arg-type]
+    kept = table if spare == name else table.rename(columns={name: spare})
+    return kept.assign(**{name: entries})  # type: ignore[arg-type]
 
 
 class Ledger:

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Ints, Item
 
-BLOCK_BITS = 15
-"""The figures of 2 ** 15 auctions fit in a processor's second-level cache."""
+BLOCK_BITS = 14
+"""The figures of 2 ** 14 auctions fit in a processor's second-level cache."""
 
 
 class RowOrder:
@@ -21,7 +21,7 @@ class RowOrder:
     def __init__(self, auction: Codes, n_auctions: int, backend: Backend) -> None:
         self._backend, self._blocks = backend, (n_auctions >> BLOCK_BITS) + 1
         self._block: Codes | None = None
-        if self._blocks > 4:
+        if self._blocks > 8:
             probes = np.arange(0, auction.size - 1, auction.size // 256 + 1)
             if np.mean(auction[probes] >> BLOCK_BITS != auction[probes + 1] >> BLOCK_BITS) > 0.3:
                 self._block = np.maximum(auction, 0)

@@ -25,6 +25,11 @@ def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
     if reserve is not None:
         # The bid density is unbounded at a reserve, so rounding alone piles bids on it.
         amounts = amounts[amounts != bids.in_use(reserve[bids.member])]
+    if amounts.size > 100_000:
+        # A pile of 2% puts some 80 of these draws on one amount; under 20 has a chance of 1e-15.
+        draws = amounts[np.random.default_rng(0).integers(amounts.size, size=4096)]
+        if np.unique(draws, return_counts=True)[1].max() < 20:
+            return None
     amount, count = Knots.of(amounts, 1, bids.backend).largest_pile() if amounts.size else (0, 0)
     if count <= 0.02 * amounts.size:
         return None
@@ -76,7 +81,10 @@ def tables(model: "FirstPrice", types: list[Column], found: Inversion) -> dict[s
             }
         )
     unused = ["type"] * (types == [None]) + ["reserve", "screened"] * (market.reserve is None)
-    by_group = pd.DataFrame(rows).drop(columns=unused).rename_axis("group")
+    by_group = pd.DataFrame(
+        {name: [row[name] for row in rows] for name in rows[0] if name not in unused},
+        index=pd.RangeIndex(len(rows), name="group"),
+    )
     points = {
         "group": np.repeat(np.arange(len(curves)), [curve.bid.size for curve in curves]),
         **{
