@@ -396,3 +396,19 @@ def test_hand_outs_keep_their_three_rows(read, text, expected):
         warnings.simplefilter("ignore", ReadingWarning)
         table = read(text)
     assert (table.columns.tolist(), len(table)) == (expected, 3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "auction,bid\nA,5\nA,6\nB,7\nB,\n",
+        "auction bid size\n1 5 9\n1 6 9\n2 7 8\n2 . .\n",
+        "sale bid size\nA 5 9\nA 6 9\nB 7 8\nB . NA\n",
+    ],
+)
+def test_a_last_bid_that_is_missing_is_no_footnote(read, text):
+    assert read(text)["bid"].isna().tolist() == [False, False, False, True]
+
+
+def test_a_bidder_named_total_keeps_her_last_bid(read):
+    assert len(read("bidder,auction,bid\nTotal,1,5\nAcme,1,6\nAcme,2,7\nTotal,2,8\n")) == 4

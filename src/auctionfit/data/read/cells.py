@@ -74,21 +74,27 @@ def typed(
     return columns
 
 
+def _closes_table(columns: list[Any], row: int) -> bool:
+    """Whether a row is a total or a note. A label that stands higher up too belongs to a bid."""
+    filled = [column for column in columns if column[row].is_valid]
+    text = filled[0][row].as_py()
+    closes = _TOTAL.fullmatch(text) is not None or (len(filled) == 1 and not looks_numeric(text))
+    return closes and pc.index(filled[0], text).as_py() == row
+
+
 def _rows_of_data(grid: Grid, columns: list[Any], log: ReadLog) -> Any:
     """The rows that are neither empty, nor a copy of the header, nor notes or totals at the end."""
-    filled = np.zeros(len(grid.numbers), dtype=np.int16)
+    keep = np.zeros(len(grid.numbers), dtype=bool)
     for cells in columns:
-        filled += cells.is_valid().to_numpy() if cells.null_count else np.int16(1)
-    keep = filled > 0
+        keep |= cells.is_valid().to_numpy() if cells.null_count else True
     if empty := np.count_nonzero(~keep):
         log.facts["Empty rows"] = f"{empty:,} skipped"
     extra = []
     for row in range(len(keep) - 1, max(len(keep) - 200, 0), -1):
-        cells = [text for column in columns if (text := column[row].as_py())]
-        is_note = len(cells) == 1 and not looks_numeric(cells[0])
-        if cells and not is_note and not _TOTAL.fullmatch(cells[0]):
-            break
-        extra += [row] * bool(cells)
+        if keep[row]:
+            if not _closes_table(columns, row):
+                break
+            extra.append(row)
     named = [(c, n.strip()) for c, n in zip(columns, grid.header or [], strict=False) if n.strip()]
     if len(named) > 1:
         copies = np.flatnonzero(pc.equal(*named[0]).fill_null(False).to_numpy()).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 
 from auctionfit.data.read import limits
 from auctionfit.data.read.header import Grid, grid_from_rows
-from auctionfit.data.read.numbers import looks_numeric
+from auctionfit.data.read.numbers import MISSING, looks_numeric
 from auctionfit.errors import DataError
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
@@ -55,14 +55,19 @@ def _by_position(lines: list[str]) -> list[list[str]]:
     ]
 
 
+def _is_note(words: list[str], data: list[str]) -> bool:
+    """Whether a closing line has too few numbers, missing ones included, to be like the data."""
+    own, usual = (sum(looks_numeric(w) or w in MISSING for w in line) for line in (words, data))
+    starts_alike = looks_numeric(words[0]) and looks_numeric(data[0])
+    return not starts_alike and 2 * own < min(usual, len(words))
+
+
 def grid(text: str, head: list[tuple[int, list[str]]], header: int | None, first: int) -> Grid:
     """The table whose data start on line `first`, cut by the simplest rule that fits every line."""
     lines = text.expandtabs().split("\n")
     body = [(n, row) for n, row in records("\n".join(lines[first - 1 :]), first) if row]
     notes: list[tuple[int, list[str]]] = []
-    while len(body) > 1 and 2 * sum(map(looks_numeric, body[-1][1])) < min(
-        sum(map(looks_numeric, body[0][1])), len(body[-1][1])
-    ):
+    while len(body) > 1 and _is_note(body[-1][1], body[0][1]):
         number, words = body.pop()
         notes.insert(0, (number, [" ".join(words)]))
     rows = [row for _, row in body]
