@@ -12,6 +12,9 @@ from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import counted, encode
 from auctionfit.errors import DataError, RepeatedRowsWarning
 
+WINNERS_ONLY_SHARE = 0.9
+"""With a stated count, this share of one-row auctions marks a table of winning bids."""
+
 
 def _sharing_a_key(bids: Bids, auction: Codes, keys: Ints) -> pd.DataFrame:
     """The rows, by position, that share their auction and key with another row."""
@@ -71,7 +74,7 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     if stated is not None:
         rows_in = bids.count(bids.member)
         distinct = bids.count(without(bids.member, copies))
-        winners_only = (distinct == 1).mean() >= 0.9
+        winners_only = (distinct == 1).mean() >= WINNERS_ONLY_SHARE
         surplus = bids.rows_of(((distinct == stated) | winners_only) & (rows_in > distinct))
         bids.drop_duplicates(copies & surplus)
         copies &= ~surplus & ~bids.rows_of(rows_in == stated)

@@ -38,7 +38,7 @@ def estimate(
         robust = model.method != "textbook"
         found = inverter.invert(*homogenizer.fit(sets.controls(setting), robust))
     else:
-        found = inverter.invert_with_reserve()
+        found = inverter.invert_with_reserve(setting.reserve)
 
     values = found.values
     if model.method == "textbook":

@@ -95,13 +95,13 @@ class Inverter:
         markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
         return Inversion(homogenized, curves, markets, auctions.tolist(), dependence)
 
-    def _invert_in_bands(self, out: Floats, only_if_several: bool) -> Inversion | None:
-        bids, reserve, homogenizer = self.bids, self.setting.reserve, self.homogenizer
-        assert reserve is not None
-        terms = homogenizer.coefficients.size
-        bands = Bands(bids, reserve, homogenizer.lines(), terms, self.model._sign)
-        if only_if_several and bands.centres.size == 1:
-            return None
+    def _bands(self, reserve: Floats) -> Bands:
+        """The auctions' bands under the index as it now stands."""
+        lines, terms = self.homogenizer.lines(), self.homogenizer.coefficients.size
+        return Bands(self.bids, reserve, lines, terms, self.model._sign)
+
+    def _invert_in_bands(self, bands: Bands, out: Floats) -> Inversion:
+        bids = self.bids
         bids.backend.rescale_rows(bids.usable, bids.amount, bands.bid_lines, True, out)
         return self.invert(out, bands)
 
@@ -133,17 +133,14 @@ class Inverter:
             np.polyfit(homogenizer.transform(centres), homogenizer.transform(quantiles), 1)[0]
         )
 
-    def invert_with_reserve(self) -> Inversion:
-        """Fit the index and invert the bids under a binding reserve."""
-        assert self.setting.reserve is not None
+    def invert_with_reserve(self, reserve: Floats) -> Inversion:
+        """Fit the index and invert the bids, given each auction's binding reserve."""
         homogenizer = self.homogenizer
-        reserve = np.nan_to_num(homogenizer.transform(self.setting.reserve))
-        out, _ = homogenizer.fit(self.sets.controls(self.setting), robust=True, extra=reserve)
+        term = np.nan_to_num(homogenizer.transform(reserve))
+        out, _ = homogenizer.fit(self.sets.controls(self.setting), robust=True, extra=term)
         if homogenizer.coefficients.size:
-            index = homogenizer.index.copy()
-            if (pilot := self._invert_in_bands(out, only_if_several=True)) is not None:
-                index += self._index_correction(pilot) * (index - reserve)
+            index, bands = homogenizer.index.copy(), self._bands(reserve)
+            if bands.centres.size > 1:
+                index += self._index_correction(self._invert_in_bands(bands, out)) * (index - term)
             homogenizer.project(index)
-        final = self._invert_in_bands(out, only_if_several=False)
-        assert final is not None
-        return final
+        return self._invert_in_bands(self._bands(reserve), out)

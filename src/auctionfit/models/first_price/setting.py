@@ -9,6 +9,7 @@ from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers
+from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.data.wide import wide_hint
 from auctionfit.errors import AssumptionWarning, DataError, IdentificationError, SpecificationError
 
@@ -124,16 +125,14 @@ def _screened_bids(
     bids: Bids, bidders: Bidders, rows: Codes, active: Codes, reserve: Floats, known: bool
 ) -> Setting:
     stated, listed = bidders.stated, rows[bids.live].sum(axis=1)
-    # If many rows are of bidders who stayed out, and nobody stands alone, all have a row.
-    if (
-        stated is None
-        and active[bids.live].sum() < 0.95 * listed.sum()
-        and np.mean(listed < 2) < 0.01
-    ):
-        stated = rows.astype(np.float64)
+    if stated is None:
+        # If many rows are of bidders who stayed out, and nobody stands alone, all have a row.
+        all_listed = active[bids.live].sum() < 0.95 * listed.sum() and np.mean(listed < 2) < 0.01
+    else:
+        all_listed = stated.shape != rows.shape and (stated[bids.live, 0] == listed).all()
+    if all_listed:
+        return Setting(rows, known, False, reserve, active)
     if stated is not None:
-        if stated.shape != rows.shape and (stated[bids.live, 0] == listed).all():
-            stated = rows.astype(np.float64)
         counts = _stated_counts(bids, stated, rows, "a binding reserve")
         _drop_contradicted(
             bids,
@@ -175,7 +174,7 @@ def read_setting(
 
     winners_only = model.winners_only or (stated is None and totals.max() <= 1)
     if model.winners_only is None and stated is not None and (stated > 1).any():
-        winners_only = np.mean(totals[stated > 1] == 1) >= (1.0 if binds else 0.9)
+        winners_only = np.mean(totals[stated > 1] == 1) >= (1.0 if binds else WINNERS_ONLY_SHARE)
     if not winners_only and bidders.kind is not None:
         bids.drop_auctions(rows.sum(axis=1) < totals, "a bidder of the auction has no type")
 
