@@ -39,6 +39,30 @@ def written_to(size, kernel, *arguments):
     return out
 
 
+def solver_calls():
+    """Two types with uniform values, a few Newton steps from a rough guess."""
+    x = -np.geomspace(40, 1e-9, 400)
+    table = np.hstack([[x, top * np.exp(x), top * np.exp(x)] for top in (1.0, 1.5)])
+    types = table, np.array([0, 400, 800])
+    rule = np.array([[1 / 3, -0.122], [0.455, 1 / 3], [0.5, 0.5]])
+    path = np.geomspace(0.01, 1, 8), np.full((8, 2, 3), 1 / 3), 0.8, 0.1, 1e5, 0.02, 1e-9, 1e-12, 3
+    market = np.array([[2.0, 1.0], [0.0, 2.0]]), np.array([0.7, 0.3]), np.array([1.0, 0.8])
+    ranks, ones = np.outer(np.linspace(-3, 0, 41), [1.0, 1.1]), np.ones((40, 2))
+    grid = np.linspace(0.3, 1.5, 41), ranks, 0.4 * ones, 0.1 * ones, np.full(40, 0.03), 4
+    scores = np.linspace(-5, 5, 200)
+    return {
+        "relax_rates": lambda k: map(
+            np.array, k.relax_rates(*types, np.array([[2, 1], [1, 0.8]]), rule, *path)
+        ),
+        "relax_ranks": lambda k: map(
+            np.array, k.relax_ranks(*types, *market, np.eye(2) / 5, *grid)
+        ),
+        "highest_rival": lambda k: [
+            k.highest_rival(scores, np.exp([scores, scores]), scores[::20].copy(), 0.4, 3)
+        ],
+    }
+
+
 def calls(size):
     """For each kernel, a function that runs it on a backend with seeded input of that size."""
     rng = np.random.default_rng(size)
@@ -58,7 +82,13 @@ def calls(size):
     text = rng.choice(np.frombuffer(b"0017.;\n", np.uint8), size)
     cells = np.array([rank, rank**2])
     orders = [np.array(pair, np.int32) for pair in ([-1, 0], [0, -1], [1, 0], [0, 1], [-1, -1])]
+    cubic = np.array([rank, rank**3 + rank, 3 * rank**2 + 1])
     return {
+        **solver_calls(),
+        "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
+        "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
+        "symmetric_bids": lambda k: [k.symmetric_bids(pairs[0] * 30, np.sort(x), weights, 0.1)],
+        "best_offers": lambda k: [k.best_offers(np.sort(x[:300]), rank, np.log(rank) * 2, 0.6)],
         "number_keys": lambda k: k.number_keys(keys, -18, 2 * size + 18),
         "count_rows": lambda k: [k.count_rows(codes, groups)],
         "shared_value": lambda k: k.shared_value(codes, holes, groups),
@@ -109,7 +139,7 @@ def calls(size):
 @pytest.mark.parametrize("size", [1, 2, 65, 1000, 150_001])
 def test_twins_agree_and_threads_change_no_bit(size):
     for name, call in calls(size).items():
-        compiled = call(Backend("compiled", 1))
+        compiled = list(call(Backend("compiled", 1)))
         for ours, twin in zip(compiled, call(Backend("python")), strict=True):
             assert ours.dtype == twin.dtype, name
             assert_allclose(ours, twin, rtol=1e-9, atol=1e-10, err_msg=name)
@@ -143,7 +173,7 @@ def test_kernel_stub_and_twin_have_the_same_functions(module):
     stubs = signatures("auctionfit._kernels", "pyi")
     compiled = importlib.import_module(f"auctionfit._kernels.{module}")
     assert stubs == signatures("auctionfit.reference", "py")
-    assert set(stubs) == {n for n, f in vars(compiled).items() if callable(f) and n[0] != "_"}
+    assert set(stubs) == {n for n, f in vars(compiled).items() if callable(f) and n[0].islower()}
     assert set(stubs) <= {*calls(1), "possible_repeats"}
 
 

@@ -1,6 +1,6 @@
 """Recover bidders' values from auction bids."""
 
-from auctionfit import errors, kernels, simulate
+from auctionfit import equilibrium, errors, kernels, simulate
 from auctionfit._version import __version__
 from auctionfit.data import datasets
 from auctionfit.data.read import read_bids
@@ -27,6 +27,7 @@ __all__ = [
     "SpecificationError",
     "__version__",
     "datasets",
+    "equilibrium",
     "errors",
     "kernels",
     "load",

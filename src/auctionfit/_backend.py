@@ -40,6 +40,9 @@ class Backend:
         check_backend(backend, threads)
         if TYPE_CHECKING or backend == "compiled":
             from auctionfit._kernels import (
+                affiliation,
+                barrier,
+                collocation,
                 groups,
                 inversion,
                 order,
@@ -47,10 +50,14 @@ class Backend:
                 regression,
                 smoothing,
                 spacings,
+                strategies,
                 text,
             )
         else:
             from auctionfit.reference import (
+                affiliation,
+                barrier,
+                collocation,
                 groups,
                 inversion,
                 order,
@@ -58,6 +65,7 @@ class Backend:
                 regression,
                 smoothing,
                 spacings,
+                strategies,
                 text,
             )
         threads = _thread_count(threads)
@@ -86,5 +94,13 @@ class Backend:
         self.bin_sample = partial(smoothing.bin_sample, threads=threads)
         self.convolve_rows = partial(smoothing.convolve_rows, threads=threads)
         self.read_grid = partial(smoothing.read_grid, threads=threads)
+
+        self.read_cubic = strategies.read_cubic
+        self.invert_cubic = strategies.invert_cubic
+        self.symmetric_bids = strategies.symmetric_bids
+        self.best_offers = strategies.best_offers
+        self.relax_rates = collocation.relax_rates
+        self.relax_ranks = barrier.relax_ranks
+        self.highest_rival = affiliation.highest_rival
 
         self.has_padded_digits = text.has_padded_digits

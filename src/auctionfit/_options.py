@@ -1,7 +1,7 @@
 """Checks of the options that several models and kernels share."""
 
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -28,4 +28,21 @@ def check_risk_aversion(value: object) -> None:
         raise SpecificationError(
             f"risk_aversion={value!r} is not a coefficient of relative risk aversion. Pass a "
             "number from 0 (risk neutral) up to, but not including, 1."
+        )
+
+
+def check_number(name: str, value: object, least: float, most: float) -> None:
+    """Refuse anything but a finite number between two bounds."""
+    if not (
+        isinstance(value, Real) and least <= float(value) <= most and np.isfinite(float(value))
+    ):
+        bounds = f" from {least:g}" * (least > -np.inf) + f" to {most:g}" * (most < np.inf)
+        raise SpecificationError(f"{name}={value!r} is not valid. Pass a number{bounds}.")
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    """Refuse anything but a whole number of at least some size."""
+    if isinstance(value, bool) or not (isinstance(value, Integral) and int(value) >= least):
+        raise SpecificationError(
+            f"{name}={value!r} is not valid. Pass a whole number of {least} or more."
         )

@@ -3,7 +3,7 @@
 sources = meson.project_source_root() / 'src' / '_kernels'
 
 tree = [package_marker, fs.copyfile('__init__.py')]
-foreach header : ['buckets', 'vector']
+foreach header : ['buckets', 'cubic', 'dense', 'vector']
   tree += fs.copyfile(sources / header + '.pxd')
 endforeach
 
@@ -28,7 +28,12 @@ dependencies = [
   declare_dependency(sources: tree),
 ]
 
-foreach kernel : ['groups', 'inversion', 'order', 'rao', 'regression', 'smoothing', 'spacings', 'text']
+kernels = [
+  'affiliation', 'barrier', 'collocation', 'groups', 'inversion', 'order', 'rao', 'regression',
+  'smoothing', 'spacings', 'strategies', 'text',
+]
+
+foreach kernel : kernels
   py.extension_module(
     kernel,
     fs.copyfile(sources / kernel + '.pyx'),

@@ -1,75 +1,56 @@
 """The equilibrium of like bidders with independent private values."""
 
-from numbers import Real
-from typing import Any, Protocol, runtime_checkable
-
 import numpy as np
 
 from auctionfit._backend import Backend
 from auctionfit._typing import Floats
-from auctionfit.core.rivals import Rivals, logit
-from auctionfit.errors import SpecificationError
-
-_LOGITS = np.sinh(np.linspace(-1, 1, 24_001) * np.arcsinh(32 / 5)) * 5
-"""Log odds of the ranks at which the integral is tabulated, closest where most bidders are."""
+from auctionfit.equilibrium.cubic import Cubic
+from auctionfit.equilibrium.game import Game, Strategy
 
 
-@runtime_checkable
-class Distribution(Protocol):
-    """The part of a frozen SciPy distribution that is used here."""
+def table_from(curve: Cubic, start: float, pace: float) -> Floats:
+    """The knots, heights and slopes of a curve from a threshold on.
 
-    def cdf(self, x: Any, /) -> Any: ...
-    def ppf(self, q: Any, /) -> Any: ...
-    def isf(self, q: Any, /) -> Any: ...
-
-
-def screened_share(values: Distribution, reserve: float | None, sign: int) -> float:
-    """The chance that a value does not meet the reserve."""
-    if not isinstance(values, Distribution):
-        raise SpecificationError(
-            f"values={values!r} is not a distribution. Pass a frozen SciPy one, such as "
-            "scipy.stats.lognorm(0.5)."
-        )
-    if reserve is None:
-        return 0.0
-    below = float(values.cdf(reserve)) if isinstance(reserve, Real) else np.nan
-    share = below if sign > 0 else 1 - below
-    if not share < 1:
-        raise SpecificationError(
-            f"No bidder can meet reserve={reserve!r}. Pass a number within the range of values."
-        )
-    return share
+    Bids leave the reserve within about 1 / pace of the threshold, so knots are added there.
+    """
+    if start <= curve.knots[0]:
+        return curve.table.copy()
+    start = min(start, 2 * curve.knots[-1])
+    added = start + min(20 / pace, -start / 2) * np.linspace(0, 1, 400) ** 2
+    knots = np.union1d(added, curve.knots[curve.knots > start])
+    knots = knots[np.diff(knots, append=0.0) > 1e-9 * -knots]
+    return np.vstack([knots, curve.with_slopes(knots)])
 
 
-class SymmetricEquilibrium:
+def integrate_bids(
+    worth: Floats, log_win: Floats, pace: Floats, first: float, backend: Backend
+) -> Cubic:
+    """Solve db/dx = (worth - b) pace from a first bid, where pace is the slope of `log_win`.
+
+    `worth` has rows of log ranks x, what winning by a hair is worth there, and its slope.
+    """
+    knots, heights, slopes = worth
+    bids = backend.symmetric_bids(log_win, heights, slopes / np.maximum(pace, 1e-200), first)
+    return Cubic.through(knots, bids, (heights - bids) * pace, backend)
+
+
+def solve_symmetric(game: Game) -> Strategy:
     """b(v) = v - ∫ W ** c dv / W(v) ** c, with c = 1 / (1 - risk aversion) (Holt 1980).
 
-    W is the chance of winning, and the integral starts at the weakest value that bids.
+    W is the chance of winning, and the integral starts at the weakest value that bids. An
+    externality adds to the value of beating a rival, but not to that of meeting the reserve.
     """
-
-    def __init__(
-        self, values: Distribution, rivals: Rivals, risk_aversion: float, sign: int
-    ) -> None:
-        self._values, self._sign, self._idle = values, sign, float(rivals.idle[0])
-        rank, above = 1 / (1 + np.exp([-_LOGITS, _LOGITS]))
-        self._markups = Backend().equilibrium_markups(
-            np.maximum.accumulate(sign * self._value(rank, above)),
-            rivals.log_win(rank) / (1 - risk_aversion),
-        )
-
-    def _value(self, rank: Floats, above: Floats) -> Floats:
-        """The value at a rank among those who bid. `above` is 1 - rank, without its rounding."""
-        weaker, stronger = self._idle + (1 - self._idle) * rank, (1 - self._idle) * above
-        lower, upper = (weaker, stronger)[:: self._sign]
-        value, low = np.empty_like(rank), lower < 0.5
-        value[low], value[~low] = self._values.ppf(lower[low]), self._values.isf(upper[~low])
-        if not np.isfinite(value).all():
-            raise SpecificationError(
-                "The distribution has missing or infinite quantiles. Check its parameters."
-            )
-        return value
-
-    def value_and_bid(self, rank: Floats) -> tuple[Floats, Floats]:
-        """The value and the bid at each rank among those who bid; a higher rank is a better bid."""
-        value = self._value(rank, 1 - rank)
-        return value, value - self._sign * np.interp(logit(rank), _LOGITS, self._markups)
+    (values,), sizes = game.values, game.sets[:, 0]
+    start = values.log_share_below(game.reserve)
+    worth = table_from(values.curve, start, sizes.max() / game.boldness[0])
+    weakest, log_rank = float(worth[1, 0]), worth[0]
+    worth[1] += game.externality[0, 0]
+    log_win = game.log_wins(0, log_rank[None, :])
+    weights = np.log(game.shares * sizes / game.counts[0]) + np.outer(log_rank, sizes - 1)
+    pace = np.einsum("im,m", np.exp(weights - log_win[:, None]), sizes - 1)
+    # A bidder who may be alone starts at the reserve, however far below her value it lies.
+    held = start > -np.inf or (sizes.min() == 1 and game.reserve > -np.inf)
+    first = game.reserve if held else max(game.reserve, float(worth[1, 0]))
+    boldness = game.boldness[0]
+    curve = integrate_bids(worth, log_win / boldness, pace / boldness, first, game.backend)
+    return Strategy(curve, game.reserve, weakest - first)

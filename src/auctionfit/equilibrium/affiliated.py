@@ -1,0 +1,126 @@
+"""The symmetric equilibrium with affiliated signals (Milgrom and Weber 1982, theorem 14).
+
+Signals are joined by a Gaussian copula with one correlation. A bidder's value is a mix of her own
+signal and the mean of all signals. The bid solves b'(x) = (v(x, x) - b) f(x | x) / F(x | x), where
+F(y | x) is the distribution of the highest rival signal given one's own, and v(x, y) the expected
+value given both.
+"""
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Floats
+from auctionfit.equilibrium.cubic import Cubic, differences
+from auctionfit.equilibrium.game import Strategy
+from auctionfit.equilibrium.outcomes import Outcomes, relative_gain
+from auctionfit.equilibrium.symmetric import integrate_bids, table_from
+from auctionfit.equilibrium.values import Values
+from auctionfit.errors import SpecificationError
+
+_STEP, _HIGHEST = 0.008, 7.6
+
+
+def _cumulative(heights: Floats) -> Floats:
+    """The integral along the scores (the last axis), to fourth order."""
+    totals = np.cumsum(heights, axis=-1) - (heights + heights[..., :1]) / 2
+    bends = np.gradient(heights, axis=-1, edge_order=2)
+    return np.asarray(_STEP * (totals - (bends - bends[..., :1]) / 12))
+
+
+class Affiliated:
+    """What a bidder expects, at each normal score of her own signal and of her highest rival's."""
+
+    def __init__(
+        self, values: Values, bidders: int, correlation: float, common: float, backend: Backend
+    ) -> None:
+        from scipy.special import log_ndtr
+
+        self._values, self._bidders, self._backend = values, bidders, backend
+        # The lowest score leaves the chance of winning within the range of floating point.
+        apart = (bidders - 1) * (1 - correlation) / (1 + (bidders - 1) * correlation)
+        self._scores = np.arange(-min(8.0, 33 / np.sqrt(apart + 1)), _HIGHEST, _STEP)
+        self._log_rank = log_ndtr(self._scores)
+        self._density = np.exp(-(self._scores**2) / 2) / np.sqrt(2 * np.pi)
+        self._stretch = self._density / np.exp(self._log_rank)
+        """The slope of the log rank in the score."""
+        signals = values.curve.with_slopes(self._log_rank)
+        signals[1] *= self._stretch
+        self._signals, self._loading = signals[0], np.sqrt(correlation)
+        step = 0.7 * np.sqrt((1 - correlation) / (1 + (bidders - 1) * correlation))
+        self._factors = np.arange(-12.0, 12.0, step) if correlation else np.zeros(1)
+        self._given_factor = backend.highest_rival(
+            self._scores, signals, self._factors, correlation, bidders - 1
+        )
+        self._rival_weight = common / bidders
+        self._own_weight = 1 - self._rival_weight * (bidders - 1)
+
+    def _beliefs(self, scores: Floats) -> Floats:
+        """The chance of each factor (rows) given each own score."""
+        gaps = self._factors[:, None] - self._loading * scores
+        weights = np.exp(-(gaps**2) / (2 * (1 - self._loading**2)))
+        return np.asarray(weights / weights.sum(axis=0))
+
+    def solve(self, reserve: float, boldness: float) -> tuple[Strategy, Outcomes]:
+        """The strategy, and what it earns."""
+        backend, log_rank, signals = self._backend, self._log_rank, self._signals
+        below, highest, others = self._given_factor
+        rivals = self._rival_weight * (highest * signals + (self._bidders - 2) * others)
+        beliefs = self._beliefs(self._scores)
+        chance, density, by_a_hair = np.einsum("ti,kti->ki", beliefs, [below, highest, rivals])
+        if not (chance > 1e-290).all():
+            raise SpecificationError(
+                f"{self._bidders} bidders are too many for affiliated signals. Use fewer."
+            )
+        # The rivals' part of the value, summed over the auctions won with each score's bid.
+        won = _cumulative(rivals) + rivals[:, :1] * below[:, :1] / (highest[:, :1] + 1e-300)
+        expected = self._own_weight * signals + np.einsum("ti,ti->i", beliefs, won) / chance
+
+        def rising(heights: Floats, slopes: Floats | None = None) -> Cubic:
+            slopes = differences(heights) / _STEP if slopes is None else slopes
+            return Cubic.through(log_rank, heights, slopes / self._stretch, backend)
+
+        if reserve >= expected[-1]:
+            raise SpecificationError(
+                "No bidder expects to gain by winning at the reserve. Pass a less demanding one."
+            )
+        screens = reserve > expected[0]
+        start = float(rising(expected).inverse(reserve)) if screens else -np.inf
+        worth = table_from(
+            rising(self._own_weight * signals + by_a_hair / density),
+            start,
+            self._bidders / boldness,
+        )
+        hazard = density / (chance * boldness)
+        log_win, pace = rising(_cumulative(hazard), hazard).with_slopes(worth[0])
+        pace[[0, -1]] = np.interp(worth[0, [0, -1]], log_rank, hazard / self._stretch)
+        first = reserve if screens else max(reserve, float(expected[0]))
+        curve = integrate_bids(worth, log_win, pace, first, backend)
+        weakest = float(self._values.curve(worth[0, 0]))
+        threshold = weakest if screens and self._rival_weight else reserve
+        strategy = Strategy(curve, threshold if screens else -np.inf, weakest - first)
+
+        bids = curve(log_rank)
+        winning = self._density * chance
+        wins, payments, surplus = (
+            np.array([self._above(winning * part, start)]) for part in (1.0, bids, expected - bids)
+        )
+        residual = self._residual(bids, won, start, boldness)
+        return strategy, Outcomes(wins, payments, surplus, residual)
+
+    def _above(self, heights: Floats, start: float) -> float:
+        """The integral over the scores whose log rank exceeds `start`."""
+        table = np.array([self._log_rank, _cumulative(heights), heights / self._stretch])
+        return float(table[1, -1] - self._backend.read_cubic(table, np.array([start]))[0, 0])
+
+    def _residual(self, bids: Floats, won: Floats, start: float, boldness: float) -> float:
+        """What a bidder gains by bidding as another score would, or by staying out."""
+        active = self._log_rank >= start
+        tested = np.flatnonzero(np.abs(self._scores) < 3.1)[::16]
+        tested = np.union1d(tested, np.flatnonzero(active)[:1] if start > -7 else tested)
+        beliefs = self._beliefs(self._scores[tested])
+        chance, rivals = np.einsum("tx,kty->kxy", beliefs, [self._given_factor[0], won])
+        gains = self._own_weight * self._signals[tested, None] + rivals / (chance + 1e-300) - bids
+        payoffs = np.sign(gains) * np.abs(gains / self._values.spread) ** boldness * chance * active
+        own = payoffs[np.arange(tested.size), tested]
+        mean = float(np.average(own, weights=self._density[tested]))
+        return relative_gain(own, np.maximum(payoffs.max(axis=1), 0), mean)

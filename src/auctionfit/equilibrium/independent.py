@@ -1,0 +1,81 @@
+"""Choose a method for bidders with independent values, and accept only what passes the check."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from auctionfit._typing import Floats
+from auctionfit.equilibrium.asymmetric import solve_asymmetric
+from auctionfit.equilibrium.game import Game, Strategy
+from auctionfit.equilibrium.on_grid import solve_on_grid
+from auctionfit.equilibrium.outcomes import Outcomes, evaluate
+from auctionfit.equilibrium.symmetric import solve_symmetric
+from auctionfit.errors import ConvergenceError
+
+TOLERANCE = 1e-3
+"""The largest residual of a solution that is returned, unless the user asks for another."""
+
+
+def check_residual(residual: float, tolerance: float) -> None:
+    """Refuse a poor solution."""
+    if not residual <= tolerance:
+        gain = f"still gain {residual:.2g} of her payoff" if residual < np.inf else "always gain"
+        raise ConvergenceError(
+            f"No equilibrium was found: a bidder could {gain} by deviating, and the tolerance is "
+            f"{tolerance:g}. Mass points, tails with no mean and large externalities are the usual "
+            "causes. Use smoother distributions or a reserve, or pass a larger tolerance."
+        )
+
+
+def _as_one_type(game: Game) -> Game | None:
+    """The symmetric game, if the types differ in nothing that affects their bids."""
+    rivals = game.counts - np.eye(len(game.values))
+    stakes = (rivals * game.externality).sum(axis=1) / max(game.counts.sum() - 1, 1)
+    alike = np.ptp(game.boldness) == 0 and np.ptp(stakes) <= 1e-14 * game.scale
+    if not (alike and all(values.like(game.values[0]) for values in game.values)):
+        return None
+    if len(game.values) > 1 and len(game.sets) > 1:
+        return None
+    sets = game.sets.sum(axis=1, keepdims=True)
+    return replace(game.among(np.zeros(1, np.int64)), sets=sets, externality=stakes[:1, None])
+
+
+def _value_shifts(game: Game) -> Floats | None:
+    """Each type's externality, if it is the same whoever wins and someone always does."""
+    faced = game.counts - np.eye(len(game.values)) > 0
+    shifts = np.where(faced, game.externality, -np.inf).max(axis=1)
+    alike = ((game.externality == shifts[:, None]) | ~faced).all()
+    return shifts if alike and len(game.sets) == 1 and game.reserve == -np.inf else None
+
+
+def _attempts(game: Game) -> Iterator[tuple[list[Strategy] | None, float]]:
+    """Solutions, each with the residual at which there is no point in trying further."""
+    symmetric = _as_one_type(game)
+    if symmetric is not None:
+        yield [solve_symmetric(symmetric)] * len(game.values), 1e-5
+    elif len(game.sets) == 1 and not game.externality.any():
+        yield solve_asymmetric(game, careful=False), 1e-6
+        yield solve_asymmetric(game, careful=True), 1e-5
+    elif (shifts := _value_shifts(game)) is not None:
+        values = [each.shifted(shift) for each, shift in zip(game.values, shifts, strict=True)]
+        found = solve_asymmetric(replace(game, values=values), careful=False)
+        pairs = zip(found or [], shifts, strict=False)
+        yield found and [replace(each, markup=each.markup - shift) for each, shift in pairs], 1e-5
+    yield solve_on_grid(game, careful=False), 3e-4
+    yield solve_on_grid(game, careful=True), 0.0
+
+
+def solve_game(game: Game, tolerance: float = TOLERANCE) -> tuple[list[Strategy], Outcomes]:
+    """Each type's equilibrium strategy, and what they earn."""
+    found: list[tuple[list[Strategy], Outcomes]] = []
+    residual = np.inf
+    with np.errstate(all="ignore"):  # A method that fails may overflow; the check rejects it.
+        for strategies, enough in _attempts(game):
+            if strategies is not None:
+                found.append((strategies, evaluate(game, strategies)))
+                residual = min(residual, found[-1][1].residual)
+            if residual <= min(enough, tolerance):
+                break
+    check_residual(residual, tolerance)
+    return min(found, key=lambda attempt: attempt[1].residual)
