@@ -1,6 +1,7 @@
 """The command, as a user calls it."""
 
 import html
+import io
 import re
 import signal
 import subprocess
@@ -32,10 +33,14 @@ def run(monkeypatch, capsys, tmp_path):
 
 
 def test_the_demo_gives_every_timber_bid_a_value(tmp_path):
-    command = [sys.executable, "-m", "auctionfit", "demo", "--out", tmp_path]
+    command = [sys.executable, "-m", "auctionfit", "demo", "--out", tmp_path, "--bootstrap=20"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "60,758 bids in 16,469 auctions; 0 rows dropped" in done.stdout
     assert "compiled backend" in done.stdout
+    closing = " ".join(done.stdout.split("\n\n")[-1].split())
+    assert re.match(
+        r"The optimal reserve .* is [\d,]+ \([\d,]+ to .* raises revenue .*% to ", closing
+    )
     values = pd.read_csv(tmp_path / "values.csv")
     assert (values["value"] > values["actual_bid"]).all()
     assert (tmp_path / "report.html").stat().st_size > 50_000
@@ -60,6 +65,44 @@ def test_the_command_gives_the_librarys_values(run):
     assert_allclose(written["value"], fit.values)
     assert_allclose(written["input_value"], table["value"])
     assert written["dropped_because"].dropna().to_dict() == {2: "bid is missing"}
+
+
+def test_simulated_bids_can_be_fitted_with_intervals(run):
+    draw = ["--values=lognorm(0.4, scale=100)", "--n-bidders=2", "--n-bidders=5", "--seed=1"]
+    assert run("simulate", "first-price", *draw, "--risk-aversion=0.5", "--out=bids.csv")[0] == 0
+    options = ["--risk-aversion=estimate", "--bootstrap=20", "--seed=2", "--cluster=auction"]
+    status, out, _ = run("first-price", "bids.csv", *options, "--seller-value=50", "--out=o")
+    saved = af.load("o/result.auctionfit")
+    assert status == 0
+    assert "20 draws of 1,000 clusters ('auction'), seed 2" in out
+    assert f"The optimal reserve is {saved.optimal_reserve(50):.4g}" in out
+    assert abs(saved.risk_aversion - 0.5) < 3 * saved.std_errors["risk_aversion"] < 0.3
+
+
+def test_types_are_simulated_to_the_screen(run):
+    values = ["--values", "a=uniform", "--values", "b=uniform(0, 2)", "--n-bidders", "a=1,b=1"]
+    status, out, _ = run("simulate", "first-price", *values, "--externality", "a,b=0.1")
+    table = pd.read_csv(io.StringIO(out))
+    assert (status, len(table)) == (0, 2000)
+    assert (table["bid"] > table["true_value"]).groupby(table["type"]).any()["a"]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--values=print(1)", "not a distribution"),
+        ("--values=lognorm", "not a distribution"),
+        ("--values=poisson(2)", "not a distribution"),
+        ("--n-bidders=two", "not a bidder set"),
+        ("--n-bidders=a=2", "real numbers"),
+        ("--externality=0.1", "not a loss"),
+        ("--seed=-1", "seed=-1"),
+    ],
+)
+def test_a_bad_simulation_is_named(run, option, message):
+    status, _, error = run("simulate", "first-price", option)
+    assert status == 2
+    assert message in error
 
 
 def test_counts_can_be_given_by_type(run):

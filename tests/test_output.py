@@ -38,7 +38,7 @@ def test_every_plot_has_labels_and_something_drawn(setting):
         stats.uniform(1, 1), auctions=300, n_bidders=[2, 4], seed=0, **setting
     )
     figure = quiet_fit(table, procurement="procurement" in setting).plot()
-    assert len(figure.axes) == 4
+    assert len(figure.axes) == 6
     for axes in figure.axes:
         assert all([axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel()])
         assert np.isfinite(axes.lines[0].get_ydata()).any()

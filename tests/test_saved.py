@@ -92,6 +92,19 @@ def test_a_loaded_result_is_the_saved_one(case, tmp_path):
     assert loaded.save(tmp_path / "second").read_bytes() == (tmp_path / "first").read_bytes()
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_a_loaded_result_keeps_its_draws_and_can_draw_again(case, tmp_path):
+    drawn = CASES[case]().bootstrap(20, seed=1)
+    loaded = af.load(drawn.save(tmp_path / "first"))
+    assert loaded.summary() == drawn.summary()
+    for again in loaded, loaded.bootstrap(20, seed=1):
+        found = (fit.interval("value_quantile", SHARES) for fit in (again, drawn))
+        pd.testing.assert_frame_equal(*found, check_exact=True)
+    assert loaded.save(tmp_path / "second").read_bytes() == (tmp_path / "first").read_bytes()
+    with pytest.raises(af.DataError, match="Pass the column itself"):
+        loaded.bootstrap(cluster="auction")
+
+
 def test_the_first_price_file_of_format_1_still_opens(tmp_path):
     fit = af.load(FIXTURES / "first-price-1.auctionfit")
     expected = json.loads((FIXTURES / "first-price-1.json").read_text())
@@ -101,6 +114,20 @@ def test_the_first_price_file_of_format_1_still_opens(tmp_path):
     assert_allclose(fit.params, expected["params"])
     assert_allclose(fit.value_quantile([0.5, 0.8], type="weak"), expected["weak_quantiles"])
     assert fit.report(tmp_path / "report.html").stat().st_size > 50_000
+    assert fit.revenue(format="second_price") > 0
+    with pytest.raises(af.DataError, match="Fit the model again"):
+        fit.bootstrap()
+
+
+def test_the_first_price_file_of_format_2_still_opens():
+    fit = af.load(FIXTURES / "first-price-2.auctionfit")
+    expected = json.loads((FIXTURES / "first-price-2.json").read_text())
+    assert dataclasses.asdict(fit.model).items() >= expected["options"].items()
+    assert_allclose(fit.values.sum(), expected["sum_of_values"])
+    assert_allclose([fit.params, fit.std_errors], [expected["params"], expected["std_errors"]])
+    assert_allclose(fit.interval("value_quantile", 0.5)["std_error"], expected["median_std_error"])
+    assert fit.summary().facts["Bootstrap"] == expected["bootstrap"]
+    assert (fit.bootstrap(20, seed=0).std_errors > 0).all()
 
 
 def test_no_changed_byte_gives_a_different_result(saved):
@@ -122,7 +149,7 @@ def test_a_damaged_or_foreign_file_is_refused(saved, spoil):
         af.load(saved)
 
 
-@pytest.mark.parametrize("change", [{"format_version": 2}, {"model": "Future"}])
+@pytest.mark.parametrize("change", [{"format_version": 3}, {"model": "Future"}])
 def test_a_newer_file_is_refused(saved, change):
     with pytest.raises(af.DataError, match=r"newer auctionfit.*Upgrade"):
         af.load(rewritten(saved, lambda document: document.update(change)))

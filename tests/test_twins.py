@@ -8,6 +8,7 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
@@ -17,7 +18,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import auctionfit as af
 from auctionfit import reference
 from auctionfit._backend import Backend
-from auctionfit.core.knots import knot_ranks
+from auctionfit.core.knots import Knots, knot_ranks
+from auctionfit.core.spacings import BORROWED, OWN
 
 MODULES = [module.name for module in pkgutil.iter_modules(reference.__path__)]
 
@@ -63,6 +65,26 @@ def solver_calls():
     }
 
 
+def smoothing_calls(sample):
+    """Groups with a gap, with noise, with too few bids, and with winners of an unknown count."""
+    parts = [np.append(sample, [0.1, 0.2, 0.3, 900]), sample[::3] ** 0.8, sample[:3], sample[::2]]
+    parts[1] = np.append(parts[1], np.linspace(0.5, 2, 20))
+    knots = [
+        replace(Knots.of(part.copy(), 1, Backend()), noise=0.002 * i)
+        for i, part in enumerate(parts)
+    ]
+    tables, sets = [k.table() for k in knots], np.array([[2, 3, 6, 1, 4], [1, 1, 1, 0.3, 0.7]])
+    starts = np.array([np.cumsum([0] + [t.shape[1] for t in tables]), [0, 1, 2, 3, 5]])
+    groups = np.array([(k.size, 0.2 * (i > 1), i == 3, k.size > 8) for i, k in enumerate(knots)])
+    rest = groups, sets, 1 - np.eye(4), 0.8, OWN, BORROWED
+    return {
+        "smooth_spacings": lambda k: map(
+            np.array, k.smooth_spacings(tables[0], knots[0].size, tables[0][1] ** 2, OWN)
+        ),
+        "pool_slopes": lambda k: map(np.array, k.pool_slopes(np.hstack(tables), starts, *rest)),
+    }
+
+
 def calls(size):
     """For each kernel, a function that runs it on a backend with seeded input of that size."""
     rng = np.random.default_rng(size)
@@ -78,9 +100,8 @@ def calls(size):
     terms = np.column_stack([x, few == 1, few == 2])
     origin, step, at = np.array([-2.0, -1.0]), np.array([0.1, 0.2]), rng.normal(size=(2, 40))
     grid, rank = rng.uniform(size=(40, 900)), np.linspace(0.01, 0.99, 60)
-    ratio, precisions = np.log(rng.gamma(9, 1 / 9, 60) * (1 + rank)), rng.uniform(0.1, 50, (4, 12))
+    packed, repeats = Backend().pack_terms(terms, np.zeros(3)), grid[:, [0, 1, 0, 2, 3]]
     text = rng.choice(np.frombuffer(b"0017.;\n", np.uint8), size)
-    cells = np.array([rank, rank**2])
     orders = [np.array(pair, np.int32) for pair in ([-1, 0], [0, -1], [1, 0], [0, 1], [-1, -1])]
     cubic = np.array([rank, rank**3 + rank, 3 * rank**2 + 1])
     return {
@@ -112,12 +133,17 @@ def calls(size):
             )
         ],
         "type_cdfs": lambda k: [k.type_cdfs(masses, np.array([1.0, 2.0, 0.5]))],
-        "cross_products": lambda k: k.cross_products(
-            terms, pairs[1], np.array([1.0, 0, 0, 0.5]), weights, few, 5
-        ),
-        "smooth_spacings": lambda k: k.smooth_spacings(
-            cells, cells[:, ::2].copy(), ratio, np.full(60, 9.0), np.full(60, 0.7), precisions
-        ),
+        "pack_terms": lambda k: k.pack_terms(terms, np.array([1.0, 0, 0])),
+        "cross_products": lambda k: k.cross_products(*packed, 3, pairs[1], 0.5, weights, few, 5),
+        "solve_in_order": lambda k: [k.solve_in_order(repeats.T @ repeats, np.full(4, 1e-9))],
+        "weigh_terms": lambda k: [k.weigh_terms(*packed, np.array([0.3, -1, 2]), 0.5)],
+        "repeat_groups": lambda k: k.repeat_groups(np.arange(size + 1) * 3 // 2, few + np.int64(1)),
+        "reserve_outcomes": lambda k: [
+            k.reserve_outcomes(np.linspace(low, 1, 60), rank**2, *sets, 0.6)
+            for low in (0, 0.3)
+            for sets in (np.array([[3.0], [1]]), np.array([[1, 2, 7], [0.1, 0.4, 0.5]]))
+        ],
+        **smoothing_calls(x[:20_000]),
         "kernel_sums": lambda k: [
             k.kernel_sums(pairs[:d, :5000].copy(), weights[:5000], at[:d], step[:d], shape, o[:d])
             for d in (1, 2)

@@ -227,3 +227,31 @@ def merge_rows(
                 out[i] = NAN
             else:
                 out[i] = -1
+
+
+def repeat_groups(const int64_t[::1] starts, const int64_t[::1] counts):
+    """Lay out each group's run of rows as often as its count says.
+
+    Returns the group that each copy is of; and for each new row, its copy and its old row.
+    """
+    cdef Py_ssize_t groups = counts.shape[0], g, i, copies = 0, size = 0, _copy
+    cdef bint valid = True
+    check_lengths(starts.shape[0], groups + 1)
+    with nogil:
+        for g in range(groups):
+            valid &= counts[g] >= 0 and starts[g + 1] >= starts[g]
+            copies, size = copies + counts[g], size + counts[g] * (starts[g + 1] - starts[g])
+    if not valid:
+        raise ValueError("counts must not be negative, nor starts fall")
+    cdef int64_t[::1] chosen = np.empty(copies, np.int64), rows = np.empty(size, np.int64)
+    cdef int32_t[::1] codes = np.empty(size, np.int32)
+    copies = size = 0
+    with nogil:
+        for g in range(groups):
+            for _copy in range(counts[g]):
+                for i in range(starts[g], starts[g + 1]):
+                    codes[size], rows[size] = copies, i
+                    size += 1
+                chosen[copies] = g
+                copies += 1
+    return chosen.base, codes.base, rows.base

@@ -56,6 +56,14 @@ cdef inline Py_ssize_t count_below(const double* x, Py_ssize_t n, double limit) 
     return low
 
 
+cdef inline double power(double base, int exponent) noexcept nogil:
+    cdef double result = 1.0
+    while exponent > 0:
+        result *= base if exponent & 1 else 1.0
+        base, exponent = base * base, exponent >> 1
+    return result
+
+
 cdef inline double vexp(double x) noexcept nogil:
     """exp(x), flushed to 0 below -708 and capped at exp(709)."""
     cdef double magic = 6755399441055744.0  # adding 1.5 * 2**52 rounds to an integer

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionfit._typing import Floats, Ints
-from auctionfit.errors import DataError
+from auctionfit.errors import DataError, SpecificationError
 
 
 def as_floats(name: str, data: ArrayLike) -> Floats:
@@ -46,6 +46,14 @@ def as_counts(name: str, data: ArrayLike, least: int) -> Ints:
             f"{name} holds {array[~valid].flat[0]:g}. Pass whole numbers from {least} to a million."
         )
     return array.astype(np.int64)
+
+
+def as_shares(q: ArrayLike) -> Floats:
+    """Numbers from 0 to 1."""
+    shares = as_floats("q", q)
+    if ((shares < 0) | (shares > 1)).any():
+        raise SpecificationError("q is a share. Pass numbers from 0 to 1, not percentages.")
+    return shares
 
 
 def as_weights(weights: ArrayLike, size: int) -> Floats:

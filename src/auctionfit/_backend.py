@@ -46,8 +46,10 @@ class Backend:
                 groups,
                 inversion,
                 order,
+                pooling,
                 rao,
                 regression,
+                reserves,
                 smoothing,
                 spacings,
                 strategies,
@@ -61,19 +63,23 @@ class Backend:
                 groups,
                 inversion,
                 order,
+                pooling,
                 rao,
                 regression,
+                reserves,
                 smoothing,
                 spacings,
                 strategies,
                 text,
             )
-        threads = _thread_count(threads)
+        self.threads = threads = _thread_count(threads)
+        self._name = backend
 
         self.number_keys = groups.number_keys
         self.count_rows = groups.count_rows
         self.possible_repeats = groups.possible_repeats
         self.shared_value = groups.shared_value
+        self.repeat_groups = groups.repeat_groups
         self.sum_rows = groups.sum_rows
         self.spread_labels = partial(groups.spread_labels, threads=threads)
         self.rescale_rows = partial(groups.rescale_rows, threads=threads)
@@ -87,7 +93,11 @@ class Backend:
 
         self.order_statistics = partial(order.order_statistics, threads=threads)
         self.type_cdfs = partial(rao.type_cdfs, threads=threads)
+        self.pack_terms = regression.pack_terms
         self.cross_products = regression.cross_products
+        self.solve_in_order = regression.solve_in_order
+        self.weigh_terms = regression.weigh_terms
+        self.pool_slopes = pooling.pool_slopes
         self.smooth_spacings = spacings.smooth_spacings
 
         self.kernel_sums = partial(smoothing.kernel_sums, threads=threads)
@@ -102,5 +112,9 @@ class Backend:
         self.relax_rates = collocation.relax_rates
         self.relax_ranks = barrier.relax_ranks
         self.highest_rival = affiliation.highest_rival
+        self.reserve_outcomes = reserves.reserve_outcomes
 
         self.has_padded_digits = text.has_padded_digits
+
+    def __reduce__(self) -> tuple[type["Backend"], tuple[BackendName, int]]:
+        return Backend, (self._name, self.threads)

@@ -22,12 +22,12 @@ def check_flag(name: str, value: object) -> None:
         raise SpecificationError(f"{name}={value!r} is not a switch. Pass True or False.")
 
 
-def check_risk_aversion(value: object) -> None:
+def check_risk_aversion(value: object, also: str = "") -> None:
     """Refuse a coefficient a for which the utility x ** (1 - a) is not concave and rising."""
     if not (isinstance(value, Real) and 0 <= float(value) < 1):
         raise SpecificationError(
             f"risk_aversion={value!r} is not a coefficient of relative risk aversion. Pass a "
-            "number from 0 (risk neutral) up to, but not including, 1."
+            f"number from 0 (risk neutral) up to, but not including, 1{also}."
         )
 
 

@@ -22,15 +22,23 @@ class ConvergenceError(AuctionFitError):
 
 
 class AuctionFitWarning(UserWarning):
-    """The base of every doubt. Each also stands in a result's ``diagnostics["warnings"]``."""
+    """The base of every doubt. Those of a fit also stand in its ``diagnostics["warnings"]``."""
 
 
 class AssumptionWarning(AuctionFitWarning):
     """The estimate rests on an assumption that the table left open."""
 
 
+class BootstrapWarning(AuctionFitWarning):
+    """Intervals may be too narrow: draws failed, or there are few draws or clusters."""
+
+
 class CollinearityWarning(AuctionFitWarning):
     """A covariate adds nothing to the others and has no coefficient."""
+
+
+class CounterfactualWarning(AuctionFitWarning):
+    """A counterfactual rests on a few extreme bids, or stops at the edge of what was seen."""
 
 
 class DroppedRowsWarning(AuctionFitWarning):

@@ -3,9 +3,10 @@
 sources = meson.project_source_root() / 'src' / '_kernels'
 
 tree = [package_marker, fs.copyfile('__init__.py')]
-foreach header : ['buckets', 'cubic', 'dense', 'vector']
+foreach header : ['buckets', 'cubic', 'dense', 'rivals', 'spacings', 'vector']
   tree += fs.copyfile(sources / header + '.pxd')
 endforeach
+tree += fs.copyfile(sources / 'gamma.pxi')
 
 directives = [
   'language_level=3',
@@ -29,8 +30,8 @@ dependencies = [
 ]
 
 kernels = [
-  'affiliation', 'barrier', 'collocation', 'groups', 'inversion', 'order', 'rao', 'regression',
-  'smoothing', 'spacings', 'strategies', 'text',
+  'affiliation', 'barrier', 'collocation', 'groups', 'inversion', 'order', 'pooling', 'rao',
+  'regression', 'reserves', 'smoothing', 'spacings', 'strategies', 'text',
 ]
 
 foreach kernel : kernels

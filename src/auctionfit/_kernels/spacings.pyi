@@ -1,10 +1,5 @@
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Mask
 
 def smooth_spacings(
-    cells: Floats,
-    points: Floats,
-    log_ratio: Floats,
-    weight: Floats,
-    log_cap: Floats,
-    precisions: Floats,
-) -> tuple[Floats, Floats, Floats]: ...
+    knots: Floats, items: float, log_centre: Floats, priors: Floats
+) -> tuple[Floats, Floats, Mask, float]: ...

@@ -5,15 +5,17 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from auctionfit import FirstPrice, __version__, datasets
+from auctionfit.cli import simulate
 from auctionfit.cli.check import check_file
-from auctionfit.cli.options import Compute, Out, Source, flatten
+from auctionfit.cli.options import Compute, Out, Resample, Source, flatten
 from auctionfit.cli.outputs import check_out, deliver
 from auctionfit.errors import AuctionFitError, AuctionFitWarning
+from auctionfit.models.first_price.reserve_summary import verdict
 
 app = typer.Typer(
     add_completion=False,
@@ -22,10 +24,21 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+app.add_typer(simulate.app, name="simulate")
+
+_TIMBER = "auctionfit.datasets.timber()"
+
 Covariates = Annotated[
     str | None, typer.Option(metavar="FORMULA", help='Such as "log(appraisal) + C(year)".')
 ]
 Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
+
+
+def _number_or_word(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _show_version(asked: bool) -> None:
@@ -45,15 +58,21 @@ def _program(
 
 @app.command()
 @flatten
-def demo(*, out: Out = Path("auctionfit-demo"), compute: Compute) -> None:
-    """Estimate the values behind 60,758 US Forest Service timber bids."""
+def demo(
+    *,
+    out: Out = Path("auctionfit-demo"),
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="The number of draws.")] = 199,
+    compute: Compute,
+) -> None:
+    """Estimate the values behind 60,758 US Forest Service timber bids, and the optimal reserve."""
     check_out(out, None)
     table = datasets.timber()
     model = FirstPrice(
         covariates="log(adv_value) + log(hhi) + C(year) + C(forest)", **compute.keywords()
     )
     result = model.fit(table, auction="auctionid", bid="actual_bid")
-    deliver(table, replace(result, _source="auctionfit.datasets.timber()"), out)
+    result = replace(Resample(bootstrap=bootstrap, seed=1).apply(result), _source=_TIMBER)
+    deliver(table, result, out, verdict(result, None))
 
 
 @app.command()
@@ -81,11 +100,16 @@ def first_price(
         bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
     ] = False,
     risk_aversion: Annotated[
-        float, typer.Option(help="Constant relative risk aversion, below 1.")
-    ] = 0.0,
+        str,
+        typer.Option(metavar="A", help='Constant relative risk aversion: below 1, or "estimate".'),
+    ] = "0",
+    seller_value: Annotated[
+        float | None, typer.Option(help="End with the optimal reserve for this own value.")
+    ] = None,
     textbook: Annotated[
         bool, typer.Option("--textbook", help="Use the trimmed kernel estimator.")
     ] = False,
+    resample: Resample,
     out: Out = None,
     compute: Compute,
 ) -> None:
@@ -98,14 +122,15 @@ def first_price(
         homogenization="additive" if additive else "multiplicative",
         procurement=procurement,
         known_count=not unknown_count,
-        risk_aversion=risk_aversion,
+        risk_aversion=_number_or_word(risk_aversion),
         method="textbook" if textbook else "spacings",
         **compute.keywords(),
     )
     check_out(out, source.file)
     table, log = source.read()
-    result = model._fit(source.bids(table, log, model), **source.roles(table))
-    deliver(table, replace(result, _source=source.options().call(source.file)), out)
+    result = resample.apply(model._fit(source.bids(table, log, model), **source.roles(table)))
+    result = replace(result, _source=source.options().call(source.file))
+    deliver(table, result, out, None if seller_value is None else verdict(result, seller_value))
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import pandas as pd
 import typer
@@ -16,7 +16,10 @@ from auctionfit.data.bids import Bids
 from auctionfit.data.columns import find_column, role_column
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.errors import ReadingWarning, SpecificationError
-from auctionfit.models.base import Model
+from auctionfit.inference.bootstrap import check_bootstrap
+from auctionfit.models.base import Model, Result
+
+AnyResult = TypeVar("AnyResult", bound=Result[Any])
 
 Out = Annotated[
     Path | None,
@@ -70,6 +73,30 @@ class Compute:
 
 def _takes(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resample:
+    """Whether and how to bootstrap."""
+
+    bootstrap: Annotated[int, _takes("N", "Add intervals from this many draws.")] = 0
+    seed: Annotated[int | None, _takes("N", "The same seed gives the same draws.")] = None
+    cluster: Annotated[
+        list[str] | None, _takes("COL", "Resample these clusters, not auctions.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.bootstrap:
+            check_bootstrap(self.bootstrap, self.seed, 0.95, None, None)
+        elif self.cluster:
+            raise SpecificationError("--cluster is for the bootstrap. Add --bootstrap 999.")
+
+    def apply(self, result: AnyResult) -> AnyResult:
+        """The result, with intervals if they were asked for."""
+        if not self.bootstrap:
+            return result
+        clusters: Any = self.cluster or None
+        return result.bootstrap(self.bootstrap, seed=self.seed, cluster=clusters)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """What a model's command prints and writes."""
 
+import textwrap
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Result
 from auctionfit.output.exports import safe_for_spreadsheets
 from auctionfit.output.files import replacing
+from auctionfit.output.summary import WIDTH
 
 FILES = ("values.csv", "report.html", "result.auctionfit")
 
@@ -30,11 +32,19 @@ def check_out(out: Path | None, source: Path | None) -> None:
             )
 
 
-def deliver(table: pd.DataFrame, result: Result[Any], out: Path | None) -> None:
-    """Print the summary. Write all the files, or none if anything stops that."""
+def deliver(
+    table: pd.DataFrame, result: Result[Any], out: Path | None, closing: str | None = None
+) -> None:
+    """Print the summary, write the files, and end with a closing paragraph."""
     typer.echo(result.summary())
-    if out is None:
-        return
+    if out is not None:
+        _write(table, result, out)
+    if closing is not None:
+        typer.echo("\n" + textwrap.fill(closing, WIDTH))
+
+
+def _write(table: pd.DataFrame, result: Result[Any], out: Path) -> None:
+    """All the files, or none if anything stops that."""
     values, reasons = result.values.to_numpy(), np.full(len(table), "", dtype=object)
     reasons[np.isnan(values)] = result.dropped["reason"].to_numpy()
     rows = with_column(with_column(table, "value", values), "dropped_because", reasons)

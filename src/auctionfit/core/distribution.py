@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from auctionfit._arrays import as_floats, as_shares, like_input
 from auctionfit._backend import Backend
 from auctionfit._typing import Floats, Mask
 from auctionfit.core.group import Curve
 from auctionfit.core.knots import MIN_DISTINCT, Knots, knot_ranks
-from auctionfit.core.spacings import Spacings
+from auctionfit.core.spacings import smooth_alone
 from auctionfit.errors import IdentificationError
 
 
@@ -63,6 +65,11 @@ class ValueDistribution:
         """The share of bidders who are weaker than every bidder seen."""
         return float(self._table.cdf[0])
 
+    @property
+    def points(self) -> tuple[Floats, Floats]:
+        """Ranks, and values with the high bid winning, between which the distribution is linear."""
+        return self._table.cdf, self._table.value
+
     def _ends(self, below: float, above: float) -> tuple[float, float]:
         return np.nan if self.silent_below else below, np.nan if self.silent_above else above
 
@@ -100,11 +107,9 @@ class ValueDistribution:
             np.bincount(cluster, x) / np.bincount(cluster) for x in (amounts, shares, events)
         )
         knots = Knots(amount, share * size + 0.5, np.ones(amount.size, np.int64), size)
-        flat = np.zeros(amount.size)
-        spacings = Spacings(knots, flat, self.backend, observations=np.diff(events))
-        log_slope = spacings.smooth_alone(flat, knots.rank, flat).log_slope
+        slopes = smooth_alone(knots, np.zeros(amount.size), self.backend, np.diff(events))
         scale = np.log1p(1 / size)
-        return amount, scale - log_slope, spacings.wild, scale - spacings.log_slope
+        return amount, scale - slopes.smooth, slopes.wild, scale - slopes.raw
 
     def density(self, value: Floats) -> Floats:
         """A smooth estimate of the derivative of `cdf`."""
@@ -114,3 +119,33 @@ class ValueDistribution:
         height = np.where(wild[cell], log_mean[cell], np.interp(value, amount, log_density))
         inside = np.interp(value, self._table.value[[0, -1]], [1.0, 1.0], *self._ends(0.0, 0.0))
         return np.asarray(np.exp(height) * inside)
+
+
+@dataclass(frozen=True, repr=False)
+class FittedDistribution:
+    """An estimated distribution of values, under SciPy's names. It is NaN where data are silent."""
+
+    _values: ValueDistribution
+
+    def cdf(self, v: ArrayLike) -> Floats | float:
+        """The share of values at or below v."""
+        return like_input(self._values.cdf(as_floats("v", v)))
+
+    def sf(self, v: ArrayLike) -> Floats | float:
+        """The share of values above v."""
+        return 1 - self.cdf(v)
+
+    def pdf(self, v: ArrayLike) -> Floats | float:
+        """A smooth estimate of the density at v."""
+        return like_input(self._values.density(as_floats("v", v)))
+
+    def ppf(self, q: ArrayLike) -> Floats | float:
+        """The inverse of `cdf`."""
+        return like_input(self._values.quantile(as_shares(q)))
+
+    def isf(self, q: ArrayLike) -> Floats | float:
+        """The inverse of `sf`."""
+        return self.ppf(1 - as_shares(q))
+
+    def __repr__(self) -> str:
+        return f"<FittedDistribution with median {self.ppf(0.5):.6g}>"

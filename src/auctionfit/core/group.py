@@ -1,5 +1,6 @@
 """What goes into the inversion and what comes out of it."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,14 +38,14 @@ class Group:
     @property
     def spans(self) -> list[slice]:
         """Where each type's bids lie."""
-        return [slice(a, b) for a, b in zip(self.starts[:-1], self.starts[1:], strict=True)]
+        return [slice(*pair) for pair in itertools.pairwise(self.starts.tolist())]
 
     def at_risk(self, kind: int, events: Floats, observed: Floats) -> Floats:
         """Bidders of a type known to lie at or below each point, given the bids seen below it."""
         if self.rivals.winners_only:
             return np.asarray(self.bids.size * self.rivals.winners_at_risk(observed)[kind])
         size, screened = self.starts[kind + 1] - self.starts[kind], self.market.screened[kind]
-        return np.asarray(events + size * screened / (1 - screened))
+        return np.asarray(events + size * screened / (1 - screened)) if screened else events
 
 
 @dataclass(frozen=True)

@@ -50,12 +50,12 @@ def _curve(
 ) -> Curve:
     """The monotone curve over the knots that bracket a type's bids."""
     size = int(group.starts[kind + 1] - group.starts[kind])
-    first, last = np.searchsorted(events, [0.25, size - 0.25])
+    first, last = events.searchsorted([0.25, size - 0.25]).tolist()
     keep = slice(max(first - 1, 0), last + 1)
     bid, events = knots.amount[keep], events[keep]
     raw = bid + markups[keep]
-    cells = np.diff(events, prepend=0.0, append=size)
-    value = backend.increasing_fit(raw, (cells[:-1] + cells[1:]) / 2 + 1e-3)
+    padded = np.concatenate([[0.0], events, [size]])
+    value = backend.increasing_fit(raw, (padded[2:] - padded[:-2]) / 2 + 1e-3)
     observed = (knots.place[keep] - 0.5) / knots.size
     return Curve(index, kind, size, bid, raw, value, events, group.at_risk(kind, events, observed))
 
@@ -67,32 +67,23 @@ def inverse_bids(
     quantiles = _quantiles_by_reserve(groups, knots, risk_aversion, backend)
     if len(groups[0].spans) == 1:
         events = [k.place[None, :] - 0.5 for k in knots]
-        factors = [
-            group.rivals.markup_factor(fit.rank)[None, :]
-            for group, fit in zip(groups, quantiles, strict=True)
-        ]
+        markups = [fit.markup[None, :] for fit in quantiles]
     else:
         events = [_count_types(g, k, sign, backend) for g, k in zip(groups, knots, strict=True)]
         counts = [
             TypeCounts(counted, fit.rank, group.rivals)
             for counted, fit, group in zip(events, quantiles, groups, strict=True)
         ]
-        factors = [
+        markups = [
             types.rivals.type_factors(types.rank, type_cdfs(types, hazards, backend), hazards)
-            for types, hazards in zip(counts, relative_hazards(counts), strict=True)
+            * ((1 - risk_aversion) * fit.slope)
+            for types, hazards, fit in zip(counts, relative_hazards(counts), quantiles, strict=True)
         ]
     return [
-        _curve(
-            i,
-            kind,
-            group,
-            knots[i],
-            (1 - risk_aversion) * factors[i][kind] * quantiles[i].slope,
-            events[i][kind],
-            backend,
-        )
+        _curve(i, kind, group, knots[i], markups[i][kind], events[i][kind], backend)
         for i, group in enumerate(groups)
-        for kind in np.flatnonzero(np.diff(group.starts)).tolist()
+        for kind, span in enumerate(group.spans)
+        if span.stop > span.start
     ]
 
 

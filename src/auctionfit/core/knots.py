@@ -1,7 +1,9 @@
 """A few hundred order statistics that stand in for a whole sample."""
 
 import itertools
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -19,13 +21,17 @@ MAX_PILE = 0.1
 _MIN_PILE = 8
 
 
+@lru_cache(maxsize=2048)  # A bootstrap meets the same sizes again and again.
 def knot_ranks(size: int) -> Ints:
     """Zero-based ranks, symmetric about the median and denser in the tails, extremes included."""
-    cells = int(np.clip(8 * np.cbrt(size), 8, 256)) // 2 * 2
-    lower = np.round((size - 1) * np.sin(np.linspace(0, np.pi / 4, cells // 2 + 1)[:-1]) ** 2)
-    doubling = 2.0 ** np.arange(63)
-    lower = np.concatenate([lower, doubling[doubling < lower[2]]]).astype(np.int64)
-    return np.unique(np.concatenate([lower, [(size - 1) // 2, size // 2], size - 1 - lower]))
+    half = int(min(max(8 * math.cbrt(size), 8), 256)) // 2
+    lower = np.rint((size - 1) * np.sin(np.arange(half) * (np.pi / 4 / half)) ** 2).astype(np.int64)
+    doubling = 1 << np.arange(max(int(lower[2]) - 1, 0).bit_length())
+    lower = np.concatenate([lower, doubling, [(size - 1) // 2]])
+    both = np.sort(np.concatenate([lower, size - 1 - lower]))
+    ranks: Ints = both[np.append(True, both[1:] > both[:-1])]
+    ranks.flags.writeable = False
+    return ranks
 
 
 def _between_heaps(place: Floats, ties: Ints) -> Mask:
@@ -59,9 +65,10 @@ class Knots:
     def of(cls, sample: Floats, sign: int, backend: Backend) -> Self:
         """The knots of ``sign * sample``."""
         amount, below, ties = backend.order_statistics(sample, knot_ranks(sample.size))
-        distinct = np.append(True, np.diff(amount) > 0)
-        amount, place, ties = amount[distinct], (below + (ties + 1) / 2)[distinct], ties[distinct]
-        keep = ~_between_heaps(place, ties)
+        place, keep = below + (ties + 1) / 2, np.ones(ties.size, dtype=bool)
+        keep[1:] = amount[1:] > amount[:-1]
+        if np.count_nonzero(ties >= _MIN_PILE) >= 3:
+            keep[keep] = ~_between_heaps(place[keep], ties[keep])
         amount, place, ties = amount[keep], place[keep], ties[keep]
         if sign < 0:
             return cls(-amount[::-1], sample.size + 1 - place[::-1], ties[::-1], sample.size)
@@ -84,8 +91,21 @@ class Knots:
     @property
     def cell_sizes(self) -> Floats:
         """The number of items between neighbouring knots, mass points left out."""
+        if self.ties.max() < _MIN_PILE:
+            return self.place[1:] - self.place[:-1]
         surplus = np.where(self.piled, self.ties - self._usual_ties, 0)
         return np.asarray(np.diff(self.place) - (surplus[:-1] + surplus[1:]) / 2)
+
+    def table(self) -> Floats:
+        """The form that the smoothing kernels take."""
+        table = np.ones((5, self.amount.size))
+        table[0], table[1], table[2], table[3:, :-1] = (
+            self.amount,
+            self.rank,
+            self.noise,
+            self.cell_sizes,
+        )
+        return table
 
     def largest_pile(self, sign: int = 1) -> tuple[float, int]:
         """The amount and count of the largest mass point, if it is small enough to work around."""

@@ -52,31 +52,36 @@ class Rivals:
     @property
     def totals(self) -> Floats:
         """The distinct numbers of bidders, in ascending order."""
-        return self._sizes[0]
+        return np.asarray(self.sizes[0])
 
     @property
     def contested(self) -> bool:
         """Whether every type that takes part has a rival in some bidder set."""
+        if self.totals[0] > 1:
+            return True
         with_rivals = self.counts[self.counts.sum(axis=1) > 1].sum(axis=0)
         return bool((with_rivals[self.bidders > 0] > 0).all())
 
     @cached_property
-    def _idle(self) -> float:
+    def mean_idle(self) -> float:
+        """`idle` over all types."""
         return float(self.bidders @ self.idle / self.bidders.sum())
 
     @cached_property
-    def _sizes(self) -> tuple[Floats, Floats]:
-        """The distinct numbers of bidders and their shares."""
-        sizes, which = np.unique(self.counts.sum(axis=1), return_inverse=True)
-        return sizes, np.bincount(which, self.shares).astype(np.float64)
+    def sizes(self) -> Floats:
+        """Rows of the distinct numbers of bidders, and of their shares."""
+        if self.shares.size == 1:
+            return np.array([[self.counts.sum()], self.shares])
+        shares = np.bincount(self.counts.sum(axis=1).astype(np.intp), self.shares)
+        return np.array([np.flatnonzero(shares), shares[shares > 0]], dtype=np.float64)
 
     def _beaten(self, rank: Floats) -> Floats:
         """The chance of beating one given rival."""
-        return self._idle + (1 - self._idle) * rank
+        return self.mean_idle + (1 - self.mean_idle) * rank
 
     def _log_power_sum(self, rank: Floats, derivative: int) -> Floats:
         """The log of Σ_n share_n x ** n, or of a derivative of it in x, at x = `_beaten(rank)`."""
-        sizes, weights = self._sizes
+        sizes, weights = self.sizes
         for step in range(derivative):
             weights = weights * (sizes - step)
         powers, weights = sizes[weights > 0] - derivative, weights[weights > 0]
@@ -90,8 +95,8 @@ class Rivals:
 
     @cached_property
     def _unsold(self) -> float:
-        sizes, shares = self._sizes
-        return float(shares @ self._idle**sizes)
+        sizes, shares = self.sizes
+        return float(shares @ self.mean_idle**sizes)
 
     def observed_rank(self, rank: Floats) -> Floats:
         """The share of observed bids below that of a bidder of the given rank."""
@@ -110,26 +115,27 @@ class Rivals:
         for _ in range(100):
             level, beaten = self._log_power_sum(rank, 0), self._beaten(rank)
             step = (level - target) * np.exp(level - self.log_win(rank)) / beaten
-            rank = (beaten * np.exp(-step) - self._idle) / (1 - self._idle)
+            rank = (beaten * np.exp(-step) - self.mean_idle) / (1 - self.mean_idle)
             if step.max() < 1e-13:
                 break
         return np.clip(rank, RANKS[0], RANKS[-1])
 
-    def _observed_density(self, rank: Floats) -> Floats:
+    def observed_density(self, rank: Floats) -> Floats:
+        """The derivative of `observed_rank`."""
         if not self.winners_only:
             return np.ones_like(rank)
-        return np.exp(self.log_win(rank)) * ((1 - self._idle) / (1 - self._unsold))
+        return np.exp(self.log_win(rank)) * ((1 - self.mean_idle) / (1 - self._unsold))
 
     def markup_factor(self, observed: Floats) -> Floats:
         """A risk-neutral markup over the quantile density of the observed bids."""
         rank = self.bidder_rank(observed)
-        ratio = np.exp(self.log_win(rank) - self._log_power_sum(rank, 2)) / (1 - self._idle)
-        return np.asarray(ratio * self._observed_density(rank))
+        ratio = np.exp(self.log_win(rank) - self._log_power_sum(rank, 2)) / (1 - self.mean_idle)
+        return np.asarray(ratio * self.observed_density(rank))
 
     def winners_at_risk(self, observed: Floats) -> Floats:
         """Per winning bid, the number of bidders of each type in auctions won below that rank."""
         rank = self.bidder_rank(observed)
-        total = self._observed_density(rank) * self._beaten(rank) / (1 - self._idle)
+        total = self.observed_density(rank) * self._beaten(rank) / (1 - self.mean_idle)
         return np.outer(self.bidders / self.bidders.sum(), total)
 
     def type_factors(self, observed: Floats, cdfs: Floats, strength: Floats) -> Floats:

@@ -49,7 +49,40 @@ def _as_frame(table: Table) -> pd.DataFrame:
     )
 
 
-class Bids:
+class Rows:
+    """Bids as an estimator sees them: amounts, and the auction of each."""
+
+    def __init__(self, amount: Floats, member: Codes, n_auctions: int, backend: Backend) -> None:
+        self.amount, self.member, self.n_auctions, self.backend = (
+            amount,
+            member,
+            n_auctions,
+            backend,
+        )
+        self.live = np.ones(n_auctions, dtype=bool)
+        """The auctions that have not been dropped whole."""
+
+    @property
+    def usable(self) -> Codes:
+        """Each row's auction, or -1 if the row has been dropped."""
+        return self.member
+
+    @cached_property
+    def _sizes(self) -> Codes:
+        return self.backend.count_rows(self.member, self.n_auctions)
+
+    def count(self, auction: Codes) -> Codes:
+        """The number of rows of each auction, given each row's auction or -1."""
+        if auction is self.member:
+            return self._sizes
+        return self.backend.count_rows(auction, self.n_auctions)
+
+    def in_use(self, values: Floats) -> Floats:
+        """The entries of the usable rows."""
+        return values
+
+
+class Bids(Rows):
     """The rows of one fit. The table itself is never changed.
 
     Arrays over rows are in the working `order`, so a column of the table must be arranged before
@@ -78,20 +111,20 @@ class Bids:
         """The index of the result."""
         if table.empty:
             raise DataError("The table has no rows. Pass one row per bid.")
-        self.table, self.backend, self.ledger = table, backend, Ledger(len(table))
+        self.table, self.ledger = table, Ledger(len(table))
         self.columns: dict[str, object] = {
             "auction": [key.name for key in keys] if names[1:] else keys[0].name
         }
         """The column found for each role; False where the user left one unfilled."""
         self.columns["bid"] = amounts.name
         self.input_amount = as_numbers(amounts)
-        self.input_auction, self.n_auctions = encode_key(keys, backend)
-        self.order = RowOrder(self.input_auction, self.n_auctions, backend)
-        self.amount = self.order.arrange(self.input_amount)
-        self.member = self.order.arrange(self.input_auction)
+        self.input_auction, n_auctions = encode_key(keys, backend)
+        self.order = RowOrder(self.input_auction, n_auctions, backend)
+        arrange = self.order.arrange
+        super().__init__(
+            arrange(self.input_amount), arrange(self.input_auction), n_auctions, backend
+        )
         self.counted = self.member
-        self.live = np.ones(self.n_auctions, dtype=bool)
-        """The auctions that have not been dropped whole."""
         self._usable = (0, self.member)
 
         self.ledger.drop(self.member < 0, "auction is missing")
@@ -109,16 +142,6 @@ class Bids:
         if self._usable[0] != self.ledger.n_dropped:
             self._usable = self.ledger.n_dropped, without(self.member, ~self.ledger.kept)
         return self._usable[1]
-
-    @cached_property
-    def _sizes(self) -> Codes:
-        return self.backend.count_rows(self.member, self.n_auctions)
-
-    def count(self, auction: Codes) -> Codes:
-        """The number of rows of each auction, given each row's auction or -1."""
-        if auction is self.member:
-            return self._sizes
-        return self.backend.count_rows(auction, self.n_auctions)
 
     def in_use(self, values: Floats) -> Floats:
         """The entries of the usable rows."""

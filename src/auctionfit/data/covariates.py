@@ -18,10 +18,13 @@ from auctionfit.data.columns import (
     name_rows,
     read_numbers,
 )
+from auctionfit.data.regression import Terms
 from auctionfit.errors import DataError, SpecificationError
 
 _MAX_ENTRIES = 10**9
 """The largest matrix of dummies that is built: 8 GB."""
+
+_MAX_TERMS = 60_000
 
 _EXAMPLE = '"log(appraisal) + C(year)"'
 
@@ -31,7 +34,7 @@ class Design:
     """The covariates of the auctions in use, without an intercept."""
 
     auctions: Ints | slice
-    matrix: Floats
+    terms: Terms
     """Auctions by terms."""
     names: list[str]
 
@@ -145,9 +148,14 @@ def auction_design(bids: Bids, text: str) -> Design:
             copy=False,
         )
         matrix, terms = _evaluate(text, formula, frame)
+        if len(terms) > min(len(matrix) / 2, _MAX_TERMS):
+            raise DataError(
+                f"The formula has {len(terms):,} terms for {len(matrix):,} auctions, so it would "
+                "explain the bids away. Use fewer covariates."
+            )
         finite = (matrix > -(HUGE**3)) & (matrix < HUGE**3)
         if finite.all():
-            return Design(auctions, matrix, terms)
+            return Design(auctions, Terms.of(matrix, bids.backend), terms)
         for term, valid in zip(terms, finite.T, strict=True):
             invalid = np.zeros(bids.n_auctions, dtype=bool)
             invalid[auctions] = ~valid

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionfit._typing import Codes, Floats, Mask
-from auctionfit.data.bids import Bids, without
+from auctionfit.data.bids import Bids, Rows, without
 from auctionfit.data.columns import counted, listing
 from auctionfit.data.covariates import Design
 from auctionfit.data.regression import Regression, regress
-from auctionfit.errors import CollinearityWarning, DataError, OutlierWarning
+from auctionfit.errors import CollinearityWarning, OutlierWarning
 
 _MAX_ROUNDS = 8
 
@@ -33,19 +33,14 @@ class Controls:
 class Homogenizer:
     """Fits the index of each auction, and moves amounts between money and homogenized units."""
 
-    def __init__(self, bids: Bids, design: Design | None, multiplicative: bool) -> None:
+    def __init__(self, bids: Rows, design: Design | None, multiplicative: bool) -> None:
         self._bids, self._design, self.multiplicative = bids, design, multiplicative
         self.index = np.zeros(bids.n_auctions)
         self.coefficients = np.zeros(0)
-        self.effects = np.zeros(0)
+        self.effects, self.gram = np.zeros(0), np.zeros((0, 0))
         self._error = 0.0
         self.outliers: Mask | None = None
-        """The rows that are far from all others, if any."""
-        if design is not None and 0 < np.count_nonzero(bids.live) / 2 < len(design.names):
-            raise DataError(
-                f"The formula has {len(design.names):,} terms for {np.count_nonzero(bids.live):,} "
-                "auctions, so it would explain the bids away. Use fewer covariates."
-            )
+        """The rows that are far from all others, if any. `fit` starts from those set here."""
 
     def transform(self, amounts: Floats) -> Floats:
         """Amounts on the scale of the regression."""
@@ -61,7 +56,7 @@ class Homogenizer:
         """For each auction, the (shift, scale) that turns a homogenized amount into money."""
         lines = np.zeros((self.index.size, 2))
         if self.multiplicative:
-            np.exp(np.clip(self.index, -200, 200), out=lines[:, 1])
+            lines[:, 1] = np.exp(self.index.clip(-200, 200))
         else:
             lines[:, 0], lines[:, 1] = self.index, 1.0
         return lines
@@ -74,11 +69,12 @@ class Homogenizer:
         assert design is not None
         used, size = design.auctions, len(design.names)
         more = [columns[used] for columns in (extra, controls.terms) if columns is not None]
-        terms = np.column_stack([design.matrix, *more]) if more else design.matrix
+        terms = design.terms.beside(np.column_stack(more)) if more else design.terms
         fit = regress(
             response[used], terms, weights[used], controls.cells[used], controls.n_cells, backend
         )
         self.coefficients, self.index[used] = fit.coefficients[:size], fit.fitted
+        self.gram = fit.gram[:size, :size]
         if controls.terms is not None:
             held = more[-1] @ np.nan_to_num(fit.coefficients[-controls.terms.shape[1] :])
             self.index[used] -= held - np.average(held, weights=weights[used])
@@ -96,8 +92,9 @@ class Homogenizer:
         reach = (5 + np.log(used.size)) * (high - low)
         if reach == 0 or (least >= low - reach and most <= high + reach):
             return None
-        scaled = np.log(homogenized) if logs else homogenized
-        return np.asarray((scaled < low - reach) | (scaled > high + reach))
+        fences = np.array([low - reach, high + reach])
+        low, high = np.exp(np.minimum(fences, 700)) if logs else fences
+        return np.asarray((homogenized < low) | (homogenized > high))
 
     def fit(
         self, controls: Controls, robust: bool, extra: Floats | None = None
@@ -114,7 +111,7 @@ class Homogenizer:
                 rows = bids.usable if left_out is None else without(bids.usable, left_out)
                 weights = bids.count(rows).astype(np.float64)
                 means = backend.sum_rows(rows, bids.amount, bids.n_auctions, self.multiplicative)
-                np.divide(means, weights, out=means, where=weights > 0)
+                means /= np.maximum(weights, 1)
                 fit = self._regress(means, weights, controls, extra)
                 self.effects, self._error = fit.effects, fit.error
                 del means, weights, fit
@@ -123,7 +120,6 @@ class Homogenizer:
             self.outliers = self._far_rows(homogenized)
             if self._design is None or not robust or np.array_equal(self.outliers, left_out):  # type: ignore[arg-type]
                 break
-        self._report(robust)
         return homogenized, lines
 
     def project(self, index: Floats) -> None:
@@ -132,8 +128,9 @@ class Homogenizer:
         weights = bids.count(bids.usable).astype(np.float64)
         self._regress(index, weights, Controls(np.zeros(bids.n_auctions, np.int32), 1), None)
 
-    def _report(self, robust: bool) -> None:
-        bids, design = self._bids, self._design
+    def report(self, bids: Bids, robust: bool) -> None:
+        """Note the outliers and the collinear terms among a table's doubts."""
+        design = self._design
         if self.outliers is not None:
             spared = ", and left out of the regression" if robust and design else ""
             bids.ledger.doubt(

@@ -1,14 +1,50 @@
 """Weighted least squares with fixed effects."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from auctionfit._backend import Backend
-from auctionfit._typing import Codes, Floats
+from auctionfit._typing import Codes, Floats, Ints, Mask
 
 _COLLINEAR = 1e-10
 """A term is collinear if earlier terms and the effects leave less than this of its variance."""
+
+
+def _typical(rows: Floats) -> Floats:
+    """Sums about a typical entry keep their precision, and a dummy's typical entry is zero."""
+    probes = np.sort(rows[:: len(rows) // 31 + 1], axis=0)
+    return np.asarray(probes[len(probes) // 2])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A matrix less a typical row, packed so that dummies cost next to nothing."""
+
+    entries: Floats
+    columns: NDArray[np.uint16]
+    origin: Floats
+
+    @classmethod
+    def of(cls, matrix: Floats, backend: Backend) -> Self:
+        """Pack a matrix of observations by terms."""
+        origin = _typical(matrix)
+        return cls(*backend.pack_terms(matrix, origin), origin)
+
+    def take(self, rows: Ints) -> "Terms":
+        """Some of the observations, which may repeat."""
+        return Terms(self.entries.take(rows, axis=0), self.columns.take(rows, axis=0), self.origin)
+
+    def beside(self, matrix: Floats) -> "Terms":
+        """These terms, and then some more."""
+        origin, size = _typical(matrix), self.origin.size
+        columns = np.broadcast_to(
+            np.arange(size, size + origin.size, dtype=np.uint16), matrix.shape
+        )
+        entries = np.hstack([self.entries, matrix - origin])
+        return Terms(entries, np.hstack([self.columns, columns]), np.append(self.origin, origin))
 
 
 @dataclass(frozen=True)
@@ -21,45 +57,44 @@ class Regression:
     """The terms times their coefficients, centred on zero."""
     error: float
     """The standard error of `fitted`, in root mean square."""
+    gram: Floats
+    """The terms' cross products within the cells."""
 
 
-def _independent_terms(gram: Floats, floors: Floats) -> list[int]:
-    """The terms that add something to those before them, by Gaussian elimination."""
-    rest, kept = gram.copy(), []
-    for j in range(len(gram)):
-        if rest[j, j] > floors[j]:
-            kept.append(j)
-            rest[j:, j:] -= np.outer(rest[j:, j], rest[j, j:] / rest[j, j])
-    return kept
+def standing_in(gram: Floats, kept: Mask, lost: Mask) -> Mask:
+    """The kept terms whose coefficients take up the part of some lost, collinear ones."""
+    scale = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    standard = gram / np.outer(scale, scale)
+    lost = lost & (np.diag(gram) > _COLLINEAR * np.diag(gram).max())
+    loadings = np.linalg.solve(standard[np.ix_(kept, kept)], standard[np.ix_(kept, lost)])
+    found = np.zeros_like(kept)
+    found[kept] = (np.abs(loadings) > 1e-6).any(axis=1)
+    return found
 
 
 def regress(
-    response: Floats, terms: Floats, weights: Floats, cells: Codes, n_cells: int, backend: Backend
+    response: Floats, terms: Terms, weights: Floats, cells: Codes, n_cells: int, backend: Backend
 ) -> Regression:
-    """Regress a response on terms (columns) and an effect for each cell."""
-    size, probes = terms.shape[1], slice(None, None, response.size // 31 + 1)
-    # Sums about a typical entry keep their precision, and a dummy's typical entry is zero.
-    typical = np.sort(np.column_stack([terms[probes], response[probes]]), axis=0)
-    origin = typical[len(typical) // 2]
-    gram, sums = backend.cross_products(terms, response, origin, weights, cells, n_cells)
-    cell_weights = backend.sum_rows(cells, weights, n_cells, False)
-    cell_means = sums / np.where(cell_weights > 0, cell_weights, 1.0)[:, None]
-    means = sums.sum(axis=0) / cell_weights.sum()
+    """Regress a response on terms and an effect for each cell."""
+    packed, origin = (terms.entries, terms.columns), float(_typical(response))
+    gram, sums = backend.cross_products(
+        *packed, terms.origin.size, response, origin, weights, cells, n_cells
+    )
+    sums, cell_weights = sums[:, :-1], sums[:, -1]
+    cell_means, total = sums / np.maximum(cell_weights, 1e-300)[:, None], cell_weights.sum()
+    means = sums.sum(axis=0) / total
     # The second part catches a term that is constant but for rounding.
-    floors = _COLLINEAR * np.diag(gram) + cell_weights.sum() * (1e-12 * origin) ** 2
+    floors = _COLLINEAR * gram.diagonal()[:-1] + total * (1e-12 * terms.origin) ** 2
+    # einsum, not BLAS: its threads keep spinning afterwards, and would slow the kernels' threads.
     gram -= np.einsum("ci,cj->ij", cell_means, sums)
 
-    kept = _independent_terms(gram[:-1, :-1], floors)
-    scale = np.sqrt(np.diag(gram)[kept])
-    standardized = gram[np.ix_(kept, kept)] / np.outer(scale, scale)
-    slopes, coefficients = np.zeros(size), np.full(size, np.nan)
-    slopes[kept] = np.linalg.solve(standardized, gram[kept, -1] / scale) / scale
-    coefficients[kept] = slopes[kept]
-    effects = origin[-1] + cell_means[:, -1] - (cell_means - means)[:, :-1] @ slopes
-    # einsum, not BLAS: its threads keep spinning afterwards, and would slow the kernels' threads.
-    fitted = np.einsum("ij,j", terms, slopes)
-    fitted -= (origin + means)[:-1] @ slopes
-    freedom = int(np.count_nonzero(weights) - len(kept) - np.count_nonzero(cell_weights))
+    coefficients = backend.solve_in_order(gram, floors)
+    kept = coefficients == coefficients
+    slopes, size = np.where(kept, coefficients, 0.0), np.count_nonzero(kept)
+    effects = origin + cell_means[:, -1] - (cell_means - means)[:, :-1] @ slopes
+    fitted = backend.weigh_terms(*packed, slopes, -float(means[:-1] @ slopes))
+    freedom = int(np.count_nonzero(weights > 0) - size - np.count_nonzero(cell_weights))
     variance = max(gram[-1, -1] - slopes @ gram[:-1, -1], 0.0) / max(freedom, 1)
-    error = float(np.sqrt(variance * len(kept) / cell_weights.sum()))
-    return Regression(coefficients, np.where(cell_weights > 0, effects, np.nan), fitted, error)
+    effects[cell_weights == 0] = np.nan
+    error = float(np.sqrt(variance * size / total))
+    return Regression(coefficients, effects, fitted, error, gram[:-1, :-1])

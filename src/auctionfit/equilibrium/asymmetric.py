@@ -18,8 +18,6 @@ from auctionfit.equilibrium.cubic import Cubic
 from auctionfit.equilibrium.game import Game, Strategy, side_by_side
 from auctionfit.equilibrium.lowest_bid import LowestBid
 
-_ACCURACY = 2e-9
-"""The error allowed in each element's bids, relative to the spread of values."""
 _MOST_ELEMENTS = 600
 _SOFT, _SHARP = 0.02, 1e-7
 """The first and the last smoothing of the point at which a type begins to bid."""
@@ -156,7 +154,9 @@ class _Solver:
         cut = _SHARP / _SOFT
         for _ in range(30):
             smoothing = max(path.smoothing * cut, _SHARP)
-            finer = self.split(path, max(_ACCURACY, smoothing**2 / 100), 6 if cut < 1e-3 else 2)
+            finer = self.split(
+                path, max(self.game.accuracy, smoothing**2 / 100), 6 if cut < 1e-3 else 2
+            )
             if finer is None and path.smoothing == _SHARP:
                 break
             solved = self.relax(

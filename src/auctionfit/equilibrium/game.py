@@ -29,6 +29,8 @@ class Game:
     reserve: float
     """Minus infinity if there is none."""
     backend: Backend
+    accuracy: float = 2e-9
+    """The error in bids at which to aim, relative to the spread of values."""
 
     @cached_property
     def counts(self) -> Floats:

@@ -75,7 +75,7 @@ def solve_game(game: Game, tolerance: float = TOLERANCE) -> tuple[list[Strategy]
             if strategies is not None:
                 found.append((strategies, evaluate(game, strategies)))
                 residual = min(residual, found[-1][1].residual)
-            if residual <= min(enough, tolerance):
+            if residual <= min(max(enough, 30 * game.accuracy), tolerance):
                 break
     check_residual(residual, tolerance)
     return min(found, key=lambda attempt: attempt[1].residual)

@@ -3,12 +3,16 @@
 A model is a frozen dataclass of keyword-only options that checks them when it is made. Its ``fit``
 reads a table into `auctionfit.data.bids.Bids`, estimates, and returns a result. A result describes
 itself through `_facts`, `_tables`, `_panels` and `_assumptions`; the summary, the plots and the
-report are built from those alone. `_content` and `_own_fields` save and restore it.
+report are built from those alone. `_content` and `_own_fields` save and restore it. For the
+bootstrap, `_resampler` refits redrawn auctions, and `_pack` and `_unpack` save those fits.
 """
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
@@ -17,9 +21,14 @@ import pandas as pd
 
 from auctionfit._backend import Backend, check_backend
 from auctionfit._options import check_choice, check_flag
-from auctionfit._typing import BackendName, Floats
+from auctionfit._typing import BackendName, Codes, Floats, Ints
 from auctionfit.data.bids import Bids
 from auctionfit.data.covariates import parse_formula
+from auctionfit.errors import BootstrapWarning, SpecificationError
+from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
+from auctionfit.inference.runner import run_tasks
+from auctionfit.inference.statistics import estimate_table, interval_table
+from auctionfit.inference.units import Clusters, find_units
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
 
@@ -64,7 +73,7 @@ ModelType = TypeVar("ModelType", bound=Model)
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(ABC, Generic[ModelType]):
-    """A fitted model. It holds plain data, and no reference to the input table.
+    """A fitted model.
 
     Attributes
     ----------
@@ -83,6 +92,8 @@ class Result(ABC, Generic[ModelType]):
     """
 
     _title: ClassVar[str]
+    _ranges: ClassVar[dict[str, tuple[float, float]]] = {}
+    """The bounds of the methods, columns and parameters that have some. Intervals stay within."""
 
     model: ModelType
     columns: Mapping[str, object]
@@ -92,6 +103,9 @@ class Result(ABC, Generic[ModelType]):
     diagnostics: Mapping[str, pd.DataFrame]
     _source: str = "table"
     """Python code for the input table, if the command read it."""
+    _table: pd.DataFrame | None = None
+    """The input, kept only so that a bootstrap can find a column of clusters. It is not saved."""
+    _draws: Draws | None = None
 
     @abstractmethod
     def _facts(self) -> dict[str, str]:
@@ -118,6 +132,104 @@ class Result(ABC, Generic[ModelType]):
     def _own_fields(content: dict[str, Any]) -> dict[str, Any]:
         """The model's own fields, from the content of a saved file."""
 
+    @abstractmethod
+    def _resampler(self) -> tuple[Refit, Codes, Ints]:
+        """The refit, each input row's auction, and the auctions that the refit's counts are of.
+
+        A refit returns a dataclass with `params` and the result's methods that need no rows.
+        """
+
+    @abstractmethod
+    def _pack(self, estimates: list[Any]) -> dict[str, Any]:
+        """What a saved file holds of the bootstrap's refits."""
+
+    @abstractmethod
+    def _unpack(self, packed: dict[str, Any]) -> list[Any]:
+        """The inverse of `_pack`."""
+
+    def bootstrap(
+        self,
+        draws: int = 999,
+        *,
+        seed: int | None = None,
+        cluster: Clusters = None,
+        level: float = 0.95,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """The same result with `std_errors` and `interval`, and intervals in its summary and plots.
+
+        Each draw resamples whole auctions and repeats every step of the estimator.
+
+        Parameters
+        ----------
+        draws
+            The number of resamples. Those that fail are counted in the summary, and explained in
+            ``diagnostics["failed_draws"]``.
+        seed
+            The same seed gives the same draws, however the work is split.
+        cluster
+            Resample clusters of auctions instead: a column of the fitted table, a list of columns,
+            or one label for each of its rows.
+        level
+            The coverage of the intervals and bands.
+        executor
+            Any `concurrent.futures.Executor`. By default, the model's threads share the draws.
+        progress
+            Whether to show a bar. By default it shows after a second, in a terminal or a notebook.
+        """
+        check_bootstrap(draws, seed, level, executor, progress)
+        refit, auction, order = self._resampler()
+        backend = self.model._kernels
+        units, name = find_units(cluster, self._table, self.values.index, auction, order, backend)
+        task = partial(run_tasks, executor=executor, threads=backend.threads, progress=progress)
+        found = Draws.run(refit, units, task, draws, seed, level, name)
+        doubts = self.diagnostics["warnings"].to_numpy().tolist()
+        doubts = [doubt for doubt in doubts if doubt[0] != BootstrapWarning.__name__]
+        for message in found.doubts():
+            warnings.warn(message, BootstrapWarning, stacklevel=2)
+            doubts.append([BootstrapWarning.__name__, message])
+        tables = {
+            "warnings": pd.DataFrame(doubts, columns=["warning", "message"]),
+            "failed_draws": found.failure_table(),
+        }
+        return replace(self, diagnostics={**self.diagnostics, **tables}, _draws=found)
+
+    def interval(
+        self,
+        statistic: str | Callable[..., Any],
+        *args: Any,
+        level: float | None = None,
+        **kwargs: Any,
+    ) -> pd.DataFrame:
+        """Standard errors, intervals and a uniform band for anything estimated, after `bootstrap`.
+
+        `statistic` names a method or attribute, such as ``"revenue"`` or ``"params"``, or is a
+        function of a result. Further arguments are passed to it.
+
+        There is a row for each number that it returns. ``lower`` and ``upper`` cover each number on
+        its own; ``band_lower`` and ``band_upper`` cover all of them at once.
+        """
+        if self._draws is None:
+            raise SpecificationError(
+                "This result has no bootstrap draws. Use the one that bootstrap() returns, as in "
+                "fit = fit.bootstrap(seed=1)."
+            )
+        return interval_table(self, self._draws, statistic, args, kwargs, level, self._ranges)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """The standard errors of `params`, after `bootstrap`."""
+        return self.interval("params")["std_error"]
+
+    def _intervals(self, name: str, statistic: Callable[[Any], Any]) -> pd.DataFrame:
+        """`interval` for the summary and plots, worked out once; without draws, the estimate."""
+        if self._draws is None:
+            return estimate_table(statistic(self))
+        if name not in self._draws.shown:
+            self._draws.shown[name] = self.interval(statistic)
+        return self._draws.shown[name]
+
     def save(self, path: str | PathLike[str]) -> Path:
         """Write the result, whole or not at all, as plain data that `auctionfit.load` reads."""
         from auctionfit.output.archive import write_archive
@@ -128,17 +240,20 @@ class Result(ABC, Generic[ModelType]):
             "source": self._source,
             **shared,
             **self._content(),
+            "bootstrap": self._draws and self._draws.content(self._pack),
         }
         return write_archive(path, type(self.model).__name__, content)
 
     @classmethod
     def _restore(cls, model: type[ModelType], content: dict[str, Any]) -> Self:
-        return cls(
+        result = cls(
             model=model(**content["options"]),
             _source=content["source"],
             **{name: content[name] for name in _SAVED},
             **cls._own_fields(content),
         )
+        saved = content.get("bootstrap")
+        return result if saved is None else replace(result, _draws=Draws.of(saved, result._unpack))
 
     def summary(self) -> Summary:
         """The data used, the estimates and every warning, as text."""
@@ -147,7 +262,8 @@ class Result(ABC, Generic[ModelType]):
             counts = self.dropped["reason"].value_counts()
             tables["Rows without a value"] = counts.to_frame("rows")
         notes = [f"{name}: {text}" for name, text in self.diagnostics["warnings"].to_numpy()]
-        return Summary(self._title, self._facts(), tables, notes, self._details())
+        facts = self._facts() | ({"Bootstrap": self._draws.describe()} if self._draws else {})
+        return Summary(self._title, facts, tables, notes + self._notes(), self._details())
 
     def plot(self, name: str | None = None) -> "Figure":
         """A Matplotlib figure of all the plots, or of the one named."""
@@ -162,14 +278,19 @@ class Result(ABC, Generic[ModelType]):
         from auctionfit.output.report import write_report
 
         roles = "".join(f", {role}={name!r}" for role, name in self.columns.items())
+        drawn = self._draws.call() if self._draws else ""
         return write_report(
             path,
             summary=self.summary(),
             panels=self._panels(),
             assumptions=self._assumptions(),
             dropped=self.dropped,
-            call=f"auctionfit.{self.model!r}.fit({self._source}{roles})",
+            call=f"auctionfit.{self.model!r}.fit({self._source}{roles}){drawn}",
         )
+
+    def _notes(self) -> list[str]:
+        """Doubts about what only the summary computes."""
+        return []
 
     def _details(self) -> dict[str, pd.DataFrame]:
         """Tables too long for the summary, by title."""
@@ -189,6 +310,7 @@ def common_fields(
     """The fields of `Result` that come from the rows. This is where a fit's warnings are issued."""
     return {
         "columns": dict(bids.columns),
+        "_table": bids.table.copy(deep=False),
         "values": pd.Series(bids.order.restore(values), index=bids.index, name="value", copy=False),
         "dropped": bids.dropped(),
         "diagnostics": {"warnings": bids.ledger.warn(stacklevel + 1), **diagnostics},

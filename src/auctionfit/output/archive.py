@@ -12,8 +12,8 @@ from auctionfit.errors import DataError
 from auctionfit.output.codec import Encoder, decode
 from auctionfit.output.files import replacing
 
-FORMAT_VERSION = 1
-"""Raise it whenever saved content changes, and convert older content in `read_archive`."""
+FORMAT_VERSION = 2
+"""Raise it whenever saved content changes, and have the models read the older content too."""
 
 _MARK, _DOCUMENT = "auctionfit result", "result.json"
 

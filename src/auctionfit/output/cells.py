@@ -1,6 +1,7 @@
 """The entries of a table as text, for every kind of output."""
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
 
 import pandas as pd
@@ -20,6 +21,18 @@ def format_entry(entry: object) -> str:
     if isinstance(entry, Integral):
         return f"{int(entry):,}"
     return f"{float(entry):,.0f}" if 999.5 <= abs(float(entry)) < 1e15 else f"{float(entry):#.4g}"
+
+
+def pointwise(intervals: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a table of intervals that a summary shows."""
+    return intervals.iloc[:, :4].rename(columns={"std_error": "std. error"})
+
+
+def with_interval(row: pd.Series, write: Callable[[float], str] = format_entry) -> str:
+    """An estimate, and its interval if it has one."""
+    if "lower" not in row or math.isnan(row["lower"]):
+        return write(row["estimate"])
+    return f"{write(row['estimate'])} ({write(row['lower'])} to {write(row['upper'])})"
 
 
 def table_cells(table: pd.DataFrame) -> list[list[str]]:

@@ -5,10 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from auctionfit._typing import Floats
+
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _SIZE = (5.4, 3.8)
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#444444"]
@@ -28,6 +33,15 @@ def add_legend(axes: "Axes", handles: Sequence["Artist"], labels: Sequence[str])
     """A legend whose labels stay text, even with dollar signs in them."""
     for text in axes.legend(handles, labels, frameon=False, fontsize="small").get_texts():
         text.set_parse_math(False)
+
+
+def draw_curve(axes: "Axes", x: Floats, intervals: pd.DataFrame, style: str = "-") -> "Line2D":
+    """A line through the estimates, shaded by their intervals and, more lightly, their band."""
+    (line,) = axes.plot(x, intervals["estimate"], style)
+    for prefix in ("", "band_") if "lower" in intervals else ():
+        limits = intervals[f"{prefix}lower"], intervals[f"{prefix}upper"]
+        axes.fill_between(x, *limits, color=line.get_color(), alpha=0.18, linewidth=0)
+    return line
 
 
 def _short_amount(amount: float, _position: int) -> str:

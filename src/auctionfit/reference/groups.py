@@ -75,3 +75,11 @@ def merge_rows(
     """Undo `split_rows` into `out`. A row of no group gets NaN, or -1 among integers."""
     out[:] = np.nan if out.dtype.kind == "f" else -1
     out[_grouped_order(codes, groups)] = grouped
+
+
+def repeat_groups(starts: Ints, counts: Ints) -> tuple[Ints, Codes, Ints]:
+    """The group that each copy is of; and for each new row, its copy and its old row."""
+    chosen = np.repeat(np.arange(counts.size), counts)
+    sizes = np.diff(starts)[chosen]
+    codes = np.repeat(np.arange(chosen.size, dtype=np.int32), sizes)
+    return chosen, codes, np.arange(codes.size) + (starts[chosen + 1] - np.cumsum(sizes))[codes]

@@ -1,5 +1,6 @@
 """A first-price result in words and tables."""
 
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, counted
 from auctionfit.models.first_price.grouping import name_range, name_type
+from auctionfit.output.cells import pointwise, with_interval
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.result import FirstPriceResult
@@ -63,7 +65,10 @@ def facts(result: "FirstPriceResult") -> dict[str, str]:
         lines["Reserve"] = "not binding"
     if model.covariates is not None:
         lines["Covariates"] = f"{model.covariates} ({model.homogenization})"
-    if model.risk_aversion:
+    if model.risk_aversion == "estimate":
+        row = result._intervals("params", attrgetter("params")).iloc[0]
+        lines["Risk aversion"] = f"{with_interval(row)}; constant relative, estimated"
+    elif model.risk_aversion:
         lines["Risk aversion"] = f"{model.risk_aversion:g} (constant relative, given)"
     lines["Estimator"] = f"{model.method}, {model.backend} backend"
     low, middle, high = np.quantile(markups(result), [0.25, 0.5, 0.75])
@@ -73,23 +78,29 @@ def facts(result: "FirstPriceResult") -> dict[str, str]:
     return lines
 
 
-def _main_params(params: pd.Series) -> tuple[pd.DataFrame, int]:
+def _params(result: "FirstPriceResult") -> pd.DataFrame:
+    return pointwise(result._intervals("params", attrgetter("params")))
+
+
+def _main_params(params: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """The coefficients less those of long lists of effects, and how many were left out."""
     family = params.index.str.replace(r"\[.*", "", regex=True)
-    shown = params.groupby(family).transform("size").to_numpy() <= _MOST_TERMS
-    return params[shown].to_frame(), int((~shown).sum())
+    shown = params.groupby(family)["estimate"].transform("size").to_numpy() <= _MOST_TERMS
+    return params[shown], int((~shown).sum())
+
+
+def _quantiles(result: "FirstPriceResult", kind: Column) -> pd.DataFrame:
+    """A row of a type's quantiles, and under it any standard errors and limits."""
+    found = result._intervals(f"quantiles {kind!r}", lambda f: f.value_quantile(_SHARES, type=kind))
+    name, rows = "all bidders" if kind is None else name_type(kind), pointwise(found).T
+    labels = [name, *(f"  {row}" if kind is None else f"  {name} {row}" for row in rows.index[1:])]
+    return rows.set_axis(labels).set_axis([f"{share:.0%}" for share in _SHARES], axis=1)
 
 
 def tables(result: "FirstPriceResult") -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
     word, at_average = value_word(result), " at the average auction" * bool(result.model.covariates)
-    quantiles = pd.DataFrame(
-        [result.value_quantile(_SHARES, type=kind) for kind in types_with_bids(result)],
-        index=[
-            "all bidders" if kind is None else name_type(kind) for kind in types_with_bids(result)
-        ],
-        columns=[f"{share:.0%}" for share in _SHARES],
-    )
+    quantiles = pd.concat([_quantiles(result, kind) for kind in types_with_bids(result)])
     found = {f"Quantiles of {word}s{at_average}": quantiles}
 
     groups = result.diagnostics["groups"].set_index("bidders")
@@ -101,8 +112,9 @@ def tables(result: "FirstPriceResult") -> dict[str, pd.DataFrame]:
         found[f"The largest {_MOST_TERMS} of {len(groups)} groups{at_average}"] = groups.iloc[
             largest
         ]
-    if len(result.params):
-        params, hidden = _main_params(result.params)
+    effects = _params(result).iloc[int(result.model.risk_aversion == "estimate") :]
+    if len(effects):
+        params, hidden = _main_params(effects)
         scale = "log " * (result.model.homogenization == "multiplicative")
         found[f"Effects on {scale}bids" + f" ({hidden} more in params)" * bool(hidden)] = params
     return found
@@ -115,7 +127,8 @@ def details(result: "FirstPriceResult") -> dict[str, pd.DataFrame]:
         "Outlying bids": found["outliers"],
         "Where the raw inverse bid function falls": found["non_monotone"].set_index("group"),
         "All groups": found["groups"],
-        "All coefficients": result.params.to_frame(),
+        "All coefficients": _params(result),
+        "Failed bootstrap draws": found.get("failed_draws", pd.DataFrame()),
     }
 
 
@@ -124,15 +137,15 @@ def assumptions(result: "FirstPriceResult") -> list[str]:
     model, word = result.model, value_word(result)
     alike = "Bidders of one type" if result._types != [None] else "All bidders"
     attitude = (
-        f"have relative risk aversion {model.risk_aversion:g}"
-        if model.risk_aversion
+        f"have relative risk aversion {result.risk_aversion:.3g}"
+        if result.risk_aversion
         else "are risk neutral"
     )
     lines = [
         f"Each bidder knows her own {word}, and {word}s are independent across bidders.",
         f"{alike} draw from one distribution, which may differ with the bidder set."
-        if result._known
-        else f"{alike} draw from one distribution.",
+        if result._known and model.risk_aversion != "estimate"
+        else f"{alike} draw from one distribution, whatever their number.",
         f"Bidders {attitude}, do not collude, and play the Bayesian Nash equilibrium.",
         "Bidders know how many rivals they face."
         if result._known
@@ -148,4 +161,8 @@ def assumptions(result: "FirstPriceResult") -> list[str]:
         )
     if result._markets[0].reserve is not None:
         lines.append(f"The reserve is public, and everyone whose {word} meets it bids.")
+    lines.append("Another reserve or format would change neither who takes part nor their values.")
+    if result._draws is not None:
+        units = "Auctions" if result._draws.cluster is None else "Clusters of auctions"
+        lines.append(f"{units} are independent of one another. Intervals take the model as true.")
     return lines

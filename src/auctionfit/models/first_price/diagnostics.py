@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Floats, Mask
+from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.core.knots import Knots
+from auctionfit.core.risk import MOST_AVERSE, RiskEstimate
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column, counted, listing
-from auctionfit.data.covariates import Design
-from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import MassPointWarning, ModelFitWarning, SmallSampleWarning
-from auctionfit.models.first_price.grouping import BidderSets, name_rivals, name_set
-from auctionfit.models.first_price.inverter import Inversion
+from auctionfit.models.first_price.grouping import name_rivals, name_set
+from auctionfit.models.first_price.inverter import Inversion, Inverter
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.model import FirstPrice
@@ -41,23 +40,49 @@ def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
     return np.asarray(bids.amount == amount)
 
 
-def parameters(
-    design: Design | None, homogenizer: Homogenizer, sets: BidderSets, types: list[Column]
-) -> pd.Series:
-    """The covariates' coefficients, then each bidder set's effect against the smallest set's."""
-    names = [] if design is None else list(design.names)
-    estimates = homogenizer.coefficients.tolist()
-    seen = np.flatnonzero(~np.isnan(homogenizer.effects))
-    for cell in seen[1:]:
-        names.append(f"n_bidders[{name_set(sets.counts[cell], types)}]")
-        estimates.append(homogenizer.effects[cell] - homogenizer.effects[seen[0]])
-    return pd.Series(
-        estimates, index=pd.Index(names, name="term", dtype="str"), name="estimate", dtype=float
-    )
+def coefficients(inverter: Inverter, found: Inversion, cells: Ints) -> Floats:
+    """An estimated risk aversion, the covariates' coefficients, and some bidder sets' effects
+    against that of the first of them.
+    """
+    risk = [found.risk.coefficient] * (inverter.model.risk_aversion == "estimate")
+    effects = inverter.homogenizer.effects[cells]
+    return np.concatenate([risk, inverter.homogenizer.coefficients, effects[1:] - effects[:1]])
+
+
+def parameters(inverter: Inverter, found: Inversion, terms: list[str], cells: Ints) -> pd.Series:
+    """`coefficients` with their names."""
+    sets, types = inverter.sets.counts, inverter.bidders.labels
+    names = ["risk_aversion"] * (inverter.model.risk_aversion == "estimate") + terms
+    names += [f"n_bidders[{name_set(sets[cell], types)}]" for cell in cells[1:]]
+    index = pd.Index(names, name="term", dtype="str")
+    return pd.Series(coefficients(inverter, found, cells), index=index, name="estimate")
+
+
+def check_risk(bids: Bids, risk: RiskEstimate) -> None:
+    """Note an estimate of risk aversion that is vague, or that had to be held to its range."""
+    if risk.error > 0.25:
+        bids.ledger.doubt(
+            SmallSampleWarning,
+            f"Risk aversion is only roughly known (standard error about {risk.error:.2f}), and so "
+            "are the markups. Add auctions, above all with few bidders and with many.",
+        )
+    if risk.raw > MOST_AVERSE:
+        bids.ledger.doubt(
+            ModelFitWarning,
+            f"Bids hardly respond to the number of bidders, so risk aversion is held at its bound "
+            f"of {MOST_AVERSE}. Bidders may not know their number (known_count=False), or values "
+            "may be lower where there are more of them.",
+        )
+    elif risk.raw < -np.fmax(2 * risk.error, 0.1):
+        bids.ledger.doubt(
+            ModelFitWarning,
+            "Bids respond more to the number of bidders than risk-neutral ones would, so risk "
+            "aversion is held at 0. Better lots may draw more bidders: add covariates for that.",
+        )
 
 
 def tables(model: "FirstPrice", types: list[Column], found: Inversion) -> dict[str, pd.DataFrame]:
-    """The groups, their inverse bid functions, where the raw ones fall, and rivals' correlation."""
+    """The groups, their inverse bid functions, and where the raw ones fall."""
     sign, curves, rows, stretches = model._sign, found.curves, [], []
     for i, curve in enumerate(curves):
         market = found.markets[curve.group]
@@ -97,7 +122,6 @@ def tables(model: "FirstPrice", types: list[Column], found: Inversion) -> dict[s
         "groups": by_group,
         "inverse_bids": pd.DataFrame(points),
         "non_monotone": pd.DataFrame(stretches, columns=columns),
-        "dependence": pd.DataFrame([found.dependence]),
     }
 
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids
@@ -14,6 +15,7 @@ from auctionfit.models.first_price import diagnostics
 from auctionfit.models.first_price.grouping import BidderSets
 from auctionfit.models.first_price.inverter import Inverter
 from auctionfit.models.first_price.result import FirstPriceResult
+from auctionfit.models.first_price.sample import Sample
 from auctionfit.models.first_price.setting import Setting
 
 if TYPE_CHECKING:
@@ -34,13 +36,13 @@ def estimate(
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)
     homogenizer = Homogenizer(bids, design, model.homogenization == "multiplicative")
     inverter = Inverter(model, bids, bidders, setting, sets, homogenizer)
-    if setting.reserve is None:
-        robust = model.method != "textbook"
-        found = inverter.invert(*homogenizer.fit(sets.controls(setting), robust))
-    else:
-        found = inverter.invert_with_reserve(setting.reserve)
+    found = inverter.fit()
+    values, dependence = found.finish()
+    homogenizer.report(bids, robust=model.method != "textbook")
+    if model.risk_aversion == "estimate":
+        diagnostics.check_risk(bids, found.risk)
+    sample = Sample.of(bids, inverter, design)
 
-    values = found.values
     if model.method == "textbook":
         bids.ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
     if pile is not None:
@@ -51,17 +53,22 @@ def estimate(
     (np.minimum if model.procurement else np.maximum)(values, bids.amount, out=values)
 
     tables = diagnostics.tables(model, bidders.labels, found)
+    tables["dependence"] = pd.DataFrame([dependence])
     tables["outliers"] = diagnostics.outlier_table(bids, homogenizer.outliers, values)
     diagnostics.check_fit(model, bids, tables, values)
     return FirstPriceResult(
         model=model,
-        params=diagnostics.parameters(design, homogenizer, sets, bidders.labels),
+        params=diagnostics.parameters(
+            inverter, found, design.names if design else [], sample.cells
+        ),
         **common_fields(bids, values, tables, stacklevel=4),
         _curves=found.curves,
         _markets=found.markets,
+        _auctions=found.auctions,
         _types=bidders.labels,
         _known=setting.known,
         _bid=bids.input_amount.copy(),
         _auction=bids.input_auction,
         _index=homogenizer.index,
+        _sample=sample,
     )

@@ -8,7 +8,7 @@ from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.core.group import Market
 from auctionfit.core.rivals import Rivals
-from auctionfit.data.bids import Bids, without
+from auctionfit.data.bids import Rows, without
 from auctionfit.data.columns import Column, number_integers
 from auctionfit.data.homogenize import Controls
 from auctionfit.models.first_price.reserve import Bands
@@ -53,8 +53,10 @@ class BidderSets:
         if setting.known or setting.winners_only:
             return Controls(self.of_auction, len(self.counts))
         # Bids cannot depend on a count that bidders do not know, but they do on bidders' own types.
-        mix = setting.counts[:, 1:] / np.maximum(setting.counts.sum(axis=1, keepdims=True), 1)
-        return Controls(np.zeros_like(self.of_auction), 1, mix if mix.size else None)
+        counts, mix = setting.counts, None
+        if counts.shape[1] > 1:
+            mix = counts[:, 1:] / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        return Controls(np.zeros_like(self.of_auction), 1, mix)
 
 
 def name_type(label: Column) -> str:
@@ -119,7 +121,7 @@ def _unknown_rivals(setting: Setting, counts: Floats, auctions: Codes, screened:
     return Rivals(counts, shares / shares.sum(), idle, setting.winners_only)
 
 
-def group_auctions(bids: Bids, setting: Setting, sets: BidderSets, bands: Bands | None) -> Grouping:
+def group_auctions(bids: Rows, setting: Setting, sets: BidderSets, bands: Bands | None) -> Grouping:
     """Group the live auctions. `bands` sorts them by their homogenized reserve, if it binds."""
     backend, (n_sets, types) = bids.backend, sets.counts.shape
     reserves = [None] if bands is None else bands.centres.tolist()

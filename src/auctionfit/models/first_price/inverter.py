@@ -1,5 +1,6 @@
 """Take a table's homogenized bids through the core, and bring their values back to money."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,10 @@ from auctionfit.core.distribution import ValueDistribution
 from auctionfit.core.group import Curve, Group, Market
 from auctionfit.core.inverse import inverse_bids, read_values
 from auctionfit.core.knots import Knots
+from auctionfit.core.risk import RiskEstimate, estimate_risk_aversion
 from auctionfit.core.textbook import Textbook
 from auctionfit.data.bidders import Bidders
-from auctionfit.data.bids import Bids
+from auctionfit.data.bids import Rows
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.dependence import Dependence, within_auctions
@@ -26,14 +28,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Inversion:
-    """Each row's value in money, and the curves and groups behind it."""
+    """The inverse bid functions, and the groups behind them."""
 
-    values: Floats
     curves: list[Curve]
     markets: list[Market]
     auctions: list[int]
     """The number of auctions in each group."""
-    dependence: Dependence
+    risk: RiskEstimate
+    finish: Callable[[], tuple[Floats, Dependence]]
+    """Call it once for each row's value in money, and for how rivals' bids move together."""
 
 
 @dataclass(frozen=True)
@@ -41,36 +44,42 @@ class Inverter:
     """Everything about a fit that stays fixed while its index is being found."""
 
     model: "FirstPrice"
-    bids: Bids
+    bids: Rows
     bidders: Bidders
     setting: Setting
     sets: BidderSets
     homogenizer: Homogenizer
 
-    def _curves(self, groups: list[Group]) -> list[Curve]:
-        """Overwrite each group's bids with their values."""
+    def fit(self) -> Inversion:
+        """Every step of the estimator, from bids in money to inverse bid functions."""
+        if self.setting.reserve is not None:
+            return self._invert_with_reserve(self.setting.reserve)
+        controls, robust = self.sets.controls(self.setting), self.model.method != "textbook"
+        return self._invert(*self.homogenizer.fit(controls, robust))
+
+    def _curves(self, groups: list[Group]) -> tuple[list[Curve], RiskEstimate]:
+        """The textbook method also overwrites each group's bids with their values."""
         model, backend, sign = self.model, self.bids.backend, self.model._sign
-        if model.method == "textbook":
-            textbook = Textbook(
-                model.kernel or "triweight", model.bandwidth, model.trim, model.risk_aversion
-            )
-            found = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
-            return [curve for curve in found if curve is not None]
         knots = [Knots.of(group.bids, sign, backend) for group in groups]
         knots = [replace(k, noise=self.homogenizer.noise(k.amount)) for k in knots]
-        curves = inverse_bids(groups, knots, model.risk_aversion, sign, backend)
-        for curve in curves:
-            own = groups[curve.group].bids[groups[curve.group].spans[curve.kind]]
-            read_values(curve, own, sign, own, backend)
-        return curves
+        if model.risk_aversion == "estimate":
+            risk = estimate_risk_aversion(groups, knots, sign, backend)
+            aversion = risk.coefficient
+        else:
+            risk, aversion = RiskEstimate(model.risk_aversion, 0.0), model.risk_aversion
+        if model.method == "spacings":
+            return inverse_bids(groups, knots, aversion, sign, backend), risk
+        textbook = Textbook(model.kernel or "triweight", model.bandwidth, model.trim, aversion)
+        found = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
+        return [curve for curve in found if curve is not None], risk
 
-    def invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
-        """Turn homogenized bids into values in money, in place, given their lines or bands."""
+    def _invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
+        """Invert homogenized bids, given their lines or bands. Finishing overwrites them."""
         bands = units if isinstance(units, Bands) else None
         bids, backend, types = self.bids, self.bids.backend, len(self.bidders.labels)
         grouping = group_auctions(bids, self.setting, self.sets, bands)
         labels = self.bidders.cross(backend.spread_labels(bids.usable, grouping.of_auction))
-        n_labels = len(grouping.markets) * types
+        n_labels, sign = len(grouping.markets) * types, self.model._sign
         grouped, starts = backend.split_rows(labels, homogenized, n_labels)
         with_bids, groups = np.flatnonzero(np.diff(starts[::types])), []
         for i in with_bids:
@@ -82,18 +91,24 @@ class Inverter:
                 )
             own = starts[i * types : (i + 1) * types + 1]
             groups.append(Group(grouping.markets[i], grouped[own[0] : own[-1]], own - own[0]))
-        curves = self._curves(groups)
+        curves, risk = self._curves(groups)
 
-        medians = np.full(n_labels, np.nan)
-        for curve in curves:
-            label = with_bids[curve.group] * types + curve.kind
-            medians[label] = self.model._sign * curve.at_median(curve.bid)
-        dependence = within_auctions(homogenized, bids.usable, labels, medians)
-        backend.merge_rows(labels, grouped, n_labels, homogenized)
-        lines = units.value_lines(homogenized) if isinstance(units, Bands) else units
-        backend.rescale_rows(bids.usable, homogenized, lines, False, homogenized)
+        def finish() -> tuple[Floats, Dependence]:
+            medians = np.full(n_labels, np.nan)
+            for curve in curves:
+                group = groups[curve.group]
+                medians[with_bids[curve.group] * types + curve.kind] = curve.at_median(curve.bid)
+                if self.model.method == "spacings":
+                    own = group.bids[group.spans[curve.kind]]
+                    read_values(curve, own, sign, own, backend)
+            dependence = within_auctions(homogenized, bids.usable, labels, sign * medians)
+            backend.merge_rows(labels, grouped, n_labels, homogenized)
+            lines = units.value_lines(homogenized) if isinstance(units, Bands) else units
+            backend.rescale_rows(bids.usable, homogenized, lines, False, homogenized)
+            return homogenized, dependence
+
         markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
-        return Inversion(homogenized, curves, markets, auctions.tolist(), dependence)
+        return Inversion(curves, markets, auctions.tolist(), risk, finish)
 
     def _bands(self, reserve: Floats) -> Bands:
         """The auctions' bands under the index as it now stands."""
@@ -103,7 +118,7 @@ class Inverter:
     def _invert_in_bands(self, bands: Bands, out: Floats) -> Inversion:
         bids = self.bids
         bids.backend.rescale_rows(bids.usable, bids.amount, bands.bid_lines, True, out)
-        return self.invert(out, bands)
+        return self._invert(out, bands)
 
     def _index_correction(self, pilot: Inversion) -> float:
         """The k for which values follow the index I + k (I - reserve), where I fits the bids.
@@ -133,7 +148,7 @@ class Inverter:
             np.polyfit(homogenizer.transform(centres), homogenizer.transform(quantiles), 1)[0]
         )
 
-    def invert_with_reserve(self, reserve: Floats) -> Inversion:
+    def _invert_with_reserve(self, reserve: Floats) -> Inversion:
         """Fit the index and invert the bids, given each auction's binding reserve."""
         homogenizer = self.homogenizer
         term = np.nan_to_num(homogenizer.transform(reserve))

@@ -42,7 +42,8 @@ class FirstPrice(Model):
         Whether each row is an auction's winning bid. By default, that is taken to be so when
         auctions have one row each and a stated bidder count.
     risk_aversion
-        The coefficient a of the utility x ** (1 - a), from 0 up to but not including 1.
+        The coefficient a of the utility x ** (1 - a), from 0 up to but not including 1. Or
+        ``"estimate"``, which takes values to be alike at every bidder count.
     method
         ``"spacings"`` needs no tuning and gives every usable bid a value. ``"textbook"`` is the
         kernel estimator of Guerre, Perrigne and Vuong, for symmetric bidders without a reserve.
@@ -57,7 +58,7 @@ class FirstPrice(Model):
     homogenization: Literal["multiplicative", "additive"] = "multiplicative"
     known_count: bool = True
     winners_only: bool | None = None
-    risk_aversion: float = 0.0
+    risk_aversion: float | Literal["estimate"] = 0.0
     method: Literal["spacings", "textbook"] = "spacings"
     kernel: KernelName | None = None
     bandwidth: float | None = None
@@ -68,7 +69,8 @@ class FirstPrice(Model):
         check_choice("homogenization", self.homogenization, ["multiplicative", "additive"])
         check_choice("method", self.method, ["spacings", "textbook"])
         check_flag("known_count", self.known_count)
-        check_risk_aversion(self.risk_aversion)
+        if not (isinstance(self.risk_aversion, str) and self.risk_aversion == "estimate"):
+            check_risk_aversion(self.risk_aversion, ', or "estimate"')
         if self.winners_only is not None:
             check_flag("winners_only", self.winners_only)
         if self.kernel is not None:

@@ -1,20 +1,24 @@
 """The plots of a first-price result."""
 
 from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.core.group import Curve
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.describe import markup_word, markups, types_with_bids, value_word
 from auctionfit.models.first_price.grouping import name_rivals, name_type
-from auctionfit.output.plots import Panel, add_legend, money_axes
+from auctionfit.models.first_price.reserve_summary import has_quick_counterfactuals
+from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from auctionfit.models.first_price.estimates import FirstPriceEstimates
     from auctionfit.models.first_price.result import FirstPriceResult
 
 _MOST_CURVES = 8
@@ -66,13 +70,14 @@ def _value_grid(result: "FirstPriceResult") -> Floats:
 
 def _distribution(result: "FirstPriceResult", density: bool, axes: "Axes") -> None:
     grid, lines, labels = _value_grid(result), [], []
+    method = "value_density" if density else "value_cdf"
     for kind in types_with_bids(result):
         label = "" if kind is None else name_type(kind)
         try:
-            heights = (result.value_density if density else result.value_cdf)(grid, type=kind)
+            heights = result._intervals(f"{method} {kind!r}", methodcaller(method, grid, type=kind))
         except IdentificationError:
-            heights, label = np.full_like(grid, np.nan), f"{label} (too few values)"
-        lines += axes.plot(grid, heights)
+            heights, label = pd.DataFrame({"estimate": grid * np.nan}), f"{label} (too few values)"
+        lines.append(draw_curve(axes, grid, heights))
         labels.append(label)
     axes.set(xlabel=value_word(result), ylabel="density" if density else "share of bidders")
     axes.set_ylim(0, None if density else 1)
@@ -94,10 +99,80 @@ def _markups(result: "FirstPriceResult", axes: "Axes") -> None:
     axes.set(xlabel=f"{markup_word(result)}, %", ylabel="% of bids")
 
 
+def _reserve_grid(result: "FirstPriceResult") -> Floats:
+    """Reserves over the bulk of the values, as far as the data can judge them."""
+    sign, span = result.model._sign, result._policies(None).span
+    bulk = np.sort(sign * _value_grid(result)[[0, -1]])
+    low, high = np.clip(bulk, span[0], span[-1]).tolist()
+    return np.linspace(sign * low, sign * high, 100, dtype=np.float64)
+
+
+def _reserve_outcomes(result: "FirstPriceResult", grid: Floats, name: str) -> pd.DataFrame:
+    """Intervals for one outcome along the grid."""
+    turned, sign = result.model._sign * grid, result.model._sign
+
+    def outcome(fit: "FirstPriceEstimates") -> Floats:
+        revenue, _, sale = fit._policies(None).outcomes(turned, second_price=False)
+        if name == "sale":
+            return np.asarray(sale)
+        return np.asarray(sign * revenue / sale if sign < 0 else revenue - fit._revenue(None))
+
+    return result._intervals(name, outcome)
+
+
+def _revenue(result: "FirstPriceResult", axes: "Axes") -> None:
+    grid = _reserve_grid(result)
+    heights = _reserve_outcomes(result, grid, "revenue")
+    draw_curve(axes, grid, heights)
+    if result.model.procurement:
+        axes.set(xlabel="highest acceptable bid", ylabel="price, if awarded")
+    else:
+        axes.axhline(0, color="0.6", linewidth=0.8)
+        axes.set(xlabel="reserve", ylabel="gain in revenue per auction")
+        # Losses at high reserves would otherwise flatten the peak.
+        top = float(np.nanmax(heights.iloc[:, [0, -1]]))
+        shown = grid[np.logical_and.accumulate(heights["estimate"].to_numpy() > -6 * top)]
+        if top > 0 and shown.size > 5:
+            axes.set(xlim=shown[[0, -1]], ylim=(-6 * top, 1.5 * top))
+    money_axes(axes, "xy")
+
+
+def _sale(result: "FirstPriceResult", axes: "Axes") -> None:
+    grid, bought = _reserve_grid(result), result.model.procurement
+    draw_curve(axes, grid, _reserve_outcomes(result, grid, "sale"))
+    axes.set(xlabel="highest acceptable bid" if bought else "reserve", ylim=(0, 1.02))
+    axes.set_ylabel("share of auctions")
+    money_axes(axes, "x")
+
+
+def _reserve_panels(result: "FirstPriceResult", notes: str) -> list[Panel]:
+    if not has_quick_counterfactuals(result):
+        return []
+    bought = result.model.procurement
+    change = "The mean winning bid" if bought else "Revenue less that under the rules observed"
+    return [
+        Panel(
+            "revenue",
+            "Price by ceiling" if bought else "Revenue by reserve",
+            f"{change}, once bidders have adjusted their bids to the reserve.{notes}",
+            partial(_revenue, result),
+        ),
+        Panel(
+            "sale",
+            "Chance of an award" if bought else "Chance of a sale",
+            f"The share of auctions in which some bidder meets the reserve.{notes}",
+            partial(_sale, result),
+        ),
+    ]
+
+
 def panels(result: "FirstPriceResult") -> list[Panel]:
-    """The inverse bid functions, the markups, and the density and distribution of values."""
+    """The inverse bid functions, the markups, the values, and what a reserve would do."""
     word = value_word(result)
     units = " Amounts are those of the average auction." * bool(result.model.covariates)
+    notes = units
+    if result._draws is not None:
+        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
     return [
         Panel(
             "inverse_bids",
@@ -116,13 +191,14 @@ def panels(result: "FirstPriceResult") -> list[Panel]:
         Panel(
             "density",
             f"Density of {word}s",
-            f"All bidder counts together, without the far tails.{units}",
+            f"All bidder counts together, without the far tails.{notes}",
             partial(_distribution, result, True),
         ),
         Panel(
             "cdf",
             f"Distribution of {word}s",
-            f"The share of bidders at or below each {word}.{units}",
+            f"The share of bidders at or below each {word}.{notes}",
             partial(_distribution, result, False),
         ),
+        *_reserve_panels(result, notes),
     ]

@@ -9,7 +9,7 @@ stretched back in the same way.
 import numpy as np
 
 from auctionfit._typing import Codes, Floats
-from auctionfit.data.bids import Bids
+from auctionfit.data.bids import Rows
 
 _MIN_AUCTIONS = 20
 
@@ -45,7 +45,7 @@ def _broken_line(x: Floats, knots: Floats, heights: Floats) -> Floats:
 class Bands:
     """Each auction's band, and each band's central homogenized reserve."""
 
-    def __init__(self, bids: Bids, reserve: Floats, lines: Floats, terms: int, sign: int) -> None:
+    def __init__(self, bids: Rows, reserve: Floats, lines: Floats, terms: int, sign: int) -> None:
         """`lines` homogenize the auctions, by an index with the given number of terms."""
         self._bids, self._sign = bids, sign
         self._reserve, self._scale = np.nan_to_num(reserve), lines[:, 1]

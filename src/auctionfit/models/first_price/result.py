@@ -1,20 +1,19 @@
 """A fitted first-price model."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from auctionfit._arrays import as_floats, like_input
-from auctionfit._typing import Codes, Floats
-from auctionfit.core.distribution import ValueDistribution
-from auctionfit.core.group import Curve, Market
-from auctionfit.data.columns import Column, listing
-from auctionfit.errors import SpecificationError
+from auctionfit._typing import Codes, Floats, Ints
+from auctionfit.errors import CounterfactualWarning, DataError
+from auctionfit.inference.bootstrap import Refit
 from auctionfit.models.base import Result
-from auctionfit.models.first_price import describe, plots, saved
+from auctionfit.models.first_price import describe, plots, reserve_summary, saved
+from auctionfit.models.first_price.estimates import FirstPriceEstimates
+from auctionfit.models.first_price.sample import Resampler, Sample
 from auctionfit.output.plots import Panel
 
 if TYPE_CHECKING:
@@ -22,27 +21,30 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class FirstPriceResult(Result["FirstPrice"]):
-    """Each bid's value, and the distribution of values.
+class FirstPriceResult(Result["FirstPrice"], FirstPriceEstimates):
+    """Each bid's value, the distribution of values, and what other rules would earn.
 
-    The distribution is that of `homogenized_values`. Its three methods take scalars or arrays, and
-    describe all bidders unless ``n_bidders`` or ``type`` picks some. They give NaN where the data
-    are silent: past a binding reserve, past the weakest winner, and where bids were trimmed.
+    Distributions and counterfactuals are in the units of `homogenized_values`.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
     ``"dependence"`` and ``"outliers"``.
     """
 
     _title: ClassVar[str] = "First-price auctions"
+    _ranges: ClassVar[dict[str, tuple[float, float]]] = {
+        "risk_aversion": (0, 1),
+        "value_cdf": (0, 1),
+        "value_density": (0, np.inf),
+        "sale_probability": (0, 1),
+        "bidder_surplus": (0, np.inf),
+        "efficiency": (-np.inf, 1),
+    }
 
-    _curves: list[Curve]
-    _markets: list[Market]
-    _types: list[Column]
-    _known: bool
     _bid: Floats
     _auction: Codes
     _index: Floats
-    _distributions: dict[tuple[int, ...], ValueDistribution] = field(default_factory=dict)
+    _sample: Sample | None
+    """None if the result comes from a file of format 1."""
 
     @property
     def homogenized_values(self) -> pd.Series:
@@ -51,54 +53,28 @@ class FirstPriceResult(Result["FirstPrice"]):
         multiplicative = self.model.homogenization == "multiplicative"
         return self.values / np.exp(index) if multiplicative else self.values - index
 
-    def value_quantile(
-        self, q: ArrayLike, *, n_bidders: int | None = None, type: Column = None
-    ) -> Floats | float:
-        """The value below which a share q of bidders' values lie."""
-        shares = as_floats("q", q)
-        if ((shares < 0) | (shares > 1)).any():
-            raise SpecificationError("q is a share. Pass numbers from 0 to 1, not percentages.")
-        return like_input(self._distribution(n_bidders, type).quantile(shares))
+    def _warn(self, doubt: str | None) -> None:
+        if doubt is not None:
+            warnings.warn(doubt, CounterfactualWarning, stacklevel=3)
 
-    def value_cdf(
-        self, v: ArrayLike, *, n_bidders: int | None = None, type: Column = None
-    ) -> Floats | float:
-        """The share of bidders whose value is at most v."""
-        return like_input(self._distribution(n_bidders, type).cdf(as_floats("v", v)))
-
-    def value_density(
-        self, v: ArrayLike, *, n_bidders: int | None = None, type: Column = None
-    ) -> Floats | float:
-        """A smooth estimate of the density of values at v."""
-        return like_input(self._distribution(n_bidders, type).density(as_floats("v", v)))
-
-    def _distribution(self, n_bidders: int | None, kind: Column) -> ValueDistribution:
-        sizes = [market.rivals.totals for market in self._markets]
-        fixed = [int(totals[0]) if totals.size == 1 else None for totals in sizes]
-        offered = [(fixed[curve.group], self._types[curve.kind]) for curve in self._curves]
-        chosen = tuple(
-            i
-            for i, (n, label) in enumerate(offered)
-            if n_bidders in (None, n) and kind in (None, label)
+    def _tail_doubt(self) -> str | None:
+        share = self._policies(None).top_share
+        if not share > 0.25:
+            return None
+        return (
+            f"The top 1% of auctions hold {min(share, 1):.0%} of the winners' estimated values, so "
+            "the levels of revenue, surplus and efficiency rest on a few extreme bids. Differences "
+            "in revenue between ordinary reserves do not. Check those bids, or add covariates."
         )
-        if not chosen:
-            counts, types = (
-                dict.fromkeys(x for x in xs if x is not None) for xs in zip(*offered, strict=True)
+
+    def _resampler(self) -> tuple[Refit, Codes, Ints]:
+        if self._sample is None:
+            raise DataError(
+                "This result was saved in format 1, without the covariates and bidder sets that a "
+                "bootstrap redraws. Fit the model again."
             )
-            raise SpecificationError(
-                f"The fit has no bidders with n_bidders={n_bidders!r} and type={kind!r}. Its "
-                f"separate bidder counts: {listing(counts, 20) or 'none'}. Its types: "
-                f"{listing(map(repr, types), 20) or 'none'}."
-            )
-        if chosen not in self._distributions:
-            curves = [self._curves[i] for i in chosen]
-            reserves = [self._markets[curve.group].reserve for curve in curves]
-            trimmed = self.model.method == "textbook" and self.model.trim != 0
-            unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
-            self._distributions[chosen] = ValueDistribution(
-                curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
-            )
-        return self._distributions[chosen]
+        resampler, order = Resampler.of(self, self._sample)
+        return resampler, self._auction, order
 
     def _content(self) -> dict[str, Any]:
         return saved.content(self)
@@ -107,11 +83,20 @@ class FirstPriceResult(Result["FirstPrice"]):
     def _own_fields(content: dict[str, Any]) -> dict[str, Any]:
         return saved.fields(content)
 
+    def _pack(self, estimates: list[FirstPriceEstimates]) -> dict[str, Any]:
+        return saved.pack_draws(estimates)
+
+    def _unpack(self, packed: dict[str, Any]) -> list[FirstPriceEstimates]:
+        return saved.unpack_draws(packed, self)
+
     def _facts(self) -> dict[str, str]:
         return describe.facts(self)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return describe.tables(self)
+        return describe.tables(self) | reserve_summary.tables(self)
+
+    def _notes(self) -> list[str]:
+        return reserve_summary.notes(self)
 
     def _details(self) -> dict[str, pd.DataFrame]:
         return describe.details(self)

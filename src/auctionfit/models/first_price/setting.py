@@ -1,11 +1,11 @@
 """Work out from the table which bids were recorded and whom each bidder had to beat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from auctionfit._typing import Codes, Floats, Mask
+from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers
@@ -34,6 +34,14 @@ class Setting:
     """Auctions by types: the bids that met a binding reserve."""
     only_active: bool = False
     """Whether the potential bidders are not stated, so that `counts` is `active`."""
+
+    def take(self, auctions: Ints) -> "Setting":
+        """The setting of some auctions, which may repeat."""
+        reserve = None if self.reserve is None else self.reserve[auctions]
+        active = None if self.active is None else self.active.take(auctions, axis=0)
+        return replace(
+            self, counts=self.counts.take(auctions, axis=0), reserve=reserve, active=active
+        )
 
 
 def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, bool] | None:

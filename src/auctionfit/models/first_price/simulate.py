@@ -125,6 +125,8 @@ def first_price(
     check_count("auctions", auctions, 1)
     check_number("scale_spread", scale_spread, 0, np.inf)
     check_number("correlation", correlation, 0, 0.99)
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        check_count("seed", seed, 0)
     by_type = dict(values) if isinstance(values, Mapping) and values else {None: values}
     labels, sign, backend = list(by_type), -1 if procurement else 1, Backend()
     choices = _bidder_sets(n_bidders, labels, 2 if known_count else 1)

@@ -1,0 +1,132 @@
+"""The ``simulate`` command: a table of equilibrium bids, with the true values beside them."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from auctionfit import simulate
+from auctionfit.errors import SpecificationError
+from auctionfit.output.exports import safe_for_spreadsheets
+from auctionfit.output.files import replacing
+
+app = typer.Typer(no_args_is_help=True, help="Draw auctions whose true values are known.")
+
+
+def _distribution(text: str) -> Any:
+    """A SciPy distribution from its name and numbers. Nothing is evaluated."""
+    from scipy import stats
+
+    match = re.fullmatch(r"\s*([a-z]\w*)\s*(?:\((.*)\))?\s*", text)
+    family = getattr(stats, match[1], None) if match else None
+    if match and isinstance(family, stats.rv_continuous):
+        parts = [part.rpartition("=") for part in (match[2] or "").split(",") if part.strip()]
+        try:
+            named = {name.strip(): float(number) for name, _, number in parts if name}
+            return family(*(float(number) for name, _, number in parts if not name), **named)
+        except (TypeError, ValueError):
+            pass
+    raise SpecificationError(
+        f"--values {text!r} is not a distribution. Name a continuous one from scipy.stats with its "
+        'numbers, such as "lognorm(0.5, scale=100)".'
+    )
+
+
+def _values(given: list[str]) -> Any:
+    typed = [re.fullmatch(r"([^=(]+)=(.+)", text) for text in given]
+    if len(given) == 1 and typed[0] is None:
+        return _distribution(given[0])
+    if not all(typed):
+        raise SpecificationError("Give --values one distribution, or one TYPE=DIST for each type.")
+    return {match[1].strip(): _distribution(match[2]) for match in typed if match}
+
+
+def _bidder_set(text: str) -> Any:
+    try:
+        if "=" not in text:
+            return int(text)
+        return {kind.strip(): int(n) for kind, n in (part.split("=") for part in text.split(","))}
+    except ValueError:
+        raise SpecificationError(
+            f"--n-bidders {text!r} is not a bidder set. Write a number, or with types one like "
+            "small=2,large=1. Repeat the option for several."
+        ) from None
+
+
+def _externality(text: str) -> tuple[tuple[str, str], float]:
+    try:
+        pair, loss = text.split("=")
+        sufferer, winner = pair.split(",")
+        return (sufferer.strip(), winner.strip()), float(loss)
+    except ValueError:
+        raise SpecificationError(
+            f"--externality {text!r} is not a loss. Write it like mill,logger=0.1."
+        ) from None
+
+
+def _write(table: pd.DataFrame, out: Path | None) -> None:
+    table = safe_for_spreadsheets(table)
+    if out is None:
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        return
+    with replacing(out) as scratch:
+        table.to_csv(scratch, index=False)
+    typer.echo(f"Wrote {len(table):,} rows to {out}")
+
+
+def _repeated(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+@app.command()
+def first_price(
+    values: Annotated[
+        list[str] | None,
+        _repeated(
+            "DIST", 'From scipy.stats, "uniform(0, 1)" by default; or TYPE=DIST for each type.'
+        ),
+    ] = None,
+    auctions: Annotated[int, typer.Option(help="The number of auctions.")] = 1000,
+    n_bidders: Annotated[
+        list[str] | None, _repeated("N", "3 by default, or TYPE=N,TYPE=N. Repeat it to mix sets.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same table.")] = None,
+    procurement: Annotated[bool, typer.Option("--procurement", help="The low bid wins.")] = False,
+    risk_aversion: Annotated[float, typer.Option(help="Constant relative, below 1.")] = 0.0,
+    unknown_count: Annotated[
+        bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
+    ] = False,
+    reserve: Annotated[float | None, typer.Option(help="The public reserve price.")] = None,
+    correlation: Annotated[float, typer.Option(help="Of affiliated signals.")] = 0.0,
+    common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
+    externality: Annotated[
+        list[str] | None, _repeated("A,B=X", "Type A loses X if a rival of type B wins.")
+    ] = None,
+    scale_spread: Annotated[float, typer.Option(help="Of a covariate that scales values.")] = 0.0,
+    winners_only: Annotated[
+        bool, typer.Option("--winners-only", help="Keep winning bids.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")
+    ] = None,
+) -> None:
+    """Sealed first-price auctions, as a CSV table that the first-price command reads."""
+    table = simulate.first_price(
+        _values(values or ["uniform"]),
+        auctions=auctions,
+        n_bidders=[_bidder_set(text) for text in n_bidders or ["3"]],
+        seed=seed,
+        procurement=procurement,
+        risk_aversion=risk_aversion,
+        known_count=not unknown_count,
+        reserve=reserve,
+        correlation=correlation,
+        common=common,
+        externalities=dict(map(_externality, externality or [])),
+        scale_spread=scale_spread,
+        winners_only=winners_only,
+    )
+    _write(table, out)

@@ -1,0 +1,144 @@
+"""What an auction yields as its reserve varies, for values that are linear between given ranks.
+
+The high bid wins: in procurement, amounts change sign.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Floats
+from auctionfit.equilibrium.game import Game
+from auctionfit.equilibrium.independent import solve_game
+from auctionfit.equilibrium.values import Values
+
+_RANKS = np.sin(np.linspace(0, np.pi / 2, 385))
+"""No step between a table's own ranks is left longer than these."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles:
+    """A distribution of values, from rank 0 to rank 1."""
+
+    rank: Floats
+    value: Floats
+    backend: Backend
+
+    def cdf(self, value: Floats) -> Floats:
+        """The share of values at or below each one."""
+        return np.interp(value, self.value, self.rank)
+
+    def ppf(self, share: Floats) -> Floats:
+        """The inverse of `cdf`."""
+        return np.interp(share, self.rank, self.value)
+
+    def sf(self, value: Floats) -> Floats:
+        """The share of values above each one."""
+        return 1 - self.cdf(value)
+
+    def isf(self, share: Floats) -> Floats:
+        """The inverse of `sf`."""
+        return self.ppf(1 - share)
+
+    @cached_property
+    def filled(self) -> tuple[Floats, Floats]:
+        """The ranks and values, with more of them where they were far apart."""
+        ranks = np.sort(np.concatenate([self.rank, _RANKS]), kind="stable")
+        return ranks, self.ppf(ranks)
+
+    @cached_property
+    def tabulated(self) -> Values:
+        """The form that the solvers take."""
+        return Values(self, 1, self.backend)
+
+
+class Schedule(Protocol):
+    """One market's outcomes. A reserve of minus infinity is none."""
+
+    def at(self, reserves: Floats, second_price: bool) -> Floats:
+        """Rows of revenue, the winner's value and the chance of a sale, each per auction."""
+
+    @property
+    def corners(self) -> Floats | None:
+        """Reserves between which the outcomes are linear, if there are such."""
+
+
+class LikeBidders:
+    """Every reserve at once, from the one equilibrium without a reserve."""
+
+    def __init__(self, values: Quantiles, sizes: Floats, shares: Floats, boldness: float) -> None:
+        ranks, self.corners = values.filled
+        self._table = values.backend.reserve_outcomes(ranks, self.corners, sizes, shares, boldness)
+        self._alone = float(shares[sizes == 1].sum())
+
+    def at(self, reserves: Floats, second_price: bool) -> Floats:
+        """See `Schedule`."""
+        rows = int(second_price), 2, 3
+        found = np.array([np.interp(reserves, self.corners, self._table[row]) for row in rows])
+        if self._alone:  # A lone bidder pays the reserve, however low.
+            short = np.where(reserves > -np.inf, np.minimum(reserves - self.corners[0], 0), 0)
+            found[0] += short * (self._alone if second_price else self._table[4, 0])
+        return found
+
+
+class UnlikeBidders:
+    """A first-price equilibrium is solved for each reserve."""
+
+    corners = None
+
+    def __init__(
+        self, types: list[Quantiles], sets: Floats, shares: Floats, boldness: float
+    ) -> None:
+        self._types, self._sets, self._shares, self._boldness = types, sets, shares, boldness
+        self._solved: dict[float, tuple[float, float, float]] = {}
+
+    @cached_property
+    def _game(self) -> Game:
+        values, size = [each.tabulated for each in self._types], len(self._types)
+        rest = np.full(size, self._boldness), np.zeros((size, size)), -np.inf
+        # Estimated values are rough, and solving to more digits than they have only takes time.
+        return Game(values, self._sets, self._shares, *rest, self._types[0].backend, accuracy=1e-5)
+
+    def _first_price(self, reserve: float) -> tuple[float, float, float]:
+        if reserve not in self._solved:
+            self._solved[reserve] = 0.0, 0.0, 0.0
+            if any(each.log_share_below(reserve) < -1e-9 for each in self._game.values):
+                found = solve_game(replace(self._game, reserve=reserve))[1]
+                totals = np.array([found.payments, found.payments + found.surplus, found.wins])
+                self._solved[reserve] = tuple(totals @ self._game.counts)
+        return self._solved[reserve]
+
+    def _second_price(self, reserves: Floats) -> Floats:
+        """Each bids her value, so only the distributions of the two highest values matter."""
+        grid = np.unique(np.concatenate([each.filled[1] for each in self._types]))
+        below = np.maximum([each.cdf(grid) for each in self._types], 1e-30)
+        by_set = np.exp(np.einsum("mk,ki", self._sets, np.log(below)))
+        odds = np.einsum("mk,ki", self._sets, 1 / below - 1)
+        highest, second = (
+            np.einsum("im,m", x, self._shares) for x in (by_set, by_set * (1 + odds))
+        )
+        floors = np.where(reserves > -np.inf, reserves, grid[0])
+        sale, found = 1 - np.interp(floors, grid, highest), []
+        for cdf in second, highest:
+            areas = np.append(
+                np.cumsum((np.diff(grid) * (1 - (cdf[1:] + cdf[:-1]) / 2))[::-1])[::-1], 0
+            )
+            under = np.maximum(grid[0] - floors, 0) * (1 - cdf[0])
+            found.append(floors * sale + np.interp(floors, grid, areas) + under)
+        return np.array([*found, sale])
+
+    def at(self, reserves: Floats, second_price: bool) -> Floats:
+        """See `Schedule`."""
+        if second_price:
+            return self._second_price(reserves)
+        return np.array([self._first_price(r) for r in reserves.tolist()]).reshape(-1, 3).T
+
+
+def schedule(types: list[Quantiles], sets: Floats, shares: Floats, boldness: float) -> Schedule:
+    """`sets` hold the bidders of each type, and occur in the given shares."""
+    if len(types) == 1:
+        return LikeBidders(types[0], np.ascontiguousarray(sets[:, 0]), shares, boldness)
+    return UnlikeBidders(types, np.ascontiguousarray(sets), shares, boldness)

@@ -1,0 +1,283 @@
+"""What can be asked of a first-price fit, and equally of each of its bootstrap draws."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_counts, as_floats, as_shares, like_input
+from auctionfit._options import check_choice, check_number
+from auctionfit._typing import Floats
+from auctionfit.core.distribution import FittedDistribution, ValueDistribution
+from auctionfit.core.group import Curve, Market
+from auctionfit.data.columns import Column, listing
+from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models.first_price.grouping import name_set
+from auctionfit.models.first_price.policy import Markets, Policies
+from auctionfit.output.cells import format_entry
+
+if TYPE_CHECKING:
+    from auctionfit.models.first_price.model import FirstPrice
+
+Format = Literal["first_price", "second_price"]
+BidderSet = int | Mapping[Column, int] | None
+
+
+def _is_second_price(format: Format) -> bool:
+    check_choice("format", format, ["first_price", "second_price"])
+    return format == "second_price"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FirstPriceEstimates:
+    """The distribution of values, and what it implies for other rules.
+
+    Amounts are homogenized: in money, at the average auction. Methods take scalars or arrays, and
+    give NaN where the data are silent: past a binding reserve, past the weakest winner, and where
+    bids were trimmed.
+    """
+
+    model: "FirstPrice"
+    params: pd.Series
+    _curves: list[Curve]
+    _markets: list[Market]
+    _auctions: list[int]
+    """The number of auctions in each market."""
+    _types: list[Column]
+    _known: bool
+
+    @property
+    def risk_aversion(self) -> float:
+        """The coefficient of relative risk aversion, as given or as estimated."""
+        given = self.model.risk_aversion
+        return float(self.params.iloc[0] if given == "estimate" else given)
+
+    def value_quantile(
+        self, q: ArrayLike, *, n_bidders: int | None = None, type: Column = None
+    ) -> Floats | float:
+        """The value below which a share q of bidders' values lie.
+
+        Here and in the next three methods, `n_bidders` and `type` pick some of the bidders.
+        """
+        return like_input(self._distribution(n_bidders, type).quantile(as_shares(q)))
+
+    def value_cdf(
+        self, v: ArrayLike, *, n_bidders: int | None = None, type: Column = None
+    ) -> Floats | float:
+        """The share of bidders whose value is at most v."""
+        return like_input(self._distribution(n_bidders, type).cdf(as_floats("v", v)))
+
+    def value_density(
+        self, v: ArrayLike, *, n_bidders: int | None = None, type: Column = None
+    ) -> Floats | float:
+        """A smooth estimate of the density of values at v."""
+        return like_input(self._distribution(n_bidders, type).density(as_floats("v", v)))
+
+    def value_distribution(
+        self, *, n_bidders: int | None = None, type: Column = None
+    ) -> FittedDistribution:
+        """The same under SciPy's names, for `auctionfit.equilibrium.solve` and the simulators."""
+        return FittedDistribution(self._distribution(n_bidders, type))
+
+    def revenue(
+        self,
+        reserve: ArrayLike | None = None,
+        *,
+        n_bidders: BidderSet = None,
+        format: Format = "first_price",
+    ) -> Floats | float:
+        """The expected price per auction, with zero if unsold. In procurement, the buyer pays it.
+
+        Parameters
+        ----------
+        reserve
+            The reserve price; by default, whatever the data had.
+        n_bidders
+            The number of bidders, or with types a mapping from each type to its number. They know
+            it, and draw on the values of all bidders of their type. By default, the bidder sets of
+            the data in their shares, each with its own values.
+        format
+            ``"first_price"``, or ``"second_price"`` with each bidding her value.
+        """
+        self._warn(self._tail_doubt())
+        return self._revenue(reserve, n_bidders, format)
+
+    def _revenue(
+        self, reserve: ArrayLike | None, n_bidders: BidderSet = None, format: Format = "first_price"
+    ) -> Floats | float:
+        given = None if reserve is None else as_floats("reserve", reserve)
+        turned = None if given is None else self.model._sign * given.ravel()
+        found = self._policies(n_bidders).outcomes(turned, _is_second_price(format))[0]
+        return like_input(self.model._sign * found.reshape(() if given is None else given.shape))
+
+    def optimal_reserve(
+        self,
+        seller_value: float | None = None,
+        *,
+        n_bidders: BidderSet = None,
+        format: Format = "first_price",
+    ) -> float:
+        """The reserve that maximizes revenue plus the seller's value of what goes unsold.
+
+        `seller_value` is zero by default. In procurement it must be given: it is what the buyer
+        pays elsewhere, or loses, if no bid meets her ceiling. The rest is as in `revenue`.
+        """
+        best, doubts = self._optimum(seller_value, n_bidders, format)
+        for doubt in doubts:
+            self._warn(doubt)
+        return best
+
+    def _optimum(
+        self, seller_value: float | None, n_bidders: BidderSet, format: Format
+    ) -> tuple[float, list[str]]:
+        """The optimal reserve, and any doubts about it."""
+        own_value, sign = self._own_value(seller_value), self.model._sign
+        if np.isnan(own_value):
+            raise SpecificationError(
+                "The best ceiling on bids depends on what the buyer pays or loses if nobody meets "
+                "it. Pass that amount as seller_value."
+            )
+        found = self._policies(n_bidders).best_reserve(own_value, _is_second_price(format))
+        best, doubts = sign * found.reserve, []
+        if found.at_end:
+            raise IdentificationError(
+                f"The payoff is still rising at a reserve of {format_entry(best)}, and too few "
+                "bids lie beyond it to say where it peaks. Check seller_value, and any outliers."
+            )
+        if found.at_floor:
+            doubts.append(
+                f"No reserve beats {format_entry(best)}, the least demanding one in the data. An "
+                "easier one may, but the values of the bidders it would admit were never seen."
+            )
+        if found.remote is not None:
+            doubts.append(
+                f"A reserve of {format_entry(sign * found.remote)}, which few auctions would "
+                f"meet, seems to earn more than the peak at {format_entry(best)}. It rests on "
+                "a few extreme bids, and was passed over. Check them, or add covariates."
+            )
+        return best, doubts
+
+    def counterfactual(
+        self,
+        reserve: ArrayLike | None = None,
+        *,
+        n_bidders: BidderSet | Sequence[BidderSet] = None,
+        format: Format | Sequence[Format] = "first_price",
+        seller_value: float | None = None,
+    ) -> pd.DataFrame:
+        """A row for every combination of the reserves, bidder sets and formats given.
+
+        The columns are ``revenue``, ``bidder_surplus`` (of all bidders), ``sale_probability``
+        and ``efficiency``: the gains from trade as a share of the most that are possible. Those
+        depend on `seller_value`, which is as in `optimal_reserve`.
+        """
+        self._warn(self._tail_doubt())
+        sign, own_value = self.model._sign, self._own_value(seller_value)
+        reserves = None if reserve is None else as_floats("reserve", reserve).ravel()
+        many = not isinstance(n_bidders, Mapping) and np.ndim(n_bidders) > 0  # type: ignore[arg-type]
+        sets: list[BidderSet] = list(n_bidders) if many else [n_bidders]  # type: ignore[arg-type, list-item]
+        formats = list(format) if isinstance(format, list | tuple) else [format]
+        blocks = []
+        for bidders, rule in itertools.product(sets, formats):
+            policies, turned = (
+                self._policies(bidders),
+                None if reserves is None else sign * reserves,
+            )
+            revenue, value, sale = policies.outcomes(turned, _is_second_price(rule))
+            _, best_value, best_sale = policies.outcomes(np.array([own_value]), second_price=True)
+            possible = best_value - own_value * best_sale
+            efficiency = (value - own_value * sale) / np.where(possible > 0, possible, np.nan)
+            blocks.append(np.column_stack([sign * revenue, value - revenue, sale, efficiency]))
+        levels: dict[str, Any] = {"n_bidders": list(map(self._name_set, sets))} if many else {}
+        if not isinstance(format, str):
+            levels["format"] = formats
+        if reserves is not None or not levels:
+            levels["reserve"] = ["as observed"] if reserves is None else reserves
+        factors = [pd.Index(level, name=name) for name, level in levels.items()]
+        index = pd.MultiIndex.from_product(factors) if factors[1:] else factors[0]
+        columns = ["revenue", "bidder_surplus", "sale_probability", "efficiency"]
+        return pd.DataFrame(np.reshape(blocks, (-1, 4)), index=index, columns=columns)
+
+    def _warn(self, doubt: str | None) -> None:
+        """A draw keeps its doubts to itself."""
+
+    def _tail_doubt(self) -> str | None:
+        """Whether means can be trusted. A draw does not ask."""
+        return None
+
+    def _own_value(self, seller_value: float | None) -> float:
+        """With the high bid winning; NaN if unknown."""
+        if seller_value is None:
+            return np.nan if self.model.procurement else 0.0
+        check_number("seller_value", seller_value, -np.inf, np.inf)
+        return self.model._sign * float(seller_value)
+
+    def _counts(self, n_bidders: BidderSet) -> Floats:
+        by_type = n_bidders if isinstance(n_bidders, Mapping) else {self._types[0]: n_bidders}
+        named = isinstance(n_bidders, Mapping) or len(self._types) == 1
+        if not (named and set(by_type) <= set(self._types)) or np.ndim([*by_type.values()]) != 1:
+            example = 3 if self._types == [None] else dict.fromkeys(self._types, 2)
+            raise SpecificationError(
+                f"n_bidders={n_bidders!r} is not a bidder set of this fit. Pass one like "
+                f"{example}; counterfactual() also takes a list of them."
+            )
+        counts = as_counts("n_bidders", [by_type.get(kind, 0) for kind in self._types], 0)  # type: ignore[arg-type]
+        as_counts("n_bidders", counts.sum(), 1)
+        return counts.astype(np.float64)
+
+    def _name_set(self, n_bidders: BidderSet) -> int | str:
+        if n_bidders is None:
+            return "as observed"
+        counts = self._counts(n_bidders)
+        return int(counts[0]) if counts.size == 1 else name_set(counts, self._types)
+
+    @cached_property
+    def _all_policies(self) -> Markets:
+        return Markets(self)
+
+    def _policies(self, n_bidders: BidderSet) -> Policies:
+        markets = self._all_policies
+        return (
+            markets.observed if n_bidders is None else markets.with_bidders(self._counts(n_bidders))
+        )
+
+    @cached_property
+    def _distributions(self) -> dict[tuple[int, ...], ValueDistribution]:
+        return {}
+
+    def _pooled(self, chosen: tuple[int, ...]) -> ValueDistribution:
+        """The distribution of the values behind some of the curves."""
+        if chosen not in self._distributions:
+            curves = [self._curves[i] for i in chosen]
+            reserves = [self._markets[curve.group].reserve for curve in curves]
+            trimmed = self.model.method == "textbook" and self.model.trim != 0
+            unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
+            self._distributions[chosen] = ValueDistribution(
+                curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
+            )
+        return self._distributions[chosen]
+
+    def _distribution(self, n_bidders: int | None, kind: Column) -> ValueDistribution:
+        sizes = [market.rivals.totals for market in self._markets]
+        fixed = [int(totals[0]) if totals.size == 1 else None for totals in sizes]
+        offered = [(fixed[curve.group], self._types[curve.kind]) for curve in self._curves]
+        chosen = tuple(
+            i
+            for i, (n, label) in enumerate(offered)
+            if n_bidders in (None, n) and kind in (None, label)
+        )
+        if not chosen:
+            counts, types = (
+                dict.fromkeys(x for x in xs if x is not None) for xs in zip(*offered, strict=True)
+            )
+            raise SpecificationError(
+                f"The fit has no bidders with n_bidders={n_bidders!r} and type={kind!r}. Its "
+                f"separate bidder counts: {listing(counts, 20) or 'none'}. Its types: "
+                f"{listing(map(repr, types), 20) or 'none'}."
+            )
+        return self._pooled(chosen)
