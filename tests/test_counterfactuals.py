@@ -226,7 +226,7 @@ def test_a_few_huge_bids_are_doubted_and_do_not_set_the_reserve():
         assert 0.3 < fit.optimal_reserve() < 0.8
     with pytest.warns(CounterfactualWarning, match="top 1%"):
         fit.revenue()
-    assert "passed over" in fit.summary()
+    assert any("passed over" in note for note in fit.summary().warnings)
 
 
 @pytest.mark.parametrize(

@@ -109,10 +109,13 @@ cdef void newton_step(Problem p) noexcept nogil:
                 p.rank_step[i, k] -= p.systems[i, k, n + j] * p.rank_step[i + 1, j]
 
 
-cdef double advance(Problem p) noexcept nogil:
-    """Step as far as keeps every rise and regret positive. Returns the size of the full step."""
+cdef double advance(Problem p, bint stuck) noexcept nogil:
+    """Step as far as keeps every rise and regret positive. Returns the size of the full step.
+
+    If a few cells have held all the others back for long, only those few are cut short.
+    """
     cdef Py_ssize_t i, k
-    cdef double rise, change, shrink = 0.9, size = 0.0
+    cdef double rise, change, above, length, shrink = 0.9, size = 0.0, farthest = 1.0
     for i in range(p.cells):
         for k in range(p.types):
             rise = p.ranks[i + 1, k] - p.ranks[i, k]
@@ -121,11 +124,16 @@ cdef double advance(Problem p) noexcept nogil:
             if p.regret_step[i, k] != p.regret_step[i, k]:
                 return p.regret_step[i, k]
             shrink = max(shrink, -change, -p.regret_step[i, k] / p.regret[i, k])
+            farthest = max(farthest, fabs(p.rank_step[i, k]))
             size = max(size, fabs(change), 30.0 * fabs(p.rank_step[i, k]) * exp(p.ranks[i, k] / 2))
-    for i in range(p.cells):
-        for k in range(p.types):
-            p.ranks[i, k] += 0.9 / shrink * p.rank_step[i, k]
-            p.regret[i, k] += 0.9 / shrink * p.regret_step[i, k]
+    length = max(0.9 / shrink, min(0.5, 1.0 / farthest) if stuck else 0.0)
+    for k in range(p.types):
+        above = p.ranks[p.cells, k]
+        for i in range(p.cells - 1, -1, -1):
+            rise, above = above - p.ranks[i, k], p.ranks[i, k]
+            change = length * (p.rank_step[i + 1, k] - p.rank_step[i, k])
+            p.ranks[i, k] = p.ranks[i + 1, k] - rise - max(change, -0.9 * rise)
+            p.regret[i, k] += max(length * p.regret_step[i, k], -0.9 * p.regret[i, k])
     return size if shrink == 0.9 else INFINITY
 
 
@@ -168,7 +176,7 @@ def relax_ranks(
     with nogil:
         for step in range(most_steps):
             newton_step(p)
-            size = advance(p)
+            size = advance(p, step >= 12)
             if not size >= 0.3:
                 steps = step + 1 if size == size else 0
                 break

@@ -76,7 +76,8 @@ def evaluate(game: Game, strategies: list[Strategy]) -> Outcomes:
             prices = offers - _avoided(game, kind, log_ranks, chance)
         played = _utility((values - prices[own]) / game.scale, log_win[own], boldness)
         played[values < strategies[kind].threshold] = 0.0
-        # The first node stands for those below it, who get nothing and must not want to enter.
+        # The first node moves to those just below it, who get nothing and must not want to enter.
+        values[0] = game.values[kind].curve(np.log(max(np.exp(log_rank[0]) - 1e-3, 1e-9)))
         at_reserve = strategies[kind].threshold == game.reserve == strategies[kind].curve.heights[0]
         tested = _TESTED if at_reserve or log_rank[0] < -7 else np.append(0, _TESTED)
         tested = tested[log_rank[tested] < -1e-3 * most_active]

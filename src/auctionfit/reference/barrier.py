@@ -73,7 +73,10 @@ def relax_ranks(
         regret_step = target - regret * (1 + change)
         shrink = max(0.9, -change.min(), -(regret_step / regret).min())
         size = max(np.abs(change).max(), 30 * np.abs(step * np.exp(ranks / 2)).max())
-        ranks, regret = ranks + 0.9 / shrink * step, regret + 0.9 / shrink * regret_step
+        length = max(0.9 / shrink, min(0.5, 1 / np.abs(step).max()) * (count >= 12))
+        falls = np.cumsum((rise * (1 + np.maximum(length * change, -0.9)))[::-1], axis=0)[::-1]
+        ranks = np.vstack([ranks[-1] - falls, ranks[-1]])
+        regret = regret + np.maximum(length * regret_step, -0.9 * regret)
         if shrink == 0.9 and size < 0.3:
             return ranks, regret, count + 1
     return ranks, regret, 0
