@@ -214,8 +214,26 @@ def test_timber_agrees_with_simple_fpa_under_its_assumptions():
     fit = quiet_fit(pd.DataFrame({"auction": table["auctionid"], "bid": bids}), known_count=False)
     assert (1 - bids / fit.values).median() == pytest.approx(0.151, abs=0.003)
     # Revenue is so flat that the bandwidth moves its optimum from 0.14 to 0.17. Compare the gains.
-    theirs, ours = fit.revenue([fit.value_quantile(0.171), fit.optimal_reserve()]) - fit.revenue()
+    with pytest.warns(CounterfactualWarning, match="Correlated rivals"):
+        revenues = fit.revenue([0, fit.value_quantile(0.171), fit.optimal_reserve()])
+    theirs, ours = revenues[1:] - revenues[0]
     assert 0.9 * ours < theirs <= ours
+
+
+def test_bidders_who_may_be_alone_keep_the_floor_that_the_bids_show():
+    draw = {"auctions": 5000, "n_bidders": [1, 3], "known_count": False, "seed": 0}
+    table = af.simulate.first_price(stats.uniform(1, 1), reserve=0.5, **draw).drop(
+        columns="reserve"
+    )
+    fit = quiet_fit(table, known_count=False)
+    assert fit.revenue() == pytest.approx(winners(table)["bid"].mean(), abs=0.01)
+
+
+def test_a_model_that_misses_the_revenue_seen_says_so():
+    table = uniform(3000, (4,))
+    hidden = np.random.default_rng(0).lognormal(0, 0.3, 3000)[table["auction"]]
+    with pytest.warns(CounterfactualWarning, match="the data's is"):
+        quiet_fit(table.assign(bid=table["bid"] * hidden)).revenue()
 
 
 def test_a_few_huge_bids_are_doubted_and_do_not_set_the_reserve():

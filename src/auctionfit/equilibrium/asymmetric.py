@@ -19,8 +19,8 @@ from auctionfit.equilibrium.game import Game, Strategy, side_by_side
 from auctionfit.equilibrium.lowest_bid import LowestBid
 
 _MOST_ELEMENTS = 600
-_SOFT, _SHARP = 0.02, 1e-7
-"""The first and the last smoothing of the point at which a type begins to bid."""
+_SOFT = 0.02
+"""The first smoothing of the point at which a type begins to bid."""
 
 
 class _Rule(NamedTuple):
@@ -151,13 +151,14 @@ class _Solver:
 
     def polish(self, path: _Path) -> _Path:
         """Split elements and lower the smoothing, for as long as the result can be solved."""
-        cut = _SHARP / _SOFT
+        sharp = 50 * self.game.accuracy
+        cut = sharp / _SOFT
         for _ in range(30):
-            smoothing = max(path.smoothing * cut, _SHARP)
+            smoothing = max(path.smoothing * cut, sharp)
             finer = self.split(
                 path, max(self.game.accuracy, smoothing**2 / 100), 6 if cut < 1e-3 else 2
             )
-            if finer is None and path.smoothing == _SHARP:
+            if finer is None and path.smoothing == sharp:
                 break
             solved = self.relax(
                 replace(finer or path, smoothing=smoothing), True, 12 if cut < 1e-3 else 30
@@ -237,4 +238,4 @@ def solve_asymmetric(game: Game, careful: bool) -> list[Strategy] | None:
         return solver.uncontested()
     path = solver.descend(0.4 if careful else 1.0, careful)
     path = path and solver.polish(path)
-    return solver.strategies(path) if path and (careful or path.smoothing < 1e-4) else None
+    return solver.strategies(path) if path and (careful or path.smoothing < 5e4 * game.accuracy) else None

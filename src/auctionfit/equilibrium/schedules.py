@@ -100,7 +100,7 @@ class UnlikeBidders:
         values, size = [each.tabulated for each in self._types], len(self._types)
         rest = np.full(size, self._boldness), np.zeros((size, size)), -np.inf
         # Estimated values are rough, and solving to more digits than they have only takes time.
-        return Game(values, self._sets, self._shares, *rest, self._types[0].backend, accuracy=1e-5)
+        return Game(values, self._sets, self._shares, *rest, self._types[0].backend, accuracy=3e-5)
 
     def _first_price(self, reserve: float) -> tuple[float, float, float]:
         if reserve not in self._solved:

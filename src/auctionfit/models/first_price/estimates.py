@@ -104,7 +104,7 @@ class FirstPriceEstimates:
         format
             ``"first_price"``, or ``"second_price"`` with each bidding her value.
         """
-        self._warn(self._tail_doubt())
+        self._warn(self._level_doubt)
         return self._revenue(reserve, n_bidders, format)
 
     def _revenue(
@@ -176,7 +176,7 @@ class FirstPriceEstimates:
         and ``efficiency``: the gains from trade as a share of the most that are possible. Those
         depend on `seller_value`, which is as in `optimal_reserve`.
         """
-        self._warn(self._tail_doubt())
+        self._warn(self._level_doubt)
         sign, own_value = self.model._sign, self._own_value(seller_value)
         reserves = None if reserve is None else as_floats("reserve", reserve).ravel()
         many = not isinstance(n_bidders, Mapping) and np.ndim(n_bidders) > 0  # type: ignore[arg-type]
@@ -206,7 +206,8 @@ class FirstPriceEstimates:
     def _warn(self, doubt: str | None) -> None:
         """A draw keeps its doubts to itself."""
 
-    def _tail_doubt(self) -> str | None:
+    @cached_property
+    def _level_doubt(self) -> str | None:
         """Whether means can be trusted. A draw does not ask."""
         return None
 

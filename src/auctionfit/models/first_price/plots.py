@@ -115,7 +115,8 @@ def _reserve_outcomes(result: "FirstPriceResult", grid: Floats, name: str) -> pd
         revenue, _, sale = fit._policies(None).outcomes(turned, second_price=False)
         if name == "sale":
             return np.asarray(sale)
-        return np.asarray(sign * revenue / sale if sign < 0 else revenue - fit._revenue(None))
+        revenue[(sale == 0) & (sign < 0)] = np.nan
+        return np.asarray(revenue - fit._revenue(None) if sign > 0 else -revenue / (sale + 1e-300))
 
     return result._intervals(name, outcome)
 

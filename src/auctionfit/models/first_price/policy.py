@@ -204,9 +204,11 @@ class Markets:
         if key not in self._schedules:
             boldness = 1 - fit.risk_aversion
             self._schedules[key] = schedule(values, counts[:, present], shares, boldness)
-        return _Part(
-            share, self._schedules[key], reserve, reserve if only_active else max(floors)
-        ), values
+        floor = reserve if only_active else max(floors)
+        if market.reserve is None and sets is None and market.rivals.totals[0] == 1:
+            # Something keeps a bidder who may be alone from bidding less than the worst bid seen.
+            reserve = min(float(curve.bid[0]) for curve in fit._curves)
+        return _Part(share, self._schedules[key], reserve, floor), values
 
     @cached_property
     def _shares(self) -> Floats:

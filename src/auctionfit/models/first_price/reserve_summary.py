@@ -9,7 +9,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.estimates import FirstPriceEstimates
-from auctionfit.output.cells import pointwise, with_interval
+from auctionfit.output.cells import format_entry, pointwise, with_interval
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.result import FirstPriceResult
@@ -21,6 +21,34 @@ def has_quick_counterfactuals(result: "FirstPriceResult") -> bool:
     """With types, each reserve takes an equilibrium for each bidder set: too slow to do unasked."""
     model = result.model
     return len(result._types) == 1 and (model.method != "textbook" or model.trim == 0)
+
+
+def level_doubt(result: "FirstPriceResult") -> str | None:
+    """Why the levels of revenue and surplus should not be trusted, if there is a reason."""
+    policies, sign = result._policies(None), result.model._sign
+    if policies.top_share > 0.25:
+        return (
+            f"The top 1% of auctions hold {min(policies.top_share, 1):.0%} of the winners' "
+            "estimated values, so the levels of revenue, surplus and efficiency rest on a few "
+            "extreme bids. Differences in revenue between ordinary reserves do not. Check those "
+            "bids, or add covariates."
+        )
+    used = result.values.notna().to_numpy()
+    best = np.full(result._index.size, -np.inf)
+    np.maximum.at(best, result._auction[used], sign * result._homogenize(result._bid)[used])
+    best = best[best > -np.inf]
+    # With types, the second price is near enough for a check, and needs no equilibrium.
+    by_types = len(result._types) > 1
+    revenue, _, sale = policies.outcomes(None, second_price=by_types)[:, 0]
+    allowed = (0.15 if by_types else 0.03) * abs(best.mean()) + 4 * best.std() / np.sqrt(best.size)
+    if (by_types and result.risk_aversion) or not abs(revenue / sale - best.mean()) > allowed:
+        return None
+    implied, seen = (format_entry(sign * mean) for mean in (revenue / sale, best.mean()))
+    return (
+        f"Under the rules observed, the model's mean winning bid is {implied} and the data's is "
+        f"{seen}, so counterfactuals may be as far off. Correlated rivals and falling inverse bids "
+        "are the usual causes: see the fit's warnings, and add covariates."
+    )
 
 
 def _at_reserve(reserve: float, seller_value: float | None, fit: FirstPriceEstimates) -> Floats:
@@ -64,7 +92,7 @@ def notes(result: "FirstPriceResult") -> list[str]:
     if not _in_summary(result):
         return []
     try:
-        doubts = [*result._optimum(None, None, "first_price")[1], result._tail_doubt()]
+        doubts = [*result._optimum(None, None, "first_price")[1], result._level_doubt]
     except IdentificationError as error:
         return [f"No optimal reserve: {error}"]
     return [f"CounterfactualWarning: {doubt}" for doubt in doubts if doubt]

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -49,23 +50,21 @@ class FirstPriceResult(Result["FirstPrice"], FirstPriceEstimates):
     @property
     def homogenized_values(self) -> pd.Series:
         """`values` with the covariates' index taken out: in money, at the average auction."""
+        amounts = self._homogenize(self.values.to_numpy())
+        return pd.Series(amounts, index=self.values.index, name=self.values.name, copy=False)
+
+    def _homogenize(self, amounts: Floats) -> Floats:
         index = self._index[self._auction]
         multiplicative = self.model.homogenization == "multiplicative"
-        return self.values / np.exp(index) if multiplicative else self.values - index
+        return np.asarray(amounts / np.exp(index) if multiplicative else amounts - index)
 
     def _warn(self, doubt: str | None) -> None:
         if doubt is not None:
             warnings.warn(doubt, CounterfactualWarning, stacklevel=3)
 
-    def _tail_doubt(self) -> str | None:
-        share = self._policies(None).top_share
-        if not share > 0.25:
-            return None
-        return (
-            f"The top 1% of auctions hold {min(share, 1):.0%} of the winners' estimated values, so "
-            "the levels of revenue, surplus and efficiency rest on a few extreme bids. Differences "
-            "in revenue between ordinary reserves do not. Check those bids, or add covariates."
-        )
+    @cached_property
+    def _level_doubt(self) -> str | None:
+        return reserve_summary.level_doubt(self)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         if self._sample is None:
