@@ -25,6 +25,9 @@ class Mixture:
     def cdf(self, x):
         return np.interp(x, self._grid, self._cdf)
 
+    def sf(self, x):
+        return 1 - self.cdf(x)
+
     def ppf(self, q):
         return np.interp(q, self._cdf, self._grid)
 

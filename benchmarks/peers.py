@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from KDEpy import FFTKDE
 
+import auctionfit as af
+
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     import simple_fpa
@@ -43,3 +45,14 @@ def kdepy_values(bids: np.ndarray, n_bidders: int) -> np.ndarray:
     grid, density = FFTKDE(kernel="triweight", bw=bandwidth).fit(bids).evaluate()
     cdf = (np.cumsum(density) - density / 2) * (grid[1] - grid[0])
     return np.interp(bids, grid, grid + cdf / ((n_bidders - 1) * density))
+
+
+def simple_fpa_timber() -> simple_fpa.Model:
+    """Its own timber example, fitted: 5% of the residuals are trimmed at each end."""
+    model = simple_fpa.Model(af.datasets.timber(), ["auctionid"], "actual_bid")
+    with contextlib.redirect_stdout(io.StringIO()):
+        model.residualize(["adv_value", "hhi"], ["year", "forest"], "multiplicative")
+        model.trim_residuals(5)
+        model.fit()
+        model.predict()
+    return model

@@ -7,7 +7,6 @@ import multiprocessing
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -19,20 +18,9 @@ from scipy import stats
 import auctionfit as af
 from memory import extra_memory
 from peers import kdepy_values, simple_fpa_fit, simple_fpa_model
+from timing import best_times
 
 MODEL = af.FirstPrice(covariates="log(scale)")
-
-
-def best_times(*calls: Callable[[], object], turns: int = 5) -> list[float]:
-    """The shortest time of each call. Short calls are repeated within a turn."""
-    best = [np.inf] * len(calls)
-    for _ in range(turns):
-        for i, call in enumerate(calls):
-            turn = time.perf_counter()
-            while (start := time.perf_counter()) - turn < 0.5:
-                call()
-                best[i] = min(best[i], time.perf_counter() - start)
-    return best
 
 
 def show(work: str, ratio: float, target: str, *seconds: float) -> None:
