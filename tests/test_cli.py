@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 import auctionfit as af
 from auctionfit import cli
 from designs import power_bids, quiet_fit, uniform, winners
+from sequences import fit_pairs
 
 
 @pytest.fixture
@@ -214,3 +215,15 @@ def test_check_shows_the_columns_before_any_is_named(run):
     assert status == 2
     assert re.search(r"sale +whole numbers", out)
     assert "no column 'auction'" in error
+
+
+def test_simulated_pairs_are_checked_and_fitted(run, tmp_path):
+    assert (
+        run("simulate", "sequential-first-price", "--pairs=300", "--seed=1", "--out=a.csv")[0] == 0
+    )
+    status, out, _ = run("check", "a.csv")
+    assert (status, "sequential-first-price: yes" in out) == (0, True)
+    status, out, _ = run("sequential-first-price", "a.csv", "--bootstrap=5", "--out=fit")
+    assert (status, "for none" in out) == (0, True)
+    saved = af.load(next((tmp_path / "fit").glob("*.auctionfit")))
+    assert_allclose(saved.values, fit_pairs(af.read_bids("a.csv")).values)

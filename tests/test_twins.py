@@ -65,6 +65,22 @@ def solver_calls():
     }
 
 
+def sequence_calls(x, weights):
+    rng, rank = np.random.default_rng(0), np.linspace(0.05, 0.95, 9)
+    cdfs, edges = np.sort(rng.uniform(size=(5, 9, 12))), np.geomspace(0.1, 3, 13)
+    terms, cells = rng.normal(size=(2, 9, 12, 4)), rng.poisson(1.0, (2, 2, 9, 12)) * 1.0
+    grid = rank[:4] - 0.3, *cells, np.gradient(rank), np.diff(edges)
+    return {
+        "score_hazards": lambda k: [
+            np.array(part) for mixed in (0, 1) for part in k.score_hazards(terms, *grid, mixed)
+        ],
+        "tally_events": lambda k: [k.tally_events(weights * 11 - 1, x, weights, edges, 9)],
+        "sequence_markups": lambda k: [
+            part for n in (2, 3, 5) for part in k.sequence_markups(rank, cdfs, n, 0.6)
+        ],
+    }
+
+
 def smoothing_calls(sample):
     """Groups with a gap, with noise, with too few bids, and with winners of an unknown count."""
     parts = [np.append(sample, [0.1, 0.2, 0.3, 900]), sample[::3] ** 0.8, sample[:3], sample[::2]]
@@ -106,6 +122,7 @@ def calls(size):
     cubic = np.array([rank, rank**3 + rank, 3 * rank**2 + 1])
     return {
         **solver_calls(),
+        **sequence_calls(x, weights),
         "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
         "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
         "symmetric_bids": lambda k: [k.symmetric_bids(pairs[0] * 30, np.sort(x), weights, 0.1)],

@@ -15,6 +15,8 @@ from auctionfit.errors import (
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.load import load
+from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
+from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 
 __all__ = [
     "AuctionFitError",
@@ -24,6 +26,8 @@ __all__ = [
     "FirstPrice",
     "FirstPriceResult",
     "IdentificationError",
+    "SequentialFirstPrice",
+    "SequentialFirstPriceResult",
     "SpecificationError",
     "__version__",
     "datasets",

@@ -44,12 +44,14 @@ class Backend:
                 barrier,
                 collocation,
                 groups,
+                hazards,
                 inversion,
                 order,
                 pooling,
                 rao,
                 regression,
                 reserves,
+                sequence,
                 smoothing,
                 spacings,
                 strategies,
@@ -61,12 +63,14 @@ class Backend:
                 barrier,
                 collocation,
                 groups,
+                hazards,
                 inversion,
                 order,
                 pooling,
                 rao,
                 regression,
                 reserves,
+                sequence,
                 smoothing,
                 spacings,
                 strategies,
@@ -113,6 +117,10 @@ class Backend:
         self.relax_ranks = barrier.relax_ranks
         self.highest_rival = affiliation.highest_rival
         self.reserve_outcomes = reserves.reserve_outcomes
+
+        self.score_hazards = hazards.score_hazards
+        self.tally_events = hazards.tally_events
+        self.sequence_markups = sequence.sequence_markups
 
         self.has_padded_digits = text.has_padded_digits
 

@@ -30,8 +30,8 @@ dependencies = [
 ]
 
 kernels = [
-  'affiliation', 'barrier', 'collocation', 'groups', 'inversion', 'order', 'pooling', 'rao',
-  'regression', 'reserves', 'smoothing', 'spacings', 'strategies', 'text',
+  'affiliation', 'barrier', 'collocation', 'groups', 'hazards', 'inversion', 'order', 'pooling',
+  'rao', 'regression', 'reserves', 'sequence', 'smoothing', 'spacings', 'strategies', 'text',
 ]
 
 foreach kernel : kernels

@@ -5,11 +5,11 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, cast
 
 import typer
 
-from auctionfit import FirstPrice, __version__, datasets
+from auctionfit import FirstPrice, SequentialFirstPrice, __version__, datasets
 from auctionfit.cli import simulate
 from auctionfit.cli.check import check_file
 from auctionfit.cli.options import Compute, Out, Resample, Source, flatten
@@ -32,6 +32,10 @@ Covariates = Annotated[
     str | None, typer.Option(metavar="FORMULA", help='Such as "log(appraisal) + C(year)".')
 ]
 Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
+Additive = Annotated[
+    bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
+]
+Stage = Annotated[str | None, typer.Option(metavar="COL", help="1 or 2, within a pair.")]
 
 
 def _number_or_word(text: str) -> Any:
@@ -78,12 +82,14 @@ def demo(
 @app.command()
 @flatten
 def check(
-    *, source: Source, covariates: Covariates = None, procurement: Procurement = False
+    *,
+    source: Source,
+    stage: Stage = None,
+    covariates: Covariates = None,
+    procurement: Procurement = False,
 ) -> None:
     """Show how a file is read, its bidder counts and problems, and the models it can support."""
-    check_file(
-        source, [("first-price", FirstPrice(covariates=covariates, procurement=procurement))]
-    )
+    check_file(source, stage, {"covariates": covariates, "procurement": procurement})
 
 
 @app.command()
@@ -93,9 +99,7 @@ def first_price(
     source: Source,
     covariates: Covariates = None,
     procurement: Procurement = False,
-    additive: Annotated[
-        bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
-    ] = False,
+    additive: Additive = False,
     unknown_count: Annotated[
         bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
     ] = False,
@@ -131,6 +135,39 @@ def first_price(
     result = resample.apply(model._fit(source.bids(table, log, model), **source.roles(table)))
     result = replace(result, _source=source.options().call(source.file))
     deliver(table, result, out, None if seller_value is None else verdict(result, seller_value))
+
+
+@app.command()
+@flatten
+def sequential_first_price(
+    *,
+    source: Source,
+    stage: Stage = None,
+    covariates: Covariates = None,
+    procurement: Procurement = False,
+    additive: Additive = False,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help='"sieve", or "kernel" for Choi\'s own estimator.')
+    ] = "sieve",
+    resample: Resample,
+    out: Out = None,
+    compute: Compute,
+) -> None:
+    """Tell synergy from affiliation in pairs of first-price auctions. --auction names the pair.
+
+    With --bootstrap, the summary tests each against none.
+    """
+    model = SequentialFirstPrice(
+        covariates=covariates,
+        homogenization="additive" if additive else "multiplicative",
+        procurement=procurement,
+        method=cast("Literal['sieve', 'kernel']", method),
+        **compute.keywords(),
+    )
+    check_out(out, source.file)
+    table, log = source.read()
+    result = model._fit(source.staged_bids(table, log, model, stage), **source.pair_roles(table))
+    deliver(table, replace(resample.apply(result), _source=source.options().call(source.file)), out)
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ import typer
 
 from auctionfit.cli.options import Source
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import counted, get_column, listing, read_numbers
+from auctionfit.data.columns import counted, find_column, get_column, listing, read_numbers
 from auctionfit.errors import AuctionFitError, DataError
+from auctionfit.models.base import Result
 from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.output.cells import printable
 from auctionfit.output.summary import WIDTH, fact_lines, table_lines
 
@@ -82,8 +85,11 @@ def _bidder_counts(bids: Bids) -> pd.DataFrame:
     )
 
 
-def check_file(source: Source, models: list[tuple[str, FirstPrice]]) -> None:
-    """Print the findings, then raise a `DataError` if no model can run on the file as it is."""
+def check_file(source: Source, stage: str | None, options: dict[str, Any]) -> None:
+    """Print the findings, then raise a `DataError` if no model can run on the file as it is.
+
+    A file with stages is checked as pairs. `options` are those that every model takes.
+    """
     table, log = source.read()
     _section(f"How {printable(source.file.name)} was read", fact_lines(log.facts))
     _section("Columns", table_lines(_columns(table)))
@@ -92,15 +98,24 @@ def check_file(source: Source, models: list[tuple[str, FirstPrice]]) -> None:
         cleaned = _without_text(table, source.bid, problems)
     except DataError:
         cleaned = table  # The fit's own message on the missing column says more.
-    verdicts, usable, bids = [], False, None
-    for command, model in models:
+    verdicts, usable, fitted = [], False, False
+    bids: Bids | None = None
+    single, sequence = FirstPrice(**options), SequentialFirstPrice(**options)
+    staged = stage is not None or find_column(table, "stage") is not None
+    for command in ["sequential-first-price"] * staged + ["first-price"]:
+        result: Result[Any]
         try:
-            bids = source.bids(cleaned, log, model)
-            result = model._fit(bids, **source.roles(cleaned))
+            if command == "first-price":
+                rows = source.bids(cleaned, log, single)
+                bids = bids if fitted else rows
+                result = single._fit(rows, **source.roles(cleaned))
+            else:
+                bids = source.staged_bids(cleaned, log, sequence, stage)
+                result = sequence._fit(bids, **source.pair_roles(cleaned))
         except AuctionFitError as error:
             verdicts.append(f"{command}: no. {error}")
             continue
-        usable, facts = cleaned is table, result.summary().facts
+        fitted, usable, facts = True, cleaned is table, result._facts()
         answer = "yes" if usable else "only once the text among the bids is corrected or blanked"
         verdicts.append(f"{command}: {answer}. {facts['Data']}. Bidders: {facts['Bidders']}.")
     if bids is not None:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -14,11 +14,13 @@ import typer
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import find_column, role_column
+from auctionfit.data.pairs import StagedBids
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.errors import ReadingWarning, SpecificationError
 from auctionfit.inference.bootstrap import check_bootstrap
 from auctionfit.models.base import Model, Result
 
+AnyBids = TypeVar("AnyBids", bound=Bids)
 AnyResult = TypeVar("AnyResult", bound=Result[Any])
 
 Out = Annotated[
@@ -69,6 +71,12 @@ class Compute:
     def keywords(self) -> dict[str, Any]:
         """The same, for a model."""
         return {"backend": self.backend.value, "threads": self.threads}
+
+
+def _doubting(bids: AnyBids, log: ReadLog) -> AnyBids:
+    for doubt in log.doubts:
+        bids.ledger.doubt(ReadingWarning, doubt)
+    return bids
 
 
 def _takes(metavar: str, text: str, *names: str) -> Any:
@@ -156,10 +164,23 @@ class Source:
 
     def bids(self, table: pd.DataFrame, log: ReadLog, model: Model) -> Bids:
         """The rows of a fit, with the doubts from reading them."""
-        bids = Bids(table, list(self.auction or []), self.bid, model._kernels, from_file=True)
-        for doubt in log.doubts:
-            bids.ledger.doubt(ReadingWarning, doubt)
-        return bids
+        return _doubting(Bids(table, list(self.auction or []), self.bid, model._kernels, True), log)
+
+    def staged_bids(
+        self, table: pd.DataFrame, log: ReadLog, model: Model, stage: str | None
+    ) -> StagedBids:
+        """The same, for a model of pairs."""
+        keys: list[Hashable] = list(self.auction or [])
+        return _doubting(StagedBids(table, keys, stage, self.bid, model._kernels, True), log)
+
+    def pair_roles(self, table: pd.DataFrame) -> dict[str, Any]:
+        """The `roles` that a model of pairs takes."""
+        roles = self.roles(table)
+        if self.kind or self.reserve or isinstance(roles["n_bidders"], dict):
+            raise SpecificationError(
+                "This model has neither bidder types nor a reserve. Leave them out."
+            )
+        return {role: roles[role] for role in ("bidder", "n_bidders")}
 
     def _count_columns(self, table: pd.DataFrame) -> CountColumns:
         """One column, or from TYPE=COL pairs a column for each type as the table spells it."""

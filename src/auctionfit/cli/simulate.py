@@ -81,6 +81,15 @@ def _repeated(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same table.")]
+Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
+ScaleSpread = Annotated[float, typer.Option(help="Of a covariate that scales values.")]
+WinnersOnly = Annotated[bool, typer.Option("--winners-only", help="Keep winning bids.")]
+File = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")
+]
+
+
 @app.command()
 def first_price(
     values: Annotated[
@@ -93,8 +102,8 @@ def first_price(
     n_bidders: Annotated[
         list[str] | None, _repeated("N", "3 by default, or TYPE=N,TYPE=N. Repeat it to mix sets.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="The same seed gives the same table.")] = None,
-    procurement: Annotated[bool, typer.Option("--procurement", help="The low bid wins.")] = False,
+    seed: Seed = None,
+    procurement: Procurement = False,
     risk_aversion: Annotated[float, typer.Option(help="Constant relative, below 1.")] = 0.0,
     unknown_count: Annotated[
         bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
@@ -105,13 +114,9 @@ def first_price(
     externality: Annotated[
         list[str] | None, _repeated("A,B=X", "Type A loses X if a rival of type B wins.")
     ] = None,
-    scale_spread: Annotated[float, typer.Option(help="Of a covariate that scales values.")] = 0.0,
-    winners_only: Annotated[
-        bool, typer.Option("--winners-only", help="Keep winning bids.")
-    ] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")
-    ] = None,
+    scale_spread: ScaleSpread = 0.0,
+    winners_only: WinnersOnly = False,
+    out: File = None,
 ) -> None:
     """Sealed first-price auctions, as a CSV table that the first-price command reads."""
     table = simulate.first_price(
@@ -126,6 +131,30 @@ def first_price(
         correlation=correlation,
         common=common,
         externalities=dict(map(_externality, externality or [])),
+        scale_spread=scale_spread,
+        winners_only=winners_only,
+    )
+    _write(table, out)
+
+
+@app.command()
+def sequential_first_price(
+    pairs: Annotated[int, typer.Option(help="The number of pairs.")] = 500,
+    n_bidders: Annotated[
+        list[int] | None, _repeated("N", "3 by default. Repeat it to mix.")
+    ] = None,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    scale_spread: ScaleSpread = 0.0,
+    winners_only: WinnersOnly = False,
+    out: File = None,
+) -> None:
+    """Pairs of first-price auctions in Choi's design, for the sequential-first-price command."""
+    table = simulate.sequential_first_price(
+        pairs=pairs,
+        n_bidders=n_bidders or 3,
+        seed=seed,
+        procurement=procurement,
         scale_spread=scale_spread,
         winners_only=winners_only,
     )

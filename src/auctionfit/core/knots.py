@@ -116,6 +116,7 @@ class Knots:
             raise DataError(
                 f"{count:,} of {self.size:,} bids are piled on one amount, {amount:,.10g}. Bids "
                 "with a mass point do not reveal values. If the amount is a placeholder, set "
-                "those bids to missing; if it is the reserve price, name it with reserve=."
+                "those bids to missing; if it is the reserve price, name it with FirstPrice's "
+                "reserve=."
             )
         return amount, count

@@ -34,7 +34,8 @@ class ArrowTable(Protocol):
 Table = pd.DataFrame | ArrowTable
 
 
-def _as_frame(table: Table) -> pd.DataFrame:
+def as_frame(table: Table) -> pd.DataFrame:
+    """The table itself, or a pandas copy of a Polars or Arrow one."""
     if isinstance(table, pd.DataFrame):
         return table
     if hasattr(table, "__arrow_c_stream__") and (
@@ -97,9 +98,13 @@ class Bids(Rows):
         bid: Column,
         backend: Backend,
         from_file: bool = False,
+        least: float = 1 / HUGE,
     ) -> None:
-        """`from_file` says that the index holds row numbers in a file, for use in messages only."""
-        table = _as_frame(source)
+        """`from_file` says that the index holds row numbers in a file, for use in messages only.
+
+        Bids of `least` or less are dropped.
+        """
+        table = as_frame(source)
         names = auction if isinstance(auction, list) else [auction] * (auction is not None)
         try:
             keys = [get_column(table, name, "auction=") for name in names or ["auction"]]
@@ -128,11 +133,11 @@ class Bids(Rows):
         self._usable = (0, self.member)
 
         self.ledger.drop(self.member < 0, "auction is missing")
-        if not 1 / HUGE < self.amount.min() <= self.amount.max() < HUGE:
+        if not least < self.amount.min() <= self.amount.max() < HUGE:
             self.ledger.drop(np.isnan(self.amount), "bid is missing")
             self.ledger.drop(np.isinf(self.amount), "bid is infinite")
             self.ledger.drop(self.amount <= 0, "bid is not positive")
-            absurd = (self.amount <= 1 / HUGE) | (self.amount >= HUGE)
+            absurd = (self.amount <= least) | (self.amount >= HUGE)
             self.ledger.drop(absurd, "bid is too large or too small to be money")
         self.require_some()
 

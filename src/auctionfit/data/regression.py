@@ -37,6 +37,13 @@ class Terms:
         """Some of the observations, which may repeat."""
         return Terms(self.entries.take(rows, axis=0), self.columns.take(rows, axis=0), self.origin)
 
+    def unpacked(self) -> Floats:
+        """The matrix."""
+        matrix, rows = np.tile(self.origin, (len(self.entries), 1)), np.arange(len(self.entries))
+        for entries, columns in zip(self.entries.T, self.columns.T, strict=True):
+            matrix[rows, columns] += entries
+        return matrix
+
     def beside(self, matrix: Floats) -> "Terms":
         """These terms, and then some more."""
         origin, size = _typical(matrix), self.origin.size

@@ -238,4 +238,8 @@ def solve_asymmetric(game: Game, careful: bool) -> list[Strategy] | None:
         return solver.uncontested()
     path = solver.descend(0.4 if careful else 1.0, careful)
     path = path and solver.polish(path)
-    return solver.strategies(path) if path and (careful or path.smoothing < 5e4 * game.accuracy) else None
+    return (
+        solver.strategies(path)
+        if path and (careful or path.smoothing < 5e4 * game.accuracy)
+        else None
+    )

@@ -114,9 +114,9 @@ class Draws:
         options += f", level={self.level}" * (self.level != 0.95)
         return f".bootstrap({self.count}, seed={self.seed}{options})"
 
-    def describe(self) -> str:
-        """A line for the summary."""
-        what = "auctions" if self.cluster is None else f"clusters ({self.cluster})"
+    def describe(self, unit: str) -> str:
+        """A line for the summary, given what is drawn if not clusters."""
+        what = unit if self.cluster is None else f"clusters ({self.cluster})"
         return (
             f"{self.count:,} draws of {self.units:,} {what}, seed "
             f"{self.seed}; {len(self.failures):,} failed; {100 * self.level:g}% intervals"

@@ -92,6 +92,7 @@ class Result(ABC, Generic[ModelType]):
     """
 
     _title: ClassVar[str]
+    _unit: ClassVar[str] = "auctions"
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {}
     """The bounds of the methods, columns and parameters that have some. Intervals stay within."""
 
@@ -262,7 +263,8 @@ class Result(ABC, Generic[ModelType]):
             counts = self.dropped["reason"].value_counts()
             tables["Rows without a value"] = counts.to_frame("rows")
         notes = [f"{name}: {text}" for name, text in self.diagnostics["warnings"].to_numpy()]
-        facts = self._facts() | ({"Bootstrap": self._draws.describe()} if self._draws else {})
+        drawn = {"Bootstrap": self._draws.describe(self._unit)} if self._draws else {}
+        facts = self._facts() | drawn
         return Summary(self._title, facts, tables, notes + self._notes(), self._details())
 
     def plot(self, name: str | None = None) -> "Figure":

@@ -6,8 +6,13 @@ from typing import Any
 
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
+from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
+from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 
-_MODELS = [(FirstPrice, FirstPriceResult)]
+_MODELS: list[tuple[Any, Any]] = [
+    (FirstPrice, FirstPriceResult),
+    (SequentialFirstPrice, SequentialFirstPriceResult),
+]
 
 
 def load(path: str | PathLike[str]) -> Any:

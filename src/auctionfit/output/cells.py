@@ -6,6 +6,9 @@ from numbers import Integral, Real
 
 import pandas as pd
 
+MOST_TERMS = 12
+"""A summary lists a factor's levels, or the bidder sets, only if there are at most this many."""
+
 
 def printable(text: str) -> str:
     """Text whose control characters, which could steer a terminal, are spelled out."""
@@ -26,6 +29,13 @@ def format_entry(entry: object) -> str:
 def pointwise(intervals: pd.DataFrame) -> pd.DataFrame:
     """The columns of a table of intervals that a summary shows."""
     return intervals.iloc[:, :4].rename(columns={"std_error": "std. error"})
+
+
+def main_terms(params: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The coefficients less those of long lists of effects, and how many were left out."""
+    family = params.index.str.replace(r"\[.*", "", regex=True)
+    shown = params.groupby(family)["estimate"].transform("size").to_numpy() <= MOST_TERMS
+    return params[shown], int((~shown).sum())
 
 
 def with_interval(row: pd.Series, write: Callable[[float], str] = format_entry) -> str:

@@ -9,14 +9,12 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, counted
 from auctionfit.models.first_price.grouping import name_range, name_type
-from auctionfit.output.cells import pointwise, with_interval
+from auctionfit.output.cells import MOST_TERMS, main_terms, pointwise, with_interval
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.result import FirstPriceResult
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_MOST_TERMS = 12
-"""The summary lists a factor's levels, or the bidder sets, only if there are at most this many."""
 
 
 def value_word(result: "FirstPriceResult") -> str:
@@ -82,13 +80,6 @@ def _params(result: "FirstPriceResult") -> pd.DataFrame:
     return pointwise(result._intervals("params", attrgetter("params")))
 
 
-def _main_params(params: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    """The coefficients less those of long lists of effects, and how many were left out."""
-    family = params.index.str.replace(r"\[.*", "", regex=True)
-    shown = params.groupby(family)["estimate"].transform("size").to_numpy() <= _MOST_TERMS
-    return params[shown], int((~shown).sum())
-
-
 def _quantiles(result: "FirstPriceResult", kind: Column) -> pd.DataFrame:
     """A row of a type's quantiles, and under it any standard errors and limits."""
     found = result._intervals(f"quantiles {kind!r}", lambda f: f.value_quantile(_SHARES, type=kind))
@@ -105,16 +96,16 @@ def tables(result: "FirstPriceResult") -> dict[str, pd.DataFrame]:
 
     groups = result.diagnostics["groups"].set_index("bidders")
     groups.columns = groups.columns.str.replace("value", word).str.replace("_", " ")
-    if len(groups) <= 2 * _MOST_TERMS:
+    if len(groups) <= 2 * MOST_TERMS:
         found[f"Groups{at_average}"] = groups
     else:
-        largest = np.sort(np.argsort(-groups["bids"].to_numpy(), kind="stable")[:_MOST_TERMS])
-        found[f"The largest {_MOST_TERMS} of {len(groups)} groups{at_average}"] = groups.iloc[
+        largest = np.sort(np.argsort(-groups["bids"].to_numpy(), kind="stable")[:MOST_TERMS])
+        found[f"The largest {MOST_TERMS} of {len(groups)} groups{at_average}"] = groups.iloc[
             largest
         ]
     effects = _params(result).iloc[int(result.model.risk_aversion == "estimate") :]
     if len(effects):
-        params, hidden = _main_params(effects)
+        params, hidden = main_terms(effects)
         scale = "log " * (result.model.homogenization == "multiplicative")
         found[f"Effects on {scale}bids" + f" ({hidden} more in params)" * bool(hidden)] = params
     return found

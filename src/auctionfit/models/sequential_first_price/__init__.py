@@ -1,0 +1,1 @@
+"""Two first-price auctions in sequence, with synergy and affiliation."""

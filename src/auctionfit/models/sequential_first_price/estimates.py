@@ -1,0 +1,203 @@
+"""What can be asked of a sequential first-price fit, and equally of each of its bootstrap draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_floats, as_shares, like_input
+from auctionfit._options import check_flag
+from auctionfit._typing import Floats
+from auctionfit.data.columns import listing
+from auctionfit.errors import SpecificationError
+from auctionfit.models.sequential_first_price.measures import bundling_outcomes
+from auctionfit.models.sequential_first_price.surface import LOSER, WINNER, Surface
+
+if TYPE_CHECKING:
+    from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
+
+
+def _role(winner: bool) -> int:
+    check_flag("winner", winner)
+    return WINNER if winner else LOSER
+
+
+def _bids(surface: Surface) -> Floats:
+    return np.broadcast_to(surface.second_bid, surface.cdf.shape[1:])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SequentialFirstPriceEstimates:
+    """Values, strategies and synergy. Amounts are homogenized: in money, at the average pair.
+
+    Methods take scalars or arrays, and give NaN outside the region that the data identify. Bids
+    depend on the number of bidders, so methods that take or give bids need `n_bidders` if the data
+    have several counts. The others average over the counts unless it picks one.
+    """
+
+    model: "SequentialFirstPrice"
+    params: pd.Series
+    _surfaces: list[Surface]
+
+    def first_value(self, b1: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
+        """The value of the first object alone behind a first bid (Choi, equation 10)."""
+        surface = self._surface(n_bidders)
+        return self._amounts(
+            lambda b: surface.along(surface.first_value, surface.row_of_bid(b)), b1=b1
+        )
+
+    def winner_value(
+        self, b1: ArrayLike, b2: ArrayLike, *, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The second value, synergy included, of a first winner with these bids (equation 2)."""
+        return self._amounts(self._reader(n_bidders, "value", WINNER), b1=b1, b2=b2)
+
+    def loser_value(
+        self, b1: ArrayLike, b2: ArrayLike, *, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The second value of a first loser with these bids (equation 6)."""
+        return self._amounts(self._reader(n_bidders, "value", LOSER), b1=b1, b2=b2)
+
+    def synergy(
+        self, v1: ArrayLike, v2: ArrayLike, *, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The second object's value to the owner of the first, if on its own it is worth v2.
+
+        It is the same quantile of winners' second values as v2 is of losers' (equation 20).
+        """
+
+        def matched(s: Surface, first: Floats, second: Floats) -> Floats:
+            steps = (s.value[LOSER], s.cdf[LOSER]), (s.cdf[WINNER], s.value[WINNER])
+            return s.match(s.row_of_value(first), second, *steps)
+
+        return self._amounts(self._pooled(n_bidders, matched), v1=v1, v2=v2)
+
+    def second_cdf(
+        self, v2: ArrayLike, v1: ArrayLike, *, winner: bool = False, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The distribution of second values given the first; for a `winner`, with synergy."""
+        role = _role(winner)
+
+        def share(s: Surface, second: Floats, first: Floats) -> Floats:
+            return s.match(s.row_of_value(first), second, (s.value[role], s.cdf[role]), above=1.0)
+
+        return self._shares(self._pooled(n_bidders, share), v2=v2, v1=v1)
+
+    def first_cdf(self, v1: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
+        """The distribution of first values (equation 21)."""
+
+        def share(s: Surface, first: Floats) -> Floats:
+            top = s.along(s.rising_first_value, s.row_of_bid(s.first_range[1:]))
+            return np.where(first > top, 1.0, s.along(s.rank, s.row_of_value(first)))
+
+        return self._shares(self._pooled(n_bidders, share), v1=v1)
+
+    def first_quantile(self, q: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
+        """The first value below which a share q of bidders' first values lie."""
+        shares = as_shares(q)
+
+        def value(s: Surface, rank: Floats) -> Floats:
+            row = s.row_of_bid(np.interp(rank, s.rank, s.first_bid).clip(max=s.first_range[1]))
+            return s.along(s.rising_first_value, row)
+
+        found = self._pooled(n_bidders, value)(1 - shares if self.model.procurement else shares)
+        return like_input(self.model._sign * found)
+
+    def first_bid(self, v1: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
+        """The equilibrium bid in the first auction."""
+        surface = self._surface(n_bidders)
+        return self._amounts(
+            lambda v: surface.along(surface.first_bid, surface.row_of_value(v)), v1=v1
+        )
+
+    def second_bid(
+        self, v1: ArrayLike, v2: ArrayLike, *, winner: bool, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The equilibrium second bid of the first `winner`, or of a loser. v2 is before synergy."""
+        s, role = self._surface(n_bidders), _role(winner)
+        steps = [(s.value[LOSER], s.cdf[LOSER]), (s.cdf[WINNER], _bids(s))]
+        steps = steps if role == WINNER else [(s.value[LOSER], _bids(s))]
+        return self._amounts(
+            lambda one, two: s.match(s.row_of_value(one), two, *steps), v1=v1, v2=v2
+        )
+
+    def second_bid_cdf(
+        self, b2: ArrayLike, b1: ArrayLike, *, winner: bool, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The distribution of one's second bid, given one's first (equations 13 and 18)."""
+        return self._shares(self._reader(n_bidders, "cdf", _role(winner)), b1=b1, b2=b2)
+
+    def rival_cdf(
+        self, b2: ArrayLike, b1: ArrayLike, *, winner: bool, n_bidders: int | None = None
+    ) -> Floats | float:
+        """The distribution of the best rival second bid, as one sees it (equations 1 and 5)."""
+        return self._shares(self._reader(n_bidders, "rival_cdf", _role(winner)), b1=b1, b2=b2)
+
+    def bundling(self, *, n_bidders: int | None = None) -> pd.DataFrame:
+        """The sequence, against selling the pair as one lot before second values are known.
+
+        The columns are ``revenue`` (in procurement, what the buyer pays), ``bidder_surplus``, and
+        ``efficiency``: the winners' value over the highest possible, or the least cost over theirs.
+        That ratio is NaN unless both are positive.
+        """
+        surfaces = self._surfaces if n_bidders is None else [self._surface(n_bidders)]
+        outcomes = [bundling_outcomes(surface) for surface in surfaces]
+        means = np.average(outcomes, axis=0, weights=[surface.pairs for surface in surfaces])
+        revenue, value, sign = means[[0, 2]], means[[1, 3]], self.model._sign
+        columns = {"revenue": sign * revenue, "bidder_surplus": value - revenue}
+        index = pd.Index(["sequence", "bundle"], name="format")
+        worth = np.where(sign * means[[1, 3, 4]] > 0, means[[1, 3, 4]], np.nan)
+        return pd.DataFrame(columns | {"efficiency": (worth[:2] / worth[2]) ** sign}, index=index)
+
+    def _surface(self, n_bidders: int | None) -> Surface:
+        found = [s for s in self._surfaces if n_bidders in (None, s.n_bidders)]
+        if len(found) != 1:
+            raise SpecificationError(
+                f"Bids depend on the number of bidders, and n_bidders={n_bidders!r} does not pick "
+                f"one. Pass one of {listing((s.n_bidders for s in self._surfaces), 20)}."
+            )
+        return found[0]
+
+    def _pooled(
+        self, n_bidders: int | None, function: Callable[..., Floats]
+    ) -> Callable[..., Floats]:
+        """The mean, by their pairs, over the counts at which it is identified (equation 35)."""
+        surfaces = self._surfaces if n_bidders is None else [self._surface(n_bidders)]
+
+        def mean(*points: Floats) -> Floats:
+            found = np.array([function(surface, *points) for surface in surfaces])
+            weights = (~np.isnan(found).T * [surface.pairs for surface in surfaces]).T
+            total = weights.sum(axis=0)
+            return np.asarray(
+                np.nansum(weights * found, axis=0) / np.where(total > 0, total, np.nan)
+            )
+
+        return mean
+
+    def _reader(self, n_bidders: int | None, name: str, role: int) -> Callable[..., Floats]:
+        surface, backend = self._surface(n_bidders), self.model._kernels
+        table = getattr(surface, name)[role]
+        return lambda b1, b2: surface.at(table, surface.row_of_bid(b1), b2, backend, strict=True)
+
+    def _evaluate(self, function: Callable[..., Floats], given: dict[str, ArrayLike]) -> Floats:
+        arrays = [as_floats(name, points) for name, points in given.items()]
+        try:
+            points = np.broadcast_arrays(*arrays)
+        except ValueError:
+            raise SpecificationError(
+                f"{' and '.join(given)} have shapes {arrays[0].shape} and {arrays[1].shape}. Pass "
+                "arrays of one shape, or a number for either."
+            ) from None
+        return function(*(self.model._sign * each.ravel() for each in points)).reshape(
+            points[0].shape
+        )
+
+    def _amounts(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
+        return like_input(self.model._sign * self._evaluate(function, given))
+
+    def _shares(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
+        found = self._evaluate(function, given)
+        return like_input(1 - found if self.model.procurement else found)
