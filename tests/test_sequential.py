@@ -172,6 +172,7 @@ def test_kernel_weights_give_the_values_at_a_covariate():
         )
         found = fit.winner_value(0.7 * (1 + x), B2 * (1 + x)) / (1 + x)
         assert_allclose(found, EXACT[0.7][0], rtol=0.1)
+        assert np.isnan(fit.first_value([1.5, 0.05][x]))
         far = fit.dropped["reason"].str.contains("too far")
         assert fit.values[table["x"] != x].isna().all()
         assert (fit.dropped.loc[far, "x"] != x).all()

@@ -57,7 +57,7 @@ cdef void fill_states(Problem p, const double[:, :, ::1] rates, double top) noex
 cdef void fill_errors(Problem p, const double[:, :, ::1] rates) noexcept nogil:
     """Either a type has begun to bid (lead > 0), or its best value would bid less (slack > 0).
 
-    The error is a smoothed minimum of the two (Chen and Harker 1993). Values are read at a smoothed
+    The error is a smoothed minimum of the two. Values are read at a smoothed
     minimum of the log rank and zero, which bounds their slope at the top of an unbounded support.
     """
     cdef Py_ssize_t e, a, k

@@ -30,7 +30,7 @@ class Cubic:
 
     @classmethod
     def through(cls, knots: Floats, heights: Floats, slopes: Floats, backend: Backend) -> Self:
-        """Slopes are capped at three times either secant, which keeps it rising (Hyman 1983)."""
+        """Slopes are capped at three times either secant, which keeps it rising."""
         table = np.array([knots, np.maximum.accumulate(heights), slopes])
         secants = np.full(knots.size + 1, np.inf)
         secants[1:-1] = (table[1, 1:] - table[1, :-1]) / (knots[1:] - knots[:-1])

@@ -1,4 +1,4 @@
-"""The lowest bid that can win among unlike bidders (Lebrun 2006), in standardized money.
+"""The lowest bid that can win among unlike bidders, in standardized money.
 
 It is the reserve, or the best response of the bidder with the highest lowest value to rivals who
 bid their values. If two bidders share that lowest value, it is the value itself.

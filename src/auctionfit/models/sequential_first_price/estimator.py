@@ -119,15 +119,17 @@ def _surface(
 ) -> Surface:
     backend, winning = model._kernels, slice(None) if winners_only else entries[2]
     bids = np.ascontiguousarray(entries[0][winning])
+    size = bids.size if weights is None else float(weights[winning].sum())
+    if weights is not None:  # The nearest pairs, as many as the weights are worth, set the range.
+        bids = bids[weights[winning] >= np.sort(weights[winning])[-int(size)]]
     ends = backend.order_statistics(bids, np.array([_UNSEEN_PAIRS - 1, bids.size - 1]))[0]
     for stage in entries[:2]:
         Knots.of(stage, 1, backend).largest_pile(model._sign)
     if model.method == "sieve":
         tables, choice = sieve.estimate(*entries, n_bidders, winners_only, backend)
         choices.append(choice)
-        return Surface.invert(tables, n_bidders, bids.size, ends, True, sieve.STRIDE, backend)
+        return Surface.invert(tables, n_bidders, size, ends, True, sieve.STRIDE, backend)
     tables = kernel.estimate(*entries, weights, n_bidders, winners_only, backend)
-    size = bids.size if weights is None else float(weights[winning].sum())
     stride = tables.rank.size // 64 + 1, tables.second_bid.size // 96 + 1
     return Surface.invert(tables, n_bidders, size, ends, False, stride, backend)
 

@@ -81,10 +81,12 @@ def _from_winners(sums: Floats, rank: Floats, n_bidders: int, step: float) -> Fl
     hazards = sums[:, 1] / (sums[:, 0].sum(axis=0) + 1e-200)
     hazards[1] /= n_bidders - 1
     hazards = np.minimum(hazards, 4 / step)  # No more than that is the kernel's own tail.
-    spent = np.cumsum(hazards[..., ::-1], axis=2)[..., ::-1] - (hazards + hazards[..., -1:]) / 2
-    cdfs = np.exp(-step * spent)
-    loser = cdfs[1] + rank[:, None] * np.gradient(cdfs[1], axis=0) / np.gradient(rank)[:, None]
-    return np.array([cdfs[0], cdfs[0] * hazards[0], cdfs[1], cdfs[1] * hazards[1], loser])
+    passed = np.cumsum(hazards, axis=2) - hazards / 2
+    tables = np.empty((5, *hazards.shape[1:]))
+    cdfs = np.exp(step * (passed - passed[..., -1:]), out=tables[:4:2])
+    np.multiply(cdfs, hazards, out=tables[1::2])
+    tables[4] = cdfs[1] + (rank / np.gradient(rank))[:, None] * np.gradient(cdfs[1], axis=0)
+    return tables
 
 
 def estimate(

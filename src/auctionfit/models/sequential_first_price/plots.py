@@ -70,7 +70,8 @@ class _Plots:
         curves = []
         for first in self.first[[0, 2]]:
             grid = self._grid(LOSER, first)
-            curves.append((self._by_first(first), grid, methodcaller("synergy", first, grid)))
+            ask = methodcaller("synergy", first, grid, n_bidders=self.n)
+            curves.append((self._by_first(first), grid, ask))
         self._draw(axes, "synergy", curves, f"second {self.word} alone", "with synergy")
         axes.plot(grid, grid, color="0.6", linewidth=0.8)
 
