@@ -1,5 +1,6 @@
 """The steps of a first-price fit: homogenize, group, invert, and return to money."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,6 +39,7 @@ def estimate(
     inverter = Inverter(model, bids, bidders, setting, sets, homogenizer)
     found = inverter.fit()
     values, dependence = found.finish()
+    found = replace(found, finish=lambda: (values, dependence))  # That frees the grouped bids.
     homogenizer.report(bids, robust=model.method != "textbook")
     if model.risk_aversion == "estimate":
         diagnostics.check_risk(bids, found.risk)
