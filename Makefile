@@ -19,12 +19,18 @@ test: install $(VENV)/.extra-test
 lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint src/_kernels/*.pyx src/_kernels/*.pxd
+	$(VENV)/bin/cython-lint src/_kernels/*.pyx src/_kernels/*.pxd src/_kernels/*.pxi
 	$(VENV)/bin/mypy
 
 bench: install $(VENV)/.extra-bench
 	$(VENV)/bin/python benchmarks/accuracy.py
 	$(VENV)/bin/python benchmarks/speed.py
+	$(VENV)/bin/python benchmarks/solvers.py
+	$(VENV)/bin/python benchmarks/timber.py
+	$(VENV)/bin/python benchmarks/intervals.py
+	$(VENV)/bin/python benchmarks/risk_aversion.py
+	$(VENV)/bin/python benchmarks/sequential.py
+	$(VENV)/bin/python benchmarks/sequential_tests.py
 
 clean:
 	rm -rf $(VENV) build demo
