@@ -12,7 +12,7 @@ import typer
 from auctionfit import FirstPrice, SequentialFirstPrice, __version__, datasets
 from auctionfit.cli import simulate
 from auctionfit.cli.check import check_file
-from auctionfit.cli.options import Compute, Out, Resample, Source, flatten
+from auctionfit.cli.options import Compute, Out, Procurement, Resample, Source, flatten
 from auctionfit.cli.outputs import check_out, deliver
 from auctionfit.errors import AuctionFitError, AuctionFitWarning
 from auctionfit.models.first_price.reserve_summary import verdict
@@ -31,7 +31,6 @@ _TIMBER = "auctionfit.datasets.timber()"
 Covariates = Annotated[
     str | None, typer.Option(metavar="FORMULA", help='Such as "log(appraisal) + C(year)".')
 ]
-Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
 Additive = Annotated[
     bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
 ]

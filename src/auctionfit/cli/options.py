@@ -23,6 +23,7 @@ from auctionfit.models.base import Model, Result
 AnyBids = TypeVar("AnyBids", bound=Bids)
 AnyResult = TypeVar("AnyResult", bound=Result[Any])
 
+Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
 Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write the values, the report and the saved result here."),
@@ -79,7 +80,8 @@ def _doubting(bids: AnyBids, log: ReadLog) -> AnyBids:
     return bids
 
 
-def _takes(metavar: str, text: str, *names: str) -> Any:
+def takes(metavar: str, text: str, *names: str) -> Any:
+    """An option that takes a value, and whose help shows no default."""
     return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
@@ -87,11 +89,11 @@ def _takes(metavar: str, text: str, *names: str) -> Any:
 class Resample:
     """Whether and how to bootstrap."""
 
-    bootstrap: Annotated[int, _takes("N", "Add intervals from this many draws.")] = 0
-    seed: Annotated[int | None, _takes("N", "The same seed gives the same draws.")] = None
-    cluster: Annotated[
-        list[str] | None, _takes("COL", "Resample these clusters, not auctions.")
-    ] = None
+    bootstrap: Annotated[int, takes("N", "Add intervals from this many draws.")] = 0
+    seed: Annotated[int | None, takes("N", "The same seed gives the same draws.")] = None
+    cluster: Annotated[list[str] | None, takes("COL", "Resample these clusters, not auctions.")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         if self.bootstrap:
@@ -113,26 +115,24 @@ class Source:
 
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Text, Excel, Stata or Parquet.")]
     auction: Annotated[
-        list[str] | None, _takes("COL", "The auction; repeat it for a composite key.")
+        list[str] | None, takes("COL", "The auction; repeat it for a composite key.")
     ] = None
-    bid: Annotated[str | None, _takes("COL", "The amount.")] = None
-    bidder: Annotated[str | None, _takes("COL", "The bidder, to tell duplicates from ties.")] = None
+    bid: Annotated[str | None, takes("COL", "The amount.")] = None
+    bidder: Annotated[str | None, takes("COL", "The bidder, to tell duplicates from ties.")] = None
     n_bidders: Annotated[
-        list[str] | None, _takes("COL", "The stated bidder count; or TYPE=COL for each type.")
+        list[str] | None, takes("COL", "The stated bidder count; or TYPE=COL for each type.")
     ] = None
-    kind: Annotated[str | None, _takes("COL", "The bidder's type.", "--type")] = None
-    reserve: Annotated[str | None, _takes("COL", "The public reserve price.")] = None
+    kind: Annotated[str | None, takes("COL", "The bidder's type.", "--type")] = None
+    reserve: Annotated[str | None, takes("COL", "The public reserve price.")] = None
     ignore: Annotated[
-        list[str] | None, _takes("ROLE", "Leave bidder, n_bidders, type or reserve unfilled.")
+        list[str] | None, takes("ROLE", "Leave bidder, n_bidders, type or reserve unfilled.")
     ] = None
-    encoding: Annotated[str | None, _takes("NAME", "Such as cp1250.")] = None
-    delimiter: Annotated[str | None, _takes("CHAR", 'Between fields; also "tab" or "space".')] = (
-        None
-    )
-    decimal: Annotated[str | None, _takes("MARK", 'The decimal mark, "." or ",".')] = None
-    header: Annotated[int | None, _takes("ROW", "The line or row of column names, from 1.")] = None
+    encoding: Annotated[str | None, takes("NAME", "Such as cp1250.")] = None
+    delimiter: Annotated[str | None, takes("CHAR", 'Between fields; also "tab" or "space".')] = None
+    decimal: Annotated[str | None, takes("MARK", 'The decimal mark, "." or ",".')] = None
+    header: Annotated[int | None, takes("ROW", "The line or row of column names, from 1.")] = None
     no_header: Annotated[bool, typer.Option("--no-header", help="The first row is data.")] = False
-    sheet: Annotated[str | None, _takes("NAME", "A workbook's sheet.")] = None
+    sheet: Annotated[str | None, takes("NAME", "A workbook's sheet.")] = None
     dayfirst: Annotated[
         bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
     ] = None
@@ -140,7 +140,7 @@ class Source:
         bool, typer.Option("--wide", help="Each row is an auction, with a column per bidder.")
     ] = False
     wide_column: Annotated[
-        list[str] | None, _takes("COL", "A bidder's column; repeat it for each.")
+        list[str] | None, takes("COL", "A bidder's column; repeat it for each.")
     ] = None
 
     def options(self) -> ReadOptions:

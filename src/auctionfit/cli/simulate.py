@@ -9,6 +9,7 @@ import pandas as pd
 import typer
 
 from auctionfit import simulate
+from auctionfit.cli.options import Procurement, takes
 from auctionfit.errors import SpecificationError
 from auctionfit.output.exports import safe_for_spreadsheets
 from auctionfit.output.files import replacing
@@ -77,12 +78,7 @@ def _write(table: pd.DataFrame, out: Path | None) -> None:
     typer.echo(f"Wrote {len(table):,} rows to {out}")
 
 
-def _repeated(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same table.")]
-Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
 ScaleSpread = Annotated[float, typer.Option(help="Of a covariate that scales values.")]
 WinnersOnly = Annotated[bool, typer.Option("--winners-only", help="Keep winning bids.")]
 File = Annotated[
@@ -94,13 +90,11 @@ File = Annotated[
 def first_price(
     values: Annotated[
         list[str] | None,
-        _repeated(
-            "DIST", 'From scipy.stats, "uniform(0, 1)" by default; or TYPE=DIST for each type.'
-        ),
+        takes("DIST", 'From scipy.stats, "uniform(0, 1)" by default; or TYPE=DIST for each type.'),
     ] = None,
     auctions: Annotated[int, typer.Option(help="The number of auctions.")] = 1000,
     n_bidders: Annotated[
-        list[str] | None, _repeated("N", "3 by default, or TYPE=N,TYPE=N. Repeat it to mix sets.")
+        list[str] | None, takes("N", "3 by default, or TYPE=N,TYPE=N. Repeat it to mix sets.")
     ] = None,
     seed: Seed = None,
     procurement: Procurement = False,
@@ -112,7 +106,7 @@ def first_price(
     correlation: Annotated[float, typer.Option(help="Of affiliated signals.")] = 0.0,
     common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
     externality: Annotated[
-        list[str] | None, _repeated("A,B=X", "Type A loses X if a rival of type B wins.")
+        list[str] | None, takes("A,B=X", "Type A loses X if a rival of type B wins.")
     ] = None,
     scale_spread: ScaleSpread = 0.0,
     winners_only: WinnersOnly = False,
@@ -140,9 +134,7 @@ def first_price(
 @app.command()
 def sequential_first_price(
     pairs: Annotated[int, typer.Option(help="The number of pairs.")] = 500,
-    n_bidders: Annotated[
-        list[int] | None, _repeated("N", "3 by default. Repeat it to mix.")
-    ] = None,
+    n_bidders: Annotated[list[int] | None, takes("N", "3 by default. Repeat it to mix.")] = None,
     seed: Seed = None,
     procurement: Procurement = False,
     scale_spread: ScaleSpread = 0.0,

@@ -50,6 +50,12 @@ def as_frame(table: Table) -> pd.DataFrame:
     )
 
 
+def key_columns(table: pd.DataFrame, auction: Column | list[Column]) -> list[pd.Series]:
+    """The columns that name an auction; by default, the one called "auction"."""
+    names = auction if isinstance(auction, list) else [auction] * (auction is not None)
+    return [get_column(table, name, "auction=") for name in names or ["auction"]]
+
+
 class Rows:
     """Bids as an estimator sees them: amounts, and the auction of each."""
 
@@ -105,9 +111,8 @@ class Bids(Rows):
         Bids of `least` or less are dropped.
         """
         table = as_frame(source)
-        names = auction if isinstance(auction, list) else [auction] * (auction is not None)
         try:
-            keys = [get_column(table, name, "auction=") for name in names or ["auction"]]
+            keys = key_columns(table, auction)
             amounts = get_column(table, "bid" if bid is None else bid, "bid=")
         except DataError as error:
             raise DataError(f"{error}{wide_hint(table)}") from None
@@ -118,7 +123,7 @@ class Bids(Rows):
             raise DataError("The table has no rows. Pass one row per bid.")
         self.table, self.ledger = table, Ledger(len(table))
         self.columns: dict[str, object] = {
-            "auction": [key.name for key in keys] if names[1:] else keys[0].name
+            "auction": [key.name for key in keys] if keys[1:] else keys[0].name
         }
         """The column found for each role; False where the user left one unfilled."""
         self.columns["bid"] = amounts.name

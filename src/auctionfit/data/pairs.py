@@ -8,7 +8,7 @@ import pandas as pd
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import read_bidders
-from auctionfit.data.bids import Bids, Table, as_frame
+from auctionfit.data.bids import Bids, Table, as_frame, key_columns
 from auctionfit.data.columns import (
     Column,
     encode,
@@ -35,10 +35,7 @@ class StagedBids(Bids):
         from_file: bool = False,
     ) -> None:
         table = as_frame(source)
-        names = (auction if isinstance(auction, list) else [auction] * (auction is not None)) or [
-            "auction"
-        ]
-        keys = [get_column(table, name, "auction=") for name in names]
+        keys = key_columns(table, auction)
         column = get_column(table, "stage" if stage is None else stage, "stage=")
         names = [key.name for key in keys]
         # A loser's second bid may be next to nothing, and still tells that she bid low.
@@ -58,9 +55,10 @@ class StagedBids(Bids):
         self.whole = np.ones(self.n_pairs, dtype=bool)
         """The pairs that have not been dropped."""
 
-    def pairs_with(self, rows: Mask) -> Mask:
+    def pairs_with(self, rows: Mask | Ints) -> Mask:
         """The pairs to which some rows belong."""
-        return np.bincount(self.pair[rows & (self.pair >= 0)], minlength=self.n_pairs) > 0
+        pair = self.pair[rows]
+        return np.bincount(pair[pair >= 0], minlength=self.n_pairs) > 0
 
     def drop_pairs(self, pairs: Mask, reason: str) -> None:
         """Take whole pairs out of use."""
@@ -127,18 +125,15 @@ def _all_rows(
     place[entry, bids.second[rows].astype(np.intp)] = rows
     first, second = place.T
 
-    def pairs_of(chosen: Ints) -> Mask:
-        return np.bincount(bids.pair[chosen], minlength=bids.n_pairs) > 0
-
     newcomers = second[first < 0]
     bids.drop_pairs(
-        pairs_of(newcomers[top[newcomers]]), "the second winner was absent from the first"
+        bids.pairs_with(newcomers[top[newcomers]]), "the second winner was absent from the first"
     )
     lone = place.max(axis=1)[place.min(axis=1) < 0]
-    bids.drop_pairs(pairs_of(lone), "the bidders differ between the stages")
+    bids.drop_pairs(bids.pairs_with(lone), "the bidders differ between the stages")
     winners = np.bincount(bids.pair[top & ~bids.second], minlength=bids.n_pairs)
     bids.drop_pairs(winners > 1, "the first auction is tied, so its winner is unknown")
-    bids.drop_pairs(pairs_of(np.flatnonzero(top & (bids.amount == 0))), "the winning bid is zero")
+    bids.drop_pairs(bids.pairs_with(top & (bids.amount == 0)), "the winning bid is zero")
     if stated is not None:
         bids.drop_pairs(
             np.abs(stated - sizes[:, 0]) > 0, "the stated bidder count contradicts the rows"
