@@ -81,6 +81,53 @@ def sequence_calls(x, weights):
     }
 
 
+def ascending_calls(size):
+    rng, size = np.random.default_rng(size), min(size, 5000)
+    price, rank = rng.uniform(0.01, 0.99, size), rng.uniform(size=(3, size))
+    winner, table_of = rng.integers(3, size=size, dtype=np.int32), np.array([1, 0, 1], np.int32)
+    cdfs, tables = np.sort(rng.uniform(size=(2, 6, 4)), axis=1), rng.normal(0, 0.05, (2, 12, 8))
+    tables[:, :9] += np.linspace(-2, 2, 9)[:, None]
+    bends, terms = rng.normal(size=(2, 2, size)), rng.uniform(0, 0.25, (3, 8, size))
+    grid, nodes = np.geomspace(1, 3, 30), 2 * np.linspace(0, 1, 12) ** 2
+    own, rival = np.linspace(0, 1, 30) ** rng.uniform(0.5, 3, (2, 700, 1))
+    lotteries, ranks = rng.dirichlet(np.ones(12), (3, 20)), np.linspace(0.1, 0.95, 20) ** 2
+    utilities = [(0.0, False), (0.05, False), (0.6, False), (2.0, True)]
+    points, near = rng.normal(size=(60, 2)), rng.integers(60, size=(50, 200))
+    return {
+        "score_bernstein": lambda k: [
+            np.array(part)
+            for informed in (False, True)
+            for part in k.score_bernstein(cdfs, table_of, price, rank, winner, informed)
+        ],
+        "score_warped": lambda k: [
+            np.array(part) / size
+            for informed in (False, True)
+            for part in k.score_warped(
+                tables,
+                np.array([0.3, -2, 0.7]),
+                table_of,
+                8 * price - 3,
+                bends,
+                terms,
+                winner,
+                informed,
+            )
+        ],
+        "stretch_shifts": lambda k: [
+            k.stretch_shifts(bends[0, 0], rank, cdfs[0, :, :3].copy(), ranks[7:13], back)
+            for back in (False, True)
+        ],
+        "gain_lotteries": lambda k: [k.gain_lotteries(grid, own, rival, nodes)],
+        "value_gaps": lambda k: [k.value_gaps(nodes, lotteries, ranks, *u) for u in utilities],
+        "march_bids": lambda k: [
+            k.march_bids(nodes, lotteries, ranks, 9 * ranks, 2.0, *u) for u in utilities
+        ],
+        "predict_from_others": lambda k: [
+            k.predict_from_others(points, points[:, 0] ** 3, np.arange(1.0, 61), near, 4)
+        ],
+    }
+
+
 def smoothing_calls(sample):
     """Groups with a gap, with noise, with too few bids, and with winners of an unknown count."""
     parts = [np.append(sample, [0.1, 0.2, 0.3, 900]), sample[::3] ** 0.8, sample[:3], sample[::2]]
@@ -123,6 +170,7 @@ def calls(size):
     return {
         **solver_calls(),
         **sequence_calls(x, weights),
+        **ascending_calls(size),
         "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
         "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
         "symmetric_bids": lambda k: [k.symmetric_bids(pairs[0] * 30, np.sort(x), weights, 0.1)],

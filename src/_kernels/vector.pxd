@@ -133,3 +133,8 @@ cdef inline double vdot(const double* a, const double* b, Py_ssize_t n) noexcept
     for lane in range(4):
         partial[lane] += partial[lane + 4]
     return total + ((partial[0] + partial[2]) + (partial[1] + partial[3]))
+
+
+cdef inline double* aligned(double* start) noexcept nogil:
+    """The next start of a cache line, at most seven items on."""
+    return <double*>((<size_t>start + 63) & ~(<size_t>63))

@@ -42,10 +42,13 @@ class Backend:
             from auctionfit._kernels import (
                 affiliation,
                 barrier,
+                bernstein,
                 collocation,
                 groups,
                 hazards,
                 inversion,
+                local,
+                lotteries,
                 order,
                 pooling,
                 rao,
@@ -55,16 +58,21 @@ class Backend:
                 smoothing,
                 spacings,
                 strategies,
+                stretch,
                 text,
+                warped,
             )
         else:
             from auctionfit.reference import (
                 affiliation,
                 barrier,
+                bernstein,
                 collocation,
                 groups,
                 hazards,
                 inversion,
+                local,
+                lotteries,
                 order,
                 pooling,
                 rao,
@@ -74,7 +82,9 @@ class Backend:
                 smoothing,
                 spacings,
                 strategies,
+                stretch,
                 text,
+                warped,
             )
         self.threads = threads = _thread_count(threads)
         self._name = backend
@@ -121,6 +131,13 @@ class Backend:
         self.score_hazards = hazards.score_hazards
         self.tally_events = hazards.tally_events
         self.sequence_markups = sequence.sequence_markups
+        self.score_bernstein = partial(bernstein.score_bernstein, threads=threads)
+        self.score_warped = partial(warped.score_warped, threads=threads)
+        self.gain_lotteries = partial(lotteries.gain_lotteries, threads=threads)
+        self.value_gaps = partial(lotteries.value_gaps, threads=threads)
+        self.march_bids = lotteries.march_bids
+        self.predict_from_others = partial(local.predict_from_others, threads=threads)
+        self.stretch_shifts = partial(stretch.stretch_shifts, threads=threads)
 
         self.has_padded_digits = text.has_padded_digits
 

@@ -3,7 +3,7 @@
 sources = meson.project_source_root() / 'src' / '_kernels'
 
 tree = [package_marker, fs.copyfile('__init__.py')]
-foreach header : ['buckets', 'cubic', 'dense', 'rivals', 'spacings', 'vector']
+foreach header : ['ascending', 'buckets', 'cubic', 'dense', 'rivals', 'spacings', 'vector']
   tree += fs.copyfile(sources / header + '.pxd')
 endforeach
 tree += fs.copyfile(sources / 'gamma.pxi')
@@ -30,15 +30,20 @@ dependencies = [
 ]
 
 kernels = [
-  'affiliation', 'barrier', 'collocation', 'groups', 'hazards', 'inversion', 'order', 'pooling',
-  'rao', 'regression', 'reserves', 'sequence', 'smoothing', 'spacings', 'strategies', 'text',
+  'affiliation', 'barrier', 'bernstein', 'collocation', 'groups', 'hazards', 'inversion', 'local',
+  'lotteries', 'order', 'pooling', 'rao', 'regression', 'reserves', 'sequence', 'smoothing',
+  'spacings', 'strategies', 'stretch', 'text', 'warped',
 ]
+
+# These may fuse a multiplication with an addition, which moves last digits between processors.
+fused = ['bernstein', 'lotteries', 'warped']
+fuse = meson.get_compiler('c').get_supported_arguments('-ffp-contract=fast')
 
 foreach kernel : kernels
   py.extension_module(
     kernel,
     fs.copyfile(sources / kernel + '.pyx'),
-    c_args: c_args,
+    c_args: c_args + (kernel in fused ? fuse : []),
     cython_args: ['-X', ','.join(directives)],
     dependencies: dependencies,
     install: true,

@@ -1,0 +1,11 @@
+from auctionfit._typing import Codes, Floats
+
+def score_bernstein(
+    tables: Floats,
+    table_of: Codes,
+    price: Floats,
+    rank: Floats,
+    winner: Codes,
+    informed: bool,
+    threads: int,
+) -> tuple[float, Floats, Floats]: ...
