@@ -1,7 +1,8 @@
 """Look a file over: how it is read, what is wrong with it, and which models it can support."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ import typer
 from auctionfit.cli.options import Source
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, find_column, get_column, listing, read_numbers
+from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import AuctionFitError, DataError
 from auctionfit.models.base import Result
 from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.sequential_english.model import SequentialEnglish
 from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.output.cells import printable
 from auctionfit.output.summary import WIDTH, fact_lines, table_lines
@@ -25,6 +28,8 @@ _KINDS = {
     "M": "dates",
     "b": "yes or no",
 }
+
+_Candidate = tuple[Callable[[], Bids], Callable[[Any], Result[Any]]]
 
 
 def _section(title: str, lines: Iterable[str]) -> None:
@@ -85,6 +90,29 @@ def _bidder_counts(bids: Bids) -> pd.DataFrame:
     )
 
 
+def _candidates(
+    source: Source, table: pd.DataFrame, log: ReadLog, stage: str | None, options: dict[str, Any]
+) -> dict[str, _Candidate]:
+    """For each command that the columns suggest: how to read its rows, and how to fit them."""
+    single = FirstPrice(**options)
+    found: dict[str, _Candidate] = {}
+    if stage is not None or find_column(table, "stage") is not None:
+        staged = partial(source.staged_bids, table, log, single, stage)
+        sealed, english = SequentialFirstPrice(**options), SequentialEnglish(**options)
+        found = {
+            "sequential-first-price": (
+                staged,
+                lambda b: sealed._fit(b, **source.pair_roles(table)),
+            ),
+            "sequential-english": (
+                staged,
+                lambda b: english._fit(b, **source.pair_roles(table, True)),
+            ),
+        }
+    rows = partial(source.bids, table, log, single)
+    return {**found, "first-price": (rows, lambda b: single._fit(b, **source.roles(table)))}
+
+
 def check_file(source: Source, stage: str | None, options: dict[str, Any]) -> None:
     """Print the findings, then raise a `DataError` if no model can run on the file as it is.
 
@@ -100,22 +128,15 @@ def check_file(source: Source, stage: str | None, options: dict[str, Any]) -> No
         cleaned = table  # The fit's own message on the missing column says more.
     verdicts, usable, fitted = [], False, False
     bids: Bids | None = None
-    single, sequence = FirstPrice(**options), SequentialFirstPrice(**options)
-    staged = stage is not None or find_column(table, "stage") is not None
-    for command in ["sequential-first-price"] * staged + ["first-price"]:
-        result: Result[Any]
+    for command, (read, fit) in _candidates(source, cleaned, log, stage, options).items():
         try:
-            if command == "first-price":
-                rows = source.bids(cleaned, log, single)
-                bids = bids if fitted else rows
-                result = single._fit(rows, **source.roles(cleaned))
-            else:
-                bids = source.staged_bids(cleaned, log, sequence, stage)
-                result = sequence._fit(bids, **source.pair_roles(cleaned))
+            rows = read()
+            bids = bids if fitted else rows
+            result = fit(rows)
         except AuctionFitError as error:
             verdicts.append(f"{command}: no. {error}")
             continue
-        fitted, usable, facts = True, cleaned is table, result._facts()
+        fitted, usable, facts = True, cleaned is table, result._views.facts(result)
         answer = "yes" if usable else "only once the text among the bids is corrected or blanked"
         verdicts.append(f"{command}: {answer}. {facts['Data']}. Bidders: {facts['Bidders']}.")
     if bids is not None:

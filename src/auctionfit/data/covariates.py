@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Floats, Ints
+from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import (
     as_numbers,
@@ -38,8 +38,14 @@ class Design:
     """Auctions by terms."""
     names: list[str]
 
+    def of(self, auctions: Codes, n_auctions: int) -> Terms:
+        """The terms of some of the auctions in use, out of all."""
+        position = np.zeros(n_auctions, dtype=np.int64)
+        position[self.auctions] = np.arange(len(self.terms.entries))
+        return self.terms.take(position[auctions])
 
-def parse_formula(text: str) -> Any:
+
+def parse_formula(text: str, option: str = "covariates") -> Any:
     """The right-hand side of a regression, always with an intercept."""
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
@@ -48,12 +54,12 @@ def parse_formula(text: str) -> Any:
         formula = Formula(f"{text} + 1") if isinstance(text, str) and text.strip() else None
     except (FormulaicError, SyntaxError) as error:
         raise SpecificationError(
-            f"covariates={text!r} is not a formula: {str(error).splitlines()[0]} Join terms "
+            f"{option}={text!r} is not a formula: {str(error).splitlines()[0]} Join terms "
             f"with +, as in {_EXAMPLE}, and put `backticks` around a name that has spaces."
         ) from None
     if not isinstance(formula, SimpleFormula):
         raise SpecificationError(
-            f"covariates={text!r} is not the right-hand side of a formula. Leave out the bid and "
+            f"{option}={text!r} is not the right-hand side of a formula. Leave out the bid and "
             f"the ~, as in {_EXAMPLE}."
         )
     return formula
@@ -83,10 +89,10 @@ def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
         )
 
 
-def _auction_column(bids: Bids, name: str, text: str) -> Any:
+def _auction_column(bids: Bids, name: str, text: str, option: str) -> Any:
     """One entry per auction. Those of dropped auctions are arbitrary."""
-    column = get_column(bids.table, name, "covariates=")
-    remedy = "Covariates describe auctions; for a trait of bidders, use type=."
+    column = get_column(bids.table, name, f"{option}=")
+    remedy = f"{option.title()} describe auctions; for a trait of bidders, use type=."
     is_factor = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
     labels = None
     if column.dtype.kind == "M" and not is_factor and f"{name}." not in text:
@@ -127,7 +133,7 @@ def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, lis
         raise
     except Exception as error:  # A formula is Python code, and can raise anything.
         raise DataError(
-            f"covariates={text!r} cannot be evaluated on this table: {str(error).splitlines()[0]} "
+            f"The formula {text!r} cannot be evaluated on this table: {str(error).splitlines()[0]} "
             "Check the functions it calls, and that the columns inside them hold numbers."
         ) from error
     # For a few terms, a copy frees the intercept's large share of the memory.
@@ -135,11 +141,11 @@ def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, lis
     return terms, list(result.model_spec.column_names)[1:]
 
 
-def auction_design(bids: Bids, text: str) -> Design:
+def auction_design(bids: Bids, text: str, option: str = "covariates") -> Design:
     """Evaluate a formula, dropping the auctions for which a term is missing or not finite."""
     formula = parse_formula(text)
     names = _columns_in(text, formula, bids.table)
-    columns = {name: _auction_column(bids, name, text) for name in names}
+    columns = {name: _auction_column(bids, name, text, option) for name in names}
     while True:
         auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
         frame = pd.DataFrame(

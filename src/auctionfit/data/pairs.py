@@ -7,7 +7,7 @@ import pandas as pd
 
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.data.bidders import read_bidders
+from auctionfit.data.bidders import Bidders, read_bidders
 from auctionfit.data.bids import Bids, Table, as_frame, key_columns
 from auctionfit.data.columns import (
     Column,
@@ -59,6 +59,19 @@ class StagedBids(Bids):
         """The pairs to which some rows belong."""
         pair = self.pair[rows]
         return np.bincount(pair[pair >= 0], minlength=self.n_pairs) > 0
+
+    def stage_sizes(self, rows: Mask) -> Ints:
+        """Pairs by stages: the number of some rows, which must have a stage."""
+        cells = 2 * self.pair[rows] + self.second[rows]
+        return np.bincount(cells, minlength=2 * self.n_pairs).reshape(-1, 2)
+
+    def best_rows(self, rows: Mask, sign: int) -> Mask:
+        """Those of some rows whose bids none of the others in their auction beat."""
+        best, amount = np.full(self.n_auctions, -np.inf), sign * self.amount[rows]
+        np.maximum.at(best, self.member[rows], np.nan_to_num(amount, nan=-np.inf))
+        top = np.zeros_like(rows)
+        top[rows] = amount == best[self.member[rows]]
+        return top
 
     def drop_pairs(self, pairs: Mask, reason: str) -> None:
         """Take whole pairs out of use."""
@@ -113,12 +126,8 @@ def _winning_rows(
 
 
 def _all_rows(
-    bids: StagedBids, rows: Ints, who: Codes, sizes: Ints, stated: Floats | None, sign: int
+    bids: StagedBids, rows: Ints, who: Codes, sizes: Ints, stated: Floats | None, top: Mask
 ) -> Entries:
-    best, amount, auction = np.full(bids.n_auctions, -np.inf), sign * bids.amount, bids.member
-    np.maximum.at(best, auction[rows], np.nan_to_num(amount[rows], nan=-np.inf))
-    top = np.zeros(amount.size, dtype=bool)
-    top[rows] = amount[rows] == best[auction[rows]]
     keys = bids.pair[rows].astype(np.int64) * (int(who.max()) + 2) + who[rows] + 1
     entry, distinct = number_integers(keys, bids.backend)
     place = np.full((distinct.size, 2), -1, dtype=np.int64)
@@ -143,26 +152,23 @@ def _all_rows(
 
 
 def identify_bidders(
-    bids: StagedBids, bidder: Column, n_bidders: Column
-) -> tuple[Codes, Floats | None]:
-    """Each row's bidder and each auction's stated count. Duplicated rows are taken out."""
+    bids: StagedBids, bidder: Column, n_bidders: Column, kind: Column
+) -> tuple[Codes, Bidders]:
+    """Each row's bidder, and the types and stated counts. Duplicated rows are taken out."""
     column: pd.Series | None = bids.role("bidder", bidder)
     if column is None:
         raise DataError(
             "Synergy shows in who wins both auctions, so each row must name its bidder. Pass the "
             "column as bidder=."
         )
-    stated = read_bidders(bids, column.name, n_bidders, False).stated
-    del bids.columns["type"]
-    return bids.order.arrange(encode(column, bids.backend)[0]), stated
+    bidders = read_bidders(bids, column.name, n_bidders, kind)
+    return bids.order.arrange(encode(column, bids.backend)[0]), bidders
 
 
 def match_stages(bids: StagedBids, who: Codes, stated: Floats | None, sign: int) -> Entries:
     """Drop the pairs that cannot be used, and line up the rest."""
     counted = bids.staged & (bids.counted >= 0)
-    rows = np.flatnonzero(counted)
-    sizes = np.bincount(2 * bids.pair[rows] + bids.second[rows], minlength=2 * bids.n_pairs)
-    sizes = sizes.reshape(-1, 2)
+    rows, sizes = np.flatnonzero(counted), bids.stage_sizes(counted)
     bids.drop_pairs(sizes.min(axis=1) == 0, "the pair lacks a stage")
     winners_only = np.mean(sizes[bids.whole].max(axis=1) == 1) >= WINNERS_ONLY_SHARE
 
@@ -175,6 +181,6 @@ def match_stages(bids: StagedBids, who: Codes, stated: Floats | None, sign: int)
     if winners_only:
         entries = _winning_rows(bids, rows, who, sizes, stated)
     else:
-        entries = _all_rows(bids, rows, who, sizes, stated, sign)
+        entries = _all_rows(bids, rows, who, sizes, stated, bids.best_rows(counted, sign))
     bids.drop_pairs(entries.n_bidders < 2, "the pair has one bidder")
     return entries.within(bids)

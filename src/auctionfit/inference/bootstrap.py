@@ -127,7 +127,7 @@ class Draws:
         index = pd.Index(list(self.failures), name="draw", dtype=np.int64)
         return pd.DataFrame({"error": list(self.failures.values())}, index=index, dtype="str")
 
-    def doubts(self) -> list[str]:
+    def doubts(self, unit: str) -> list[str]:
         """What should make a user distrust the intervals."""
         found = []
         if self.failures:
@@ -137,7 +137,7 @@ class Draws:
                 f'diagnostics["failed_draws"]. The commonest cause: {_commonest(self.failures)}'
             )
         if self.units < FEW_CLUSTERS:
-            what = "auctions" if self.cluster is None else "clusters"
+            what = unit if self.cluster is None else "clusters"
             found.append(
                 f"With only {self.units} {what} to draw from, intervals tend to be too narrow. Use "
                 f"{FEW_CLUSTERS} or more."

@@ -14,6 +14,8 @@ from auctionfit.inference.bootstrap import Draws, check_level
 from auctionfit.inference.intervals import COLUMNS, intervals
 from auctionfit.inference.runner import run_tasks
 
+Ranges = Mapping[str, tuple[float, float]]
+
 
 def _numbers(found: Any) -> Floats:
     return as_floats("The statistic", found).ravel()
@@ -50,6 +52,39 @@ def _member(name: str, draw: Any) -> Callable[..., Any]:
     return evaluate
 
 
+def _on_draws(
+    draws: Draws, functions: list[Callable[[Any], Any]], sizes: list[int]
+) -> list[Floats]:
+    """Each function's draws by points. A draw in which it has no answer counts as undefined."""
+
+    def on_draw(number: int) -> list[Floats]:
+        # A copy takes with it whatever the statistics cache.
+        draw, found = replace(draws.estimates[number]), []
+        for function, size in zip(functions, sizes, strict=True):
+            try:
+                found.append(_numbers(function(draw)))
+            except AuctionFitError:
+                found.append(np.full(size, np.nan))
+        if [each.size for each in found] != sizes:
+            raise SpecificationError(
+                "The statistic has a different length in some draws. Evaluate it at fixed points."
+            )
+        return found
+
+    values = run_tasks(
+        on_draw, len(draws.estimates), executor=None, threads=1, progress=None, label="Intervals"
+    )
+    return [np.array(each) for each in zip(*values, strict=True)]
+
+
+def _labelled(table: Floats, labels: pd.Index, statistic: object, ranges: Ranges) -> pd.DataFrame:
+    for row, label in zip(table, labels, strict=True):
+        for name in statistic, *(label if isinstance(label, tuple) else [label]):
+            if isinstance(name, str) and name in ranges:
+                row[2:] = np.clip(row[2:], *ranges[name])
+    return pd.DataFrame(table, index=labels, columns=COLUMNS)
+
+
 def interval_table(
     result: Any,
     draws: Draws,
@@ -57,32 +92,28 @@ def interval_table(
     args: tuple[Any, ...],
     kwargs: dict[str, Any],
     level: float | None,
-    ranges: Mapping[str, tuple[float, float]],
+    ranges: Ranges,
 ) -> pd.DataFrame:
-    """See `Result.interval`. A draw in which the statistic has no answer counts as undefined."""
+    """See `Result.interval`."""
     level = draws.level if level is None else level
     check_level(level)
     function = statistic if callable(statistic) else _member(statistic, draws.estimates[0])
     found = function(result, *args, **kwargs)
     estimate = _numbers(found)
+    (values,) = _on_draws(draws, [lambda draw: function(draw, *args, **kwargs)], [estimate.size])
+    table = intervals(estimate, values, level, draws.units)
+    return _labelled(table, _labels(found, args[0] if args else None), statistic, ranges)
 
-    def on_draw(number: int) -> Floats:
-        try:  # A copy takes with it whatever the statistic caches.
-            return _numbers(function(replace(draws.estimates[number]), *args, **kwargs))
-        except AuctionFitError:
-            return np.full(estimate.size, np.nan)
 
-    values = run_tasks(
-        on_draw, len(draws.estimates), executor=None, threads=1, progress=None, label="Intervals"
-    )
-    if any(each.shape != estimate.shape for each in values):
-        raise SpecificationError(
-            "The statistic has a different length in some draws. Evaluate it at fixed points."
+def interval_tables(
+    result: Any, draws: Draws, statistics: list[Callable[[Any], Any]], ranges: Ranges
+) -> list[pd.DataFrame]:
+    """The same for several functions of a result, which share what they compute on a draw."""
+    found = [statistic(result) for statistic in statistics]
+    values = _on_draws(draws, statistics, [np.size(each) for each in found])
+    return [
+        _labelled(
+            intervals(_numbers(own), drawn, draws.level, draws.units), _labels(own), None, ranges
         )
-    labels = _labels(found, args[0] if args else None)
-    table = intervals(estimate, np.array(values), level, draws.units)
-    for row, label in zip(table, labels, strict=True):
-        for name in statistic, *(label if isinstance(label, tuple) else [label]):
-            if isinstance(name, str) and name in ranges:
-                row[2:] = np.clip(row[2:], *ranges[name])
-    return pd.DataFrame(table, index=labels, columns=COLUMNS)
+        for own, drawn in zip(found, values, strict=True)
+    ]

@@ -2,9 +2,9 @@
 
 A model is a frozen dataclass of keyword-only options that checks them when it is made. Its ``fit``
 reads a table into `auctionfit.data.bids.Bids`, estimates, and returns a result. A result describes
-itself through `_facts`, `_tables`, `_panels` and `_assumptions`; the summary, the plots and the
-report are built from those alone. `_content` and `_own_fields` save and restore it. For the
-bootstrap, `_resampler` refits redrawn auctions, and `_pack` and `_unpack` save those fits.
+itself through its `Views`; the summary, the plots and the report are built from those alone.
+`_content` and `_own_fields` save and restore it. For the bootstrap, `_resampler` refits redrawn
+auctions, and `_pack` and `_unpack` save those fits.
 """
 
 import warnings
@@ -15,7 +15,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
@@ -27,7 +27,7 @@ from auctionfit.data.covariates import parse_formula
 from auctionfit.errors import BootstrapWarning, SpecificationError
 from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
 from auctionfit.inference.runner import run_tasks
-from auctionfit.inference.statistics import estimate_table, interval_table
+from auctionfit.inference.statistics import estimate_table, interval_table, interval_tables
 from auctionfit.inference.units import Clusters, find_units
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
@@ -66,6 +66,22 @@ class Model:
         return -1 if self.procurement else 1
 
 
+class Views(NamedTuple):
+    """Functions from a result to the parts of its summary and report."""
+
+    facts: Callable[[Any], dict[str, str]]
+    """The summary's opening lines: what was estimated, and from what."""
+    tables: Callable[[Any], dict[str, pd.DataFrame]]
+    """The summary's tables of estimates, by title."""
+    details: Callable[[Any], dict[str, pd.DataFrame]]
+    """Tables too long for the summary, by title."""
+    assumptions: Callable[[Any], list[str]]
+    """What must hold for the estimates to be right, a sentence each."""
+    panels: Callable[[Any], list[Panel]]
+    notes: Callable[[Any], list[str]] = lambda _: []
+    """Doubts about what only the summary computes."""
+
+
 _SAVED = ("columns", "values", "dropped", "params", "diagnostics")
 
 ModelType = TypeVar("ModelType", bound=Model)
@@ -92,6 +108,7 @@ class Result(ABC, Generic[ModelType]):
     """
 
     _title: ClassVar[str]
+    _views: ClassVar[Views]
     _unit: ClassVar[str] = "auctions"
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {}
     """The bounds of the methods, columns and parameters that have some. Intervals stay within."""
@@ -107,22 +124,6 @@ class Result(ABC, Generic[ModelType]):
     _table: pd.DataFrame | None = None
     """The input, kept only so that a bootstrap can find a column of clusters. It is not saved."""
     _draws: Draws | None = None
-
-    @abstractmethod
-    def _facts(self) -> dict[str, str]:
-        """The summary's opening lines: what was estimated, and from what."""
-
-    @abstractmethod
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        """The summary's tables of estimates, by title."""
-
-    @abstractmethod
-    def _panels(self) -> list[Panel]:
-        """The plots."""
-
-    @abstractmethod
-    def _assumptions(self) -> list[str]:
-        """What must hold for the estimates to be right, a sentence each."""
 
     @abstractmethod
     def _content(self) -> dict[str, Any]:
@@ -187,7 +188,7 @@ class Result(ABC, Generic[ModelType]):
         found = Draws.run(refit, units, task, draws, seed, level, name)
         doubts = self.diagnostics["warnings"].to_numpy().tolist()
         doubts = [doubt for doubt in doubts if doubt[0] != BootstrapWarning.__name__]
-        for message in found.doubts():
+        for message in found.doubts(self._unit):
             warnings.warn(message, BootstrapWarning, stacklevel=2)
             doubts.append([BootstrapWarning.__name__, message])
         tables = {
@@ -225,11 +226,20 @@ class Result(ABC, Generic[ModelType]):
 
     def _intervals(self, name: str, statistic: Callable[[Any], Any]) -> pd.DataFrame:
         """`interval` for the summary and plots, worked out once; without draws, the estimate."""
+        return self._several_intervals(name, [statistic])[0]
+
+    def _several_intervals(
+        self, name: str, statistics: list[Callable[[Any], Any]]
+    ) -> list[pd.DataFrame]:
+        """`_intervals` of each, with its own band, from one pass over the draws."""
         if self._draws is None:
-            return estimate_table(statistic(self))
-        if name not in self._draws.shown:
-            self._draws.shown[name] = self.interval(statistic)
-        return self._draws.shown[name]
+            return [estimate_table(statistic(self)) for statistic in statistics]
+        keys, shown = [f"{name} {i}" for i in range(len(statistics))], self._draws.shown
+        if keys[0] not in shown:
+            shown.update(
+                zip(keys, interval_tables(self, self._draws, statistics, self._ranges), strict=True)
+            )
+        return [shown[key] for key in keys]
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write the result, whole or not at all, as plain data that `auctionfit.load` reads."""
@@ -258,18 +268,19 @@ class Result(ABC, Generic[ModelType]):
 
     def summary(self) -> Summary:
         """The data used, the estimates and every warning, as text."""
-        tables = self._tables()
+        views = self._views
+        tables = views.tables(self)
         if len(self.dropped):
             counts = self.dropped["reason"].value_counts()
             tables["Rows without a value"] = counts.to_frame("rows")
         notes = [f"{name}: {text}" for name, text in self.diagnostics["warnings"].to_numpy()]
         drawn = {"Bootstrap": self._draws.describe(self._unit)} if self._draws else {}
-        facts = self._facts() | drawn
-        return Summary(self._title, facts, tables, notes + self._notes(), self._details())
+        facts, notes = views.facts(self) | drawn, notes + views.notes(self)
+        return Summary(self._title, facts, tables, notes, views.details(self))
 
     def plot(self, name: str | None = None) -> "Figure":
         """A Matplotlib figure of all the plots, or of the one named."""
-        panels = self._panels()
+        panels = self._views.panels(self)
         if name is not None:
             check_choice("name", name, [panel.name for panel in panels])
             panels = [panel for panel in panels if panel.name == name]
@@ -284,19 +295,11 @@ class Result(ABC, Generic[ModelType]):
         return write_report(
             path,
             summary=self.summary(),
-            panels=self._panels(),
-            assumptions=self._assumptions(),
+            panels=self._views.panels(self),
+            assumptions=self._views.assumptions(self),
             dropped=self.dropped,
             call=f"auctionfit.{self.model!r}.fit({self._source}{roles}){drawn}",
         )
-
-    def _notes(self) -> list[str]:
-        """Doubts about what only the summary computes."""
-        return []
-
-    def _details(self) -> dict[str, pd.DataFrame]:
-        """Tables too long for the summary, by title."""
-        return {}
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from auctionfit._typing import Floats
+from auctionfit.core.dependence import Dependence, within_auctions
 from auctionfit.core.distribution import ValueDistribution
 from auctionfit.core.group import Curve, Group, Market
 from auctionfit.core.inverse import inverse_bids, read_values
@@ -17,7 +18,6 @@ from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Rows
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import IdentificationError
-from auctionfit.models.first_price.dependence import Dependence, within_auctions
 from auctionfit.models.first_price.grouping import BidderSets, group_auctions
 from auctionfit.models.first_price.reserve import Bands
 from auctionfit.models.first_price.setting import Setting

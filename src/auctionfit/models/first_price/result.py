@@ -11,11 +11,10 @@ import pandas as pd
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.errors import CounterfactualWarning, DataError
 from auctionfit.inference.bootstrap import Refit
-from auctionfit.models.base import Result
+from auctionfit.models.base import Result, Views
 from auctionfit.models.first_price import describe, plots, reserve_summary, saved
 from auctionfit.models.first_price.estimates import FirstPriceEstimates
 from auctionfit.models.first_price.sample import Resampler, Sample
-from auctionfit.output.plots import Panel
 
 if TYPE_CHECKING:
     from auctionfit.models.first_price.model import FirstPrice  # noqa: F401
@@ -32,6 +31,14 @@ class FirstPriceResult(Result["FirstPrice"], FirstPriceEstimates):
     """
 
     _title: ClassVar[str] = "First-price auctions"
+    _views: ClassVar[Views] = Views(
+        describe.facts,
+        lambda result: describe.tables(result) | reserve_summary.tables(result),
+        describe.details,
+        describe.assumptions,
+        plots.panels,
+        reserve_summary.notes,
+    )
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {
         "risk_aversion": (0, 1),
         "value_cdf": (0, 1),
@@ -87,21 +94,3 @@ class FirstPriceResult(Result["FirstPrice"], FirstPriceEstimates):
 
     def _unpack(self, packed: dict[str, Any]) -> list[FirstPriceEstimates]:
         return saved.unpack_draws(packed, self)
-
-    def _facts(self) -> dict[str, str]:
-        return describe.facts(self)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return describe.tables(self) | reserve_summary.tables(self)
-
-    def _notes(self) -> list[str]:
-        return reserve_summary.notes(self)
-
-    def _details(self) -> dict[str, pd.DataFrame]:
-        return describe.details(self)
-
-    def _assumptions(self) -> list[str]:
-        return describe.assumptions(self)
-
-    def _panels(self) -> list[Panel]:
-        return plots.panels(self)

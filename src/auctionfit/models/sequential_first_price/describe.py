@@ -9,7 +9,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models.sequential_first_price.surface import LOSER, Surface
-from auctionfit.output.cells import format_entry, main_terms, pointwise, with_interval
+from auctionfit.output.cells import format_entry, main_terms, pointwise
 
 if TYPE_CHECKING:
     from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
@@ -29,13 +29,9 @@ def typical_first_values(result: "SequentialFirstPriceResult") -> Floats:
     return np.asarray(np.interp(ranks, surface.rank, surface.rising_first_value))
 
 
-def _params(result: "SequentialFirstPriceResult") -> pd.DataFrame:
-    return pointwise(result._intervals("params", attrgetter("params")))
-
-
 def facts(result: "SequentialFirstPriceResult") -> dict[str, str]:
     """The opening lines of the summary."""
-    model, pairs, params = result.model, result._pairs, _params(result)
+    model, pairs = result.model, result._pairs
     seen = "winning bids only" if pairs.winners_only else "all bids"
     dropped = counted(len(result.dropped), "row")
     lines = {
@@ -49,14 +45,7 @@ def facts(result: "SequentialFirstPriceResult") -> dict[str, str]:
         how = weights if model.homogenization == "kernel" else model.homogenization
         lines["Covariates"] = f"{model.covariates} ({how})"
     lines["Estimator"] = f"{model.method}, {model.backend} backend"
-    effect = "saved on the second cost" if model.procurement else "added to the second value"
-    for name, meaning in (
-        ("synergy", f"{effect} by winning first"),
-        ("affiliation", "a correlation"),
-    ):
-        tested = "" if result._draws is None else f"; p = {result._test(name).pvalue:.2g} for none"
-        lines[name.title()] = f"{with_interval(params.loc[name])}, {meaning}{tested}"  # type: ignore[arg-type]
-    return lines
+    return lines | result._headlines()
 
 
 def _synergy_table(result: "SequentialFirstPriceResult") -> pd.DataFrame:
@@ -86,7 +75,7 @@ def tables(result: "SequentialFirstPriceResult") -> dict[str, pd.DataFrame]:
             columns=lambda name: name.replace("_", " ")
         ),
     }
-    effects, hidden = main_terms(_params(result).iloc[2:])
+    effects, hidden = main_terms(result._param_intervals().iloc[2:])
     if len(effects) + hidden:
         scale = "log " * (result.model.homogenization == "multiplicative")
         more = f" ({hidden} more in params)" * bool(hidden)
@@ -98,7 +87,7 @@ def details(result: "SequentialFirstPriceResult") -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
     return {
         "All bidder counts": result.diagnostics["counts"],
-        "All coefficients": _params(result),
+        "All coefficients": result._param_intervals(),
         "Failed bootstrap draws": result.diagnostics.get("failed_draws", pd.DataFrame()),
     }
 

@@ -4,40 +4,17 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Floats
-from auctionfit.data.bids import Rows
-from auctionfit.data.columns import counted, listing
-from auctionfit.data.homogenize import Controls, Homogenizer
+from auctionfit.data.columns import listing
 from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import (
     CollinearityWarning,
     ModelFitWarning,
-    OutlierWarning,
     SmallSampleWarning,
 )
 from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
-from auctionfit.models.sequential_first_price.estimator import Pairs
 from auctionfit.models.sequential_first_price.surface import Surface
 
 _MOST_ADJUSTMENT, _WILD_MARKUP = 0.2, 100
-
-
-def note_outliers(bids: StagedBids, pairs: Pairs, sign: int) -> None:
-    """Winning bids far better than the others of their stage. A far worse one moves nothing."""
-    each, far = np.arange(pairs.n_bidders.size, dtype=np.int32), np.zeros_like(bids.second)
-    for stage, winning in zip((~bids.second, bids.second), pairs.winning(sign), strict=True):
-        scan = Homogenizer(Rows(winning, each, each.size, bids.backend), None, True)
-        scan.fit(Controls(0 * each, 1), robust=False)
-        if scan.outliers is not None:
-            best = sign * winning[scan.outliers & (sign * winning > sign * np.median(winning))]
-            far |= stage & bids.ledger.kept & (sign * bids.amount >= best.min(initial=np.inf))
-    if far.any():
-        bids.ledger.doubt(
-            OutlierWarning,
-            f"Far from all others: {counted(np.count_nonzero(far), 'bid')} "
-            f"({bids.name_rows(far)}). Revenue and efficiency follow such amounts: check them, and "
-            "set any that are wrong to missing.",
-            far,
-        )
 
 
 def _is_wild(surface: Surface) -> bool:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from auctionfit._arrays import as_floats, as_shares, like_input
+from auctionfit._arrays import as_shares, like_input
 from auctionfit._options import check_flag
 from auctionfit._typing import Floats
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
+from auctionfit.models.sequences import Queries, mean_where_known
 from auctionfit.models.sequential_first_price.measures import bundling_outcomes
 from auctionfit.models.sequential_first_price.surface import LOSER, WINNER, Surface
 
@@ -30,7 +31,7 @@ def _bids(surface: Surface) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SequentialFirstPriceEstimates:
+class SequentialFirstPriceEstimates(Queries):
     """Values, strategies and synergy. Amounts are homogenized: in money, at the average pair.
 
     Methods take scalars or arrays, and give NaN outside the region that the data identify. Bids
@@ -166,38 +167,10 @@ class SequentialFirstPriceEstimates:
     ) -> Callable[..., Floats]:
         """The mean, by their pairs, over the counts at which it is identified (equation 35)."""
         surfaces = self._surfaces if n_bidders is None else [self._surface(n_bidders)]
-
-        def mean(*points: Floats) -> Floats:
-            found = np.array([function(surface, *points) for surface in surfaces])
-            weights = (~np.isnan(found).T * [surface.pairs for surface in surfaces]).T
-            total = weights.sum(axis=0)
-            return np.asarray(
-                np.nansum(weights * found, axis=0) / np.where(total > 0, total, np.nan)
-            )
-
-        return mean
+        weights = [surface.pairs for surface in surfaces]
+        return lambda *points: mean_where_known([function(s, *points) for s in surfaces], weights)
 
     def _reader(self, n_bidders: int | None, name: str, role: int) -> Callable[..., Floats]:
         surface, backend = self._surface(n_bidders), self.model._kernels
         table = getattr(surface, name)[role]
         return lambda b1, b2: surface.at(table, surface.row_of_bid(b1), b2, backend, strict=True)
-
-    def _evaluate(self, function: Callable[..., Floats], given: dict[str, ArrayLike]) -> Floats:
-        arrays = [as_floats(name, points) for name, points in given.items()]
-        try:
-            points = np.broadcast_arrays(*arrays)
-        except ValueError:
-            raise SpecificationError(
-                f"{' and '.join(given)} have shapes {arrays[0].shape} and {arrays[1].shape}. Pass "
-                "arrays of one shape, or a number for either."
-            ) from None
-        return function(*(self.model._sign * each.ravel() for each in points)).reshape(
-            points[0].shape
-        )
-
-    def _amounts(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
-        return like_input(self.model._sign * self._evaluate(function, given))
-
-    def _shares(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
-        found = self._evaluate(function, given)
-        return like_input(1 - found if self.model.procurement else found)

@@ -14,6 +14,7 @@ from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.regression import Terms
 from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models.sequences import check_both_outcomes
 from auctionfit.models.sequential_first_price import kernel, sieve
 from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
 from auctionfit.models.sequential_first_price.measures import mean_affiliation, mean_synergy
@@ -193,14 +194,3 @@ class Resampler:
         drawn = self.pairs.take(*self.model._kernels.repeat_groups(self.starts, counts))
         check_both_outcomes(drawn.same_winner(self.model._sign))
         return estimate(self.model, drawn).estimates
-
-
-def check_both_outcomes(same_winner: Mask) -> None:
-    """Refuse pairs in which one side never wins the second auction."""
-    if same_winner.all() or not same_winner.any():
-        how, whose = ("always", "losers") if same_winner.all() else ("never", "first winner")
-        raise IdentificationError(
-            f"The first winner {how} wins the second auction too, so nothing shows what it would "
-            f"take for the {whose} to win it, and synergy cannot be told from affiliation. Check "
-            "that bidder= names the same bidder alike in both stages, and procurement=."
-        )

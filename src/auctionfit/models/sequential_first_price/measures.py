@@ -3,15 +3,15 @@
 import numpy as np
 
 from auctionfit._typing import Floats
+from auctionfit.models.sequences import CENTRAL
 from auctionfit.models.sequential_first_price.surface import LOSER, SHARES, WINNER, Surface
 
-_CENTRAL = np.linspace(0.1, 0.9, 17)
 _PLAYS = 40_000
 
 
 def _typical_ranks(surface: Surface) -> Floats:
     """Those of the central 80% of first winners, about whom the data say most."""
-    return np.asarray(_CENTRAL ** (1 / surface.n_bidders))
+    return np.asarray(CENTRAL ** (1 / surface.n_bidders))
 
 
 def mean_synergy(surface: Surface) -> float:
@@ -32,7 +32,7 @@ def mean_affiliation(surface: Surface) -> float:
     ranks = _typical_ranks(surface)
     values, cdfs = (surface.between_rows(t[LOSER], ranks) for t in (surface.value, surface.cdf))
     values, cdfs = np.sort([values, cdfs], axis=2)
-    marks = np.interp(_CENTRAL[2:-2], cdfs[ranks.size // 2], values[ranks.size // 2])
+    marks = np.interp(CENTRAL[2:-2], cdfs[ranks.size // 2], values[ranks.size // 2])
     shares = np.array([np.interp(marks, *row) for row in zip(values, cdfs, strict=True)])
     scores, own = ndtri(np.clip(shares, 0.005, 0.995)).mean(axis=1), ndtri(ranks)
     rate = -np.cov(scores, own)[0, 1] / own.var(ddof=1)

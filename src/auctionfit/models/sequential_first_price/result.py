@@ -1,6 +1,5 @@
 """A fitted model of two first-price auctions in sequence."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,14 +9,12 @@ import pandas as pd
 from auctionfit._typing import Codes, Ints
 from auctionfit.data.regression import Terms
 from auctionfit.inference.bootstrap import Refit
-from auctionfit.inference.units import Clusters
-from auctionfit.inference.wald import WaldTest
-from auctionfit.models.base import Result
+from auctionfit.models.base import Views
+from auctionfit.models.sequences import SequenceResult
 from auctionfit.models.sequential_first_price import describe, plots
 from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
 from auctionfit.models.sequential_first_price.estimator import Pairs, Resampler
 from auctionfit.models.sequential_first_price.surface import Surface
-from auctionfit.output.plots import Panel
 
 if TYPE_CHECKING:
     from auctionfit.models.sequential_first_price.model import SequentialFirstPrice  # noqa: F401
@@ -48,7 +45,9 @@ def _surface(saved: dict[str, Any]) -> Surface:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SequentialFirstPriceResult(Result["SequentialFirstPrice"], SequentialFirstPriceEstimates):
+class SequentialFirstPriceResult(
+    SequenceResult["SequentialFirstPrice"], SequentialFirstPriceEstimates
+):
     """Each bid's value, and the synergy and affiliation between the two objects.
 
     In `values`, a first bid has the value of the first object alone. A second bid has that of the
@@ -59,7 +58,9 @@ class SequentialFirstPriceResult(Result["SequentialFirstPrice"], SequentialFirst
     """
 
     _title: ClassVar[str] = "Two first-price auctions in sequence"
-    _unit: ClassVar[str] = "pairs"
+    _views: ClassVar[Views] = Views(
+        describe.facts, describe.tables, describe.details, describe.assumptions, plots.panels
+    )
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {
         "affiliation": (-1, 1),
         "efficiency": (-np.inf, 1),
@@ -69,49 +70,6 @@ class SequentialFirstPriceResult(Result["SequentialFirstPrice"], SequentialFirst
     _pairs: Pairs
     _pair: Codes
     """That of each row of the table, or -1."""
-
-    def test_synergy(
-        self,
-        draws: int | None = None,
-        *,
-        seed: int | None = None,
-        cluster: Clusters = None,
-        executor: Executor | None = None,
-    ) -> WaldTest:
-        """Test that winning the first object adds nothing, on average, to the second's value.
-
-        A bootstrapped result uses the draws that it has, unless any argument asks for new ones.
-        Otherwise there are 199 by default. The arguments are those of `bootstrap`.
-        """
-        return self._test("synergy", draws, seed, cluster, executor)
-
-    def test_affiliation(
-        self,
-        draws: int | None = None,
-        *,
-        seed: int | None = None,
-        cluster: Clusters = None,
-        executor: Executor | None = None,
-    ) -> WaldTest:
-        """Test that second values do not move with first values. See `test_synergy`."""
-        return self._test("affiliation", draws, seed, cluster, executor)
-
-    def _test(
-        self,
-        name: str,
-        draws: int | None = None,
-        seed: int | None = None,
-        cluster: Clusters = None,
-        executor: Executor | None = None,
-    ) -> WaldTest:
-        fit = self
-        if self._draws is None or any(given is not None for given in (draws, seed, cluster)):
-            count = 199 if draws is None else draws
-            fit = self.bootstrap(count, seed=seed, cluster=cluster, executor=executor)
-        assert fit._draws is not None
-        freedom = min(len(fit._draws.estimates), fit._draws.units) - 1
-        estimate, error = float(fit.params[name]), float(fit.std_errors[name])
-        return WaldTest.of(f"no {name}", estimate, error, freedom)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         resampler, order = Resampler.of(self.model, self._pairs)
@@ -157,18 +115,3 @@ class SequentialFirstPriceResult(Result["SequentialFirstPrice"], SequentialFirst
             )
             for params, surfaces in zip(packed["params"], packed["surfaces"], strict=True)
         ]
-
-    def _facts(self) -> dict[str, str]:
-        return describe.facts(self)
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return describe.tables(self)
-
-    def _details(self) -> dict[str, pd.DataFrame]:
-        return describe.details(self)
-
-    def _assumptions(self) -> list[str]:
-        return describe.assumptions(self)
-
-    def _panels(self) -> list[Panel]:
-        return plots.panels(self)

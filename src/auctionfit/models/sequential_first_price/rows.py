@@ -12,12 +12,12 @@ from auctionfit.data.covariates import Design, auction_design
 from auctionfit.data.pairs import Entries, StagedBids, identify_bidders, match_stages
 from auctionfit.errors import DataError
 from auctionfit.models.base import common_fields
-from auctionfit.models.sequential_first_price.doubts import note_doubts, note_outliers
+from auctionfit.models.sequences import check_both_outcomes, note_outliers
+from auctionfit.models.sequential_first_price.doubts import note_doubts
 from auctionfit.models.sequential_first_price.estimator import (
     LEAST_PAIRS,
     Fit,
     Pairs,
-    check_both_outcomes,
     estimate,
 )
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
@@ -33,12 +33,10 @@ def _pairs(bids: StagedBids, entries: Entries, design: Design | None) -> tuple[P
     rows, terms = (entries.first_row, entries.second_row), []
     pair = codes[bids.pair[entries.first_row]]
     if design is not None:
-        position = np.zeros(bids.n_auctions, dtype=np.int64)
-        position[design.auctions] = np.arange(len(design.terms.entries))
         for stage in rows:
-            of_pair = np.empty(np.count_nonzero(bids.whole), dtype=np.int64)
-            of_pair[pair] = position[bids.member[stage]]
-            terms.append(design.terms.take(of_pair))
+            of_pair = np.empty(np.count_nonzero(bids.whole), dtype=np.int32)
+            of_pair[pair] = bids.member[stage]
+            terms.append(design.of(of_pair, bids.n_auctions))
     amounts = bids.amount[rows[0]], bids.amount[rows[1]]
     counts, names = entries.n_bidders[bids.whole], design.names if design else []
     return Pairs(pair, *amounts, entries.won, counts, entries.winners_only, terms, names), codes
@@ -108,9 +106,10 @@ def fit_rows(
     model: "SequentialFirstPrice", bids: StagedBids, bidder: Column, n_bidders: Column
 ) -> SequentialFirstPriceResult:
     """Fit the model to a table."""
-    who, stated = identify_bidders(bids, bidder, n_bidders)
+    who, bidders = identify_bidders(bids, bidder, n_bidders, False)
+    del bids.columns["type"]
     design = None if model.covariates is None else auction_design(bids, model.covariates)
-    entries = match_stages(bids, who, stated, model._sign)
+    entries = match_stages(bids, who, bidders.stated, model._sign)
     pairs, codes = _pairs(bids, entries, design)
     same = pairs.same_winner(model._sign)
     check_both_outcomes(same)
@@ -126,7 +125,7 @@ def fit_rows(
         bids.ledger.drop(far, "the covariates are too far from those of the kernel weights")
     values[~bids.ledger.kept] = np.nan
     table = _count_table(model, pairs, fit)
-    note_outliers(bids, pairs, model._sign)
+    note_outliers(bids, pairs.winning(model._sign), model._sign)
     note_doubts(bids, fit.estimates, table, values)
     return SequentialFirstPriceResult(
         model=model,

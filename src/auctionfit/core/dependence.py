@@ -10,7 +10,7 @@ import numpy as np
 
 from auctionfit._typing import Codes, Floats
 
-_MOST_AUCTIONS = 10_000
+MOST_AUCTIONS = 10_000
 """This many auctions pin a correlation down to about 0.01, so further ones are skipped."""
 
 
@@ -27,7 +27,7 @@ def within_auctions(bids: Floats, auction: Codes, labels: Codes, medians: Floats
 
     The correlation is the one that a normal pair with that much agreement has.
     """
-    rows = np.flatnonzero(auction.view(np.uint32) < _MOST_AUCTIONS)
+    rows = np.flatnonzero(auction.view(np.uint32) < MOST_AUCTIONS)
     gap = bids[rows] - medians[labels[rows]]
     sides = np.where(np.abs(gap) > 1e-9 * np.abs(bids[rows]), np.sign(gap), 0.0)
     sums, sizes = (np.bincount(auction[rows], weights) for weights in (sides, np.abs(sides)))
