@@ -1,0 +1,51 @@
+"""The chance of winning the second auction, by the margin in the first (Kong's figure 2)."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.output.plots import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def margins(bids: Floats, pair: Codes, sign: int) -> Floats:
+    """The log of each bid less that of its best rival, so that a winner's is positive."""
+    logs, best = sign * np.log(bids), np.full((2, pair.max() + 1), -np.inf)
+    np.maximum.at(best[0], pair, logs)
+    won = logs == best[0, pair]
+    np.maximum.at(best[1], pair[~won], logs[~won])
+    return np.asarray(logs - best[won.astype(np.intp), pair])
+
+
+def _draw(margin: Floats, took: Mask, axes: "Axes") -> None:
+    known = np.isfinite(margin)
+    near = known & (np.abs(margin) <= np.quantile(np.abs(margin[known]), 0.8))
+    for side in near & (margin < 0), near & (margin > 0):
+        order = np.argsort(margin[side])
+        x, y = margin[side][order], took[side][order].astype(np.float64)
+        if np.unique(x).size >= 6:
+            bins = np.array_split(np.array([x, y]), int(np.clip(x.size // 25, 2, 15)), axis=1)
+            (dots,) = axes.plot(
+                *np.transpose([own.mean(axis=1) for own in bins]), "o", markersize=4
+            )
+            grid = np.linspace(min(x[0], 0), max(x[-1], 0), 50)
+            axes.plot(grid, np.polynomial.Polynomial.fit(x, y, 2)(grid), color=dots.get_color())
+    axes.axvline(0, color="0.6", linewidth=0.8)
+    axes.set(
+        xlabel="log margin in the first auction", ylabel="share who win the second", ylim=(0, 1)
+    )
+
+
+def margin_panel(margin: Floats, took: Mask) -> Panel:
+    """Given each first bid's margin, and whether its bidder won the second auction."""
+    return Panel(
+        "discontinuity",
+        "Who wins the second auction",
+        "Means of equal groups of bids, and a quadratic on each side, for the closest 80% of "
+        "margins. A slope suggests affiliation, and a jump at zero synergy.",
+        partial(_draw, margin, took),
+    )
