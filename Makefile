@@ -31,6 +31,8 @@ bench: install $(VENV)/.extra-bench
 	$(VENV)/bin/python benchmarks/risk_aversion.py
 	$(VENV)/bin/python benchmarks/sequential.py
 	$(VENV)/bin/python benchmarks/sequential_tests.py
+	$(VENV)/bin/python benchmarks/english_accuracy.py
+	$(VENV)/bin/python benchmarks/english_speed.py
 
 clean:
 	rm -rf $(VENV) build demo

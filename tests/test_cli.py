@@ -227,3 +227,20 @@ def test_simulated_pairs_are_checked_and_fitted(run, tmp_path):
     assert (status, "for none" in out) == (0, True)
     saved = af.load(next((tmp_path / "fit").glob("*.auctionfit")))
     assert_allclose(saved.values, fit_pairs(af.read_bids("a.csv")).values)
+
+
+def test_an_english_sequel_is_checked_and_fitted(run, tmp_path):
+    assert run("simulate", "sequential-english", "--pairs=300", "--seed=1", "--out=a.csv")[0] == 0
+    out = run("check", "a.csv")[1]
+    assert "sequential-english: yes" in out
+    assert "sequential-first-price: no" in out
+    assert "won_first" in run("sequence-evidence", "a.csv")[1]
+    status, out, _ = run(
+        "sequential-english", "a.csv", "--method=bernstein", "--orders=4,2", "--out=fit"
+    )
+    assert (status, "orders 4 and 2" in out) == (0, True)
+    model = af.SequentialEnglish(method="bernstein", orders=(4, 2))
+    assert_allclose(
+        af.load(tmp_path / "fit" / "result.auctionfit").values,
+        model.fit(af.read_bids("a.csv")).values,
+    )

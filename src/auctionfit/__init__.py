@@ -3,6 +3,7 @@
 from auctionfit import equilibrium, errors, kernels, simulate
 from auctionfit._version import __version__
 from auctionfit.data import datasets
+from auctionfit.data.geography import geographic_index
 from auctionfit.data.read import read_bids
 from auctionfit.errors import (
     AuctionFitError,
@@ -12,9 +13,12 @@ from auctionfit.errors import (
     IdentificationError,
     SpecificationError,
 )
+from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.load import load
+from auctionfit.models.sequential_english.model import SequentialEnglish
+from auctionfit.models.sequential_english.result import SequentialEnglishResult
 from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 
@@ -26,6 +30,9 @@ __all__ = [
     "FirstPrice",
     "FirstPriceResult",
     "IdentificationError",
+    "SequenceEvidence",
+    "SequentialEnglish",
+    "SequentialEnglishResult",
     "SequentialFirstPrice",
     "SequentialFirstPriceResult",
     "SpecificationError",
@@ -33,8 +40,10 @@ __all__ = [
     "datasets",
     "equilibrium",
     "errors",
+    "geographic_index",
     "kernels",
     "load",
     "read_bids",
+    "sequence_evidence",
     "simulate",
 ]

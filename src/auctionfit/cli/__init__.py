@@ -5,14 +5,25 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated
 
 import typer
 
-from auctionfit import FirstPrice, SequentialFirstPrice, __version__, datasets
-from auctionfit.cli import simulate
+from auctionfit import FirstPrice, __version__, datasets
+from auctionfit.cli import sequences, simulate
 from auctionfit.cli.check import check_file
-from auctionfit.cli.options import Compute, Out, Procurement, Resample, Source, flatten
+from auctionfit.cli.options import (
+    Additive,
+    Compute,
+    Covariates,
+    Out,
+    Procurement,
+    Resample,
+    Source,
+    Stage,
+    flatten,
+    number_or_word,
+)
 from auctionfit.cli.outputs import check_out, deliver
 from auctionfit.errors import AuctionFitError, AuctionFitWarning
 from auctionfit.models.first_price.reserve_summary import verdict
@@ -27,21 +38,6 @@ app = typer.Typer(
 app.add_typer(simulate.app, name="simulate")
 
 _TIMBER = "auctionfit.datasets.timber()"
-
-Covariates = Annotated[
-    str | None, typer.Option(metavar="FORMULA", help='Such as "log(appraisal) + C(year)".')
-]
-Additive = Annotated[
-    bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
-]
-Stage = Annotated[str | None, typer.Option(metavar="COL", help="1 or 2, within a pair.")]
-
-
-def _number_or_word(text: str) -> Any:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _show_version(asked: bool) -> None:
@@ -125,7 +121,7 @@ def first_price(
         homogenization="additive" if additive else "multiplicative",
         procurement=procurement,
         known_count=not unknown_count,
-        risk_aversion=_number_or_word(risk_aversion),
+        risk_aversion=number_or_word(risk_aversion),
         method="textbook" if textbook else "spacings",
         **compute.keywords(),
     )
@@ -136,37 +132,8 @@ def first_price(
     deliver(table, result, out, None if seller_value is None else verdict(result, seller_value))
 
 
-@app.command()
-@flatten
-def sequential_first_price(
-    *,
-    source: Source,
-    stage: Stage = None,
-    covariates: Covariates = None,
-    procurement: Procurement = False,
-    additive: Additive = False,
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help='"sieve", or "kernel" for Choi\'s own estimator.')
-    ] = "sieve",
-    resample: Resample,
-    out: Out = None,
-    compute: Compute,
-) -> None:
-    """Tell synergy from affiliation in pairs of first-price auctions. --auction names the pair.
-
-    With --bootstrap, the summary tests each against none.
-    """
-    model = SequentialFirstPrice(
-        covariates=covariates,
-        homogenization="additive" if additive else "multiplicative",
-        procurement=procurement,
-        method=cast("Literal['sieve', 'kernel']", method),
-        **compute.keywords(),
-    )
-    check_out(out, source.file)
-    table, log = source.read()
-    result = model._fit(source.staged_bids(table, log, model, stage), **source.pair_roles(table))
-    deliver(table, replace(resample.apply(result), _source=source.options().call(source.file)), out)
+for _command in sequences.COMMANDS:
+    app.command()(flatten(_command))
 
 
 def main() -> None:

@@ -28,6 +28,21 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Write the values, the report and the saved result here."),
 ]
+Covariates = Annotated[
+    str | None, typer.Option(metavar="FORMULA", help='Such as "log(appraisal) + C(year)".')
+]
+Additive = Annotated[
+    bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
+]
+Stage = Annotated[str | None, typer.Option(metavar="COL", help="1 or 2, within a pair.")]
+
+
+def number_or_word(text: str) -> Any:
+    """For an option that takes either."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def flatten(command: Callable[..., None]) -> Callable[..., None]:
@@ -173,14 +188,15 @@ class Source:
         keys: list[Hashable] = list(self.auction or [])
         return _doubting(StagedBids(table, keys, stage, self.bid, model._kernels, True), log)
 
-    def pair_roles(self, table: pd.DataFrame) -> dict[str, Any]:
+    def pair_roles(self, table: pd.DataFrame, types: bool = False) -> dict[str, Any]:
         """The `roles` that a model of pairs takes."""
         roles = self.roles(table)
-        if self.kind or self.reserve or isinstance(roles["n_bidders"], dict):
+        if (self.kind and not types) or self.reserve or isinstance(roles["n_bidders"], dict):
+            lacks = "counts by type" if types else "bidder types"
             raise SpecificationError(
-                "This model has neither bidder types nor a reserve. Leave them out."
+                f"This model has neither {lacks} nor a reserve. Leave them out."
             )
-        return {role: roles[role] for role in ("bidder", "n_bidders")}
+        return {role: roles[role] for role in ["bidder", "n_bidders", *["type"] * types]}
 
     def _count_columns(self, table: pd.DataFrame) -> CountColumns:
         """One column, or from TYPE=COL pairs a column for each type as the table spells it."""

@@ -151,3 +151,31 @@ def sequential_first_price(
         winners_only=winners_only,
     )
     _write(table, out)
+
+
+@app.command()
+def sequential_english(
+    pairs: Annotated[int, typer.Option(help="The number of pairs.")] = 1000,
+    n_bidders: Annotated[list[int] | None, takes("N", "2 by default. Repeat it to mix.")] = None,
+    synergy: Annotated[
+        float | None, takes("GAIN", "A constant gain. By default 0.1, up to a value of 1.")
+    ] = None,
+    risk_aversion: Annotated[float, typer.Option(help="The coefficient.")] = 0.0,
+    cara: Annotated[bool, typer.Option("--cara", help="It is absolute, not relative.")] = False,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    scale_spread: ScaleSpread = 0.0,
+    out: File = None,
+) -> None:
+    """A sealed and then an English auction in Kong's design, for the sequential-english command."""
+    table = simulate.sequential_english(
+        pairs=pairs,
+        n_bidders=n_bidders or 2,
+        synergy=synergy,
+        risk_aversion=risk_aversion,
+        utility="cara" if cara else "crra",
+        seed=seed,
+        procurement=procurement,
+        scale_spread=scale_spread,
+    )
+    _write(table, out)

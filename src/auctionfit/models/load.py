@@ -6,11 +6,14 @@ from typing import Any
 
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
+from auctionfit.models.sequential_english.model import SequentialEnglish
+from auctionfit.models.sequential_english.result import SequentialEnglishResult
 from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 
 _MODELS: list[tuple[Any, Any]] = [
     (FirstPrice, FirstPriceResult),
+    (SequentialEnglish, SequentialEnglishResult),
     (SequentialFirstPrice, SequentialFirstPriceResult),
 ]
 

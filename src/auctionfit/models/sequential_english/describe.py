@@ -1,0 +1,143 @@
+"""A result of this model in words and tables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Floats
+from auctionfit.data.columns import counted, listing
+from auctionfit.models.sequential_english.bernstein import BernsteinFit
+from auctionfit.output.cells import format_entry, main_terms, pointwise, with_interval
+
+if TYPE_CHECKING:
+    from auctionfit.models.sequential_english.result import SequentialEnglishResult
+
+QUARTILES = np.array([0.25, 0.5, 0.75])
+_ROUTES = {
+    "counts": "first values are distributed alike whatever the number of bidders",
+    "sequence": "the two objects' values are distributed alike",
+}
+
+
+def second_values(result: "SequentialEnglishResult", first: float, shares: Floats) -> Floats:
+    """Quantiles of second values at a first value, within the range of prices."""
+    grid = np.sort(result.model._sign * result._markets[0].sequel.grid)
+    low, high = np.sort(result.model._sign * result._markets[0].seen.price_range)
+    return np.asarray(np.interp(shares, result.second_cdf(grid, first), grid).clip(low, high))
+
+
+def facts(result: "SequentialEnglishResult") -> dict[str, str]:
+    """The opening lines of the summary."""
+    model, pairs, second = result.model, result._pairs, result._parts.second
+    lines = {
+        "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
+        "Data": f"{pairs.price.size:,} pairs; {counted(len(result.dropped), 'row')} dropped",
+        "Bidders": f"{listing(np.unique(pairs.sets.sum(axis=1)), 20)} per pair",
+        "Same winner": f"{np.mean(pairs.taker == 0):.1%} of pairs",
+    }
+    if len(pairs.labels) > 1:
+        lines["Types"] = listing(pairs.labels, 12)
+    if model.covariates is not None:
+        lines["Covariates"] = f"{model.covariates} ({model.homogenization})"
+    if model.instruments is not None:
+        lines["Instruments"] = model.instruments
+    method: str = model.method + ", ordered" * model.ordered
+    if isinstance(second, BernsteinFit):
+        chosen = "" if isinstance(model.orders, tuple) else f" by {(model.orders or 'ic4').upper()}"
+        method += f", orders {second.tables.shape[2] - 1} and {second.tables.shape[3] - 1}{chosen}"
+    lines["Estimator"] = f"{method}, {model.backend} backend"
+    lines |= result._headlines()
+    if result._route is not None:
+        row: Any = result._param_intervals().loc["risk_aversion"]
+        how = f"{with_interval(row)}, {model.utility.upper()}, if {_ROUTES[result._route]}"
+    else:
+        how = f"{model.risk_aversion:g}, {model.utility.upper()}" if model.risk_aversion else "none"
+    return lines | {"Risk aversion": how + ", as assumed" * (result._route is None)}
+
+
+def _synergy_table(result: "SequentialEnglishResult") -> pd.DataFrame:
+    first = np.asarray(result.first_quantile(QUARTILES))
+    second = second_values(result, first[1], QUARTILES)
+    index = pd.Index(list(map(format_entry, first)), name="first \\ second")
+    found = np.asarray(result.synergy(first[:, None], second))
+    return pd.DataFrame(found, index=index, columns=list(map(format_entry, second)))
+
+
+def _policies(result: "SequentialEnglishResult") -> pd.DataFrame | None:
+    """Both tables, stacked. With types they take long, and are left to their methods."""
+    if len(result._labels) > 1:
+        return None
+
+    def both(fit: Any) -> pd.DataFrame:
+        return pd.DataFrame(pd.concat([fit.decompose(), fit.bundling()]))
+
+    return result._intervals("policies", both)
+
+
+def _spaced(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=lambda name: name.replace("_", " "))
+
+
+def _flat(intervals: pd.DataFrame) -> pd.DataFrame:
+    table = pointwise(intervals).dropna(subset="estimate")
+    return table.set_axis(pd.Index([": ".join(key).replace("_", " ") for key in table.index]))
+
+
+def tables(result: "SequentialEnglishResult") -> dict[str, pd.DataFrame]:
+    """The tables of the summary."""
+    word, params = "cost" if result.model.procurement else "value", result._param_intervals()
+    found = {f"Second {word} with synergy, by first and second {word}": _synergy_table(result)}
+    if (policies := _policies(result)) is not None:
+        parts = result.decompose().drop(columns=["bundle_first_price", "bundle_english"])
+        found["Prices with each force switched off, and for one lot"] = _spaced(parts)
+        lots = _flat(policies.loc[["revenue", "winner_value"]])
+        found["The sequence against one lot"] = lots[~lots.index.str.contains("value: bundle ")]
+    by_type = 2 + 2 * len(result._labels) * (len(result._labels) > 1)
+    if by_type > 2:
+        found["By type"] = params.iloc[2:by_type]
+    found["Bidder counts"] = _spaced(result.diagnostics["counts"])
+    effects, hidden = main_terms(params.iloc[by_type + (result._route is not None) :])
+    if len(effects) + hidden:
+        scale = "log " * (result.model.homogenization != "additive")
+        found[f"Effects on {scale}first bids" + f" ({hidden} more in params)" * bool(hidden)] = (
+            effects
+        )
+    return found
+
+
+def details(result: "SequentialEnglishResult") -> dict[str, pd.DataFrame]:
+    """The longer tables of the report."""
+    policies, found = _policies(result), result.diagnostics
+    orders = found.get("orders", pd.DataFrame())
+    return {
+        "Checks of the assumptions": found["assumptions"],
+        "All counterfactuals": pd.DataFrame() if policies is None else _flat(policies),
+        "All coefficients": result._param_intervals(),
+        "Orders that were tried": _spaced(orders.set_axis(pd.Index(map(str, orders.index)))),
+        "Failed bootstrap draws": found.get("failed_draws", pd.DataFrame()),
+    }
+
+
+def assumptions(result: "SequentialEnglishResult") -> list[str]:
+    """What the estimates rest on."""
+    model, word = result.model, "cost" if result.model.procurement else "value"
+    lines = [
+        f"The same bidders take part in both auctions, know their number, and draw their {word}s "
+        "independently of one another. No reserve binds.",
+        f"A bidder learns her second {word} after the first auction, and stays in the second until "
+        "the price reaches it.",
+        f"Synergy is a fixed function of the two {word}s, and rises with the second.",
+        "Bidders do not collude, and play one monotone Bayesian Nash equilibrium.",
+        "Pairs are independent. Differences between pairs that bidders see and the covariates "
+        "miss are read as affiliation, and inflate the markups.",
+        f"Second {word}s beyond the range of prices continue the fitted tails. One lot would draw "
+        f"the same bidders, and they would know both {word}s.",
+    ]
+    if model.covariates is not None:
+        lines.append(f"Covariates act through one index, and leave the ranks of {word}s unchanged.")
+    if result._route is not None:
+        lines.append(f"For risk aversion: {_ROUTES[result._route]}.")
+    if result._parts.aversion and model.utility == "crra":
+        lines.append(f"A power utility allows no loss, so nobody bids past her first {word}.")
+    return lines

@@ -1,0 +1,250 @@
+"""What can be asked of a fit of this model, and equally of each of its bootstrap draws."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_shares, like_input
+from auctionfit._options import check_flag, check_number
+from auctionfit._typing import Floats
+from auctionfit.data.columns import Column, listing
+from auctionfit.data.index_map import IndexMap
+from auctionfit.equilibrium.sequence.contest import Utility
+from auctionfit.equilibrium.sequence.design import BidderSet
+from auctionfit.errors import SpecificationError
+from auctionfit.models.sequences import Queries, mean_where_known
+from auctionfit.models.sequential_english import policy
+from auctionfit.models.sequential_english.bernstein import BernsteinFit
+from auctionfit.models.sequential_english.market import Market, Seen, mover
+from auctionfit.models.sequential_english.spline import SplineFit
+
+if TYPE_CHECKING:
+    from auctionfit.models.sequential_english.model import SequentialEnglish
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The few numbers from which everything else is tabulated."""
+
+    seen: list[Seen]
+    second: SplineFit | BernsteinFit
+    price_map: IndexMap
+    aversion: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SequentialEnglishEstimates(Queries):
+    """Values, synergy and counterfactuals: in money, at the average index unless `at` picks one.
+
+    Methods take scalars or arrays, and give NaN outside the range of the data. Those about values
+    average over bidder counts and types, unless `n_bidders` or `type` picks some. Those that take
+    or give bids need them if the data have several. `n_bidders` may map types to counts.
+    """
+
+    model: "SequentialEnglish"
+    params: pd.Series
+    _parts: Parts
+    _labels: list[object]
+    _index: float = 0.0
+
+    def at(self, index: float) -> "SequentialEnglishEstimates":
+        """The same estimates in money at a value of the index, such as one of `pair_index`."""
+        check_number("index", index, -np.inf, np.inf)
+        if self.model.covariates is None and self.model.instruments is None:
+            raise SpecificationError("This fit has no index. Fit the model with covariates=.")
+        moved = self._moved(float(index))
+        params = self.params.copy()
+        params.update(pd.Series(moved._measures()))
+        return replace(moved, params=params)
+
+    def first_value(
+        self, b1: ArrayLike, *, n_bidders: BidderSet | None = None, type: Column = None
+    ) -> Floats | float:
+        """The first object's own value behind a first bid (Kong, equations 5, 9 and 15)."""
+        market, kind = self._one(n_bidders, type)
+        low, high = market.seen.bid_range[kind]
+        slack = 1e-9 * (high - low)
+
+        def value(bids: Floats) -> Floats:
+            inside = (bids >= low - slack) & (bids <= high + slack)
+            return np.where(inside, bids + market.gap(kind, bids), np.nan)
+
+        return self._amounts(value, b1=b1)
+
+    def first_bid(
+        self, v1: ArrayLike, *, n_bidders: BidderSet | None = None, type: Column = None
+    ) -> Floats | float:
+        """The inverse of `first_value`."""
+        market, kind = self._one(n_bidders, type)
+        bids = market.seen.bid[kind]
+        return self._amounts(
+            lambda values: np.interp(market.row(kind, values), np.arange(bids.size), bids), v1=v1
+        )
+
+    def first_cdf(
+        self, v1: ArrayLike, *, n_bidders: BidderSet | None = None, type: Column = None
+    ) -> Floats | float:
+        """The distribution of first values."""
+
+        def share(market: Market, kind: int, first: Floats) -> Floats:
+            return np.interp(first, market.first_value[kind], market.sequel.ranks.middle, 0, 1)
+
+        return self._shares(self._pooled(n_bidders, type, share), v1=v1)
+
+    def first_quantile(
+        self, q: ArrayLike, *, n_bidders: BidderSet | None = None, type: Column = None
+    ) -> Floats | float:
+        """The inverse of `first_cdf`."""
+        sign, shares = self.model._sign, as_shares(q)
+        grid = np.sort(
+            sign * np.concatenate([m.first_value[k] for m, k in self._picked(n_bidders, type)])
+        )
+        return like_input(
+            np.interp(shares, self.first_cdf(grid, n_bidders=n_bidders, type=type), grid)
+        )
+
+    def second_cdf(
+        self,
+        v2: ArrayLike,
+        v1: ArrayLike,
+        *,
+        winner: bool = False,
+        n_bidders: BidderSet | None = None,
+        type: Column = None,
+    ) -> Floats | float:
+        """The distribution of second values given the first; for a `winner`, with synergy."""
+        check_flag("winner", winner)
+
+        def share(market: Market, kind: int, second: Floats, first: Floats) -> Floats:
+            table = market.sequel.joint if winner else market.sequel.alone
+            return market.read(table[kind], market.row(kind, first), second)
+
+        return self._shares(self._pooled(n_bidders, type, share), v2=v2, v1=v1)
+
+    def synergy(
+        self,
+        v1: ArrayLike,
+        v2: ArrayLike,
+        *,
+        n_bidders: BidderSet | None = None,
+        type: Column = None,
+    ) -> Floats | float:
+        """The second object's value to the owner of the first, if on its own it is worth v2.
+
+        It is the same quantile of winners' second values as v2 is of losers' (section 4.1).
+        """
+
+        def raised(market: Market, kind: int, first: Floats, second: Floats) -> Floats:
+            (low, high), sequel = market.seen.price_range, market.sequel
+            gain = market.read(sequel.raised[kind] - sequel.grid, market.row(kind, first), second)
+            return np.where((second >= low) & (second <= high), second + gain, np.nan)
+
+        return self._amounts(self._pooled(n_bidders, type, raised), v1=v1, v2=v2)
+
+    def decompose(self, *, n_bidders: BidderSet | None = None) -> pd.DataFrame:
+        """Revenue with synergy, risk aversion and affiliation switched off in turn (table 8).
+
+        The first row is what was observed; the others are equilibria. The columns are the share of
+        pairs with the ``same_winner``; the ``first`` and ``second`` prices and their sum, the
+        ``sequence``; one lot's price in each format, and their mean, the ``bundle``; and the
+        relative ``change`` from the sequence to the bundle.
+        """
+        return policy.decompose(self._sets(n_bidders), self.model._sign)
+
+    def bundling(self, *, n_bidders: BidderSet | None = None) -> pd.DataFrame:
+        """The ``revenue`` and the ``winner_value`` of the sequence and of one lot (table 9).
+
+        Bidders for the lot know both values. The columns are as in `decompose`.
+        """
+        return policy.bundling(self._sets(n_bidders), self.model._sign)
+
+    def _moved(self, index: float) -> "SequentialEnglishEstimates":
+        own = {name: getattr(self, name) for name in ("model", "params", "_parts", "_labels")}
+        return SequentialEnglishEstimates(**own, _index=index)
+
+    @cached_property
+    def _markets(self) -> list[Market]:
+        parts, sign, found = self._parts, self.model._sign, []
+        utility, backend = (
+            Utility(parts.aversion, self.model.utility == "cara"),
+            self.model._kernels,
+        )
+        for seen in parts.seen:
+            sequel = parts.second.sequel(int(seen.counts.sum()), np.flatnonzero(seen.counts))
+            if self._index:
+                move = mover(parts.price_map, self._index, sign, backend)
+                sequel = replace(sequel, grid=move(sequel.grid), raised=move(sequel.raised))
+                seen = seen.at(self._index, parts.price_map, sign, backend)
+            found.append(Market(seen, sequel, utility, backend))
+        return found
+
+    def _measures(self) -> dict[str, float]:
+        """Mean synergy over first winners and affiliation over bidders; then each by type."""
+        sums = np.zeros((2, 2, len(self._labels)))
+        for market in self._markets:
+            wins = market.contest.bidding.win_chances().sum(axis=1)
+            for kind, label in enumerate(np.flatnonzero(market.seen.counts)):
+                weights = market.seen.pairs * np.array([wins[kind], market.counts[kind]])
+                own = market.mean_synergy(kind), market.affiliation(kind)
+                sums[..., label] += weights * own, weights
+        names, totals = ("synergy", "affiliation"), sums.sum(axis=2)
+        found = dict(zip(names, (totals[0] / totals[1]).tolist(), strict=True))
+        if len(self._labels) > 1:
+            for name, row in zip(
+                names, sums[0] / np.where(sums[1] > 0, sums[1], np.nan), strict=True
+            ):
+                found |= {
+                    f"{name}[{n}]": x for n, x in zip(self._labels, row.tolist(), strict=True)
+                }
+        return found
+
+    def _named(self, market: Market) -> BidderSet:
+        counts = market.seen.counts.tolist()
+        by_type = {label: n for label, n in zip(self._labels, counts, strict=True) if n}
+        return by_type if len(counts) > 1 else counts[0]
+
+    def _sets(self, n_bidders: BidderSet | None) -> list[Market]:
+        def fits(market: Market) -> bool:
+            if isinstance(n_bidders, Mapping):
+                return self._named(market) == {label: n for label, n in n_bidders.items() if n}
+            return n_bidders is None or np.array_equal(n_bidders, market.counts.sum())
+
+        found = list(filter(fits, self._markets))
+        if not found:
+            raise self._unpicked(f"No pairs have n_bidders={n_bidders!r}")
+        return found
+
+    def _unpicked(self, fault: str) -> SpecificationError:
+        types = f", and as type one of {listing(map(repr, self._labels))}" * (len(self._labels) > 1)
+        sets = listing(map(self._named, self._markets), 20)
+        return SpecificationError(f"{fault}. Pass as n_bidders one of {sets}{types}.")
+
+    def _picked(self, n_bidders: BidderSet | None, type: Column) -> list[tuple[Market, int]]:
+        found = [
+            (market, kind)
+            for market in self._sets(n_bidders)
+            for kind, label in enumerate(np.flatnonzero(market.seen.counts))
+            if type is None or type == self._labels[label]
+        ]
+        if not found:
+            raise self._unpicked(f"Those pairs have no bidder of type={type!r}")
+        return found
+
+    def _one(self, n_bidders: BidderSet | None, type: Column) -> tuple[Market, int]:
+        found = self._picked(n_bidders, type)
+        if len(found) > 1:
+            raise self._unpicked("Bids depend on who bids against whom")
+        return found[0]
+
+    def _pooled(
+        self, n_bidders: BidderSet | None, type: Column, function: Callable[..., Floats]
+    ) -> Callable[..., Floats]:
+        """The mean over bidders, of those for whom it is known."""
+        picked = self._picked(n_bidders, type)
+        weights = [market.seen.pairs * market.counts[kind] for market, kind in picked]
+        return lambda *points: mean_where_known([function(*p, *points) for p in picked], weights)

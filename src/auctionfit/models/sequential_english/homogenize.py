@@ -1,0 +1,78 @@
+"""One index for each pair, and the bids and prices that it would have had at an index of zero."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Floats
+from auctionfit.data.bids import Rows
+from auctionfit.data.covariates import Design
+from auctionfit.data.homogenize import Controls, Homogenizer
+from auctionfit.data.index_map import IndexMap, fit_index_maps
+from auctionfit.data.regression import Terms, regress
+from auctionfit.errors import IdentificationError
+from auctionfit.models.sequential_english.sample import Pairs
+
+if TYPE_CHECKING:
+    from auctionfit.models.sequential_english.model import SequentialEnglish
+
+
+class Homogenized(NamedTuple):
+    """Amounts have their natural sign."""
+
+    bid: Floats
+    price: Floats
+    pair_index: Floats
+    bid_maps: list[IndexMap]
+    """By bidder set."""
+    price_map: IndexMap
+    coefficients: dict[str, float]
+    strength: float = np.nan
+    """The F statistic of the instruments."""
+
+
+def _unobserved(pairs: Pairs, instruments: Terms, backend: Backend) -> tuple[Floats, float]:
+    """The number of bidders less its prediction (Kong, section 4.2), and the instruments' F."""
+    counts = np.diff(pairs.starts).astype(np.float64)
+    rest = np.ones_like(counts), np.zeros(counts.size, np.int32), 1, backend
+    both = pairs.terms.beside(instruments.unpacked()) if pairs.terms else instruments
+    fit, centred = regress(counts, both, *rest), counts - counts.mean()
+    before = centred - regress(counts, pairs.terms, *rest).fitted if pairs.terms else centred
+    left, kept = centred - fit.fitted, ~np.isnan(fit.coefficients)
+    added, gain = np.count_nonzero(kept[-instruments.origin.size :]), before @ before - left @ left
+    if not (added and gain > 1e-9 * counts.size):
+        raise IdentificationError(
+            "The instruments do not move the number of bidders, beyond what the covariates do. Use "
+            "others, or leave them out to take that number as unrelated to values."
+        )
+    return left, float(gain / added * (counts.size - kept.sum() - 1) / max(left @ left, 1e-12))
+
+
+def homogenize(model: "SequentialEnglish", pairs: Pairs) -> Homogenized:
+    """The index comes from a regression of first bids, with an effect for each bidder set."""
+    terms, names, strength, backend = pairs.terms, pairs.names, np.nan, model._kernels
+    if pairs.instruments is not None:
+        unobserved, strength = _unobserved(pairs, pairs.instruments, backend)
+        column, names = unobserved[:, None], [*names, "unobserved"]
+        terms = terms.beside(column) if terms else Terms.of(column, backend)
+    plain, sets = IndexMap(model.homogenization != "additive"), len(pairs.sets)
+    if terms is None:
+        return Homogenized(pairs.bid, pairs.price, 0 * pairs.price, [plain] * sets, plain, {})
+
+    rows = Rows(pairs.bid, pairs.pair, pairs.price.size, backend)
+    regression = Homogenizer(rows, Design(slice(None), terms, names), plain.logs)
+    bids, index = regression.fit(Controls(pairs.group, sets), robust=True)[0], regression.index
+    bid_maps, price_map = [plain] * sets, plain
+    if model.homogenization == "quantile" and index.std() > 1e-9:
+        groups, at = np.flatnonzero(pairs.sizes), index[pairs.pair]
+        samples = [np.flatnonzero((pairs.group == group)[pairs.pair]) for group in groups]
+        maps = fit_index_maps(pairs.bid, at, samples, False, backend)
+        for group, own, map_ in zip(groups, samples, maps, strict=True):
+            bid_maps[group], bids[own] = map_, map_.homogenize(pairs.bid[own], at[own], backend)
+        # Prices are values, so one map must serve every bidder set (Kong, footnote 20).
+        samples = [np.flatnonzero(pairs.group == group) for group in groups]
+        price_map = fit_index_maps(pairs.price, index, samples, True, backend)[0]
+    coefficients = dict(zip(names, regression.coefficients.tolist(), strict=True))
+    prices = price_map.homogenize(pairs.price, index, backend)
+    return Homogenized(bids, prices, index, bid_maps, price_map, coefficients, strength)

@@ -1,0 +1,140 @@
+"""The plots of a result of this model, after Kong's figures 2 and 6 to 10."""
+
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._typing import Floats
+from auctionfit.models.evidence.plot import margin_panel, margins
+from auctionfit.models.sequential_english.describe import QUARTILES, second_values
+from auctionfit.output.cells import format_entry
+from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from auctionfit.models.sequential_english.result import SequentialEnglishResult
+
+_POINTS = 50
+
+
+def _between(ends: ArrayLike) -> Floats:
+    low, high = np.asarray(ends).tolist()
+    return np.linspace(low, high, _POINTS)
+
+
+class _Curve(NamedTuple):
+    plot: str
+    label: str
+    grid: Floats
+    ask: methodcaller
+
+
+class _Plots:
+    def __init__(self, result: "SequentialEnglishResult") -> None:
+        self.result, self.word = result, "cost" if result.model.procurement else "value"
+
+    def _span(self, first: float, share: float) -> Floats:
+        return _between(second_values(self.result, first, np.array([share, 1 - share])))
+
+    @cached_property
+    def _curves(self) -> list[tuple[_Curve, pd.DataFrame]]:
+        """Every curve with its intervals. A draw is tabulated once for all of them."""
+        result, curves, labels = self.result, [], self.result._labels
+        for first in np.asarray(result.first_quantile(QUARTILES)):
+            label, grid = f"first {self.word} {format_entry(first)}", self._span(first, 0.01)
+            curves.append(_Curve("cdf", label, grid, methodcaller("second_cdf", grid, first)))
+        for kind in labels if labels[1:] else [None]:
+            grid = _between(result.first_quantile([0.01, 0.98], type=kind))
+            curves.append(
+                _Curve("first", str(kind), grid, methodcaller("first_cdf", grid, type=kind))
+            )
+            for first in np.asarray(
+                result.first_quantile([0.5] if labels[1:] else [0.25, 0.75], type=kind)
+            ):
+                label = (
+                    f"{kind}, " * (kind is not None) + f"first {self.word} {format_entry(first)}"
+                )
+                grid = self._span(first, 0.05)
+                curves.append(
+                    _Curve("synergy", label, grid, methodcaller("synergy", first, grid, type=kind))
+                )
+        found = result._several_intervals("curves", [curve.ask for curve in curves])
+        return list(zip(curves, found, strict=True))
+
+    def curves(self, plot: str, x: str, y: str, axes: "Axes") -> None:
+        own = [(curve, found) for curve, found in self._curves if curve.plot == plot]
+        shares = {} if plot == "synergy" else {"ylim": (0, 1)}
+        lines = [draw_curve(axes, curve.grid, found) for curve, found in own]
+        axes.set(xlabel=x, ylabel=y, **shares)
+        if not shares:
+            ends = [min(c.grid[0] for c, _ in own), max(c.grid[-1] for c, _ in own)]
+            axes.plot(ends, ends, color="0.6", linewidth=0.8)
+        money_axes(axes, "x" if shares else "xy")
+        if len(own) > 1:
+            add_legend(axes, lines, [curve.label for curve, _ in own])
+
+    def density(self, axes: "Axes") -> None:
+        first = _between(self.result.first_quantile([0.05, 0.95]))
+        ends = np.array([self._span(own, 0.05) for own in first[[0, -1]]])
+        edges = np.linspace(ends.min(), ends.max(), _POINTS + 1)
+        chances = np.diff(self.result.second_cdf(edges, first[:, None]))
+        axes.contourf(first, edges[1:] / 2 + edges[:-1] / 2, chances.T, levels=20, cmap="viridis")
+        axes.set(xlabel=f"first {self.word}", ylabel=f"second {self.word}")
+        money_axes(axes, "xy")
+
+    def risk(self, axes: "Axes") -> None:
+        profile = self.result.diagnostics["risk_profile"]
+        lines = [axes.plot(profile.index, np.sqrt(profile[route]))[0] for route in profile]
+        axes.axvline(self.result.params["risk_aversion"], color="0.6", linewidth=0.8)
+        axes.set(xlabel="risk aversion", ylabel="root mean squared difference", ylim=(0, None))
+        money_axes(axes, "y")
+        add_legend(axes, lines, [f"by the {route}" for route in profile])
+
+
+def panels(result: "SequentialEnglishResult") -> list[Panel]:
+    """The raw evidence, second values, synergy, risk aversion if estimated, and first values."""
+    plots, pairs = _Plots(result), result._pairs
+    word, average = plots.word, " At the average index." * bool(result.model.covariates)
+    notes = average
+    if result._draws is not None:
+        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
+    took = np.arange(pairs.bid.size) == (pairs.starts[:-1] + pairs.taker)[pairs.pair]
+    risk = Panel(
+        "risk_aversion",
+        "What identifies risk aversion",
+        "How far the quantiles that should agree lie apart. The grey line is the estimate.",
+        plots.risk,
+    )
+    return [
+        margin_panel(margins(pairs.bid, pairs.pair, result.model._sign), took),
+        Panel(
+            "second_values",
+            f"Second {word}s, by first {word}",
+            f"Without synergy. Affiliation moves the curve right as the first {word} rises.{notes}",
+            partial(plots.curves, "cdf", f"second {word}", "share of bidders"),
+        ),
+        Panel(
+            "second_density",
+            f"The density of second {word}s",
+            f"Given the first {word}; lighter is likelier. A rising ridge is affiliation.{average}",
+            plots.density,
+        ),
+        Panel(
+            "synergy",
+            "The synergy function",
+            f"The second {word} to the first winner. On the grey line there is no synergy.{notes}",
+            partial(plots.curves, "synergy", f"second {word} alone", "with synergy"),
+        ),
+        *[risk] * ("risk_profile" in result.diagnostics),
+        Panel(
+            "first_values",
+            f"First {word}s",
+            f"The distribution of the first object's own {word}.{notes}",
+            partial(plots.curves, "first", f"first {word}", "share of bidders"),
+        ),
+    ]

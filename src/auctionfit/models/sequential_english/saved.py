@@ -1,0 +1,57 @@
+"""What a saved file holds. The names of the saved classes' fields are part of the format."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from auctionfit.data.index_map import IndexMap
+from auctionfit.data.regression import Terms
+from auctionfit.models.sequential_english.bernstein import ROWS, BernsteinFit
+from auctionfit.models.sequential_english.estimates import Parts
+from auctionfit.models.sequential_english.market import Seen
+from auctionfit.models.sequential_english.sample import Pairs
+from auctionfit.models.sequential_english.spline import SplineFit
+
+if TYPE_CHECKING:
+    from auctionfit.models.sequential_english.result import SequentialEnglishResult
+
+
+def parts(saved: dict[str, Any]) -> Parts:
+    """The inverse of `dataclasses.asdict`."""
+    seen = [Seen(**own | {"bid_map": IndexMap(**own["bid_map"])}) for own in saved["seen"]]
+    shapes = ({own.bid.shape, own.markup.shape, ((own.counts > 0).sum(), ROWS)} for own in seen)
+    if not (seen and all(len(own) == 1 for own in shapes) and saved["second"]["tables"].ndim == 4):
+        raise ValueError("its tables do not fit together")
+    second = (SplineFit if "scale" in saved["second"] else BernsteinFit)(**saved["second"])
+    return Parts(seen, second, IndexMap(**saved["price_map"]), saved["aversion"])
+
+
+def content(result: "SequentialEnglishResult") -> dict[str, Any]:
+    """Beyond what every result saves."""
+    return {
+        "parts": asdict(result._parts),
+        "pairs": asdict(result._pairs),
+        "row_pair": result._pair,
+        "pair_index": result._pair_index,
+    }
+
+
+def fields(saved: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `content`."""
+    own = saved["pairs"]
+    pairs = Pairs(
+        **own | {name: own[name] and Terms(**own[name]) for name in ("terms", "instruments")}
+    )
+    if not (
+        saved["row_pair"].shape == saved["values"].shape
+        and pairs.bid.shape == pairs.kind.shape == (pairs.starts[-1],)
+        and pairs.price.shape == pairs.taker.shape == pairs.group.shape == pairs.starts[1:].shape
+        and pairs.price.shape == saved["pair_index"].shape
+    ):
+        raise ValueError("its parts do not fit together")
+    return {
+        "_parts": parts(saved["parts"]),
+        "_labels": pairs.labels,
+        "_pairs": pairs,
+        "_pair": saved["row_pair"],
+        "_pair_index": saved["pair_index"],
+    }

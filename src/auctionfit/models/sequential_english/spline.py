@@ -1,0 +1,321 @@
+"""The default estimate of second values: one distribution for both roles, and a synergy function.
+
+The normal score of a second value is a tensor spline in the value and the first rank, rising in the
+value and bent by a skew and a tail weight. The first winner's value is that one plus a smooth
+function of both. Winners and losers so share their affiliation, and little of it can pass for
+synergy. Blocks of terms have normal priors whose sizes the marginal likelihood sets.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial.legendre import legder, legvander
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Floats, Ints
+from auctionfit.core.rivals import logit
+from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
+from auctionfit.errors import ConvergenceError
+from auctionfit.models.sequential_english.bernstein import ROWS
+from auctionfit.models.sequential_english.sample import Batch
+
+_WARPS, _LONGEST_STEP = 6, 0.5
+_SIZES = {
+    "fixed": 1.0,
+    "level": 0.5,
+    "shape": 0.5,
+    "mixed": 0.2,
+    "by first": 0.25,
+    "by second": 0.1,
+    "synergy": 0.03,
+    "count shift": 0.03,
+    "count": 0.02,
+    "type": 0.1,
+}
+"""The first guess at the size of each block's prior, which counts for half a term."""
+
+
+def _rank_knots(terms: int) -> Floats:
+    return np.concatenate([np.zeros(3), np.linspace(0, 1, terms - 2), np.ones(3)])
+
+
+def _rank_terms(rank: Floats, terms: int) -> Floats:
+    """Cubic B-splines along something between the rank and its normal score."""
+    from scipy.interpolate import BSpline
+
+    place = logit(0.02 + 0.96 * rank) / np.log(49**2) + 0.5
+    return np.asarray(BSpline(_rank_knots(terms), np.eye(terms), 3)(place))
+
+
+def _rank_waves(terms: int) -> Floats:
+    """Columns of those splines' coefficients: polynomials, and then ever faster cosines."""
+    places = np.convolve(_rank_knots(terms)[1:-1], np.ones(3) / 3, "valid")
+    return np.hstack(
+        [legvander(2 * places - 1, 3), np.cos(np.outer(places, np.arange(4, terms)) * np.pi)]
+    )
+
+
+class Scale(NamedTuple):
+    """A shifted log under which prices are roughly standard normal, and the span of the knots.
+
+    Its methods take and give standardized amounts.
+    """
+
+    centre: float
+    spread: float
+    curvature: float
+    low: float = 0.0
+    high: float = 0.0
+
+    @classmethod
+    def of(cls, prices: Floats) -> Self:
+        """From the median, and the quantiles 5% from each end."""
+        least, low, centre, high, most = np.quantile(prices, [5e-4, 0.05, 0.5, 0.95, 1 - 5e-4])
+        skew = np.log((high - centre) / (centre - low)) / 1.645
+        curvature = np.copysign(np.clip(abs(skew), 0.01, 2), skew)
+        scale = cls(centre, (high - low) * curvature / (2 * np.sinh(1.645 * curvature)), curvature)
+        ends = scale.score((np.array([least, most]) - centre) / scale.spread)
+        return cls(*scale[:3], *np.clip(ends, -4.5, 4.5))
+
+    @property
+    def _least(self) -> float:
+        return float(np.exp(-2.5 * abs(self.curvature)))
+
+    def score(self, amounts: Floats) -> Floats:
+        """The log gives way to a line before it reaches its pole."""
+        held = np.maximum(shifted := 1 + self.curvature * amounts, self._least)
+        return np.asarray((np.log(held) + shifted / held - 1) / self.curvature)
+
+    def amount(self, scores: Floats) -> Floats:
+        """The inverse of `score`."""
+        held = np.maximum(self.curvature * scores, np.log(self._least))
+        return np.asarray(
+            (np.exp(held) * (1 + self.curvature * scores - held) - 1) / self.curvature
+        )
+
+    def bends(self, amounts: Floats) -> Floats:
+        """The warp's terms and their derivatives: a constant, the amount, and then curves."""
+        scores, width = self.score(amounts), np.maximum(1 + self.curvature * amounts, self._least)
+        root, degrees = np.sqrt(6.25 + scores**2), [2, 1, 3, 4]
+        curves = legvander(scores / root, 4).T
+        slopes = np.einsum("ak,at->kt", legder(np.eye(5)), curves[:-1]) * 6.25 / root**3
+        slopes += self.curvature * (width > self._least) * curves
+        ones = np.ones_like(amounts)
+        return np.array(
+            [[ones, amounts, *width * curves[degrees]], [0 * ones, ones, *slopes[degrees]]]
+        )
+
+
+@dataclass(frozen=True)
+class SplineFit:
+    """The kernel's tables, by bidder count and type."""
+
+    scale: Floats
+    counts: Ints
+    tables: Floats
+    ordered: bool
+
+    def sequel(self, n_bidders: int, kinds: Ints) -> Sequel:
+        """The distributions and the synergy function on a grid."""
+        from scipy.interpolate import BSpline
+        from scipy.special import ndtr
+
+        scale, knots = Scale(*self.scale), self.tables.shape[2] - _WARPS - 1
+        scores = np.linspace(scale.low - 1.5, scale.high + 1.5, 161)
+        place, amounts = (scores - scale.low) / (scale.high - scale.low), scale.amount(scores)
+        spline, inside = (
+            BSpline(np.arange(-3, knots + 1) / (knots - 3), np.eye(knots), 3),
+            place.clip(0, 1),
+        )
+        basis = spline(inside) + (place - inside)[:, None] * spline(inside, 1)
+        terms, bends, found = (
+            _rank_terms(rank_cells(ROWS).middle, self.tables.shape[3]),
+            scale.bends(amounts)[0],
+            [],
+        )
+        for table in self.tables[np.searchsorted(self.counts, n_bidders), kinds]:
+            angle = np.exp(table[-1, 0]) * np.arcsinh(terms @ (basis @ table[:knots]).T)
+            alone = np.maximum.accumulate(amounts - terms @ table[knots:-1].T @ bends, axis=1)
+            if self.ordered:  # The fit's penalty leaves a trace of disorder.
+                angle = np.minimum.accumulate(angle)
+            gains = [np.interp(amounts, own, amounts - own) for own in alone]
+            found.append((proper(ndtr(np.sinh(angle + table[-1, 1]))), amounts + gains))
+        cdfs, raised = np.array(found).swapaxes(0, 1)
+        grid, raised = (scale.centre + scale.spread * each for each in (amounts, raised))
+        return Sequel.of(grid, cdfs, raised)
+
+
+class _Terms:
+    """From free coefficients to the kernel's tables.
+
+    Each coefficient loads on one slot: a term of the level, of the log rises between knots, of the
+    warp or of the link. Bidder counts and types have coefficients of their own beside shared ones.
+    """
+
+    def __init__(
+        self, knots: int, wide: int, step: float, counts: int, types: int, pairs: int
+    ) -> None:
+        from scipy.linalg import helmert
+
+        # The link only saves terms. In large samples it would chase the edges of the support.
+        self._link, by_rank = 0.3 * min(1, 1000 / pairs) ** 0.5, _rank_waves(wide)
+        slots = [("level", 0, j) for j in range(wide)]
+        slots += [
+            ("rise", i, j)
+            for i, j in np.ndindex(knots - 3, wide)
+            if j == 0 or 1.5 * i + 2 * j <= knots
+        ]
+        slots += [("warp", i, j) for i, j in np.ndindex(_WARPS, _WARPS) if i + j < _WARPS]
+        slots += [("link", 0, 0), ("link", 0, 1)]
+        # The outer two rises are equal, so that the spline runs smoothly into its straight tails.
+        angles = np.pi * (np.arange(-1, knots - 2).clip(0, knots - 4) + 0.5) / (knots - 3)
+        waves = np.cos(np.outer(angles, np.arange(knots - 3)))
+        self.linear = np.zeros((knots + _WARPS + 1, wide, len(slots)))
+        self.rises = np.zeros((knots - 1, wide, len(slots)))
+        self.sums = np.tri(knots, knots - 1, -1) - (np.arange(knots - 1) < knots // 2)
+        self.step, free = step, []
+        for slot, (part, i, j) in enumerate(slots):
+            if part == "rise":
+                self.rises[..., slot] = np.outer(waves[:, i], by_rank[:, j])
+            elif part == "link":
+                self.linear[-1, j, slot] = 1
+            else:
+                rows = slice(knots) if part == "level" else knots + i
+                self.linear[rows, :, slot] = by_rank[:, j]
+            free.append((slot, *self._prior(part, i, j), np.ones((counts, types))))
+            apart, first = (1.0 + i + j) ** -1.5, part in ("level", "warp") and i + j == 0
+            for contrast in helmert(types) if types > 1 else []:
+                prior = ("fixed", 0.5) if first else ("type", 3 * apart)
+                free.append((slot, prior[0], prior[1], np.tile(contrast, (counts, 1))))
+            for contrast in helmert(counts) if counts > 1 and i + j < 4 else []:
+                prior = ("count shift", 3.0) if first and part == "level" else ("count", 3 * apart)
+                free.append((slot, prior[0], prior[1], np.tile(contrast[:, None], types)))
+        self.slot, blocks, self.deviation, self.loading = map(np.array, zip(*free, strict=True))
+        self.block = np.array([list(_SIZES).index(name) for name in blocks])
+
+    def _prior(self, part: str, i: int, j: int) -> tuple[str, float]:
+        if part == "level":
+            return ("fixed", 5.0) if j < 2 else ("level", (j - 1) ** -1.5)
+        if part == "rise":
+            return ("mixed" if j else "shape", (i + j) ** -1.4) if i + j else ("fixed", 1.5)
+        if part == "warp":
+            leading = {
+                (0, 0): ("fixed", 2.0),
+                (1, 0): ("by second", 1.0),
+                (0, 1): ("by first", 1.0),
+            }
+            return leading.get((i, j), ("synergy", 1 / max(i + j - 1, 1)))
+        return "fixed", self._link
+
+    def tables(self, point: Floats, count: int) -> tuple[Floats, Floats]:
+        """Each type's table, and its rises."""
+        loaded = self.loading[:, count].T * point
+        slots = np.array([np.bincount(self.slot, own) for own in loaded])
+        rises = self.step * np.exp(np.minimum(np.inner(slots, self.rises), 30))
+        tables = np.inner(slots, self.linear)
+        tables[:, : len(self.sums)] += self.sums @ rises
+        return tables, rises
+
+    def slopes(self, rises: Floats, count: int) -> Floats:
+        """The derivatives of the tables by the coefficients."""
+        found = np.tile(self.linear, (len(rises), 1, 1, 1))
+        by_rise = (rises[..., None] * self.rises).reshape(*rises.shape[:2], -1)
+        found[:, : len(self.sums)] += (self.sums @ by_rise).reshape(
+            len(rises), -1, *self.linear.shape[1:]
+        )
+        found = found[..., self.slot] * self.loading[:, count].T[:, None, None]
+        return np.asarray(found.reshape(-1, self.slot.size))
+
+
+class _Likelihood:
+    def __init__(self, batches: list[Batch], types: int, ordered: bool, backend: Backend) -> None:
+        prices = np.concatenate([batch.price for batch in batches])
+        self.scale, self.backend, self.types = Scale.of(prices), backend, types
+        self.knots = int(np.clip(2 * prices.size**0.25, 6, 24)) + 3
+        self.wide = 8 + 4 * int(np.searchsorted([3000, 30_000], prices.size))
+        self.pairs, self.stiffness = prices.size, 10.0 * prices.size * ordered
+        step = (self.scale.high - self.scale.low) / (self.knots - 3)
+        fences = self.scale.amount(np.array([self.scale.low - 1, self.scale.high + 1]))
+        self.data, placing = defaultdict(list), np.array([*self.scale[2:4], step])
+        for batch in batches:
+            price = np.clip((batch.price - self.scale.centre) / self.scale.spread, *fences)
+            terms = (
+                self.scale.bends(price),
+                _rank_terms(batch.rank, self.wide).swapaxes(1, 2).copy(),
+            )
+            own = placing, batch.kinds, price, *terms, batch.taker
+            self.data[batch.kinds.size].append(own)
+        self.counts = np.array(sorted(self.data))
+        self.terms = _Terms(self.knots, self.wide, step, self.counts.size, types, self.pairs)
+
+    def _disorder(self, tables: Floats, informed: bool) -> tuple[float, Floats, Floats]:
+        """A penalty wherever the spline rises with the first rank, in the kernel's form."""
+        from scipy.linalg import block_diag
+
+        steps = np.diff(_rank_terms(rank_cells(2 * self.wide).middle, self.wide), axis=0)
+        excess = np.maximum(tables @ steps.T, 0)
+        excess[:, self.knots :] = 0
+        blocks = np.einsum("krq,qa,qb->krab", excess > 0, steps, steps).reshape(
+            -1, self.wide, self.wide
+        )
+        information = self.stiffness * block_diag(*blocks) if informed else np.zeros((0, 0))
+        gradient = -self.stiffness * (excess @ steps).ravel()
+        return -self.stiffness * float((excess**2).sum()) / 2, gradient, information
+
+    def __call__(self, point: Floats, informed: bool) -> tuple[float, Floats, Floats]:
+        """The log likelihood; and if `informed`, its gradient and the scores' outer product."""
+        total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
+        for count, n_bidders in enumerate(self.counts):
+            tables, rises = self.terms.tables(point, count)
+            parts = [
+                self.backend.score_warped(tables, *own, informed) for own in self.data[n_bidders]
+            ]
+            parts += [self._disorder(tables, informed)] if self.stiffness else []
+            total += sum(part[0] for part in parts)
+            if informed:
+                slopes = self.terms.slopes(rises, count)
+                gradient += sum(part[1] for part in parts) @ slopes
+                information += slopes.T @ sum(part[2] for part in parts) @ slopes
+        return total, gradient, information
+
+
+def estimate(batches: list[Batch], types: int, ordered: bool, backend: Backend) -> SplineFit:
+    """Scoring steps for the coefficients, in turn with MacKay's steps for the priors' sizes."""
+    likelihood = _Likelihood(batches, types, ordered, backend)
+    terms, guess = likelihood.terms, np.array(list(_SIZES.values())) ** 2
+    point, sizes, settled = np.zeros(terms.slot.size), guess.copy(), False
+    brake = 1 + 1 / (guess[terms.block] * terms.deviation**2)
+    damping, gains, slight = likelihood.pairs / 100, [np.inf] * 4, 0.02 + 5e-5 * likelihood.pairs
+    for turn in range(800):
+        total, gradient, information = likelihood(point, True)
+        precision = 1 / (sizes[terms.block] * terms.deviation**2)
+        pull, before = gradient - precision * point, total - precision @ point**2 / 2
+        for _ in range(20):
+            # Damping holds the finer terms back most, so the broad shape settles first.
+            step = np.linalg.solve(information + np.diag(precision + damping * brake), pull)
+            step *= min(1, _LONGEST_STEP / np.abs(step).max())
+            gain = likelihood(point + step, False)[0] - precision @ (point + step) ** 2 / 2 - before
+            if gain > 0.1 * (pull @ step):
+                break
+            damping = 5 * damping + 0.1
+        else:
+            break
+        point, damping = point + step, damping / 4 if gain > 0.3 * (pull @ step) else damping
+        gains = [*gains[1:], gain]
+        if settled and (sum(gains) < slight or (gain < 1e-3 and damping < 0.1)):
+            tables = [terms.tables(point, count)[0] for count in range(likelihood.counts.size)]
+            return SplineFit(
+                np.array(likelihood.scale), likelihood.counts, np.array(tables), ordered
+            )
+        if not settled and turn > 1 and gain < 20 + likelihood.pairs / 200:
+            variances = np.linalg.inv(information + np.diag(precision)).diagonal()
+            freedom = np.bincount(terms.block, 1 - precision * variances, guess.size)
+            squares = np.bincount(terms.block, (point / terms.deviation) ** 2, guess.size)
+            moved = np.append(1.0, ((squares + guess / 2) / (freedom + 0.5))[1:]).clip(max=4)
+            settled, sizes = np.abs(np.log(moved / sizes)).max() < 0.05 or turn > 30, moved
+    raise ConvergenceError(
+        "The likelihood of second prices did not converge. Look for prices in another unit than "
+        'the rest, add covariates, or pass method="bernstein".'
+    )
