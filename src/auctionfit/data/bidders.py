@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Codes, Floats
+from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers, encode, get_column, listing
 from auctionfit.data.repeats import settle_identical_rows, settle_repeated_bidders
@@ -96,3 +96,15 @@ def read_bidders(bids: Bids, bidder: Column, n_bidders: CountColumns, kind: Colu
     else:
         settle_identical_rows(bids, None if stated is None else stated.sum(axis=1))
     return Bidders(codes, list(labels), stated)
+
+
+def drop_contradicted(bids: Bids, by_type: Mask, remedy: str) -> None:
+    """Drop the auctions (rows) in which some stated count is wrong, unless that is most."""
+    wrong = by_type.any(axis=1) & bids.live
+    if np.count_nonzero(wrong) > np.count_nonzero(bids.live) / 2:
+        raise DataError(
+            f"The stated bidder count ({bids.columns['n_bidders']!r}) contradicts the rows in "
+            f"{np.count_nonzero(wrong):,} of {np.count_nonzero(bids.live):,} auctions "
+            f"({bids.name_rows(bids.rows_of(wrong))}). {remedy}"
+        )
+    bids.drop_auctions(wrong, "the stated bidder count contradicts the rows")

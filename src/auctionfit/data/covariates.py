@@ -38,7 +38,7 @@ class Design:
     """Auctions by terms."""
     names: list[str]
 
-    def of(self, auctions: Codes, n_auctions: int) -> Terms:
+    def of(self, auctions: Codes | Ints, n_auctions: int) -> Terms:
         """The terms of some of the auctions in use, out of all."""
         position = np.zeros(n_auctions, dtype=np.int64)
         position[self.auctions] = np.arange(len(self.terms.entries))

@@ -13,10 +13,12 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from auctionfit._backend import Backend, check_backend
@@ -29,6 +31,7 @@ from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
 from auctionfit.inference.runner import run_tasks
 from auctionfit.inference.statistics import estimate_table, interval_table, interval_tables
 from auctionfit.inference.units import Clusters, find_units
+from auctionfit.output.cells import pointwise
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
 
@@ -223,6 +226,30 @@ class Result(ABC, Generic[ModelType]):
     def std_errors(self) -> pd.Series:
         """The standard errors of `params`, after `bootstrap`."""
         return self.interval("params")["std_error"]
+
+    def _with_draws(
+        self, draws: int | None, seed: int | None, cluster: Clusters, executor: Executor | None
+    ) -> tuple[Self, Draws]:
+        """For a test: the result's own draws, unless it has none or an argument asks for others."""
+        fit = self
+        if self._draws is None or any(given is not None for given in (draws, seed, cluster)):
+            count = 199 if draws is None else draws
+            fit = self.bootstrap(count, seed=seed, cluster=cluster, executor=executor)
+        assert fit._draws is not None
+        return fit, fit._draws
+
+    @staticmethod
+    def _pack_params(estimates: list[Any]) -> Floats:
+        return np.array([draw.params.to_numpy() for draw in estimates])
+
+    def _unpack_params(self, packed: dict[str, Any]) -> list[dict[str, Any]]:
+        """The fields that every model's draws have."""
+        model, index = replace(self.model, threads=1), self.params.index
+        rows = (pd.Series(row, index=index, name="estimate") for row in packed["params"])
+        return [{"model": model, "params": params} for params in rows]
+
+    def _param_intervals(self) -> pd.DataFrame:
+        return pointwise(self._intervals("params", attrgetter("params")))
 
     def _intervals(self, name: str, statistic: Callable[[Any], Any]) -> pd.DataFrame:
         """`interval` for the summary and plots, worked out once; without draws, the estimate."""

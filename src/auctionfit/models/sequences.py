@@ -3,11 +3,9 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, like_input
@@ -20,7 +18,7 @@ from auctionfit.errors import IdentificationError, OutlierWarning, Specification
 from auctionfit.inference.units import Clusters
 from auctionfit.inference.wald import WaldTest
 from auctionfit.models.base import Model, ModelType, Result
-from auctionfit.output.cells import pointwise, with_interval
+from auctionfit.output.cells import with_interval
 
 CENTRAL = np.linspace(0.1, 0.9, 17)
 """Mean synergy is taken over these shares of first winners and of second values."""
@@ -128,17 +126,10 @@ class SequenceResult(Result[ModelType]):
         cluster: Clusters = None,
         executor: Executor | None = None,
     ) -> WaldTest:
-        fit = self
-        if self._draws is None or any(given is not None for given in (draws, seed, cluster)):
-            count = 199 if draws is None else draws
-            fit = self.bootstrap(count, seed=seed, cluster=cluster, executor=executor)
-        assert fit._draws is not None
-        freedom = min(len(fit._draws.estimates), fit._draws.units) - 1
+        fit, drawn = self._with_draws(draws, seed, cluster, executor)
+        freedom = min(len(drawn.estimates), drawn.units) - 1
         estimate, error = float(fit.params[name]), float(fit.std_errors[name])
         return WaldTest.of(f"no {name}", estimate, error, freedom)
-
-    def _param_intervals(self) -> pd.DataFrame:
-        return pointwise(self._intervals("params", attrgetter("params")))
 
     def _headlines(self) -> dict[str, str]:
         """The summary's lines on synergy and affiliation."""

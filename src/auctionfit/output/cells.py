@@ -31,6 +31,11 @@ def pointwise(intervals: pd.DataFrame) -> pd.DataFrame:
     return intervals.iloc[:, :4].rename(columns={"std_error": "std. error"})
 
 
+def spaced(table: pd.DataFrame) -> pd.DataFrame:
+    """Column names as words."""
+    return table.rename(columns=lambda name: name.replace("_", " "))
+
+
 def main_terms(params: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """The coefficients less those of long lists of effects, and how many were left out."""
     family = params.index.str.replace(r"\[.*", "", regex=True)

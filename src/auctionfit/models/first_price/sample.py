@@ -83,9 +83,7 @@ class Resampler:
         starts = np.searchsorted(place[auction[rows]], np.arange(order.size + 1))
         setting, design = sample.setting.take(order), sample.design
         if design is not None:
-            position = np.zeros(sample.live.size, dtype=np.int64)
-            position[design.auctions] = np.arange(len(design.terms.entries))
-            design = Design(slice(None), design.terms.take(position[order]), design.names)
+            design = Design(slice(None), design.of(order, sample.live.size), design.names)
         sets = BidderSets.of(setting.counts, np.ones(order.size, dtype=bool), fit.model._kernels)
         kind, model = None if sample.kind is None else sample.kind[rows], fit.model
         outliers = np.isin(rows, sample.outliers) if sample.outliers.size else None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.data.bidders import Bidders
+from auctionfit.data.bidders import Bidders, drop_contradicted
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
@@ -67,17 +67,6 @@ def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, b
     return reserve, meets, bool(seen.size and np.mean(seen <= near) >= 0.005)
 
 
-def _drop_contradicted(bids: Bids, by_type: Mask, remedy: str) -> None:
-    wrong = by_type.any(axis=1) & bids.live
-    if np.count_nonzero(wrong) > np.count_nonzero(bids.live) / 2:
-        raise DataError(
-            f"The stated bidder count ({bids.columns['n_bidders']!r}) contradicts the rows in "
-            f"{np.count_nonzero(wrong):,} of {np.count_nonzero(bids.live):,} auctions "
-            f"({bids.name_rows(bids.rows_of(wrong))}). {remedy}"
-        )
-    bids.drop_auctions(wrong, "the stated bidder count contradicts the rows")
-
-
 def _stated_counts(bids: Bids, stated: Floats, rows: Codes, case: str) -> Codes:
     """Stated counts by type, for the cases in which the rows cannot give them."""
     if stated.shape != rows.shape:
@@ -110,7 +99,7 @@ def _winning_bids(
             "or pass type=False and reserve=False."
         )
     counts = _stated_counts(bids, bidders.stated, rows, "winning bids only")
-    _drop_contradicted(
+    drop_contradicted(
         bids,
         (totals[:, None] > 1) | (rows > counts),
         "With winning bids only, each auction has one row, of a type that took part in it.",
@@ -142,7 +131,7 @@ def _screened_bids(
         return Setting(rows, known, False, reserve, active)
     if stated is not None:
         counts = _stated_counts(bids, stated, rows, "a binding reserve")
-        _drop_contradicted(
+        drop_contradicted(
             bids,
             rows > counts,
             "Under a reserve it must count all potential bidders.",
@@ -161,7 +150,7 @@ def _screened_bids(
 def _all_bids(bids: Bids, bidders: Bidders, rows: Codes, totals: Codes, known: bool) -> Setting:
     if bidders.stated is not None:
         counted = rows if bidders.stated.shape == rows.shape else totals[:, None]
-        _drop_contradicted(
+        drop_contradicted(
             bids,
             np.abs(bidders.stated - counted) > 0,
             "Pass n_bidders=False to count the rows. If it counts potential bidders whom a reserve "

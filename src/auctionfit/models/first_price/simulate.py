@@ -12,6 +12,7 @@ from auctionfit._backend import Backend
 from auctionfit._options import check_count, check_flag, check_number, check_risk_aversion
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.columns import Column, listing
+from auctionfit.equilibrium.affiliated import draw_log_ranks
 from auctionfit.equilibrium.api import equilibrium_of, tabulate, turned_reserve
 from auctionfit.equilibrium.game import Game
 from auctionfit.equilibrium.values import Distribution
@@ -53,16 +54,6 @@ def _losses(externalities: Losses | None, labels: list[Column]) -> Floats:
         check_number(f"externalities[{pair!r}]", loss, -np.inf, np.inf)
         losses[places[pair]] = loss
     return losses
-
-
-def _log_ranks(rng: np.random.Generator, auction: Ints, correlation: float) -> Floats:
-    uniform = np.maximum(rng.uniform(size=auction.size), 1e-300)
-    if not correlation:
-        return np.asarray(np.log(uniform))
-    from scipy.special import log_ndtr, ndtri
-
-    shared = np.sqrt(correlation) * rng.standard_normal(auction[-1] + 1)
-    return np.asarray(log_ndtr(shared[auction] + np.sqrt(1 - correlation) * ndtri(uniform)))
 
 
 def first_price(
@@ -144,7 +135,7 @@ def first_price(
     sizes = sets.sum(axis=1)[of_auction]
     auction, starts = np.repeat(np.arange(auctions), sizes), np.cumsum(sizes) - sizes
     kind = np.repeat(np.tile(np.arange(len(labels)), auctions), sets[of_auction].ravel())
-    log_rank = _log_ranks(rng, auction, correlation)
+    log_rank = draw_log_ranks(rng, auction, correlation)
 
     signal, bid = np.full((2, auction.size), np.nan)
     for k, table in enumerate(tables):

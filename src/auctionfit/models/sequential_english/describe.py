@@ -8,7 +8,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models.sequential_english.bernstein import BernsteinFit
-from auctionfit.output.cells import format_entry, main_terms, pointwise, with_interval
+from auctionfit.output.cells import format_entry, main_terms, pointwise, spaced, with_interval
 
 if TYPE_CHECKING:
     from auctionfit.models.sequential_english.result import SequentialEnglishResult
@@ -75,10 +75,6 @@ def _policies(result: "SequentialEnglishResult") -> pd.DataFrame | None:
     return result._intervals("policies", both)
 
 
-def _spaced(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename(columns=lambda name: name.replace("_", " "))
-
-
 def _flat(intervals: pd.DataFrame) -> pd.DataFrame:
     table = pointwise(intervals).dropna(subset="estimate")
     return table.set_axis(pd.Index([": ".join(key).replace("_", " ") for key in table.index]))
@@ -90,13 +86,13 @@ def tables(result: "SequentialEnglishResult") -> dict[str, pd.DataFrame]:
     found = {f"Second {word} with synergy, by first and second {word}": _synergy_table(result)}
     if (policies := _policies(result)) is not None:
         parts = result.decompose().drop(columns=["bundle_first_price", "bundle_english"])
-        found["Prices with each force switched off, and for one lot"] = _spaced(parts)
+        found["Prices with each force switched off, and for one lot"] = spaced(parts)
         lots = _flat(policies.loc[["revenue", "winner_value"]])
         found["The sequence against one lot"] = lots[~lots.index.str.contains("value: bundle ")]
     by_type = 2 + 2 * len(result._labels) * (len(result._labels) > 1)
     if by_type > 2:
         found["By type"] = params.iloc[2:by_type]
-    found["Bidder counts"] = _spaced(result.diagnostics["counts"])
+    found["Bidder counts"] = spaced(result.diagnostics["counts"])
     effects, hidden = main_terms(params.iloc[by_type + (result._route is not None) :])
     if len(effects) + hidden:
         scale = "log " * (result.model.homogenization != "additive")
@@ -114,7 +110,7 @@ def details(result: "SequentialEnglishResult") -> dict[str, pd.DataFrame]:
         "Checks of the assumptions": found["assumptions"],
         "All counterfactuals": pd.DataFrame() if policies is None else _flat(policies),
         "All coefficients": result._param_intervals(),
-        "Orders that were tried": _spaced(orders.set_axis(pd.Index(map(str, orders.index)))),
+        "Orders that were tried": spaced(orders.set_axis(pd.Index(map(str, orders.index)))),
         "Failed bootstrap draws": found.get("failed_draws", pd.DataFrame()),
     }
 

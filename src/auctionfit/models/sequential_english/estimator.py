@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._blas import one_blas_thread
 from auctionfit._typing import Floats, Ints
 from auctionfit.core.group import Group, Market
 from auctionfit.core.inverse import inverse_bids
@@ -99,6 +100,7 @@ def _first_auctions(
     return seen, ranks
 
 
+@one_blas_thread()
 def estimate(model: "SequentialEnglish", pairs: Pairs) -> Fit:
     """Second values first, then risk aversion if asked for, and from those the first values."""
     check_both_outcomes(pairs.taker == 0)

@@ -72,19 +72,11 @@ class SequentialEnglishResult(SequenceResult["SequentialEnglish"], SequentialEng
         return saved.fields(content)
 
     def _pack(self, estimates: list[SequentialEnglishEstimates]) -> dict[str, Any]:
-        return {
-            "params": np.array([draw.params.to_numpy() for draw in estimates]),
-            "parts": [asdict(draw._parts) for draw in estimates],
-        }
+        parts = [asdict(draw._parts) for draw in estimates]
+        return {"params": self._pack_params(estimates), "parts": parts}
 
     def _unpack(self, packed: dict[str, Any]) -> list[SequentialEnglishEstimates]:
-        model = replace(self.model, threads=1)
         return [
-            SequentialEnglishEstimates(
-                model=model,
-                params=pd.Series(params, index=self.params.index, name="estimate"),
-                _parts=saved.parts(parts),
-                _labels=self._labels,
-            )
-            for params, parts in zip(packed["params"], packed["parts"], strict=True)
+            SequentialEnglishEstimates(**shared, _parts=saved.parts(own), _labels=self._labels)
+            for shared, own in zip(self._unpack_params(packed), packed["parts"], strict=True)
         ]

@@ -16,12 +16,12 @@ from numpy.polynomial.legendre import legder, legvander
 from auctionfit._backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.core.rivals import logit
+from auctionfit.core.scoring import Maximum, Priors, Stop, maximize
 from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
-from auctionfit.errors import ConvergenceError
 from auctionfit.models.sequential_english.bernstein import ROWS
 from auctionfit.models.sequential_english.sample import Batch
 
-_WARPS, _LONGEST_STEP = 6, 0.5
+_WARPS = 6
 _SIZES = {
     "fixed": 1.0,
     "level": 0.5,
@@ -34,7 +34,7 @@ _SIZES = {
     "count": 0.02,
     "type": 0.1,
 }
-"""The first guess at the size of each block's prior, which counts for half a term."""
+"""The first guess at the size of each block's prior."""
 
 
 def _rank_knots(terms: int) -> Floats:
@@ -250,7 +250,7 @@ class _Likelihood:
         self.counts = np.array(sorted(self.data))
         self.terms = _Terms(self.knots, self.wide, step, self.counts.size, types, self.pairs)
 
-    def _disorder(self, tables: Floats, informed: bool) -> tuple[float, Floats, Floats]:
+    def _disorder(self, tables: Floats) -> tuple[float, Floats, Floats]:
         """A penalty wherever the spline rises with the first rank, in the kernel's form."""
         from scipy.linalg import block_diag
 
@@ -260,62 +260,38 @@ class _Likelihood:
         blocks = np.einsum("krq,qa,qb->krab", excess > 0, steps, steps).reshape(
             -1, self.wide, self.wide
         )
-        information = self.stiffness * block_diag(*blocks) if informed else np.zeros((0, 0))
+        information = self.stiffness * block_diag(*blocks)
         gradient = -self.stiffness * (excess @ steps).ravel()
         return -self.stiffness * float((excess**2).sum()) / 2, gradient, information
 
-    def __call__(self, point: Floats, informed: bool) -> tuple[float, Floats, Floats]:
-        """The log likelihood; and if `informed`, its gradient and the scores' outer product."""
+    def __call__(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """The log likelihood, its gradient and the scores' outer product."""
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         for count, n_bidders in enumerate(self.counts):
             tables, rises = self.terms.tables(point, count)
-            parts = [
-                self.backend.score_warped(tables, *own, informed) for own in self.data[n_bidders]
-            ]
-            parts += [self._disorder(tables, informed)] if self.stiffness else []
+            parts = [self.backend.score_warped(tables, *own, True) for own in self.data[n_bidders]]
+            parts += [self._disorder(tables)] if self.stiffness else []
+            slopes = self.terms.slopes(rises, count)
             total += sum(part[0] for part in parts)
-            if informed:
-                slopes = self.terms.slopes(rises, count)
-                gradient += sum(part[1] for part in parts) @ slopes
-                information += slopes.T @ sum(part[2] for part in parts) @ slopes
+            gradient += sum(part[1] for part in parts) @ slopes
+            information += slopes.T @ sum(part[2] for part in parts) @ slopes
         return total, gradient, information
 
 
 def estimate(batches: list[Batch], types: int, ordered: bool, backend: Backend) -> SplineFit:
-    """Scoring steps for the coefficients, in turn with MacKay's steps for the priors' sizes."""
+    """The most probable coefficients."""
     likelihood = _Likelihood(batches, types, ordered, backend)
-    terms, guess = likelihood.terms, np.array(list(_SIZES.values())) ** 2
-    point, sizes, settled = np.zeros(terms.slot.size), guess.copy(), False
-    brake = 1 + 1 / (guess[terms.block] * terms.deviation**2)
-    damping, gains, slight = likelihood.pairs / 100, [np.inf] * 4, 0.02 + 5e-5 * likelihood.pairs
-    for turn in range(800):
-        total, gradient, information = likelihood(point, True)
-        precision = 1 / (sizes[terms.block] * terms.deviation**2)
-        pull, before = gradient - precision * point, total - precision @ point**2 / 2
-        for _ in range(20):
-            # Damping holds the finer terms back most, so the broad shape settles first.
-            step = np.linalg.solve(information + np.diag(precision + damping * brake), pull)
-            step *= min(1, _LONGEST_STEP / np.abs(step).max())
-            gain = likelihood(point + step, False)[0] - precision @ (point + step) ** 2 / 2 - before
-            if gain > 0.1 * (pull @ step):
-                break
-            damping = 5 * damping + 0.1
-        else:
-            break
-        point, damping = point + step, damping / 4 if gain > 0.3 * (pull @ step) else damping
-        gains = [*gains[1:], gain]
-        if settled and (sum(gains) < slight or (gain < 1e-3 and damping < 0.1)):
-            tables = [terms.tables(point, count)[0] for count in range(likelihood.counts.size)]
-            return SplineFit(
-                np.array(likelihood.scale), likelihood.counts, np.array(tables), ordered
-            )
-        if not settled and turn > 1 and gain < 20 + likelihood.pairs / 200:
-            variances = np.linalg.inv(information + np.diag(precision)).diagonal()
-            freedom = np.bincount(terms.block, 1 - precision * variances, guess.size)
-            squares = np.bincount(terms.block, (point / terms.deviation) ** 2, guess.size)
-            moved = np.append(1.0, ((squares + guess / 2) / (freedom + 0.5))[1:]).clip(max=4)
-            settled, sizes = np.abs(np.log(moved / sizes)).max() < 0.05 or turn > 30, moved
-    raise ConvergenceError(
-        "The likelihood of second prices did not converge. Look for prices in another unit than "
-        'the rest, add covariates, or pass method="bernstein".'
+    terms, pairs = likelihood.terms, likelihood.pairs
+    priors = Priors(terms.deviation, terms.block, np.array(list(_SIZES.values())))
+    # Where the support has a sharp edge, the spline could go on steepening for next to nothing.
+    stop, fault = (
+        Stop(1e-3, 0.02 + 5e-5 * pairs, np.inf),
+        (
+            "The likelihood of second prices did not converge. Look for prices in another unit "
+            'than the rest, add covariates, or pass method="bernstein".'
+        ),
     )
+    start = Maximum(np.zeros(terms.slot.size), priors.guess)
+    point = maximize(likelihood, priors, start, pairs / 100, stop, fault)[0].point
+    tables = [terms.tables(point, count)[0] for count in range(likelihood.counts.size)]
+    return SplineFit(np.array(likelihood.scale), likelihood.counts, np.array(tables), ordered)

@@ -9,7 +9,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models.sequential_first_price.surface import LOSER, Surface
-from auctionfit.output.cells import format_entry, main_terms, pointwise
+from auctionfit.output.cells import format_entry, main_terms, pointwise, spaced
 
 if TYPE_CHECKING:
     from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
@@ -71,9 +71,7 @@ def tables(result: "SequentialFirstPriceResult") -> dict[str, pd.DataFrame]:
     found = {
         f"Second {word} with synergy, by first and second {word}": _synergy_table(result),
         "The sequence against one lot": bundling,
-        "Bidder counts, and the first bids that the data identify": counts.rename(
-            columns=lambda name: name.replace("_", " ")
-        ),
+        "Bidder counts, and the first bids that the data identify": spaced(counts),
     }
     effects, hidden = main_terms(result._param_intervals().iloc[2:])
     if len(effects) + hidden:

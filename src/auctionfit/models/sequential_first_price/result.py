@@ -1,10 +1,9 @@
 """A fitted model of two first-price auctions in sequence."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from auctionfit._typing import Codes, Ints
 from auctionfit.data.regression import Terms
@@ -100,18 +99,11 @@ class SequentialFirstPriceResult(
         return {"_surfaces": surfaces, "_pairs": pairs, "_pair": content["row_pair"]}
 
     def _pack(self, estimates: list[SequentialFirstPriceEstimates]) -> dict[str, Any]:
-        return {
-            "params": np.array([draw.params.to_numpy() for draw in estimates]),
-            "surfaces": [[_saved(s, _SURFACE) for s in draw._surfaces] for draw in estimates],
-        }
+        surfaces = [[_saved(s, _SURFACE) for s in draw._surfaces] for draw in estimates]
+        return {"params": self._pack_params(estimates), "surfaces": surfaces}
 
     def _unpack(self, packed: dict[str, Any]) -> list[SequentialFirstPriceEstimates]:
-        model = replace(self.model, threads=1)
         return [
-            SequentialFirstPriceEstimates(
-                model=model,
-                params=pd.Series(params, index=self.params.index, name="estimate"),
-                _surfaces=list(map(_surface, surfaces)),
-            )
-            for params, surfaces in zip(packed["params"], packed["surfaces"], strict=True)
+            SequentialFirstPriceEstimates(**shared, _surfaces=list(map(_surface, own)))
+            for shared, own in zip(self._unpack_params(packed), packed["surfaces"], strict=True)
         ]
