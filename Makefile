@@ -33,6 +33,8 @@ bench: install $(VENV)/.extra-bench
 	$(VENV)/bin/python benchmarks/sequential_tests.py
 	$(VENV)/bin/python benchmarks/english_accuracy.py
 	$(VENV)/bin/python benchmarks/english_speed.py
+	$(VENV)/bin/python benchmarks/affiliated_accuracy.py
+	$(VENV)/bin/python benchmarks/affiliated_speed.py
 
 clean:
 	rm -rf $(VENV) build demo

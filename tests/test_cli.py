@@ -244,3 +244,14 @@ def test_an_english_sequel_is_checked_and_fitted(run, tmp_path):
         af.load(tmp_path / "fit" / "result.auctionfit").values,
         model.fit(af.read_bids("a.csv")).values,
     )
+
+
+def test_affiliated_values_are_checked_fitted_and_tested(run, tmp_path):
+    assert run("simulate", "affiliated-values", "--auctions=400", "--seed=1", "--out=a.csv")[0] == 0
+    assert "affiliated-values: yes" in run("check", "a.csv", "--instruments=z")[1]
+    status, _, error = run("affiliated-values", "a.csv")
+    assert (status, "instruments=" in error) == (2, True)
+    options = "--covariates=x1+x2", "--instruments=z", "--pool=4-9", "--group=2-3", "--group=4-9"
+    status, out, _ = run("affiliated-values", "a.csv", *options, "--bootstrap=3", "--out=fit")
+    assert (status, "for 2-3 against 4-9 bidders" in out) == (0, True)
+    assert af.load(tmp_path / "fit" / "result.auctionfit").model.pools == ((4, 9),)

@@ -128,6 +128,23 @@ def ascending_calls(size):
     }
 
 
+def copula_calls(size):
+    rng, size = np.random.default_rng(size), min(size, 3000)
+    starts = np.cumsum([0, 40, *rng.integers(1, 6, size)])
+    spline, nodes = np.cumsum(rng.uniform(0.1, 0.5, 20)) - 3, rng.uniform(size=(size + 1, 16))
+    auctions = rng.uniform(-2, 21, starts[-1]), starts, nodes, 3 * nodes[:, 0], np.full(16, 1 / 16)
+    return {
+        "score_copula": lambda k: [
+            part
+            for rest in ((0.4, True), (-0.02, False))
+            for part in k.score_copula(spline, *auctions, *rest)
+        ],
+        "rival_hazards": lambda k: [
+            k.rival_hazards(np.linspace(-12, 5, 300), *own) for own in ((0.3, 2), (-0.1, 6))
+        ],
+    }
+
+
 def smoothing_calls(sample):
     """Groups with a gap, with noise, with too few bids, and with winners of an unknown count."""
     parts = [np.append(sample, [0.1, 0.2, 0.3, 900]), sample[::3] ** 0.8, sample[:3], sample[::2]]
@@ -171,6 +188,7 @@ def calls(size):
         **solver_calls(),
         **sequence_calls(x, weights),
         **ascending_calls(size),
+        **copula_calls(size),
         "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
         "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
         "symmetric_bids": lambda k: [k.symmetric_bids(pairs[0] * 30, np.sort(x), weights, 0.1)],

@@ -22,6 +22,7 @@ cdef extern from *:
     #endif
     static inline int64_t af_to_bits(double x) { int64_t b; memcpy(&b, &x, 8); return b; }
     static inline double af_from_bits(int64_t b) { double x; memcpy(&x, &b, 8); return x; }
+    typedef double *__restrict af_unshared;
     #if defined(__GNUC__)
     #  define af_prefetch(address) __builtin_prefetch(address)
     #else
@@ -29,6 +30,7 @@ cdef extern from *:
     #endif
     """
     ctypedef void cloned "AF_CLONED"
+    ctypedef double* unshared "af_unshared"  # an argument that overlaps no other
     int64_t to_bits "af_to_bits"(double x) noexcept nogil
     double from_bits "af_from_bits"(int64_t bits) noexcept nogil
     void prefetch "af_prefetch"(const void* address) noexcept nogil

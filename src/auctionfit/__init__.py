@@ -13,6 +13,8 @@ from auctionfit.errors import (
     IdentificationError,
     SpecificationError,
 )
+from auctionfit.models.affiliated_values.model import AffiliatedValues
+from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
 from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
@@ -23,6 +25,8 @@ from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 
 __all__ = [
+    "AffiliatedValues",
+    "AffiliatedValuesResult",
     "AuctionFitError",
     "AuctionFitWarning",
     "ConvergenceError",

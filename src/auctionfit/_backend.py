@@ -44,6 +44,7 @@ class Backend:
                 barrier,
                 bernstein,
                 collocation,
+                copula,
                 groups,
                 hazards,
                 inversion,
@@ -68,6 +69,7 @@ class Backend:
                 barrier,
                 bernstein,
                 collocation,
+                copula,
                 groups,
                 hazards,
                 inversion,
@@ -138,6 +140,9 @@ class Backend:
         self.march_bids = lotteries.march_bids
         self.predict_from_others = partial(local.predict_from_others, threads=threads)
         self.stretch_shifts = partial(stretch.stretch_shifts, threads=threads)
+
+        self.score_copula = partial(copula.score_copula, threads=threads)
+        self.rival_hazards = copula.rival_hazards
 
         self.has_padded_digits = text.has_padded_digits
 

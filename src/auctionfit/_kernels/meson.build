@@ -30,13 +30,13 @@ dependencies = [
 ]
 
 kernels = [
-  'affiliation', 'barrier', 'bernstein', 'collocation', 'groups', 'hazards', 'inversion', 'local',
-  'lotteries', 'order', 'pooling', 'rao', 'regression', 'reserves', 'sequence', 'smoothing',
-  'spacings', 'strategies', 'stretch', 'text', 'warped',
+  'affiliation', 'barrier', 'bernstein', 'collocation', 'copula', 'groups', 'hazards', 'inversion',
+  'local', 'lotteries', 'order', 'pooling', 'rao', 'regression', 'reserves', 'sequence',
+  'smoothing', 'spacings', 'strategies', 'stretch', 'text', 'warped',
 ]
 
 # These may fuse a multiplication with an addition, which moves last digits between processors.
-fused = ['bernstein', 'lotteries', 'warped']
+fused = ['bernstein', 'copula', 'lotteries', 'warped']
 fuse = meson.get_compiler('c').get_supported_arguments('-ffp-contract=fast')
 
 foreach kernel : kernels

@@ -10,12 +10,13 @@ from typing import Annotated
 import typer
 
 from auctionfit import FirstPrice, __version__, datasets
-from auctionfit.cli import sequences, simulate
+from auctionfit.cli import affiliated, sequences, simulate
 from auctionfit.cli.check import check_file
 from auctionfit.cli.options import (
     Additive,
     Compute,
     Covariates,
+    Instruments,
     Out,
     Procurement,
     Resample,
@@ -80,11 +81,12 @@ def check(
     *,
     source: Source,
     stage: Stage = None,
+    instruments: Instruments = None,
     covariates: Covariates = None,
     procurement: Procurement = False,
 ) -> None:
     """Show how a file is read, its bidder counts and problems, and the models it can support."""
-    check_file(source, stage, {"covariates": covariates, "procurement": procurement})
+    check_file(source, stage, instruments, {"covariates": covariates, "procurement": procurement})
 
 
 @app.command()
@@ -132,7 +134,7 @@ def first_price(
     deliver(table, result, out, None if seller_value is None else verdict(result, seller_value))
 
 
-for _command in sequences.COMMANDS:
+for _command in [*sequences.COMMANDS, affiliated.affiliated_values]:
     app.command()(flatten(_command))
 
 

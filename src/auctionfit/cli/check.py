@@ -14,6 +14,7 @@ from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, find_column, get_column, listing, read_numbers
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import AuctionFitError, DataError
+from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.base import Result
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.sequential_english.model import SequentialEnglish
@@ -91,7 +92,12 @@ def _bidder_counts(bids: Bids) -> pd.DataFrame:
 
 
 def _candidates(
-    source: Source, table: pd.DataFrame, log: ReadLog, stage: str | None, options: dict[str, Any]
+    source: Source,
+    table: pd.DataFrame,
+    log: ReadLog,
+    stage: str | None,
+    instruments: str | None,
+    options: dict[str, Any],
 ) -> dict[str, _Candidate]:
     """For each command that the columns suggest: how to read its rows, and how to fit them."""
     single = FirstPrice(**options)
@@ -102,18 +108,26 @@ def _candidates(
         found = {
             "sequential-first-price": (
                 staged,
-                lambda b: sealed._fit(b, **source.pair_roles(table)),
+                lambda b: sealed._fit(b, **source.bidder_roles(table)),
             ),
             "sequential-english": (
                 staged,
-                lambda b: english._fit(b, **source.pair_roles(table, True)),
+                lambda b: english._fit(b, **source.bidder_roles(table, True)),
             ),
         }
     rows = partial(source.bids, table, log, single)
+    if instruments is not None:
+        entry = AffiliatedValues(instruments=instruments, **options)
+        found["affiliated-values"] = (
+            rows,
+            lambda b: entry._fit(b, **source.bidder_roles(table), sold=None),
+        )
     return {**found, "first-price": (rows, lambda b: single._fit(b, **source.roles(table)))}
 
 
-def check_file(source: Source, stage: str | None, options: dict[str, Any]) -> None:
+def check_file(
+    source: Source, stage: str | None, instruments: str | None, options: dict[str, Any]
+) -> None:
     """Print the findings, then raise a `DataError` if no model can run on the file as it is.
 
     A file with stages is checked as pairs. `options` are those that every model takes.
@@ -128,7 +142,9 @@ def check_file(source: Source, stage: str | None, options: dict[str, Any]) -> No
         cleaned = table  # The fit's own message on the missing column says more.
     verdicts, usable, fitted = [], False, False
     bids: Bids | None = None
-    for command, (read, fit) in _candidates(source, cleaned, log, stage, options).items():
+    for command, (read, fit) in _candidates(
+        source, cleaned, log, stage, instruments, options
+    ).items():
         try:
             rows = read()
             bids = bids if fitted else rows

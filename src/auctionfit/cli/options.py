@@ -31,6 +31,10 @@ Out = Annotated[
 Covariates = Annotated[
     str | None, typer.Option(metavar="FORMULA", help='Such as "log(appraisal) + C(year)".')
 ]
+Instruments = Annotated[
+    str | None,
+    typer.Option(metavar="FORMULA", help="What moves the number of bidders, but not values."),
+]
 Additive = Annotated[
     bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
 ]
@@ -188,8 +192,8 @@ class Source:
         keys: list[Hashable] = list(self.auction or [])
         return _doubting(StagedBids(table, keys, stage, self.bid, model._kernels, True), log)
 
-    def pair_roles(self, table: pd.DataFrame, types: bool = False) -> dict[str, Any]:
-        """The `roles` that a model of pairs takes."""
+    def bidder_roles(self, table: pd.DataFrame, types: bool = False) -> dict[str, Any]:
+        """The `roles` of a model with no public reserve."""
         roles = self.roles(table)
         if (self.kind and not types) or self.reserve or isinstance(roles["n_bidders"], dict):
             lacks = "counts by type" if types else "bidder types"

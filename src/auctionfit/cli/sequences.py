@@ -12,6 +12,7 @@ from auctionfit.cli.options import (
     Additive,
     Compute,
     Covariates,
+    Instruments,
     Out,
     Procurement,
     Resample,
@@ -52,7 +53,7 @@ def sequential_first_price(
     )
     check_out(out, source.file)
     table, log = source.read()
-    result = model._fit(source.staged_bids(table, log, model, stage), **source.pair_roles(table))
+    result = model._fit(source.staged_bids(table, log, model, stage), **source.bidder_roles(table))
     deliver(table, replace(resample.apply(result), _source=source.options().call(source.file)), out)
 
 
@@ -77,9 +78,7 @@ def sequential_english(
     risk_route: Annotated[
         str | None, takes("NAME", 'Estimate risk aversion from the "counts" or the "sequence".')
     ] = None,
-    instruments: Annotated[
-        str | None, takes("FORMULA", "What moves the number of bidders, but not values.")
-    ] = None,
+    instruments: Instruments = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help='Or "bernstein", for Kong\'s own sieve.')
     ] = "spline",
@@ -116,7 +115,7 @@ def sequential_english(
     check_out(out, source.file)
     table, log = source.read()
     bids = source.staged_bids(table, log, model, stage)
-    result = resample.apply(model._fit(bids, **source.pair_roles(table, types=True)))
+    result = resample.apply(model._fit(bids, **source.bidder_roles(table, types=True)))
     deliver(table, replace(result, _source=source.options().call(source.file)), out)
 
 
@@ -129,7 +128,7 @@ def sequence_evidence(
 ) -> None:
     """Show whether first winners win again, and whether a narrow win is enough, with no model."""
     model, (table, log) = Model(covariates=covariates, procurement=procurement), source.read()
-    bids, roles = source.staged_bids(table, log, model, stage), source.pair_roles(table)
+    bids, roles = source.staged_bids(table, log, model, stage), source.bidder_roles(table)
     typer.echo(gather(bids, **roles, covariates=covariates, sign=model._sign).summary())
 
 

@@ -31,7 +31,7 @@ def _distribution(text: str) -> Any:
         except (TypeError, ValueError):
             pass
     raise SpecificationError(
-        f"--values {text!r} is not a distribution. Name a continuous one from scipy.stats with its "
+        f"{text!r} is not a distribution. Name a continuous one from scipy.stats with its "
         'numbers, such as "lognorm(0.5, scale=100)".'
     )
 
@@ -177,5 +177,33 @@ def sequential_english(
         seed=seed,
         procurement=procurement,
         scale_spread=scale_spread,
+    )
+    _write(table, out)
+
+
+@app.command()
+def affiliated_values(
+    values: Annotated[
+        str, typer.Option(metavar="DIST", help="Of signals, from scipy.stats.")
+    ] = "lognorm(1)",
+    auctions: Annotated[int, typer.Option(help="The number of auctions.")] = 3000,
+    correlation: Annotated[float, typer.Option(help="Of affiliated signals.")] = 0.0,
+    common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
+    unobserved: Annotated[float, typer.Option(help="Its effect on log values.")] = 1.0,
+    secret_reserve: Annotated[str | None, takes("DIST", "That of a secret reserve.")] = None,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    out: File = None,
+) -> None:
+    """Auctions with covariates x1 and x2 and an instrument z, for the affiliated-values command."""
+    table = simulate.affiliated_values(
+        _distribution(values),
+        auctions=auctions,
+        correlation=correlation,
+        common=common,
+        unobserved=unobserved,
+        secret_reserve=secret_reserve and _distribution(secret_reserve),
+        seed=seed,
+        procurement=procurement,
     )
     _write(table, out)

@@ -6,10 +6,12 @@ F(y | x) is the distribution of the highest rival signal given one's own, and v(
 value given both.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from auctionfit._backend import Backend
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.cubic import Cubic, differences
 from auctionfit.equilibrium.game import Strategy
 from auctionfit.equilibrium.outcomes import Outcomes, relative_gain
@@ -25,6 +27,17 @@ def _cumulative(heights: Floats) -> Floats:
     totals = np.cumsum(heights, axis=-1) - (heights + heights[..., :1]) / 2
     bends = np.gradient(heights, axis=-1, edge_order=2)
     return np.asarray(_STEP * (totals - (bends - bends[..., :1]) / 12))
+
+
+def draw_log_ranks(rng: np.random.Generator, auction: Ints, correlation: float) -> Floats:
+    """Those of bidders' signals, given each bidder's auction in ascending order."""
+    uniform = np.maximum(rng.uniform(size=auction.size), 1e-300)
+    if not correlation:
+        return np.asarray(np.log(uniform))
+    from scipy.special import log_ndtr, ndtri
+
+    shared = np.sqrt(correlation) * rng.standard_normal(auction[-1] + 1)
+    return np.asarray(log_ndtr(shared[auction] + np.sqrt(1 - correlation) * ndtri(uniform)))
 
 
 class Affiliated:
@@ -60,10 +73,12 @@ class Affiliated:
         weights = np.exp(-(gaps**2) / (2 * (1 - self._loading**2)))
         return np.asarray(weights / weights.sum(axis=0))
 
-    def solve(self, reserve: float, boldness: float) -> tuple[Strategy, Outcomes]:
-        """The strategy, and what it earns."""
-        backend, log_rank, signals = self._backend, self._log_rank, self._signals
-        below, highest, others = self._given_factor
+    @cached_property
+    def _on_the_margin(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """At each score: the chance of winning and its density; the value expected on just winning,
+        and on winning; and for each factor, the rivals' part of the latter.
+        """
+        signals, (below, highest, others) = self._signals, self._given_factor
         rivals = self._rival_weight * (highest * signals + (self._bidders - 2) * others)
         beliefs = self._beliefs(self._scores)
         chance, density, by_a_hair = np.einsum("ti,kti->ki", beliefs, [below, highest, rivals])
@@ -74,6 +89,23 @@ class Affiliated:
         # The rivals' part of the value, summed over the auctions won with each score's bid.
         won = _cumulative(rivals) + rivals[:, :1] * below[:, :1] / (highest[:, :1] + 1e-300)
         expected = self._own_weight * signals + np.einsum("ti,ti->i", beliefs, won) / chance
+        return chance, density, self._own_weight * signals + by_a_hair / density, expected, won
+
+    def expectations(self, log_rank: Floats) -> Floats:
+        """Rows of the value expected on just winning and on winning, and of the reverse hazard of
+        the best rival's score.
+        """
+        from scipy.interpolate import CubicSpline
+        from scipy.special import ndtri_exp
+
+        chance, density, pivotal, expected, _ = self._on_the_margin
+        curves = CubicSpline(self._scores, [pivotal, expected, density / chance], axis=1)
+        return np.asarray(curves(ndtri_exp(log_rank).clip(*self._scores[[0, -1]])))
+
+    def solve(self, reserve: float, boldness: float) -> tuple[Strategy, Outcomes]:
+        """The strategy, and what it earns."""
+        backend, log_rank = self._backend, self._log_rank
+        chance, density, pivotal, expected, won = self._on_the_margin
 
         def rising(heights: Floats, slopes: Floats | None = None) -> Cubic:
             slopes = differences(heights) / _STEP if slopes is None else slopes
@@ -86,7 +118,7 @@ class Affiliated:
         screens = reserve > expected[0]
         start = float(rising(expected).inverse(reserve)) if screens else -np.inf
         worth = table_from(
-            rising(self._own_weight * signals + by_a_hair / density),
+            rising(pivotal),
             start,
             self._bidders / boldness,
         )

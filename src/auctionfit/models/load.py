@@ -4,6 +4,8 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
+from auctionfit.models.affiliated_values.model import AffiliatedValues
+from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.sequential_english.model import SequentialEnglish
@@ -12,6 +14,7 @@ from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 
 _MODELS: list[tuple[Any, Any]] = [
+    (AffiliatedValues, AffiliatedValuesResult),
     (FirstPrice, FirstPriceResult),
     (SequentialEnglish, SequentialEnglishResult),
     (SequentialFirstPrice, SequentialFirstPriceResult),

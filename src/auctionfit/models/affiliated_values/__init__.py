@@ -1,0 +1,1 @@
+"""Affiliated values with unobserved heterogeneity and entry (Compiani, Haile and Sant'Anna)."""

@@ -1,0 +1,45 @@
+"""Where the variance of log bids and their correlation within auctions come from (table 5)."""
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermevander
+
+from auctionfit._typing import Floats
+from auctionfit.models.affiliated_values.bids import Pool
+from auctionfit.models.affiliated_values.pivotal import SCORES, read_pool
+from auctionfit.models.affiliated_values.sample import Auctions
+
+STEPS = ("homogenized", "with_unobserved", "with_covariates", "with_fixed_effects")
+_DEGREES = np.arange(1, 9)
+
+
+def _moments(pool: Pool) -> tuple[float, float, float]:
+    """A log bid's mean and variance, and by Mehler's formula its covariance with a rival's."""
+    logs, weights = read_pool(pool)[0], np.exp(-(SCORES**2) / 2)
+    weights /= weights.sum()
+    apart = logs - weights @ logs
+    squares = ((weights * apart) @ hermevander(SCORES, 8)[:, 1:]) ** 2 / np.cumprod(_DEGREES)
+    return (
+        float(weights @ logs),
+        float(weights @ apart**2),
+        float(squares @ pool.correlation**_DEGREES),
+    )
+
+
+def decompose(auctions: Auctions, pools: list[Pool], shifts: Floats, widths: Floats) -> Floats:
+    """The correlation and the variance (rows) after each of `STEPS`.
+
+    `shifts` are each step's mean addition to each auction's log bids, and `widths` the length of
+    the interval over which the unobservable's part is uniform.
+    """
+    used = auctions.pool >= 0
+    mean, variance, covariance = np.transpose(list(map(_moments, pools)))[:, auctions.pool[used]]
+    bids = auctions.weights[used] * auctions.counts[used]
+    pairs, found = bids * (auctions.counts[used] - 1), np.empty((2, len(STEPS)))
+    for step, means in enumerate(np.cumsum([mean, *shifts[:, used]], axis=0)):
+        shared = [
+            (means - np.average(means, weights=own)) ** 2 + (step > 0) * widths[used] ** 2 / 12
+            for own in (pairs, bids)
+        ]
+        found[0, step] = pairs @ (shared[0] + covariance) / (pairs @ (shared[0] + variance))
+        found[1, step] = np.average(shared[1] + variance, weights=bids)
+    return found

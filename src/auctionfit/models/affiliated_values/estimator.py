@@ -1,0 +1,164 @@
+"""The steps of a fit: entry, bids, any secret reserve, and values. A draw repeats them."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from auctionfit._blas import one_blas_thread
+from auctionfit._typing import Floats, Ints
+from auctionfit.core.scoring import Maximum
+from auctionfit.errors import ConvergenceError, DataError
+from auctionfit.models.affiliated_values.bids import BidFit, Frame, Likelihood, legendre_rule
+from auctionfit.models.affiliated_values.decomposition import decompose
+from auctionfit.models.affiliated_values.entry import Entry, fit_entry
+from auctionfit.models.affiliated_values.estimates import AffiliatedValuesEstimates
+from auctionfit.models.affiliated_values.pivotal import Curve
+from auctionfit.models.affiliated_values.reserve import Reserve, Sales, fit_reserve
+from auctionfit.models.affiliated_values.sample import Auctions
+
+if TYPE_CHECKING:
+    from auctionfit.models.affiliated_values.model import AffiliatedValues
+
+_MOST_NODES = 256
+
+
+class Start(NamedTuple):
+    """Where a fit ended, for its draws to start from."""
+
+    frame: Frame
+    maximum: Maximum
+
+
+class Beliefs(NamedTuple):
+    """What a pool's auctions show of their unobservables. Tables are auctions by nodes."""
+
+    auctions: Ints
+    nodes: Floats
+    posterior: Floats
+    shift: Floats
+    """What the covariates and the node add to a turned log bid."""
+
+
+class Fit(NamedTuple):
+    """The estimates, and what led to them."""
+
+    estimates: AffiliatedValuesEstimates
+    start: Start
+    entry: Entry | None
+    bounds: Floats
+    beliefs: list[Beliefs]
+    reserve: Reserve | None
+    sales: list[Sales]
+
+
+def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood, BidFit]:
+    """A first fit doubles a pool's nodes for as long as that changes its likelihood."""
+    fit = likelihood.maximize(start, resize=start is None)
+    while start is None and likelihood.loadings.size:
+        errors = [
+            np.subtract(*(likelihood.evaluate(i, fit.slopes, pool, False, k)[1] for k in (1, 2)))
+            for i, pool in enumerate(fit.pools)
+        ]
+        rough = np.array([np.abs(own).mean() > 0.005 for own in errors])
+        if not rough.any():
+            break
+        nodes = likelihood.frame.nodes * (1 + rough)
+        if nodes.max() > _MOST_NODES:
+            raise ConvergenceError(
+                "The integral over the unobservable did not converge: it moves bids hundreds of "
+                "times more than rivals differ. Add covariates that give the auctions' size."
+            )
+        likelihood = replace(likelihood, frame=replace(likelihood.frame, nodes=nodes))
+        fit = likelihood.maximize(fit.maximum)
+    return likelihood, fit
+
+
+def _beliefs(likelihood: Likelihood, fit: BidFit, number: int) -> Beliefs:
+    """An auction with no bid in the likelihood keeps its prior."""
+    auctions, own = likelihood.auctions, np.flatnonzero(likelihood.auctions.pool == number)
+    nodes = likelihood.nodes(number, own)
+    posterior = np.tile(legendre_rule(nodes.shape[1])[1], (own.size, 1))
+    members = np.searchsorted(own, likelihood.members[number].auctions)
+    posterior[members] = likelihood.evaluate(number, fit.slopes, fit.pools[number], False)[0]
+    by_x, by_u = np.split(fit.slopes, [auctions.covariates.shape[1]])
+    index = (auctions.covariates[own] @ by_x)[:, None] + (likelihood.loadings[own] @ by_u)[
+        :, None
+    ] * nodes
+    return Beliefs(own, nodes + 0.5, posterior, index)
+
+
+def _sales(auctions: Auctions, beliefs: Beliefs) -> Sales:
+    own = beliefs.auctions
+    known = np.isfinite(auctions.sold[own] + auctions.best[own]) & (auctions.weights[own] > 0)
+    own, best = own[known], auctions.best[own, None] - beliefs.shift
+    rest = auctions.weights[own], best[known], beliefs.posterior[known]
+    return Sales(auctions.counts[own], auctions.sold[own], *rest)
+
+
+def _curves(
+    model: "AffiliatedValues", auctions: Auctions, fit: BidFit, reserve: Reserve | None
+) -> list[Curve]:
+    used, found = auctions.pool >= 0, []
+    sizes = np.bincount(auctions.counts[used], auctions.weights[used])
+    bids = np.bincount(auctions.pool[used], (auctions.weights * np.diff(auctions.starts))[used])
+    for n in np.unique(auctions.counts[used]).tolist():
+        pool = int(np.searchsorted(auctions.pools[:, 1], n))
+        probit, weights = reserve and reserve.of(n), (float(sizes[n]), float(bids[pool]))
+        found.append(Curve.of(fit.pools[pool], n, weights, probit, model._sign, model._kernels))
+    return found
+
+
+@one_blas_thread()
+def estimate(model: "AffiliatedValues", auctions: Auctions, start: Start | None = None) -> Fit:
+    """With `start`, the pilot, the grids and the priors' sizes are those of the full sample."""
+    terms, entry = np.hstack([auctions.covariates, auctions.instruments]), None
+    bounds = np.repeat([[0.0], [1.0]], auctions.counts.size, axis=1)
+    if model.unobserved:
+        degree = model.entry_degree * (model.entry == "hermite")
+        entry = fit_entry(terms, auctions.counts, auctions.weights, degree)
+        bounds = entry.thresholds(terms, auctions.counts)
+    loadings = np.insert(auctions.interactions, 0, 1.0, axis=1)[:, : None if entry else 0]
+    frame = start.frame if start else Frame.of(auctions, loadings, bounds, model.order)
+    likelihood = Likelihood(auctions, loadings, bounds, frame, model.marginal, model._kernels)
+    likelihood, fit = _fit_bids(likelihood, start and start.maximum)
+
+    beliefs, sales, reserve = [], [], None
+    if start is None or auctions.secret_reserve:
+        beliefs = [_beliefs(likelihood, fit, number) for number in range(len(fit.pools))]
+    if auctions.secret_reserve:
+        reserve = fit_reserve(sales := [_sales(auctions, own) for own in beliefs])
+
+    by_x, by_u = np.split(fit.slopes, [auctions.covariates.shape[1]])
+    levels, drift = auctions.fixed_effects, loadings @ by_u
+    shifts = [
+        drift * (bounds.mean(axis=0) - 0.5),
+        *(auctions.covariates @ (by_x * own) for own in (~levels, levels)),
+    ]
+    estimates = AffiliatedValuesEstimates(
+        model=model,
+        params=auctions.labelled(model._sign * fit.slopes),
+        _curves=_curves(model, auctions, fit, reserve),
+        _decomposition=decompose(
+            auctions, fit.pools, np.array(shifts), drift * np.diff(bounds, axis=0)[0]
+        ),
+    )
+    return Fit(
+        estimates, Start(likelihood.frame, fit.maximum), entry, bounds, beliefs, reserve, sales
+    )
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Refits the auctions, which stand in an order that no label, row order or currency changes."""
+
+    model: "AffiliatedValues"
+    auctions: Auctions
+    start: Start
+
+    def __call__(self, counts: Ints) -> AffiliatedValuesEstimates:
+        """Estimate from a sample in which each auction occurs the given number of times."""
+        drawn = replace(self.auctions, weights=counts.astype(np.float64))
+        if not all(drawn.members(pool).size for pool in range(len(drawn.pools))):
+            raise DataError("The draw lacks a whole pool of bidder counts. Use smaller clusters.")
+        return estimate(self.model, drawn, self.start).estimates

@@ -1,0 +1,129 @@
+"""The plots of a result of affiliated values, after the paper's figures 1 and 2."""
+
+from functools import partial
+from operator import attrgetter, methodcaller
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from auctionfit.data.columns import counted
+from auctionfit.models.affiliated_values.entry import Entry
+from auctionfit.models.affiliated_values.pivotal import SCORES
+from auctionfit.models.affiliated_values.testing import choose_groups, label
+from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
+
+_MOST_POINTS, _MOST_CURVES = 2000, 4
+
+
+def _word(result: "AffiliatedValuesResult") -> str:
+    return f"pivotal expected {'cost' if result.model.procurement else 'value'}"
+
+
+def _values(result: "AffiliatedValuesResult", axes: "Axes") -> None:
+    pools = result._auctions.pools
+    groups = choose_groups(result, pools, None) if len(pools) > 1 else [tuple(pools[0].tolist())]
+    low, high = np.asarray(result.value_quantile([0.02, 0.95])).tolist()
+    grid = np.linspace(low, high, 80)
+    found = result._several_intervals(
+        "cdf", [methodcaller("value_cdf", grid, n_bidders=g) for g in groups]
+    )
+    lines = [draw_curve(axes, grid, own) for own in found]
+    axes.set(xlabel=_word(result), ylabel="share of bidders", ylim=(0, 1))
+    money_axes(axes, "x")
+    add_legend(axes, lines, [f"{label(group)} bidder" + "s" * (group[1] > 1) for group in groups])
+
+
+def _inverse_bids(result: "AffiliatedValuesResult", axes: "Axes") -> None:
+    curves = sorted(result._curves, key=attrgetter("auctions"))[-_MOST_CURVES:]
+    curves, sign = sorted(curves, key=attrgetter("bidders")), result.model._sign
+    grids = [sign * curve.bid[np.abs(SCORES) < 1.7] for curve in curves]
+    asks = [
+        methodcaller("pivotal_value", g, n_bidders=c.bidders)
+        for g, c in zip(grids, curves, strict=True)
+    ]
+    found = result._several_intervals("inverse", list(asks))
+    lines = [draw_curve(axes, grid, own) for grid, own in zip(grids, found, strict=True)]
+    axes.plot(*[[np.min(grids), np.max(grids)]] * 2, color="0.6", linewidth=0.8)
+    axes.set(xlabel="bid", ylabel=_word(result))
+    money_axes(axes, "xy")
+    add_legend(axes, lines, [counted(curve.bidders, "bidder") for curve in curves])
+
+
+def _correlation(result: "AffiliatedValuesResult", axes: "Axes") -> None:
+    found = result._intervals("correlation", attrgetter("correlation"))
+    reach = found["upper"] - found["estimate"] if "upper" in found else None
+    axes.errorbar(found.index, found["estimate"], reach, fmt="o")
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel="bidders", ylabel="correlation")
+
+
+def _entry(result: "AffiliatedValuesResult", entry: Entry, rank: float, axes: "Axes") -> None:
+    auctions, size = result._auctions, result._auctions.covariates.shape[1]
+    x, z = auctions.covariates @ entry.slopes[:size], auctions.instruments @ entry.slopes[size:]
+    rate, name = 1.0, "index of the instruments"
+    if auctions.instruments.shape[1] == 1:
+        z, name = auctions.instruments[:, 0], auctions.instrument_names[0]
+        rate = float(entry.slopes[size])
+    step = x.size // _MOST_POINTS + 1
+    axes.plot(x[::step], z[::step], ".", color="0.75", markersize=2, zorder=0)
+    across, up = np.meshgrid(
+        np.linspace(x.min() - 0.05, x.max() + 0.05, 9), np.linspace(z.min(), z.max(), 9)
+    )
+    errors = np.linspace(-8, 8, 801)
+    latent = across + rate * up + np.interp(rank, entry.cdf(errors), errors)
+    inside = (entry.cuts > latent.min()) & (entry.cuts < latent.max())
+    if inside.any():
+        lines = axes.contour(
+            across, up, latent, entry.cuts[inside], colors="#0072B2", linestyles="-"
+        )
+        axes.clabel(
+            lines, fmt=dict(zip(lines.levels, map(str, entry.counts[1:][inside]), strict=True))
+        )
+    axes.set_xlabel("the covariates' index of entry")
+    axes.set_ylabel(name, parse_math=False)
+
+
+def panels(result: "AffiliatedValuesResult") -> list[Panel]:
+    """Values by bidder count, inverse bids, correlations, and what the instruments move."""
+    notes, entry = " At the average auction.", result._entry
+    if result._draws is not None:
+        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
+    side = "right" if result.model.procurement else "left"
+    found = [
+        Panel(
+            "values",
+            f"{_word(result).capitalize()}s",
+            "With private values the curves coincide. With common values, more bidders move the "
+            f"curve {side}.{notes}",
+            partial(_values, result),
+        ),
+        Panel(
+            "inverse_bids",
+            "Inverse bid functions",
+            f"For the commonest bidder counts. On the grey line there is no markup.{notes}",
+            partial(_inverse_bids, result),
+        ),
+        Panel(
+            "correlation",
+            "The correlation of signals",
+            "That of the Gaussian copula. Pooled counts share one.",
+            partial(_correlation, result),
+        ),
+    ]
+    return found + [
+        Panel(
+            f"entry_{name}",
+            f"Entry at a {name} unobservable ({rank})",
+            "Each line is where the predicted number of bidders reaches its label, and dots are "
+            "auctions. The instrument identifies more where a vertical move crosses more lines.",
+            partial(_entry, result, entry, rank),
+        )
+        for name, rank in (("low", 0.1), ("high", 0.9))
+        if entry is not None
+    ]
