@@ -57,7 +57,7 @@ def solver_calls():
             np.array, k.relax_rates(*types, np.array([[2, 1], [1, 0.8]]), rule, *path)
         ),
         "relax_ranks": lambda k: map(
-            np.array, k.relax_ranks(*types, *market, np.eye(2) / 5, *grid)
+            np.array, k.relax_ranks(*types, *market, np.eye(2) / 5, np.tri(2) / 9, *grid)
         ),
         "highest_rival": lambda k: [
             k.highest_rival(scores, np.exp([scores, scores]), scores[::20].copy(), 0.4, 3)
@@ -204,6 +204,12 @@ def calls(size):
         "split_rows": lambda k: [*k.split_rows(few, x, 6), *k.split_rows(few, codes, 6)],
         "merge_rows": lambda k: [written_to(size, k.merge_rows, few, x[few >= 0], 6)],
         "interpolate": lambda k: [written_to(size, k.interpolate, x, knots, np.sqrt(knots))],
+        "neighbour_distances": lambda k: [
+            k.neighbour_distances(np.tile(s, 3), np.tile(pairs, 3), slopes, edges)
+            for s in samples(size).values()
+            for slopes in (np.zeros((3, 2)), np.array([[0, 0], [0.5, 0], [0.5, 0.01]]))
+            for edges in [np.array([0, size // 2 + 1, 2 * size, 3 * size])]
+        ],
         "count_up_to": lambda k: [k.count_up_to(x, knots)],
         "increasing_fit": lambda k: [k.increasing_fit(x + pairs[0], weights)],
         "equilibrium_markups": lambda k: [k.equilibrium_markups(np.sort(x), pairs[0])],

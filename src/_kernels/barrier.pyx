@@ -15,14 +15,18 @@ from auctionfit._kernels.dense cimport eliminate
 
 
 cdef class Problem:
-    cdef const double[:, ::1] table, sets, externality, viscosity
+    cdef const double[:, ::1] table, sets, externality, proportional, viscosity
     cdef const int64_t[::1] starts
     cdef const double[::1] shares, boldness, bids, barrier
     cdef Py_ssize_t types, cells
     cdef double[:, ::1] ranks, regret, rank_step, regret_step, lower
     cdef double[:, :, ::1] systems
-    cdef double[::1] rivals, shift, rise, chances
+    cdef double[::1] rivals, shift, rise, chances, value, slope
     cdef Py_ssize_t[::1] pieces
+
+
+cdef inline double loss(Problem p, Py_ssize_t k, Py_ssize_t j) noexcept nogil:
+    return p.externality[k, j] + p.proportional[k, j] * p.value[j]
 
 
 cdef void meet_rivals(Problem p, Py_ssize_t i, Py_ssize_t k, double markup) noexcept nogil:
@@ -46,7 +50,7 @@ cdef void meet_rivals(Problem p, Py_ssize_t i, Py_ssize_t k, double markup) noex
     for m in range(p.sets.shape[0]):
         stake = 0.0
         for j in range(p.types):
-            stake += (p.sets[m, j] - p.rivals[j]) * (markup + p.externality[k, j]) * p.rise[j]
+            stake += (p.sets[m, j] - p.rivals[j]) * (markup + loss(p, k, j)) * p.rise[j]
         for j in range(p.types):
             p.shift[j] += p.chances[m] / total * stake * (p.sets[m, j] - p.rivals[j])
     p.rivals[k] -= 1.0
@@ -59,11 +63,9 @@ cdef void fill_row(Problem p, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
     """
     cdef Py_ssize_t j, n = p.types
     cdef double* row = &p.systems[i, k, 0]  # this bid's steps, the next one's, and the right side
-    cdef double slope, markup, stake, below, pull, beaten = 0.0
+    cdef double slope = p.slope[k], stake, below, pull, beaten = 0.0
     cdef double above = p.ranks[i + 1, k] - p.ranks[i, k]
-    markup = p.regret[i, k] - p.bids[i] + cubic_at(
-        cubic_part(p.table, p.starts[k], p.starts[k + 1]), p.ranks[i, k], &p.pieces[k], &slope
-    )
+    cdef double markup = p.regret[i, k] - p.bids[i] + p.value[k]
     if i == 0:
         for j in range(2 * n):
             row[j] = 0.0
@@ -74,8 +76,9 @@ cdef void fill_row(Problem p, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
         row[2 * n] = p.boldness[k] * (p.bids[i + 1] - p.bids[i - 1]) / 2.0 - p.regret[i, k]
         row[2 * n] += p.barrier[i - 1] / below + p.viscosity[i, k] * (above - below)
         for j in range(n):
-            stake = p.rivals[j] * (markup + p.externality[k, j])
+            stake = p.rivals[j] * (markup + loss(p, k, j))
             row[j], row[n + j], p.lower[k, j] = p.shift[j], stake / 2.0, -stake / 2.0
+            row[j] += p.rivals[j] * p.proportional[k, j] * p.slope[j] * p.rise[j]
             row[2 * n] -= stake * p.rise[j]
             beaten += p.rivals[j] * p.rise[j]
         pull = p.viscosity[i, k] + p.regret[i - 1, k] / below
@@ -92,8 +95,12 @@ cdef void newton_step(Problem p) noexcept nogil:
     """Solve the block-tridiagonal system for `rank_step`."""
     cdef Py_ssize_t i, k, j, c, n = p.types
     for i in range(p.cells):
-        if i > 0:
-            for j in range(n):
+        for j in range(n):
+            p.value[j] = cubic_at(
+                cubic_part(p.table, p.starts[j], p.starts[j + 1]), p.ranks[i, j], &p.pieces[j],
+                &p.slope[j],
+            )
+            if i > 0:
                 p.rise[j] = (p.ranks[i + 1, j] - p.ranks[i - 1, j]) / 2.0
         for k in range(n):
             fill_row(p, i, k)
@@ -140,15 +147,17 @@ cdef double advance(Problem p, bint stuck) noexcept nogil:
 def relax_ranks(
     const double[:, ::1] table, const int64_t[::1] starts, const double[:, ::1] sets,
     const double[::1] shares, const double[::1] boldness, const double[:, ::1] externality,
-    const double[::1] bids, const double[:, ::1] ranks, const double[:, ::1] regret,
-    const double[:, ::1] viscosity, const double[::1] barrier, int most_steps,
+    const double[:, ::1] proportional, const double[::1] bids, const double[:, ::1] ranks,
+    const double[:, ::1] regret, const double[:, ::1] viscosity, const double[::1] barrier,
+    int most_steps,
 ):
     """Newton steps from rising log ranks (bids by types) and positive regrets (cells by types).
 
     Columns `starts[k]` to `starts[k + 1]` of the table are type k's value as a cubic in its log
     rank. The bidder `sets` occur in the given `shares`. A type loses `externality[k, j]` if a rival
-    of type j wins. `viscosity` weighs each second difference of the log ranks, to keep them from
-    zigzagging. The last log ranks stay as they are.
+    of type j wins, plus `proportional[k, j]` times that rival's value. `viscosity` weighs each
+    second difference of the log ranks, to keep them from zigzagging. The last log ranks stay as
+    they are.
 
     Returns the log ranks, the regrets, and the number of steps; zero if they did not converge.
     """
@@ -158,6 +167,7 @@ def relax_ranks(
         cells == ranks.shape[0] - 1 == bids.shape[0] - 1 == barrier.shape[0] == viscosity.shape[0]
         and n == ranks.shape[1] == viscosity.shape[1] == sets.shape[1] == boldness.shape[0]
         and n == externality.shape[0] == externality.shape[1] == starts.shape[0] - 1
+        and n == proportional.shape[0] == proportional.shape[1]
         and sets.shape[0] == shares.shape[0] and table.shape[0] == 3 and min(n, cells) > 0
     ):
         raise ValueError("shapes differ")
@@ -169,7 +179,8 @@ def relax_ranks(
     p.types, p.cells, p.ranks, p.regret = n, cells, np.array(ranks), np.array(regret)
     p.rank_step, p.regret_step = np.zeros((cells + 1, n)), np.empty((cells, n))
     p.systems, p.lower = np.empty((cells, n, 2 * n + 1)), np.empty((n, n))
-    p.rivals, p.shift, p.rise = np.empty((3, n))
+    p.proportional = proportional
+    p.rivals, p.shift, p.rise, p.value, p.slope = np.empty((5, n))
     p.chances, p.pieces = np.empty(sets.shape[0]), np.zeros(n, np.intp)
     cdef int step, steps = 0
     cdef double size

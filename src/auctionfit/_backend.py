@@ -45,6 +45,7 @@ class Backend:
                 bernstein,
                 collocation,
                 copula,
+                distances,
                 groups,
                 hazards,
                 inversion,
@@ -70,6 +71,7 @@ class Backend:
                 bernstein,
                 collocation,
                 copula,
+                distances,
                 groups,
                 hazards,
                 inversion,
@@ -143,6 +145,8 @@ class Backend:
 
         self.score_copula = partial(copula.score_copula, threads=threads)
         self.rival_hazards = copula.rival_hazards
+
+        self.neighbour_distances = partial(distances.neighbour_distances, threads=threads)
 
         self.has_padded_digits = text.has_padded_digits
 

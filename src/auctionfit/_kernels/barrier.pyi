@@ -7,6 +7,7 @@ def relax_ranks(
     shares: Floats,
     boldness: Floats,
     externality: Floats,
+    proportional: Floats,
     bids: Floats,
     ranks: Floats,
     regret: Floats,

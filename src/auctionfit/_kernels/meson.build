@@ -30,9 +30,9 @@ dependencies = [
 ]
 
 kernels = [
-  'affiliation', 'barrier', 'bernstein', 'collocation', 'copula', 'groups', 'hazards', 'inversion',
-  'local', 'lotteries', 'order', 'pooling', 'rao', 'regression', 'reserves', 'sequence',
-  'smoothing', 'spacings', 'strategies', 'stretch', 'text', 'warped',
+  'affiliation', 'barrier', 'bernstein', 'collocation', 'copula', 'distances', 'groups', 'hazards',
+  'inversion', 'local', 'lotteries', 'order', 'pooling', 'rao', 'regression', 'reserves',
+  'sequence', 'smoothing', 'spacings', 'strategies', 'stretch', 'text', 'warped',
 ]
 
 # These may fuse a multiplication with an addition, which moves last digits between processors.

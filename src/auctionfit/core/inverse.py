@@ -1,6 +1,7 @@
 """The default estimator: monotone inverse bid functions for groups of bids, and their values."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from auctionfit.core.asymmetry import TypeCounts, relative_hazards, type_cdfs
 from auctionfit.core.group import Curve, Group
 from auctionfit.core.knots import Knots
 from auctionfit.core.pooling import BidQuantiles, bid_quantiles
+
+
+class TypeMarkups(NamedTuple):
+    """Types by the knots of one group."""
+
+    events: Floats
+    """The bids up to each knot."""
+    markups: Floats
+    hazards: Floats
+    """The reverse hazards g / G, up to a factor that all types share."""
 
 
 def _quantiles_by_reserve(
@@ -27,14 +38,15 @@ def _quantiles_by_reserve(
     return [found[i] for i in range(len(groups))]
 
 
-def _count_types(group: Group, knots: Knots, sign: int, backend: Backend) -> Floats:
-    counts = np.empty((len(group.spans), knots.amount.size))
+def count_types(group: Group, amounts: Floats, sign: int, backend: Backend) -> Floats:
+    """Each type's bids up to each of some ascending amounts, in which the high bid wins."""
+    counts = np.empty((len(group.spans), amounts.size))
     for kind, span in enumerate(group.spans):
         bids = group.bids[span]
         if sign > 0:
-            counts[kind] = backend.count_up_to(bids, knots.amount)
+            counts[kind] = backend.count_up_to(bids, amounts)
         else:
-            just_below = np.nextafter(-knots.amount[::-1], -np.inf)
+            just_below = np.nextafter(-amounts[::-1], -np.inf)
             counts[kind] = bids.size - backend.count_up_to(bids, just_below)[::-1]
     return counts
 
@@ -60,31 +72,46 @@ def _curve(
     return Curve(index, kind, size, bid, raw, value, events, group.at_risk(kind, events, observed))
 
 
-def inverse_bids(
+def type_markups(
     groups: list[Group], knots: list[Knots], risk_aversion: float, sign: int, backend: Backend
-) -> list[Curve]:
-    """One curve for each type that has bids in each group. `knots` are those of the groups."""
+) -> list[TypeMarkups]:
+    """What the first-order condition gives in each group. `knots` are those of the groups."""
     quantiles = _quantiles_by_reserve(groups, knots, risk_aversion, backend)
     if len(groups[0].spans) == 1:
-        events = [k.place[None, :] - 0.5 for k in knots]
-        markups = [fit.markup[None, :] for fit in quantiles]
-    else:
-        events = [_count_types(g, k, sign, backend) for g, k in zip(groups, knots, strict=True)]
-        counts = [
-            TypeCounts(counted, fit.rank, group.rivals)
-            for counted, fit, group in zip(events, quantiles, groups, strict=True)
+        return [
+            TypeMarkups(k.place[None, :] - 0.5, fit.markup[None, :], np.ones((1, k.place.size)))
+            for k, fit in zip(knots, quantiles, strict=True)
         ]
-        markups = [
-            types.rivals.type_factors(types.rank, type_cdfs(types, hazards, backend), hazards)
-            * ((1 - risk_aversion) * fit.slope)
-            for types, hazards, fit in zip(counts, relative_hazards(counts), quantiles, strict=True)
-        ]
+    counts = [
+        TypeCounts(count_types(group, k.amount, sign, backend), fit.rank, group.rivals)
+        for k, fit, group in zip(knots, quantiles, groups, strict=True)
+    ]
+    found = []
+    for types, hazards, fit in zip(counts, relative_hazards(counts), quantiles, strict=True):
+        factors = types.rivals.type_factors(types.rank, type_cdfs(types, hazards, backend), hazards)
+        markups = factors * ((1 - risk_aversion) * fit.slope)
+        found.append(TypeMarkups(types.counts, markups, hazards))
+    return found
+
+
+def monotone_curves(
+    groups: list[Group], knots: list[Knots], found: list[TypeMarkups], backend: Backend
+) -> list[Curve]:
+    """One curve for each type that has bids in each group."""
     return [
-        _curve(i, kind, group, knots[i], markups[i][kind], events[i][kind], backend)
+        _curve(i, kind, group, knots[i], found[i].markups[kind], found[i].events[kind], backend)
         for i, group in enumerate(groups)
         for kind, span in enumerate(group.spans)
         if span.stop > span.start
     ]
+
+
+def inverse_bids(
+    groups: list[Group], knots: list[Knots], risk_aversion: float, sign: int, backend: Backend
+) -> list[Curve]:
+    """`monotone_curves` from the `type_markups`."""
+    found = type_markups(groups, knots, risk_aversion, sign, backend)
+    return monotone_curves(groups, knots, found, backend)
 
 
 def read_values(curve: Curve, bids: Floats, sign: int, out: Floats, backend: Backend) -> None:

@@ -13,7 +13,7 @@ from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bids import Bids, Rows, without
 from auctionfit.data.columns import counted, listing
 from auctionfit.data.covariates import Design
-from auctionfit.data.regression import Regression, regress
+from auctionfit.data.regression import Regression, regress, standing_in
 from auctionfit.errors import CollinearityWarning, OutlierWarning
 
 _MAX_ROUNDS = 8
@@ -121,6 +121,16 @@ class Homogenizer:
             if self._design is None or not robust or np.array_equal(self.outliers, left_out):  # type: ignore[arg-type]
                 break
         return homogenized, lines
+
+    def comparable(self, earlier: Floats) -> Floats:
+        """The coefficients, NaN where they mean something else than those of an earlier fit.
+
+        That is so for a factor's coefficients, if a resample lacks its base level.
+        """
+        found, kept = self.coefficients.copy(), ~np.isnan(self.coefficients)
+        if (lost := ~kept & ~np.isnan(earlier)).any():
+            found[standing_in(self.gram, kept, lost)] = np.nan
+        return found
 
     def project(self, index: Floats) -> None:
         """Take as the index the part of a given one that the covariates explain."""

@@ -31,6 +31,8 @@ class Game:
     backend: Backend
     accuracy: float = 2e-9
     """The error in bids at which to aim, relative to the spread of values."""
+    proportional: bool = False
+    """Whether `externality` is a share of the winner's value."""
 
     @cached_property
     def counts(self) -> Floats:

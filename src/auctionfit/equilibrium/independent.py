@@ -7,6 +7,7 @@ import numpy as np
 
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.asymmetric import solve_asymmetric
+from auctionfit.equilibrium.cubic import Cubic
 from auctionfit.equilibrium.game import Game, Strategy
 from auctionfit.equilibrium.on_grid import solve_on_grid
 from auctionfit.equilibrium.outcomes import Outcomes, evaluate
@@ -46,13 +47,21 @@ def _value_shifts(game: Game) -> Floats | None:
     faced = game.counts - np.eye(len(game.values)) > 0
     shifts = np.where(faced, game.externality, -np.inf).max(axis=1)
     alike = ((game.externality == shifts[:, None]) | ~faced).all()
+    alike &= not (game.proportional and shifts.any())
     return shifts if alike and len(game.sets) == 1 and game.reserve == -np.inf else None
 
 
 def _attempts(game: Game) -> Iterator[tuple[list[Strategy] | None, float]]:
     """Solutions, each with the residual at which there is no point in trying further."""
     symmetric = _as_one_type(game)
-    if symmetric is not None:
+    if symmetric is not None and game.proportional:
+        # At a tie the winner's value is one's own, so the loss scales every value and bid.
+        plain = solve_symmetric(replace(symmetric, externality=np.zeros((1, 1))))
+        factor = 1 + symmetric.externality.item()
+        scaled = Cubic(plain.curve.table * np.array([[1], [factor], [factor]]), game.backend)
+        markup = plain.markup + plain.curve.heights[0] - scaled.heights[0]
+        yield [replace(plain, curve=scaled, markup=markup)] * len(game.values), 1e-5
+    elif symmetric is not None:
         yield [solve_symmetric(symmetric)] * len(game.values), 1e-5
     elif len(game.sets) == 1 and not game.externality.any():
         yield solve_asymmetric(game, careful=False), 1e-6

@@ -52,16 +52,18 @@ class _Tracer:
     def __init__(self, game: Game, viscosity: float) -> None:
         self.game, self.viscosity, curves = game, viscosity, game.standardized()
         self.caution = 1.0
-        self.externality = game.externality / game.scale
+        self.externality = game.externality * (game.origin if game.proportional else 1) / game.scale
+        self.proportional = game.externality * game.proportional
         lows = np.array([curve(_PHANTOMS + 4) for curve in curves])
-        lows += np.minimum(self.externality.min(axis=1), 0)
-        highs = [curve(-0.02 / game.counts.sum()) for curve in curves]
+        highs = np.array([curve(-0.02 / game.counts.sum()) for curve in curves])
+        losses = self.externality + self.proportional * np.array([[lows], [highs]])
+        lows += np.minimum(losses.min(axis=(0, 2)), 0)
         # Two bidders of some set always outbid anything less than the lower of their values.
         second = [np.sort(np.repeat(lows, n.astype(np.intp)))[-2:][0] for n in game.sets]
         self.reserve = (game.reserve - game.origin) / game.scale
         unopposed = game.sets.sum(axis=1).min() == 1 and self.reserve > -np.inf
         self.bottom = max(self.reserve, -np.inf if unopposed else min(second) - 0.05)
-        self.top = max(*(highs + self.externality.max(axis=1)), self.bottom) + 0.2
+        self.top = max(*(highs + losses.max(axis=(0, 2))), self.bottom) + 0.2
         self.curves = [_with_phantoms(curve, self.bottom) for curve in curves]
         self.problem = *side_by_side(self.curves), game.sets, game.shares, game.boldness
 
@@ -71,13 +73,15 @@ class _Tracer:
         values = np.column_stack([c(x) for c, x in zip(self.curves, ranks[:-1].T, strict=True)])
         markups = np.clip(values - bids[:-1, None], -3, 3 + np.abs(bids[:-1, None]))
         rivals = np.maximum(self.game.counts - np.eye(len(self.curves)), 0.1)
-        stakes = np.abs(rivals * (markups[..., None] + self.externality)).sum(axis=2)
+        losses = self.externality + self.proportional * values[:, None].clip(-3)
+        stakes = np.abs(rivals * (markups[..., None] + losses)).sum(axis=2)
         # Bids that hardly ever win are the least stable, and their accuracy matters least.
         rarity = np.clip(-(ranks[:-1] @ self.game.counts) / 5 - 1, 0, 1)
         damping = self.viscosity + self.caution * (rarity + min(10 * np.sqrt(barrier), 1))
         return self.game.backend.relax_ranks(
             *self.problem,
             self.externality,
+            self.proportional,
             bids,
             ranks,
             regret,

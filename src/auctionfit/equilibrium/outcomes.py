@@ -42,7 +42,12 @@ def relative_gain(own: Floats, best: Floats, mean: float) -> float:
 def _avoided(game: Game, kind: int, log_ranks: Floats, chance: Floats) -> Floats:
     """The externality that winning spares a type, on average over the rivals' bids it beats."""
     rivals, rises = game.counts - (np.arange(len(game.values)) == kind), np.diff(log_ranks)
-    stakes = (rivals * game.externality[kind]) @ rises / np.maximum(rivals @ rises, 1e-300)
+    worth: Floats | float = 1.0
+    if game.proportional:
+        middles = log_ranks[:, 1:] - rises / 2
+        worth = np.array([v.curve(x) for v, x in zip(game.values, middles, strict=True)])
+    stakes = (rivals * game.externality[kind]) @ (rises * worth)
+    stakes /= np.maximum(rivals @ rises, 1e-300)
     return np.asarray(
         np.append(0, np.cumsum(stakes * np.diff(chance))) / np.maximum(chance, 1e-300)
     )

@@ -30,6 +30,7 @@ def relax_ranks(
     shares: Floats,
     boldness: Floats,
     externality: Floats,
+    proportional: Floats,
     bids: Floats,
     ranks: Floats,
     regret: Floats,
@@ -45,7 +46,8 @@ def relax_ranks(
         value, slope = _read_types(table, starts, ranks[:-1])
         markup = value + regret - bids[:-1, None]
         chances = softmax((ranks[1:-1] @ sets.T)[:, None] + np.log(shares * sets.T), axis=2)
-        rivals, stakes = chances @ sets - same, markup[1:, :, None] + externality
+        rivals = chances @ sets - same
+        stakes = markup[1:, :, None] + externality + proportional * value[1:, None]
         apart = sets - (rivals + same)[:, :, None]
         shift = np.einsum(
             "ikm,ikmj->ikj",
@@ -61,7 +63,7 @@ def relax_ranks(
         side[1:] += viscous * np.diff(rise, axis=0) - np.einsum("ikj,ij->ik", stakes, across)
         own = weight * pull + np.vstack([slope[0], slope[1:] * beaten + 2 * viscous + pull[:-1]])
         middle, upper = own[..., None] * same, -(weight * pull)[..., None] * same
-        middle[1:] += shift
+        middle[1:] += shift + rivals * proportional * (slope[1:] * across)[:, None]
         upper[1:] += stakes / 2 - viscous[..., None] * same
         lower = -stakes / 2 - (viscous + pull[:-1])[..., None] * same
         try:

@@ -6,44 +6,20 @@ import numpy as np
 
 from auctionfit._backend import Backend
 from auctionfit._typing import Floats, Ints
-from auctionfit.equilibrium.game import Game
 from auctionfit.equilibrium.independent import solve_game
 from auctionfit.equilibrium.sequence.contest import Bidding, Contest, Stakes, Utility
 from auctionfit.equilibrium.sequence.sequel import Sequel, rank_cells
-from auctionfit.equilibrium.values import Values
+from auctionfit.equilibrium.tabulated import tabulated_game
 from auctionfit.errors import ConvergenceError
 
 _StakesOf = Callable[[Bidding, int], Stakes]
 
 
-class _Tabulated:
-    """A distribution from its quantiles at the cells of ranks, as the solvers take it."""
-
-    def __init__(self, quantiles: Floats) -> None:
-        from scipy.interpolate import PchipInterpolator
-
-        ranks = np.concatenate([[0], rank_cells(quantiles.size).middle, [1]])
-        quantiles = np.maximum.accumulate(quantiles) + 1e-3 * np.ptp(quantiles) * (
-            ranks[1:-1] - 0.5
-        )
-        ends = quantiles[[0, -1]] + (quantiles[[0, -1]] - quantiles[[1, -2]]) / 4
-        heights = np.concatenate([ends[:1], quantiles, ends[1:]])
-        self.ppf, self.cdf = PchipInterpolator(ranks, heights), PchipInterpolator(heights, ranks)
-
-    def isf(self, share: Floats) -> Floats:
-        return np.asarray(self.ppf(1 - share))
-
-    def sf(self, value: Floats) -> Floats:
-        return np.asarray(1 - self.cdf(value))
-
-
 def _single_auction(values: Floats, counts: Ints, boldness: float, backend: Backend) -> Bidding:
     """Unlike bidders with nothing further at stake."""
-    types, size = [Values(_Tabulated(row), 1, backend) for row in values], counts.size
-    market = counts[None, :].astype(np.float64), np.ones(1), np.full(size, boldness)
-    game = Game(types, *market, np.zeros((size, size)), -np.inf, backend, accuracy=1e-4)
-    log_ranks = np.log(rank_cells(values.shape[1]).middle)
-    worth = np.array([own.at(log_ranks) for own in types])
+    ranks = rank_cells(values.shape[1]).middle
+    game, log_ranks = tabulated_game(ranks, values, counts, boldness, backend), np.log(ranks)
+    worth = np.array([own.at(log_ranks) for own in game.values])
     pairs = zip(solve_game(game, 0.01)[0], worth, strict=True)
     bids = np.array([np.minimum(s.bids(own, log_ranks, -np.inf), own) for s, own in pairs])
     return Bidding(counts, bids, (worth - bids) / boldness)

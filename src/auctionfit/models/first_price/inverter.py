@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,15 @@ class Inversion:
     """Call it once for each row's value in money, and for how rivals' bids move together."""
 
 
+class Grouped(NamedTuple):
+    """Homogenized bids in their groups."""
+
+    groups: list[Group]
+    knots: list[Knots]
+    inversion: Callable[[list[Curve], RiskEstimate], Inversion]
+    """Takes the groups' curves."""
+
+
 @dataclass(frozen=True)
 class Inverter:
     """Everything about a fit that stays fixed while its index is being found."""
@@ -57,11 +67,9 @@ class Inverter:
         controls, robust = self.sets.controls(self.setting), self.model.method != "textbook"
         return self._invert(*self.homogenizer.fit(controls, robust))
 
-    def _curves(self, groups: list[Group]) -> tuple[list[Curve], RiskEstimate]:
+    def _curves(self, groups: list[Group], knots: list[Knots]) -> tuple[list[Curve], RiskEstimate]:
         """The textbook method also overwrites each group's bids with their values."""
         model, backend, sign = self.model, self.bids.backend, self.model._sign
-        knots = [Knots.of(group.bids, sign, backend) for group in groups]
-        knots = [replace(k, noise=self.homogenizer.noise(k.amount)) for k in knots]
         if model.risk_aversion == "estimate":
             risk = estimate_risk_aversion(groups, knots, sign, backend)
             aversion = risk.coefficient
@@ -74,7 +82,11 @@ class Inverter:
         return [curve for curve in found if curve is not None], risk
 
     def _invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
-        """Invert homogenized bids, given their lines or bands. Finishing overwrites them."""
+        groups, knots, inversion = self.group(homogenized, units)
+        return inversion(*self._curves(groups, knots))
+
+    def group(self, homogenized: Floats, units: Floats | Bands) -> Grouped:
+        """Take homogenized bids, with their lines or bands. Finishing overwrites them."""
         bands = units if isinstance(units, Bands) else None
         bids, backend, types = self.bids, self.bids.backend, len(self.bidders.labels)
         grouping = group_auctions(bids, self.setting, self.sets, bands)
@@ -91,9 +103,10 @@ class Inverter:
                 )
             own = starts[i * types : (i + 1) * types + 1]
             groups.append(Group(grouping.markets[i], grouped[own[0] : own[-1]], own - own[0]))
-        curves, risk = self._curves(groups)
+        knots = [Knots.of(group.bids, sign, backend) for group in groups]
+        knots = [replace(k, noise=self.homogenizer.noise(k.amount)) for k in knots]
 
-        def finish() -> tuple[Floats, Dependence]:
+        def finish(curves: list[Curve]) -> tuple[Floats, Dependence]:
             medians = np.full(n_labels, np.nan)
             for curve in curves:
                 group = groups[curve.group]
@@ -107,8 +120,11 @@ class Inverter:
             backend.rescale_rows(bids.usable, homogenized, lines, False, homogenized)
             return homogenized, dependence
 
-        markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
-        return Inversion(curves, markets, auctions.tolist(), risk, finish)
+        def inversion(curves: list[Curve], risk: RiskEstimate) -> Inversion:
+            markets, auctions = [group.market for group in groups], grouping.auctions[with_bids]
+            return Inversion(curves, markets, auctions.tolist(), risk, partial(finish, curves))
+
+        return Grouped(groups, knots, inversion)
 
     def _bands(self, reserve: Floats) -> Bands:
         """The auctions' bands under the index as it now stands."""

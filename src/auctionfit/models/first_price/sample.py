@@ -1,18 +1,18 @@
 """What a fit keeps of its data, and the refit of a resample of it."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, Rows
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Homogenizer
-from auctionfit.data.regression import standing_in
 from auctionfit.errors import DataError
 from auctionfit.inference.units import in_standard_order
 from auctionfit.models.first_price.diagnostics import coefficients
@@ -55,74 +55,103 @@ class Sample:
         return cls(unused, outliers, kind, bids.live, inverter.setting, design, cells)
 
 
-@dataclass(frozen=True)
-class Resampler:
-    """The live auctions in their standard order, each with its usable rows side by side."""
+class Drawn(NamedTuple):
+    """A resample, in the parts that an estimator takes."""
 
-    model: "FirstPrice"
-    amount: Floats
-    kind: Codes | None
-    outliers: Mask | None
-    starts: Ints
-    types: list[Column]
+    bids: Rows
+    bidders: Bidders
     setting: Setting
     sets: BidderSets
     design: Design | None
+    outliers: Mask | None
+    """Those of the fit. The search for a draw's own ends sooner from a good start."""
+
+
+@dataclass(frozen=True)
+class Urn:
+    """The live auctions in their standard order, each with its usable rows side by side."""
+
+    whole: Drawn
+    starts: Ints
+
+    @classmethod
+    def of(
+        cls,
+        sample: Sample,
+        auction: Codes,
+        bid: Floats,
+        index: Floats,
+        types: list[Column],
+        backend: Backend,
+    ) -> tuple[Self, Ints]:
+        """From each input row's auction and bid. Also returns the fit's code for each auction."""
+        auction = auction.copy()
+        auction[sample.unused] = -1
+        order = in_standard_order(auction, bid, sample.live, index)
+        place = np.full(sample.live.size + 1, -1, dtype=np.int32)
+        place[order] = np.arange(order.size)
+        rows = np.argsort(place[auction], kind="stable")[np.count_nonzero(place[auction] < 0) :]
+        bids = Rows(bid[rows], place[auction[rows]], order.size, backend)
+        setting, design = sample.setting.take(order), sample.design
+        if design is not None:
+            design = Design(slice(None), design.of(order, sample.live.size), design.names)
+        sets = BidderSets.of(setting.counts, bids.live, backend)
+        bidders = Bidders(None if sample.kind is None else sample.kind[rows], types, None)
+        outliers = np.isin(rows, sample.outliers) if sample.outliers.size else None
+        starts = np.searchsorted(bids.member, np.arange(order.size + 1))
+        return cls(Drawn(bids, bidders, setting, sets, design, outliers), starts), order
+
+    def draw(self, counts: Ints, backend: Backend) -> Drawn:
+        """The sample in which each auction occurs the given number of times."""
+        bids, bidders, setting, sets, design, outliers = self.whole
+        chosen, auction, rows = backend.repeat_groups(self.starts, counts)
+        if rows.size == 0:
+            raise DataError("The draw holds no bid. Add auctions.")
+        return Drawn(
+            Rows(bids.amount.take(rows), auction, chosen.size, backend),
+            replace(bidders, kind=None if bidders.kind is None else bidders.kind[rows]),
+            setting.take(chosen),
+            BidderSets(sets.counts, sets.of_auction[chosen]),
+            design and replace(design, terms=design.terms.take(chosen)),
+            None if outliers is None else outliers.take(rows),
+        )
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Refits a sample in which each auction occurs a given number of times."""
+
+    model: "FirstPrice"
+    urn: Urn
     cells: Ints
     params: pd.Series
 
     @classmethod
     def of(cls, fit: "FirstPriceResult", sample: Sample) -> tuple[Self, Ints]:
         """Also returns the fit's own code for each of the auctions."""
-        auction = fit._auction.copy()
-        auction[sample.unused] = -1
-        order = in_standard_order(auction, fit._bid, sample.live, fit._index)
-        place = np.full(sample.live.size + 1, -1)
-        place[order] = np.arange(order.size)
-        rows = np.argsort(place[auction], kind="stable")[np.count_nonzero(place[auction] < 0) :]
-        starts = np.searchsorted(place[auction[rows]], np.arange(order.size + 1))
-        setting, design = sample.setting.take(order), sample.design
-        if design is not None:
-            design = Design(slice(None), design.of(order, sample.live.size), design.names)
-        sets = BidderSets.of(setting.counts, np.ones(order.size, dtype=bool), fit.model._kernels)
-        kind, model = None if sample.kind is None else sample.kind[rows], fit.model
-        outliers = np.isin(rows, sample.outliers) if sample.outliers.size else None
-        parts = outliers, starts, fit._types, setting, sets, design, sample.cells, fit.params
-        return cls(replace(model, threads=1), fit._bid[rows], kind, *parts), order
+        model = replace(fit.model, threads=1)
+        urn, order = Urn.of(sample, fit._auction, fit._bid, fit._index, fit._types, model._kernels)
+        return cls(model, urn, sample.cells, fit.params), order
 
     def __call__(self, counts: Ints) -> FirstPriceEstimates:
-        """Estimate from a sample in which each auction occurs the given number of times."""
-        model, backend = self.model, self.model._kernels
-        chosen, auction, rows = backend.repeat_groups(self.starts, counts)
-        if rows.size == 0:
-            raise DataError("The draw holds no bid. Add auctions.")
-        bids = Rows(self.amount.take(rows), auction, chosen.size, backend)
-        bidders = Bidders(None if self.kind is None else self.kind[rows], self.types, None)
-        design = self.design and replace(self.design, terms=self.design.terms.take(chosen))
+        model = self.model
+        bids, bidders, setting, sets, design, outliers = self.urn.draw(counts, model._kernels)
         homogenizer = Homogenizer(bids, design, model.homogenization == "multiplicative")
-        if self.outliers is not None:  # The search for them ends sooner from a good start.
-            homogenizer.outliers = self.outliers.take(rows)
-        sets = BidderSets(self.sets.counts, self.sets.of_auction[chosen])
-        inverter = Inverter(model, bids, bidders, self.setting.take(chosen), sets, homogenizer)
+        homogenizer.outliers = outliers
+        inverter = Inverter(model, bids, bidders, setting, sets, homogenizer)
         found = inverter.fit()
         if not found.curves:
             raise DataError("Every bid of the draw was trimmed. Add auctions, or trim less.")
         estimates = coefficients(inverter, found, self.cells)
-        # Without its base level in the draw, a factor's coefficients would mean something else.
-        terms = slice(
-            first := int(model.risk_aversion == "estimate"), first + len(homogenizer.gram)
-        )
-        lost = np.isnan(estimates[terms]) & ~np.isnan(self.params.to_numpy()[terms])
-        if lost.any():
-            estimates[terms][standing_in(homogenizer.gram, ~np.isnan(estimates[terms]), lost)] = (
-                np.nan
-            )
+        first = int(model.risk_aversion == "estimate")
+        terms = slice(first, first + len(homogenizer.gram))
+        estimates[terms] = homogenizer.comparable(self.params.to_numpy()[terms])
         return FirstPriceEstimates(
             model=model,
             params=pd.Series(estimates, index=self.params.index, name="estimate", copy=False),
             _curves=[replace(curve, raw_value=curve.value) for curve in found.curves],
             _markets=found.markets,
             _auctions=found.auctions,
-            _types=self.types,
-            _known=self.setting.known,
+            _types=bidders.labels,
+            _known=setting.known,
         )

@@ -27,7 +27,8 @@ _TERMS = ("entries", "columns", "origin")
 _SETTING = ("counts", "known", "winners_only", "reserve", "active", "only_active")
 
 
-def _sample_content(sample: Sample) -> dict[str, Any]:
+def sample_content(sample: Sample) -> dict[str, Any]:
+    """What a file holds of a sample."""
     found = {
         name: getattr(sample, name) for name in ("unused", "outliers", "kind", "live", "cells")
     }
@@ -38,7 +39,8 @@ def _sample_content(sample: Sample) -> dict[str, Any]:
     return found
 
 
-def _sample(saved: dict[str, Any], rows: int, auctions: int) -> Sample:
+def saved_sample(saved: dict[str, Any], rows: int, auctions: int) -> Sample:
+    """The inverse of `sample_content`."""
     setting, live, design = Setting(*(saved["setting"][n] for n in _SETTING)), saved["live"], None
     if "terms" in saved:
         terms = Terms(*(saved["terms"][name] for name in _TERMS))
@@ -76,7 +78,7 @@ def content(result: "FirstPriceResult") -> dict[str, Any]:
         "row_bid": result._bid,
         "row_auction": result._auction,
         "auction_index": result._index,
-        "sample": result._sample and _sample_content(result._sample),
+        "sample": result._sample and sample_content(result._sample),
     }
 
 
@@ -116,7 +118,7 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         "_bid": bid,
         "_auction": auction,
         "_index": index,
-        "_sample": sample and _sample(sample, bid.size, index.size),
+        "_sample": sample and saved_sample(sample, bid.size, index.size),
     }
 
 

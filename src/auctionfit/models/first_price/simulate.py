@@ -69,6 +69,7 @@ def first_price(
     correlation: float = 0.0,
     common: float = 0.0,
     externalities: Losses | None = None,
+    proportional: bool = False,
     scale_spread: float = 0.0,
     winners_only: bool = False,
 ) -> pd.DataFrame:
@@ -94,6 +95,8 @@ def first_price(
         Affiliated signals and common values, as in `auctionfit.equilibrium.solve`.
     externalities
         For pairs of types, what a bidder of the first loses if a rival of the second wins.
+    proportional
+        Whether those losses are shares of the winner's value.
     scale_spread
         If positive, each auction has a lognormal ``scale`` with this log standard deviation, which
         multiplies its values, bids and reserve. Fit it with ``covariates="log(scale)"``.
@@ -110,6 +113,7 @@ def first_price(
         ("procurement", procurement),
         ("known_count", known_count),
         ("winners_only", winners_only),
+        ("proportional", proportional),
     ):
         check_flag(name, flag)
     check_risk_aversion(risk_aversion)
@@ -128,6 +132,12 @@ def first_price(
     boldness, floor = np.full(len(labels), 1 - risk_aversion), turned_reserve(reserve, tables, sign)
     shares = frequency / len(choices)
     market = Game(tables, sets.astype(np.float64), shares, boldness, losses, floor, backend)
+    if proportional:
+        if reserve is not None or np.abs(losses).max() >= 1:
+            raise SpecificationError(
+                "Proportional externalities need shares between -1 and 1, and no reserve."
+            )
+        market = replace(market, externality=sign * losses, proportional=True)
 
     rng = np.random.default_rng(seed)
     of_auction = rng.choice(of_choice.ravel(), auctions)

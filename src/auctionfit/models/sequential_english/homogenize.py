@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from auctionfit._backend import Backend
 from auctionfit._typing import Floats
 from auctionfit.data.bids import Rows
 from auctionfit.data.covariates import Design
+from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.index_map import IndexMap, fit_index_maps
-from auctionfit.data.regression import Terms, regress
-from auctionfit.errors import IdentificationError
+from auctionfit.data.regression import Terms
 from auctionfit.models.sequential_english.sample import Pairs
 
 if TYPE_CHECKING:
@@ -32,28 +31,12 @@ class Homogenized(NamedTuple):
     """The F statistic of the instruments."""
 
 
-def _unobserved(pairs: Pairs, instruments: Terms, backend: Backend) -> tuple[Floats, float]:
-    """The number of bidders less its prediction (Kong, section 4.2), and the instruments' F."""
-    counts = np.diff(pairs.starts).astype(np.float64)
-    rest = np.ones_like(counts), np.zeros(counts.size, np.int32), 1, backend
-    both = pairs.terms.beside(instruments.unpacked()) if pairs.terms else instruments
-    fit, centred = regress(counts, both, *rest), counts - counts.mean()
-    before = centred - regress(counts, pairs.terms, *rest).fitted if pairs.terms else centred
-    left, kept = centred - fit.fitted, ~np.isnan(fit.coefficients)
-    added, gain = np.count_nonzero(kept[-instruments.origin.size :]), before @ before - left @ left
-    if not (added and gain > 1e-9 * counts.size):
-        raise IdentificationError(
-            "The instruments do not move the number of bidders, beyond what the covariates do. Use "
-            "others, or leave them out to take that number as unrelated to values."
-        )
-    return left, float(gain / added * (counts.size - kept.sum() - 1) / max(left @ left, 1e-12))
-
-
 def homogenize(model: "SequentialEnglish", pairs: Pairs) -> Homogenized:
     """The index comes from a regression of first bids, with an effect for each bidder set."""
     terms, names, strength, backend = pairs.terms, pairs.names, np.nan, model._kernels
     if pairs.instruments is not None:
-        unobserved, strength = _unobserved(pairs, pairs.instruments, backend)
+        counts = np.diff(pairs.starts).astype(np.float64)
+        unobserved, strength = surplus_bidders(counts, terms, pairs.instruments, backend)
         column, names = unobserved[:, None], [*names, "unobserved"]
         terms = terms.beside(column) if terms else Terms.of(column, backend)
     plain, sets = IndexMap(model.homogenization != "additive"), len(pairs.sets)
