@@ -35,6 +35,7 @@ bench: install $(VENV)/.extra-bench
 	$(VENV)/bin/python benchmarks/english_speed.py
 	$(VENV)/bin/python benchmarks/affiliated_accuracy.py
 	$(VENV)/bin/python benchmarks/affiliated_speed.py
+	$(VENV)/bin/python benchmarks/externalities.py
 
 clean:
 	rm -rf $(VENV) build demo

@@ -96,7 +96,7 @@ def test_types_are_simulated_to_the_screen(run):
         ("--values=poisson(2)", "not a distribution"),
         ("--n-bidders=two", "not a bidder set"),
         ("--n-bidders=a=2", "real numbers"),
-        ("--externality=0.1", "not a loss"),
+        ("--externality=0.1", "like mill,logger=0.1"),
         ("--seed=-1", "seed=-1"),
     ],
 )
@@ -255,3 +255,16 @@ def test_affiliated_values_are_checked_fitted_and_tested(run, tmp_path):
     status, out, _ = run("affiliated-values", "a.csv", *options, "--bootstrap=3", "--out=fit")
     assert (status, "for 2-3 against 4-9 bidders" in out) == (0, True)
     assert af.load(tmp_path / "fit" / "result.auctionfit").model.pools == ((4, 9),)
+
+
+def test_externalities_are_checked_and_fitted(run, tmp_path):
+    assert run("simulate", "externalities", "--seed=1", "--out=a.csv")[0] == 0
+    assert "externalities: yes" in run("check", "a.csv")[1]
+    status, _, error = run("externalities", "a.csv", "--free=all")
+    assert (status, "identify only" in error) == (2, True)
+    assert "like mill,logger=0.1" in run("externalities", "a.csv", "--fixed=mill")[2]
+    options = "--free=mill,mill", "--fixed=logger,logger=0.2", "--revenue", "--out=fit"
+    status, out, _ = run("externalities", "a.csv", *options)
+    assert (status, "Without externalities it would be 0.4" in out) == (0, True)
+    found = af.load(tmp_path / "fit" / "result.auctionfit").externality
+    assert_allclose(found, [[0.2, 0], [0, 0.3]], atol=0.05)

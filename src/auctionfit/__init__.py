@@ -16,6 +16,8 @@ from auctionfit.errors import (
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
 from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
+from auctionfit.models.externalities.model import Externalities
+from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.load import load
@@ -31,6 +33,8 @@ __all__ = [
     "AuctionFitWarning",
     "ConvergenceError",
     "DataError",
+    "Externalities",
+    "ExternalitiesResult",
     "FirstPrice",
     "FirstPriceResult",
     "IdentificationError",

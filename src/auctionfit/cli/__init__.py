@@ -3,6 +3,7 @@
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +11,7 @@ from typing import Annotated
 import typer
 
 from auctionfit import FirstPrice, __version__, datasets
-from auctionfit.cli import affiliated, sequences, simulate
+from auctionfit.cli import affiliated, externalities, sequences, simulate
 from auctionfit.cli.check import check_file
 from auctionfit.cli.options import (
     Additive,
@@ -134,7 +135,12 @@ def first_price(
     deliver(table, result, out, None if seller_value is None else verdict(result, seller_value))
 
 
-for _command in [*sequences.COMMANDS, affiliated.affiliated_values]:
+_COMMANDS: list[Callable[..., None]] = [
+    *sequences.COMMANDS,
+    affiliated.affiliated_values,
+    externalities.externalities,
+]
+for _command in _COMMANDS:
     app.command()(flatten(_command))
 
 

@@ -16,6 +16,7 @@ from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import AuctionFitError, DataError
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.base import Result
+from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.sequential_english.model import SequentialEnglish
 from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
@@ -122,7 +123,14 @@ def _candidates(
             rows,
             lambda b: entry._fit(b, **source.bidder_roles(table), sold=None),
         )
-    return {**found, "first-price": (rows, lambda b: single._fit(b, **source.roles(table)))}
+    found["first-price"] = rows, lambda b: single._fit(b, **source.roles(table))
+    if (
+        "type" not in (source.ignore or [])
+        and find_column(table, source.kind or "type") is not None
+    ):
+        rivalry = Externalities(instruments=instruments, **options)
+        found["externalities"] = rows, lambda b: rivalry._fit(b, **source.roles(table))
+    return found
 
 
 def check_file(

@@ -9,6 +9,7 @@ import pandas as pd
 import typer
 
 from auctionfit import simulate
+from auctionfit.cli.externalities import losses
 from auctionfit.cli.options import Procurement, takes
 from auctionfit.errors import SpecificationError
 from auctionfit.output.exports import safe_for_spreadsheets
@@ -57,17 +58,6 @@ def _bidder_set(text: str) -> Any:
         ) from None
 
 
-def _externality(text: str) -> tuple[tuple[str, str], float]:
-    try:
-        pair, loss = text.split("=")
-        sufferer, winner = pair.split(",")
-        return (sufferer.strip(), winner.strip()), float(loss)
-    except ValueError:
-        raise SpecificationError(
-            f"--externality {text!r} is not a loss. Write it like mill,logger=0.1."
-        ) from None
-
-
 def _write(table: pd.DataFrame, out: Path | None) -> None:
     table = safe_for_spreadsheets(table)
     if out is None:
@@ -81,6 +71,9 @@ def _write(table: pd.DataFrame, out: Path | None) -> None:
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same table.")]
 ScaleSpread = Annotated[float, typer.Option(help="Of a covariate that scales values.")]
 WinnersOnly = Annotated[bool, typer.Option("--winners-only", help="Keep winning bids.")]
+Externality = Annotated[
+    list[str] | None, takes("A,B=X", "Type A loses X if a rival of type B wins.")
+]
 File = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")
 ]
@@ -105,9 +98,7 @@ def first_price(
     reserve: Annotated[float | None, typer.Option(help="The public reserve price.")] = None,
     correlation: Annotated[float, typer.Option(help="Of affiliated signals.")] = 0.0,
     common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
-    externality: Annotated[
-        list[str] | None, takes("A,B=X", "Type A loses X if a rival of type B wins.")
-    ] = None,
+    externality: Externality = None,
     scale_spread: ScaleSpread = 0.0,
     winners_only: WinnersOnly = False,
     out: File = None,
@@ -124,7 +115,7 @@ def first_price(
         reserve=reserve,
         correlation=correlation,
         common=common,
-        externalities=dict(map(_externality, externality or [])),
+        externalities=losses("--externality", externality),
         scale_spread=scale_spread,
         winners_only=winners_only,
     )
@@ -205,5 +196,37 @@ def affiliated_values(
         secret_reserve=secret_reserve and _distribution(secret_reserve),
         seed=seed,
         procurement=procurement,
+    )
+    _write(table, out)
+
+
+@app.command()
+def externalities(
+    values: Annotated[
+        list[str] | None, takes("TYPE=DIST", "Each type's, from scipy.stats.")
+    ] = None,
+    auctions_per_set: Annotated[int, typer.Option(help="The auctions with each bidder set.")] = 250,
+    n_bidders: Annotated[list[str] | None, takes("TYPE=N,TYPE=N", "A set; repeat it.")] = None,
+    externality: Externality = None,
+    proportional: Annotated[
+        bool, typer.Option("--proportional", help="Losses are shares of the winner's value.")
+    ] = False,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    scale_spread: ScaleSpread = 0.0,
+    winners_only: WinnersOnly = False,
+    out: File = None,
+) -> None:
+    """Mills and loggers in Kuehn's design, or other types, for the externalities command."""
+    table = simulate.externalities(
+        _values(values) if values else None,
+        auctions_per_set=auctions_per_set,
+        n_bidders=[_bidder_set(text) for text in n_bidders] if n_bidders else None,
+        externalities=losses("--externality", externality),
+        proportional=proportional,
+        seed=seed,
+        procurement=procurement,
+        scale_spread=scale_spread,
+        winners_only=winners_only,
     )
     _write(table, out)

@@ -6,6 +6,8 @@ from typing import Any
 
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
+from auctionfit.models.externalities.model import Externalities
+from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.sequential_english.model import SequentialEnglish
@@ -15,6 +17,7 @@ from auctionfit.models.sequential_first_price.result import SequentialFirstPrice
 
 _MODELS: list[tuple[Any, Any]] = [
     (AffiliatedValues, AffiliatedValuesResult),
+    (Externalities, ExternalitiesResult),
     (FirstPrice, FirstPriceResult),
     (SequentialEnglish, SequentialEnglishResult),
     (SequentialFirstPrice, SequentialFirstPriceResult),

@@ -1,0 +1,81 @@
+"""Externalities: Kuehn's Monte Carlo and other designs; the distance's speed; time by size.
+
+Each sample gets one bootstrap draw, and the draws are pooled (Giacomini, Politis and White).
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from timing import best_times
+from workers import spread
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from rivalries import OTHERS, PAPER, exact, fit_types
+
+DESIGNS, METHODS = PAPER | OTHERS, ["pooled", "median", "mean", "ks"]
+
+
+def replicate(seed, name, auctions, samples, methods):
+    """A batch of samples, from one solution of each equilibrium."""
+    design, rng, found = DESIGNS[name], np.random.default_rng(seed), []
+    table, size = design.draw(auctions * samples, seed), auctions * len(design.sets)
+    for _, sample in table.groupby(table["auction"] // size):
+        fits = [design.fit(sample, method=method, threads=1) for method in methods]
+        drawn = fits[0]._resampler()[0](rng.multinomial(size, np.ones(size) / size))
+        errors = [np.diag(fit.externality) - design.truth for fit in fits]
+        pvalue = fits[0].diagnostics["overidentification"]["pvalue"][0]
+        found.append([*errors, np.diag(drawn.externality - fits[0].externality), [pvalue] * 2])
+    return found
+
+
+def study(name, auctions, samples, methods):
+    found = np.concatenate(spread(replicate, range(2), name, auctions, samples // 2, methods))
+    errors, redrawn, pvalues = found[:, :-2], found[:, -2], found[:, -1, 0]
+    covered = np.mean(np.abs(errors[:, 0]) < 1.96 * redrawn.std(axis=0))
+    sizes = np.mean(errors**2, axis=(0, 2)) ** 0.5
+    print(
+        f"{name}, {auctions}: RMSE",
+        *(f"{method} {size:.4f}" for method, size in zip(methods, sizes, strict=True)),
+        f"; bias {errors[:, 0].mean(axis=0).round(3)}; covered {covered:.1%}; "
+        f"J rejects {np.mean(pvalues < 0.05):.1%}",
+    )
+
+
+def paper():
+    for name in PAPER:
+        for auctions, samples in (25, 200), (250, 200), (2500, 100):
+            study(name, auctions, samples, METHODS)
+
+
+def others():
+    for name, design in OTHERS.items():
+        study(name, 10 if len(design.sets) > 10 else 250, 100, METHODS[:2])
+
+
+def speed():
+    rng = np.random.default_rng(0)
+    for size in 20_000, 200_000, 1_000_000:
+        base = np.sort(rng.lognormal(size=(5, size // 5))).ravel()
+        inputs = base, rng.uniform(size=(2, size)), np.full((5, 2), 0.001), np.arange(6) * size // 5
+        backends = Backend("python"), Backend(threads=1), Backend()
+        twin, one, both = best_times(
+            *(partial(k.neighbour_distances, *inputs) for k in backends), turns=2
+        )
+        print(
+            f"Distances, {size:,} bids: NumPy {1e3 * twin:.1f} ms; {twin / one:.1f} times faster "
+            f"on one thread, {twin / both:.1f} on all"
+        )
+    tables = [exact(bids // 18) for bids in (10_000, 100_000, 1_000_000)]
+    for method in METHODS:
+        times = best_times(*(partial(fit_types, t, method=method) for t in tables), turns=1)
+        print(f"A whole fit, {method}, 10,000 to a million bids:", *(f"{t:.2f} s" for t in times))
+
+
+if __name__ == "__main__":
+    for part in (paper, others, speed):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

@@ -1,0 +1,1 @@
+"""Auctions in which a loser cares which type of bidder wins (Kuehn 2016)."""

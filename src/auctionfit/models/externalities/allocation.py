@@ -1,0 +1,47 @@
+"""How often the winner is not the bidder with the highest value (Kuehn, tables 7 and 8).
+
+A tally has a column for the auctions in which that is so, and one for the rest. Its rows count the
+auctions, and then by type the bidders, the highest bids and the highest values.
+"""
+
+import numpy as np
+
+from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.core.group import Curve
+from auctionfit.models.externalities.contests import Contest
+
+
+def tally_auctions(counts: Codes, cell: Codes, bids: Floats, values: Floats, whole: Mask) -> Floats:
+    """From turned amounts, and each row's auction and type as one code; over `whole` auctions."""
+    rows, leads = np.flatnonzero(cell >= 0), []
+    for amounts in bids, values:
+        best = np.full(counts.size, -np.inf)
+        np.maximum.at(best, cell[rows], amounts[rows])
+        best = np.ascontiguousarray(best.reshape(counts.shape)[whole].T)
+        leads.append(best == best.max(axis=0))
+    both = leads[0] & leads[1]
+    efficient = both.any(axis=0)
+    shares = [(own := np.where(efficient, both, lead)) / own.sum(axis=0) for lead in leads]
+    entries = np.vstack([np.ones(efficient.size), counts[whole].T, *shares])
+    return np.asarray(entries @ np.column_stack([~efficient, efficient]).astype(np.float64))
+
+
+def tally_winners(contest: Contest, curves: list[Curve]) -> Floats:
+    """The expected tally of one bidder set, whose losing bids are known only in distribution."""
+    amounts, tops = contest.knots.amount, contest.ranks ** contest.counts[:, None]
+    bids = np.interp(np.linspace(0, 1, 257), contest.knots.rank, amounts)
+    middles, wins, both, best = (bids[1:] + bids[:-1]) / 2, *np.zeros((3, contest.counts.size))
+    for curve in curves:
+        masses = np.diff(np.interp(bids, amounts, tops[curve.kind]))
+        values, chances = np.interp(middles, curve.bid, curve.value), np.ones((3, middles.size))
+        for rival in (other for other in curves if other is not curve):
+            matched = np.interp(values, rival.value, rival.bid)
+            limits = [middles, np.minimum(middles, matched), matched]
+            chances *= np.interp(limits, amounts, tops[rival.kind])
+        wins[curve.kind], both[curve.kind], best[curve.kind] = chances @ masses
+    scale = contest.auctions / wins.sum() if wins.any() else 0.0
+    lost, passed_over = (wins - both) * scale, best - both
+    passed_over *= lost.sum() / max(passed_over.sum(), 1e-300)
+    sizes = np.array([lost.sum(), contest.auctions - lost.sum()])
+    by_type = np.column_stack([np.append(lost, passed_over), np.tile(both * scale, 2)])
+    return np.vstack([sizes, np.outer(contest.counts, sizes), by_type])

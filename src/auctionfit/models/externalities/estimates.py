@@ -1,0 +1,141 @@
+"""What can be asked of a fit of externalities, and equally of each of its bootstrap draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_floats, as_shares, like_input
+from auctionfit._options import check_flag
+from auctionfit._typing import Floats
+from auctionfit.data.columns import Column
+from auctionfit.equilibrium.independent import solve_game
+from auctionfit.equilibrium.tabulated import tabulated_game
+from auctionfit.errors import IdentificationError
+from auctionfit.models.externalities.restrictions import place_of
+
+if TYPE_CHECKING:
+    from auctionfit.models.externalities.model import Externalities
+
+RANKS = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
+FEW_RANKS = RANKS[16:-1:16]
+
+
+class Tables(NamedTuple):
+    """Amounts are homogenized and turned. The fields' names are part of the saved format."""
+
+    losses: Floats
+    """Sufferers by winners, as reported."""
+    quantiles: Floats
+    """Values ignoring externalities, then with them; by type, then for all; at the `RANKS`."""
+    tallies: Floats
+    """Of allocations, for the same two cases."""
+    sets: Floats
+    auctions: Floats
+    spared: Floats
+    """Sets by types by `FEW_RANKS`: what winning spares a bidder."""
+    price: float
+    """The mean winning bid."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ExternalitiesEstimates:
+    """Externalities, the distributions of values, and what externalities do to the outcome.
+
+    Amounts are homogenized: in money, at the average auction. With ``externalities=False``, values
+    are those of an analysis that ignores externalities and reads them as values.
+    """
+
+    model: "Externalities"
+    params: pd.Series
+    _tables: Tables
+    _types: list[Column]
+
+    @property
+    def externality(self) -> pd.DataFrame:
+        """What a bidder of each type (row) loses if a rival of each type (column) wins.
+
+        It is in money at the average auction; or, if proportional, a share of the winner's value.
+        """
+        index, columns = (pd.Index(self._types, name=name) for name in ("sufferer", "winner"))
+        return pd.DataFrame(self._tables.losses, index, columns, copy=True)
+
+    def _quantiles(self, type: Column, externalities: bool) -> tuple[Floats, Floats]:
+        check_flag("externalities", externalities)
+        kind = -1 if type is None else place_of(type, self._types)
+        values = self._tables.quantiles[int(externalities), kind]
+        if (known := ~np.isnan(values)).sum() < 2:
+            raise IdentificationError(
+                f"Too few bids of type {type!r} have a value. Ask for another."
+            )
+        return RANKS[known], values[known]
+
+    def value_quantile(
+        self, q: ArrayLike, *, type: Column = None, externalities: bool = True
+    ) -> Floats | float:
+        """The value below which a share q of a type's values lie; NaN past the weakest winner."""
+        sign, shares = self.model._sign, as_shares(q)
+        ranks = shares if sign > 0 else 1 - shares
+        return like_input(sign * np.interp(ranks, *self._quantiles(type, externalities), np.nan))
+
+    def value_cdf(
+        self, v: ArrayLike, *, type: Column = None, externalities: bool = True
+    ) -> Floats | float:
+        """The share of a type's values that are at most v."""
+        sign, (ranks, values) = self.model._sign, self._quantiles(type, externalities)
+        found = np.interp(sign * as_floats("v", v), values, ranks, np.nan if ranks[0] else 0.0)
+        return like_input(found if sign > 0 else 1 - found)
+
+    def misallocation(self, *, externalities: bool = True) -> pd.DataFrame:
+        """The auctions that the bidder with the best value did not win, beside those she did.
+
+        The rows give their number and share, their mean bidders, and how many of their best bids
+        and best values each type had (Kuehn, tables 7 and 8). Unlike values misallocate too.
+        """
+        check_flag("externalities", externalities)
+        tally, types = self._tables.tallies[int(externalities)], self._types
+        with np.errstate(invalid="ignore"):
+            shares, bidders = tally[0] / tally[0].sum(), tally[1 : 1 + len(types)] / tally[0]
+        rows = np.vstack([tally[0], shares, bidders.sum(axis=0), bidders, tally[1 + len(types) :]])
+        names = [
+            f"{row}[{label}]" for row in ("bidders", "best_bid", "best_value") for label in types
+        ]
+        return pd.DataFrame(
+            rows, pd.Index(["auctions", "share", "bidders", *names]), ["misallocated", "efficient"]
+        )
+
+    def _solved_price(self, values: Floats, counts: Floats) -> float:
+        game = tabulated_game(RANKS[4:-1:4], values, counts, 1.0, self.model._kernels)
+        return float(solve_game(game, 0.01)[1].payments @ counts)
+
+    @cached_property
+    def _price_effect(self) -> float:
+        """Bidders act as if what winning spares them were part of their values. Both equilibria
+        come from one solver and the same values, so that errors in those cancel.
+        """
+        tables, ranks, effects = self._tables, RANKS[4:-1:4], []
+        for counts, spared in zip(tables.sets, tables.spared, strict=True):
+            kinds = np.flatnonzero(counts)
+            shifts = np.array([np.interp(ranks, FEW_RANKS, own) for own in spared[kinds]])
+            if np.ptp(shifts) <= 1e-9 * np.abs(shifts).max():
+                effects.append(shifts.mean())
+                continue
+            values = np.array(
+                [np.interp(ranks, *self._quantiles(self._types[k], True)) for k in kinds]
+            )
+            prices = [self._solved_price(own, counts[kinds]) for own in (values + shifts, values)]
+            effects.append(prices[0] - prices[1])
+        return float(np.average(effects, weights=tables.auctions))
+
+    def revenue(self, *, externalities: bool = True) -> float:
+        """The mean winning bid; or that of the equilibrium in which nobody minds who wins.
+
+        In procurement the buyer pays it. Each bidder set keeps its share of the auctions.
+        """
+        check_flag("externalities", externalities)
+        return self.model._sign * (
+            self._tables.price - (0 if externalities else self._price_effect)
+        )

@@ -1,0 +1,215 @@
+"""The steps of a fit: homogenize, invert as if nobody minded who wins, and take the losses out."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._backend import Backend
+from auctionfit._blas import one_blas_thread
+from auctionfit._typing import Floats, Ints, Mask
+from auctionfit.core.dependence import Dependence
+from auctionfit.core.distribution import ValueDistribution
+from auctionfit.core.group import Curve
+from auctionfit.core.inverse import monotone_curves, type_markups
+from auctionfit.core.risk import RiskEstimate
+from auctionfit.data.covariates import Design
+from auctionfit.data.entry import surplus_bidders
+from auctionfit.data.homogenize import Homogenizer
+from auctionfit.data.regression import Terms
+from auctionfit.models.externalities.allocation import tally_auctions, tally_winners
+from auctionfit.models.externalities.contests import Contest, Losses
+from auctionfit.models.externalities.estimates import (
+    FEW_RANKS,
+    RANKS,
+    ExternalitiesEstimates,
+    Tables,
+)
+from auctionfit.models.externalities.identification import check_identified
+from auctionfit.models.externalities.paper import estimate_as_in_paper
+from auctionfit.models.externalities.pooled import Solution, estimate_pooled
+from auctionfit.models.externalities.restrictions import Restrictions
+from auctionfit.models.first_price.inverter import Grouped, Inversion, Inverter
+from auctionfit.models.first_price.sample import Drawn, Urn
+
+if TYPE_CHECKING:
+    from auctionfit.models.externalities.model import Externalities
+
+_LEAST_AUCTIONS, _LEAST_BIDS, _LEAST_FOR_KERNELS = 3, 5, 10
+
+
+class Fit(NamedTuple):
+    """The estimates, and what only the fit to the table itself needs."""
+
+    estimates: ExternalitiesEstimates
+    values: Floats
+    inverter: Inverter
+    inversion: Inversion
+    dependence: Dependence
+    solution: Solution
+    restrictions: Restrictions
+    contests: list[Contest]
+    compared: Mask
+    """The sample's bidder sets by types: whose bids inform the externalities."""
+    strength: float
+    """The least F statistic of the instruments."""
+
+
+def _with_unobserved(sample: Drawn, covariates: int) -> tuple[Design | None, float]:
+    """Swap the instruments, which follow the covariates, for each type's surplus of bidders."""
+    design, backend = sample.design, sample.bids.backend
+    if design is None or len(design.names) == covariates:
+        return design, np.nan
+    matrix, counts = design.terms.unpacked(), sample.setting.counts[design.auctions]
+    terms = Terms.of(matrix[:, :covariates].copy(), backend) if covariates else None
+    instruments = Terms.of(matrix[:, covariates:].copy(), backend)
+    found = [
+        surplus_bidders(own, terms, instruments, backend) if np.ptp(own) else (0 * own, np.inf)
+        for own in np.ascontiguousarray(counts.T, dtype=np.float64)
+    ]
+    found = [(own * (np.abs(own).max() > 1e-9), f) for own, f in found]  # Rounding is no surplus.
+    matrix = np.column_stack([matrix[:, :covariates], *(surplus for surplus, _ in found)])
+    names = design.names[:covariates] + [f"unobserved[{own}]" for own in sample.bidders.labels]
+    return Design(design.auctions, Terms.of(matrix, backend), names), min(f for _, f in found)
+
+
+def _contests(grouped: Grouped, sign: int, backend: Backend) -> list[Contest]:
+    groups, knots, inversion = grouped
+    markups = type_markups(groups, knots, 0.0, sign, backend)
+    parts = zip(groups, knots, markups, inversion([], RiskEstimate(0.0, 0.0)).auctions, strict=True)
+    return [Contest(*own, sign, backend) for own in parts]
+
+
+def _quantiles(curves: list[Curve], contest: Contest) -> Floats:
+    """By type, and then for all."""
+    found = np.full((contest.counts.size + 1, RANKS.size), np.nan)
+    for kind in range(-1, contest.counts.size):
+        if own := [curve for curve in curves if kind in (-1, curve.kind)]:
+            rest = 1, contest.winners_only, False, contest.backend
+            found[kind] = ValueDistribution(own, [None] * len(own), *rest).quantile(RANKS)
+    return found
+
+
+def _tallies(
+    sample: Drawn, contests: list[Contest], curves: list[Curve], values: Floats | None
+) -> Floats:
+    if values is None:
+        pairs = ((own, [c for c in curves if c.group == i]) for i, own in enumerate(contests))
+        return np.asarray(sum(tally_winners(*pair) for pair in pairs))
+    bids, counts, sign = sample.bids, sample.setting.counts, contests[0].sign
+    whole = bids.live & (bids.count(bids.usable) == counts.sum(axis=1))
+    cell = sample.bidders.cross(bids.usable)
+    return tally_auctions(counts, cell, sign * bids.amount, sign * values, whole)
+
+
+def _solve(
+    model: "Externalities",
+    sample: Drawn,
+    contests: list[Contest],
+    allowed: Mask | None,
+) -> tuple[Solution, Restrictions, Mask]:
+    """Also says whose bids were compared."""
+    sets, sizes = np.array([own.counts for own in contests]), np.array([c.sizes for c in contests])
+    least = _LEAST_BIDS if model.method == "pooled" else _LEAST_FOR_KERNELS
+    places = [np.flatnonzero((sample.sets.counts == own).all(axis=1))[0] for own in sets]
+    if allowed is None:
+        compared = (sizes >= least) & [[own.auctions >= _LEAST_AUCTIONS] for own in contests]
+    else:  # A draw's repeated auctions must not pass for more evidence.
+        compared = allowed[places] & (sizes >= least - 2)
+    compared &= [[own.knots.amount.size >= 3] for own in contests]
+    rule = f"{least} of them, from {_LEAST_AUCTIONS} or more auctions"
+    restrictions = check_identified(model, sample.bidders.labels, sets, sizes > 0, compared, rule)
+    solution = Solution(np.zeros(0))
+    if compared.any() and (restrictions.names or model.method == "pooled"):
+        ends = [
+            np.interp(
+                [0.15, 0.85], own.knots.rank, np.nanmean(own.ignoring[own.counts > 0], axis=0)
+            )
+            for own in contests
+        ]
+        spread = float(np.median(np.abs(np.diff(ends))[compared.any(axis=1)]))
+        given = model, contests, compared, restrictions, spread
+        solution = (estimate_pooled if model.method == "pooled" else estimate_as_in_paper)(*given)
+    by_set = np.zeros(sample.sets.counts.shape, dtype=bool)
+    by_set[places] = compared
+    return solution, restrictions, by_set
+
+
+@one_blas_thread()
+def estimate(
+    model: "Externalities", sample: Drawn, covariates: int, allowed: Mask | None = None
+) -> Fit:
+    """The design's first `covariates` terms are those. A draw passes the fit's `compared`."""
+    bids, bidders, setting, sets, _, outliers = sample
+    backend, sign, (design, strength) = (
+        bids.backend,
+        model._sign,
+        _with_unobserved(sample, covariates),
+    )
+    homogenizer = Homogenizer(bids, design, model.homogenization == "multiplicative")
+    homogenizer.outliers = outliers
+    inverter = Inverter(model._plain, bids, bidders, setting, sets, homogenizer)
+    homogenized, lines = homogenizer.fit(sets.controls(setting), robust=True)
+    tamed, far = homogenized.copy(), homogenizer.outliers
+    if far is not None:  # They get values, but must not sway the externalities.
+        tamed = tamed.clip(*np.nanquantile(tamed[~far], [0, 1]))
+    best = np.full(bids.n_auctions + 1, np.nan)
+    np.fmax.at(best, bids.usable, sign * tamed)
+    # Each case overwrites its own copy of the bids with their values.
+    (groups, knots, inversion), plain = (inverter.group(homogenized.copy(), lines) for _ in "ab")
+    contests, neutral = _contests(plain, sign, backend), RiskEstimate(0.0, 0.0)
+    markups = [own.plain for own in contests]
+    ignoring = plain.inversion(monotone_curves(groups, knots, markups, backend), neutral)
+    steady = contests if far is None else _contests(inverter.group(tamed, lines), sign, backend)
+    solution, restrictions, compared = _solve(model, sample, steady, allowed)
+    names, table = restrictions.names, restrictions.table(solution.parameters)
+    losses = Losses(table * sign if model.proportional else table, model.proportional)
+    spared = [own.losses(losses) for own in contests]
+    markups = [m._replace(markups=m.markups - own) for m, own in zip(markups, spared, strict=True)]
+    found = inversion(monotone_curves(groups, knots, markups, backend), neutral)
+
+    values, dependence = found.finish()
+    by_row = (None, None) if setting.winners_only else (ignoring.finish()[0], values)
+    cases = list(zip((ignoring.curves, found.curves), by_row, strict=True))
+    tables = Tables(
+        losses=table,
+        quantiles=np.array([_quantiles(curves, contests[0]) for curves, _ in cases]),
+        tallies=np.array([_tallies(sample, contests, *case) for case in cases]),
+        sets=np.array([own.counts for own in contests]),
+        auctions=np.array(found.auctions, dtype=np.float64),
+        spared=np.array(
+            [
+                [np.interp(FEW_RANKS, *pair) for pair in zip(own.ranks, amounts, strict=True)]
+                for own, amounts in zip(contests, spared, strict=True)
+            ]
+        ),
+        price=float(np.nanmean(best[:-1])),
+    )
+    index = pd.Index(names + (design.names if design else []), name="term", dtype="str")
+    params = pd.Series(
+        np.append(solution.parameters, homogenizer.coefficients), index, name="estimate"
+    )
+    estimates = ExternalitiesEstimates(
+        model=model, params=params, _tables=tables, _types=bidders.labels
+    )
+    rest = dependence, solution, restrictions, contests, compared, strength
+    return Fit(estimates, values, inverter, found, *rest)
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Refits a sample in which each auction occurs a given number of times."""
+
+    model: "Externalities"
+    urn: Urn
+    covariates: int
+    compared: Mask
+    params: Floats
+
+    def __call__(self, counts: Ints) -> ExternalitiesEstimates:
+        drawn = self.urn.draw(counts, self.model._kernels)
+        fit = estimate(self.model, drawn, self.covariates, self.compared)
+        params, free = fit.estimates.params.copy(), fit.solution.parameters.size
+        params.iloc[free:] = fit.inverter.homogenizer.comparable(self.params[free:])
+        return replace(fit.estimates, params=params)

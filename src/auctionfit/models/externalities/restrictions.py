@@ -1,0 +1,134 @@
+"""From the options that restrict externalities to a linear map from parameters to their table."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._options import check_choice, check_number
+from auctionfit._typing import Floats
+from auctionfit.data.columns import Column, listing
+from auctionfit.errors import SpecificationError
+
+if TYPE_CHECKING:
+    from auctionfit.models.externalities.model import Externalities
+
+Pair = tuple[Column, Column]
+Characteristics = Mapping[str, Mapping[Column, float]] | pd.DataFrame
+
+
+def _as_pair(option: str, pair: Any) -> Pair:
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
+        raise SpecificationError(
+            f'{option} holds {pair!r}, which is not a pair of types. Write ("mill", "logger") for '
+            "what a mill loses if a logger wins."
+        )
+    return pair[0], pair[1]
+
+
+def as_free(free: Any) -> str | tuple[Pair, ...] | None:
+    """A word, or pairs that cannot change."""
+    if isinstance(free, Iterable) and not isinstance(free, str):
+        return tuple(_as_pair("free", pair) for pair in free)
+    if free is not None:
+        check_choice("free", free, ["same_type", "all"])
+    return None if free is None else str(free)
+
+
+def as_fixed(fixed: Any) -> dict[Pair, float] | None:
+    """A copy, if it maps pairs to numbers."""
+    if fixed is None:
+        return None
+    if not isinstance(fixed, Mapping):
+        raise SpecificationError('fixed maps pairs to amounts, as in {("mill", "logger"): 0.1}.')
+    for pair, loss in fixed.items():
+        check_number(f"fixed[{pair!r}]", loss, -np.inf, np.inf)
+    return {_as_pair("fixed", pair): float(loss) for pair, loss in fixed.items()}
+
+
+def as_characteristics(option: str, given: Any) -> dict[str, dict[Column, float]] | None:
+    """Each trait's number for each type."""
+    if given is None:
+        return None
+    if not isinstance(given, Mapping | pd.DataFrame) or not all(
+        isinstance(own, Mapping | pd.Series) for _, own in given.items()
+    ):
+        raise SpecificationError(
+            f'{option} gives each trait by type, as in {{"size": {{"mill": 3, "logger": 1}}}}.'
+        )
+    found: dict[str, dict[Column, float]] = {}
+    for name, own in given.items():
+        for label, number in own.items():
+            check_number(f"{option}[{name!r}][{label!r}]", number, -np.inf, np.inf)
+            found.setdefault(str(name), {})[label] = float(number)
+    return found
+
+
+def place_of(label: Column, types: list[Column]) -> int:
+    """A type by its label, or by how that is written on a command line."""
+    spelled = [f"{t:g}" if isinstance(t, float) else str(t) for t in types]
+    if label not in types and label not in spelled:
+        raise SpecificationError(
+            f"No bidder has the type {label!r}. Choose from {listing(map(repr, types), 12)}."
+        )
+    return types.index(label) if label in types else spelled.index(str(label))
+
+
+def _trait(name: str, given: Any, types: list[Column]) -> Floats:
+    found = np.full(len(types), np.nan)
+    for label, number in given.items():
+        found[place_of(label, types)] = number
+    if np.isnan(found).any():
+        lacking = types[int(np.isnan(found).argmax())]
+        raise SpecificationError(f"The trait {name!r} lacks the type {lacking!r}. Add it.")
+    return found
+
+
+@dataclass(frozen=True)
+class Restrictions:
+    """Externalities, sufferers by winners, are ``offset + loadings @ parameters``."""
+
+    offset: Floats
+    loadings: Floats
+    names: list[str]
+
+    def table(self, parameters: Floats) -> Floats:
+        """Sufferers by winners."""
+        return np.asarray(self.offset + self.loadings @ parameters)
+
+    @classmethod
+    def of(cls, model: "Externalities", types: list[Column]) -> Self:
+        """Refuse options that name an unknown type, or contradict one another."""
+        size, chosen = len(types), model.free
+        if chosen is None:
+            chosen = "all" if model._has_traits else "same_type"
+        free = np.eye(size, dtype=bool) * (chosen == "same_type") | (chosen == "all")
+        offset = np.full((size, size), np.nan)
+        for pair in () if isinstance(chosen, str) else chosen:
+            free[place_of(pair[0], types), place_of(pair[1], types)] = True
+        for pair, loss in (model.fixed or {}).items():
+            offset[place_of(pair[0], types), place_of(pair[1], types)] = loss
+        if model.symmetric:
+            if (np.abs(offset - offset.T) > 0).any():
+                raise SpecificationError(
+                    "fixed gives a pair and its reverse different amounts. Leave out symmetric."
+                )
+            free, offset = free | free.T, np.fmax(offset, offset.T)
+        if not isinstance(chosen, str) and (free & ~np.isnan(offset)).any():
+            raise SpecificationError("A pair is both free and fixed. Keep it in one of the two.")
+        free &= np.isnan(offset)
+
+        columns: dict[str, Floats] = {}
+        for name, own in (model.winner_characteristics or {}).items():
+            columns[f"winner[{name}]"] = free * _trait(str(name), own, types)
+        for name, own in (model.sufferer_characteristics or {}).items():
+            columns[f"sufferer[{name}]"] = free * _trait(str(name), own, types)[:, None]
+        for k, j in product(range(0 if model._has_traits else size), repeat=2):
+            if free[k, j] and (k <= j or not model.symmetric):
+                columns[f"externality[{types[k]}, {types[j]}]"] = column = np.zeros((size, size))
+                column[j, k], column[k, j] = model.symmetric, 1.0
+        loadings = np.reshape(list(columns.values()), (len(columns), size, size))
+        return cls(np.nan_to_num(offset), np.moveaxis(loadings, 0, 2), list(columns))
