@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from auctionfit._backend import Backend
+from auctionfit.inference.intervals import intervals
 from timing import best_times
 from workers import spread
 
@@ -35,7 +36,7 @@ def replicate(seed, name, auctions, samples, methods):
 def study(name, auctions, samples, methods):
     found = np.concatenate(spread(replicate, range(2), name, auctions, samples // 2, methods))
     errors, redrawn, pvalues = found[:, :-2], found[:, -2], found[:, -1, 0]
-    covered = np.mean(np.abs(errors[:, 0]) < 1.96 * redrawn.std(axis=0))
+    covered = np.mean(np.abs(errors[:, 0]) < intervals(np.zeros(2), redrawn, 0.95, samples)[:, 3])
     sizes = np.mean(errors**2, axis=(0, 2)) ** 0.5
     print(
         f"{name}, {auctions}: RMSE",

@@ -165,6 +165,28 @@ def smoothing_calls(sample):
     }
 
 
+def package_calls(size):
+    rng, size = np.random.default_rng(size), min(size, 20_001)
+    counts = np.bitwise_count(np.arange(8)) * 1.0
+    offers = counts[:, None] * rng.uniform(0.8, 1.3, (8, size))
+    offers[3:][rng.uniform(size=(5, size)) < 0.2] = np.inf
+    bid, covers = np.where(counts == 2, np.inf, counts), Backend().cheapest_covers(offers)
+    margins, tables = Backend().item_margins(bid, covers), rng.normal(size=(3, 9, 8))
+    logs, scales = rng.normal(-1, 0.3, (40, 8, size // 100 + 1)), np.tile(counts, (40, 1))
+    return {
+        "cheapest_covers": lambda k: [k.cheapest_covers(offers), k.cheapest_covers(offers[:2])],
+        "cheapest_allocations": lambda k: k.cheapest_allocations(
+            np.tile(offers.T[:3000], (3, 1)).reshape(-1, 3, 8)
+        ),
+        "describe_bids": lambda k: [
+            k.describe_bids(logs, 0.6, s * scales, s * scales, scales[:, 1:4] / 9, 0.2, 0.05)
+            for s in (1, -1)
+        ],
+        "item_margins": lambda k: k.item_margins(bid, covers),
+        "sum_margins": lambda k: k.sum_margins(*margins, np.tile([-0.2, 0.1], (3, 1)), tables, 5),
+    }
+
+
 def calls(size):
     """For each kernel, a function that runs it on a backend with seeded input of that size."""
     rng = np.random.default_rng(size)
@@ -189,6 +211,7 @@ def calls(size):
         **sequence_calls(x, weights),
         **ascending_calls(size),
         **copula_calls(size),
+        **package_calls(size),
         "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
         "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
         "symmetric_bids": lambda k: [k.symmetric_bids(pairs[0] * 30, np.sort(x), weights, 0.1)],

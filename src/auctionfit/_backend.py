@@ -45,12 +45,14 @@ class Backend:
                 bernstein,
                 collocation,
                 copula,
+                covers,
                 distances,
                 groups,
                 hazards,
                 inversion,
                 local,
                 lotteries,
+                margins,
                 order,
                 pooling,
                 rao,
@@ -71,12 +73,14 @@ class Backend:
                 bernstein,
                 collocation,
                 copula,
+                covers,
                 distances,
                 groups,
                 hazards,
                 inversion,
                 local,
                 lotteries,
+                margins,
                 order,
                 pooling,
                 rao,
@@ -147,6 +151,12 @@ class Backend:
         self.rival_hazards = copula.rival_hazards
 
         self.neighbour_distances = partial(distances.neighbour_distances, threads=threads)
+
+        self.cheapest_covers = partial(covers.cheapest_covers, threads=threads)
+        self.cheapest_allocations = covers.cheapest_allocations
+        self.describe_bids = partial(covers.describe_bids, threads=threads)
+        self.item_margins = partial(margins.item_margins, threads=threads)
+        self.sum_margins = partial(margins.sum_margins, threads=threads)
 
         self.has_padded_digits = text.has_padded_digits
 

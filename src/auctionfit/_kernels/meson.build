@@ -3,7 +3,7 @@
 sources = meson.project_source_root() / 'src' / '_kernels'
 
 tree = [package_marker, fs.copyfile('__init__.py')]
-foreach header : ['ascending', 'buckets', 'cubic', 'dense', 'rivals', 'spacings', 'vector']
+foreach header : ['ascending', 'buckets', 'bundles', 'cubic', 'dense', 'rivals', 'spacings', 'vector']
   tree += fs.copyfile(sources / header + '.pxd')
 endforeach
 tree += fs.copyfile(sources / 'gamma.pxi')
@@ -30,9 +30,9 @@ dependencies = [
 ]
 
 kernels = [
-  'affiliation', 'barrier', 'bernstein', 'collocation', 'copula', 'distances', 'groups', 'hazards',
-  'inversion', 'local', 'lotteries', 'order', 'pooling', 'rao', 'regression', 'reserves',
-  'sequence', 'smoothing', 'spacings', 'strategies', 'stretch', 'text', 'warped',
+  'affiliation', 'barrier', 'bernstein', 'collocation', 'copula', 'covers', 'distances', 'groups',
+  'hazards', 'inversion', 'local', 'lotteries', 'margins', 'order', 'pooling', 'rao', 'regression',
+  'reserves', 'sequence', 'smoothing', 'spacings', 'strategies', 'stretch', 'text', 'warped',
 ]
 
 # These may fuse a multiplication with an addition, which moves last digits between processors.

@@ -5,6 +5,7 @@ The result does not depend on the number of threads.
 """
 
 from auctionfit.kernels._inversion import pseudo_values
+from auctionfit.kernels._packages import package_costs
 from auctionfit.kernels._rao import identified_maximum
 from auctionfit.kernels._smoothing import (
     bandwidth_rule,
@@ -19,5 +20,6 @@ __all__ = [
     "kernel_cdf",
     "kernel_density",
     "kernel_derivative",
+    "package_costs",
     "pseudo_values",
 ]

@@ -207,9 +207,9 @@ def _solve(
         )
     freedom = float(left.size - np.einsum("mp,mp", seen @ inverse, seen))
     # The derivatives share the moments' noise, which biases least squares if there are many rare
-    # sets. The expected derivatives instrument them.
+    # sets. A step with the expected derivatives takes that out.
     expected, unit = whitened(1)[1], layout.share or layout.spread
-    inverse = np.linalg.pinv(expected.T @ seen + np.diag(prior), 1e-15)[:free]
+    inverse = np.linalg.pinv(expected.T @ expected + np.diag(prior), 1e-15, hermitian=True)[:free]
     point[:free] += inverse @ (expected.T @ left - prior * (point - guess))
     effect = unit * inverse @ expected.T
     return point, Solution(unit * point[:free], effect @ effect.T, float(left @ left), freedom)

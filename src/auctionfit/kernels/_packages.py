@@ -1,0 +1,123 @@
+"""The costs behind one bidder's package bids."""
+
+from typing import Literal, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_floats, as_vector
+from auctionfit._backend import Backend
+from auctionfit._blas import one_blas_thread
+from auctionfit._options import check_flag
+from auctionfit._typing import BackendName, Floats
+from auctionfit.core.chances import BATCHES
+from auctionfit.core.packages import MOST_ITEMS, invert_packages
+from auctionfit.errors import DataError
+
+_LEAST_DRAWS = 200
+
+
+@overload
+def package_costs(
+    bid: ArrayLike,
+    rival_bids: ArrayLike,
+    *,
+    bounds: Literal[False] = ...,
+    procurement: bool = ...,
+    additive: bool = ...,
+    backend: BackendName = ...,
+    threads: int | None = ...,
+) -> Floats: ...
+@overload
+def package_costs(
+    bid: ArrayLike,
+    rival_bids: ArrayLike,
+    *,
+    bounds: Literal[True],
+    procurement: bool = ...,
+    additive: bool = ...,
+    backend: BackendName = ...,
+    threads: int | None = ...,
+) -> pd.DataFrame: ...
+def package_costs(
+    bid: ArrayLike,
+    rival_bids: ArrayLike,
+    *,
+    bounds: bool = False,
+    procurement: bool = True,
+    additive: bool = False,
+    backend: BackendName = "compiled",
+    threads: int | None = None,
+) -> Floats | pd.DataFrame:
+    """The costs at which one bidder's package bids meet her first-order conditions.
+
+    With G her chances of winning exactly each bundle, they solve ∇G (bid - cost) = -G: equation 3
+    of Cantillon and Pesendorfer (2002). A cost is NaN if it has only bounds (their equation 9), as
+    for a bid that is missing or hardly ever wins, or when a package equals the sum of its parts.
+
+    Parameters
+    ----------
+    bid
+        One for each bundle, in bit-mask order: A, B, A+B, C, A+C, ... NaN is no bid, and such a
+        package stands at the sum of its parts.
+    rival_bids
+        Draws by bundles of the rivals' best offers, and of the reserve if there is one. A bundle's
+        offer is replaced by its cheapest cover, and NaN is none.
+    bounds
+        Return a table with each cost's ``lower`` and ``upper`` bound, their ``simulation_error``,
+        and the ``chance`` of winning exactly that bundle.
+    procurement
+        Whether the low bid wins. If not, the costs are values.
+    additive
+        Assume that a package costs the sum of its items.
+    """
+    for name, flag in ("bounds", bounds), ("procurement", procurement), ("additive", additive):
+        check_flag(name, flag)
+    kernels, side = Backend(backend, threads), 1 if procurement else -1
+    own, rivals = as_vector("bid", bid), as_floats("rival_bids", rival_bids)
+    if own.size not in [2**items - 1 for items in range(1, MOST_ITEMS + 1)]:
+        raise DataError(
+            f"bid has {own.size:,} entries. Pass one for each bundle of 1 to {MOST_ITEMS} items: "
+            f"1, 3, 7 and so on up to {2**MOST_ITEMS - 1}."
+        )
+    rivals = rivals[:, None] if rivals.ndim == own.size == 1 else rivals
+    if rivals.ndim != 2 or rivals.shape[1] != own.size or len(rivals) < _LEAST_DRAWS:
+        raise DataError(
+            f"rival_bids has shape {rivals.shape}. Pass at least {_LEAST_DRAWS} draws (rows) of "
+            f"the offers on {own.size} bundles (columns); better, tens of thousands."
+        )
+    own, offers = np.append(0, side * own), np.empty((own.size + 1, len(rivals)))
+    offers[0] = 0.0
+    np.multiply(rivals.T, side, out=offers[1:])
+    for amounts in own, offers:
+        np.copyto(amounts, np.inf, where=~np.isfinite(amounts))
+    if not procurement:  # The seller can keep an item.
+        np.minimum(offers, 0, out=offers)
+    closed, covers = kernels.cheapest_covers(own[:, None])[:, 0], kernels.cheapest_covers(offers)
+    if not np.isfinite(covers[-1]).all():
+        raise DataError(
+            "In some draws the rivals do not cover every item, so she could ask any price. Put the "
+            "reserve among their offers."
+        )
+    # The error is judged from runs of draws, which must be alike. Sorted ones are not.
+    runs = covers[-1, : len(rivals) // BATCHES * BATCHES].reshape(BATCHES, -1)
+    if runs.mean(axis=1).var() * runs.shape[1] > 4 * runs[:, :: runs.shape[1] // 64 + 1].var():
+        covers = covers.take(np.random.default_rng(0).permutation(len(rivals)), axis=1)
+    with one_blas_thread():
+        costs = invert_packages(closed, covers, covers.max(axis=1), additive, kernels)
+        lower, upper, error = costs.bounds()[:, 1:]
+    lower, upper = (lower, upper) if procurement else (-upper, -lower)
+    if not bounds:
+        return np.where(lower == upper, lower, np.nan)
+    names = [
+        "+".join(chr(65 + i) for i in range(MOST_ITEMS) if mask >> i & 1)
+        for mask in range(1, own.size)
+    ]
+    columns = {
+        "lower": lower,
+        "upper": upper,
+        "simulation_error": error,
+        "chance": costs.chance[1:],
+    }
+    return pd.DataFrame(columns, pd.Index(names, name="bundle"))

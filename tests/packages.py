@@ -1,0 +1,75 @@
+"""Package bids with known costs: best responses by code that shares nothing with the inversion."""
+
+import itertools
+import warnings
+
+import numpy as np
+from scipy import optimize, special, stats
+
+import auctionfit as af
+
+BID, COSTS = [1.02, 1.55, 2.42], np.array([0.6873, 1.0163, 1.8366])
+"""Against `two_lognormals`, by quadrature."""
+
+
+def two_lognormals(draws, seed=0):
+    alone = np.random.default_rng(seed).lognormal(0, [0.15, 0.2], (draws, 2)) * [1, 1.5]
+    return np.column_stack([alone, alone.sum(axis=1)])
+
+
+def holds(items):
+    return (np.arange(1, 2**items)[:, None] >> np.arange(items)) & 1
+
+
+def rival_covers(items, power, seed):
+    """One rival for each item, and one more who bids on everything with a discount."""
+    scores = stats.norm.ppf(stats.qmc.Sobol(items + 1, seed=seed).random_base2(power).clip(1e-12))
+    covers = np.exp(0.2 * scores[:, 1:]) @ holds(items).T
+    covers[:, -1] = np.minimum(covers[:, -1], 1.15 * items * np.exp(0.12 * scores[:, 0]))
+    return covers
+
+
+def best_response(costs, covers):
+    """Maximize the profit, with the auctioneer's choice softened less and less."""
+    size, padded = costs.size, np.column_stack([np.zeros(len(covers)), covers])[:, ::-1].T.copy()
+
+    def loss(bid, softness):
+        shares = special.softmax((np.append(0, bid)[:, None] + padded) / -softness, axis=0)
+        margins = np.append(0, bid - costs)
+        profits = margins @ shares
+        slopes = shares.mean(axis=1) * (1 - margins / softness)
+        return -profits.mean(), -(slopes + shares @ profits / (softness * profits.size))[1:]
+
+    pairs = [(a, b) for a, b in itertools.combinations(range(1, size + 1), 2) if not a & b]
+    rules = np.array([np.eye(size + 1)[[a, b, a | b], 1:].T @ [1, 1, -1] for a, b in pairs])
+    bid = costs + 0.2 * np.sqrt(holds(size.bit_length()).sum(axis=1))
+    for softness in 0.02, 0.005:
+        bid = optimize.minimize(
+            loss,
+            bid,
+            softness,
+            "SLSQP",
+            jac=True,
+            constraints=optimize.LinearConstraint(rules, 0),
+            options={"ftol": 1e-11, "maxiter": 300},
+        ).x
+    return bid
+
+
+def draw_costs(items, seed, synergy=0.02):
+    """Each two items together save, or with a negative synergy cost, about that much."""
+    rng, sizes = np.random.default_rng(seed), holds(items).sum(axis=1)
+    saved = synergy * sizes * (sizes - 1) / 2 * rng.uniform(0.5, 1.5, sizes.size)
+    return holds(items) @ rng.uniform(0.75, 0.9, items) - saved
+
+
+def draw(tranches, seed=0, **options):
+    options = {"procurement": True, "simulations": 0} | options
+    return af.simulate.combinatorial(tranches=tranches, seed=seed, **options)
+
+
+def fit_packages(table, roles=None, **options):
+    options = {"procurement": True, "covariates": "distance", "simulations": 1024} | options
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", af.AuctionFitWarning)
+        return af.Combinatorial(**options).fit(table, **(roles or {}))
