@@ -36,6 +36,7 @@ bench: install $(VENV)/.extra-bench
 	$(VENV)/bin/python benchmarks/affiliated_accuracy.py
 	$(VENV)/bin/python benchmarks/affiliated_speed.py
 	$(VENV)/bin/python benchmarks/externalities.py
+	$(VENV)/bin/python benchmarks/combinatorial.py
 
 clean:
 	rm -rf $(VENV) build demo

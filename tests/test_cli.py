@@ -268,3 +268,14 @@ def test_externalities_are_checked_and_fitted(run, tmp_path):
     assert (status, "Without externalities it would be 0.4" in out) == (0, True)
     found = af.load(tmp_path / "fit" / "result.auctionfit").externality
     assert_allclose(found, [[0.2, 0], [0, 0.3]], atol=0.05)
+
+
+def test_package_bids_are_checked_and_fitted(run, tmp_path):
+    made = "--tranches=20", "--items=2", "--procurement", "--seed=1", "--out=a.csv"
+    assert run("simulate", "combinatorial", *made)[0] == 0
+    assert "combinatorial: yes" in run("check", "a.csv", "--procurement")[1]
+    status, _, error = run("combinatorial", "a.csv")
+    assert (status, "procurement=False is right" in error) == (2, True)
+    assert run("combinatorial", "a.csv", "--procurement", "--simulations=1024", "--out=fit")[0] == 0
+    rows = af.read_bids(tmp_path / "fit" / "values.csv")
+    assert rows["value"].notna().equals(rows["lower"] == rows["upper"])

@@ -15,6 +15,8 @@ from auctionfit.errors import (
 )
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
+from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models.combinatorial.result import CombinatorialResult
 from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
 from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.externalities.result import ExternalitiesResult
@@ -31,6 +33,8 @@ __all__ = [
     "AffiliatedValuesResult",
     "AuctionFitError",
     "AuctionFitWarning",
+    "Combinatorial",
+    "CombinatorialResult",
     "ConvergenceError",
     "DataError",
     "Externalities",

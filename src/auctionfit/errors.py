@@ -65,5 +65,9 @@ class RepeatedRowsWarning(AuctionFitWarning):
     """Rows are alike in every column, and nothing tells ties from duplicates."""
 
 
+class SimulationWarning(AuctionFitWarning):
+    """Simulated chances of winning are too rough, or their system too ill-conditioned."""
+
+
 class SmallSampleWarning(AuctionFitWarning):
     """There are so few bids that markups are rough."""

@@ -11,18 +11,16 @@ from typing import Annotated
 import typer
 
 from auctionfit import FirstPrice, __version__, datasets
-from auctionfit.cli import affiliated, externalities, sequences, simulate
-from auctionfit.cli.check import check_file
+from auctionfit.cli import affiliated, combinatorial, externalities, sequences, simulate
+from auctionfit.cli.check import Hints, check_file
 from auctionfit.cli.options import (
     Additive,
     Compute,
     Covariates,
-    Instruments,
     Out,
     Procurement,
     Resample,
     Source,
-    Stage,
     flatten,
     number_or_word,
 )
@@ -81,13 +79,12 @@ def demo(
 def check(
     *,
     source: Source,
-    stage: Stage = None,
-    instruments: Instruments = None,
+    hints: Hints,
     covariates: Covariates = None,
     procurement: Procurement = False,
 ) -> None:
     """Show how a file is read, its bidder counts and problems, and the models it can support."""
-    check_file(source, stage, instruments, {"covariates": covariates, "procurement": procurement})
+    check_file(source, hints, {"covariates": covariates, "procurement": procurement})
 
 
 @app.command()
@@ -139,6 +136,7 @@ _COMMANDS: list[Callable[..., None]] = [
     *sequences.COMMANDS,
     affiliated.affiliated_values,
     externalities.externalities,
+    combinatorial.combinatorial,
 ]
 for _command in _COMMANDS:
     app.command()(flatten(_command))

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Iterable
+from dataclasses import astuple, dataclass
 from functools import partial
 from typing import Any
 
@@ -9,13 +10,15 @@ import numpy as np
 import pandas as pd
 import typer
 
-from auctionfit.cli.options import Source
+from auctionfit.cli.combinatorial import package_roles
+from auctionfit.cli.options import Bundle, Estimate, Instruments, Source, Stage
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, find_column, get_column, listing, read_numbers
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import AuctionFitError, DataError
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.base import Result
+from auctionfit.models.combinatorial.model import Combinatorial
 from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.sequential_english.model import SequentialEnglish
@@ -92,15 +95,25 @@ def _bidder_counts(bids: Bids) -> pd.DataFrame:
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """The options that only some models take."""
+
+    stage: Stage = None
+    instruments: Instruments = None
+    bundle: Bundle = None
+    estimate: Estimate = None
+
+
 def _candidates(
     source: Source,
     table: pd.DataFrame,
     log: ReadLog,
-    stage: str | None,
-    instruments: str | None,
+    hints: Hints,
     options: dict[str, Any],
 ) -> dict[str, _Candidate]:
     """For each command that the columns suggest: how to read its rows, and how to fit them."""
+    stage, instruments, bundle, estimate = astuple(hints)
     single = FirstPrice(**options)
     found: dict[str, _Candidate] = {}
     if stage is not None or find_column(table, "stage") is not None:
@@ -123,6 +136,12 @@ def _candidates(
             rows,
             lambda b: entry._fit(b, **source.bidder_roles(table), sold=None),
         )
+    if bundle is not None or find_column(table, "bundle") is not None:
+        packages, roles = (
+            Combinatorial(simulations=512, **options),
+            package_roles(source, table, bundle, estimate),
+        )
+        found["combinatorial"] = rows, lambda b: packages._fit(b, roles)
     found["first-price"] = rows, lambda b: single._fit(b, **source.roles(table))
     if (
         "type" not in (source.ignore or [])
@@ -133,9 +152,7 @@ def _candidates(
     return found
 
 
-def check_file(
-    source: Source, stage: str | None, instruments: str | None, options: dict[str, Any]
-) -> None:
+def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
     """Print the findings, then raise a `DataError` if no model can run on the file as it is.
 
     A file with stages is checked as pairs. `options` are those that every model takes.
@@ -150,9 +167,7 @@ def check_file(
         cleaned = table  # The fit's own message on the missing column says more.
     verdicts, usable, fitted = [], False, False
     bids: Bids | None = None
-    for command, (read, fit) in _candidates(
-        source, cleaned, log, stage, instruments, options
-    ).items():
+    for command, (read, fit) in _candidates(source, cleaned, log, hints, options).items():
         try:
             rows = read()
             bids = bids if fitted else rows

@@ -47,7 +47,9 @@ def _write(table: pd.DataFrame, result: Result[Any], out: Path) -> None:
     """All the files, or none if anything stops that."""
     values, reasons = result.values.to_numpy(), np.full(len(table), "", dtype=object)
     reasons[np.isnan(values)] = result.dropped["reason"].to_numpy()
-    rows = with_column(with_column(table, "value", values), "dropped_because", reasons)
+    rows, more = table, {str(n): own.to_numpy() for n, own in result._beside_values().items()}
+    for name, entries in {"value": values, **more, "dropped_because": reasons}.items():
+        rows = with_column(rows, name, entries)
     with ExitStack() as stack:
         csv, report, saved = (stack.enter_context(replacing(out / name)) for name in FILES)
         safe_for_spreadsheets(rows).to_csv(csv, index=False)

@@ -230,3 +230,27 @@ def externalities(
         winners_only=winners_only,
     )
     _write(table, out)
+
+
+@app.command()
+def combinatorial(
+    tranches: Annotated[int, typer.Option(help="The number of tranches.")] = 118,
+    items: Annotated[list[int] | None, takes("N", "1 to 3 by default. Repeat it to mix.")] = None,
+    n_bidders: Annotated[
+        list[int] | None, takes("N", "2 to 5 by default. Repeat it to mix.")
+    ] = None,
+    reserve_ratio: Annotated[float | None, takes("RATIO", "A reserve over its estimate.")] = None,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    out: File = None,
+) -> None:
+    """Package bids with a covariate called distance, for the combinatorial command."""
+    counts: dict[str, Any] = {"items": items, "n_bidders": n_bidders}
+    table = simulate.combinatorial(
+        tranches=tranches,
+        reserve_ratio=reserve_ratio,
+        seed=seed,
+        procurement=procurement,
+        **{name: given for name, given in counts.items() if given},
+    )
+    _write(table, out)

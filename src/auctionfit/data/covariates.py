@@ -89,15 +89,22 @@ def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
         )
 
 
+def _is_factor(name: str, text: str) -> bool:
+    return re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
+
+
+def _years(dates: pd.Series) -> pd.Series:
+    since_1970 = pd.to_datetime(dates, utc=True) - pd.Timestamp(0, tz="UTC")
+    return 1970 + since_1970 / pd.Timedelta(days=365.2425)
+
+
 def _auction_column(bids: Bids, name: str, text: str, option: str) -> Any:
     """One entry per auction. Those of dropped auctions are arbitrary."""
     column = get_column(bids.table, name, f"{option}=")
     remedy = f"{option.title()} describe auctions; for a trait of bidders, use type=."
-    is_factor = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
-    labels = None
+    is_factor, labels = _is_factor(name, text), None
     if column.dtype.kind == "M" and not is_factor and f"{name}." not in text:
-        since_1970 = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
-        entries = as_numbers(1970 + since_1970 / pd.Timedelta(days=365.2425))
+        entries = as_numbers(_years(column))
     elif column.dtype.kind in "iuf" and not is_factor:
         entries = as_numbers(column)
     else:
@@ -139,6 +146,26 @@ def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, lis
     # For a few terms, a copy frees the intercept's large share of the memory.
     terms = matrix[:, 1:].copy() if matrix.shape[1] <= 4 else matrix[:, 1:]
     return terms, list(result.model_spec.column_names)[1:]
+
+
+def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
+    """Evaluate a formula on some rows, of the working order. A term that is not finite is NaN."""
+    formula, positions = parse_formula(text), bids.order.positions(rows)
+    frame = pd.DataFrame(index=pd.RangeIndex(rows.size))
+    for name in _columns_in(text, formula, bids.table):
+        column = get_column(bids.table, name, "covariates=").take(positions)
+        if column.dtype.kind == "M" and not _is_factor(name, text) and f"{name}." not in text:
+            column = _years(column)
+        elif column.dtype.kind == "O" and column.dtype != "category" and not _is_factor(name, text):
+            _refuse_numbers_as_text(column, pd.Index(column.dropna().unique()))
+        frame[name] = column.array
+    whole = frame.notna().all(axis=1).to_numpy()
+    if not whole.any():
+        raise DataError(f"No row has all of the covariates {text!r}. Fill them in, or use fewer.")
+    found, names = _evaluate(text, formula, frame[whole].reset_index(drop=True))
+    matrix = np.full((rows.size, len(names)), np.nan)
+    matrix[whole] = np.where(np.abs(found) < HUGE**3, found, np.nan)
+    return matrix, names
 
 
 def auction_design(bids: Bids, text: str, option: str = "covariates") -> Design:

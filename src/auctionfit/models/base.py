@@ -227,6 +227,10 @@ class Result(ABC, Generic[ModelType]):
         """The standard errors of `params`, after `bootstrap`."""
         return self.interval("params")["std_error"]
 
+    def _beside_values(self) -> pd.DataFrame:
+        """Further columns for the command's table of values."""
+        return pd.DataFrame()
+
     def _with_draws(
         self, draws: int | None, seed: int | None, cluster: Clusters, executor: Executor | None
     ) -> tuple[Self, Draws]:

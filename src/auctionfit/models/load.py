@@ -6,6 +6,8 @@ from typing import Any
 
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
+from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models.combinatorial.result import CombinatorialResult
 from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.first_price.model import FirstPrice
@@ -17,6 +19,7 @@ from auctionfit.models.sequential_first_price.result import SequentialFirstPrice
 
 _MODELS: list[tuple[Any, Any]] = [
     (AffiliatedValues, AffiliatedValuesResult),
+    (Combinatorial, CombinatorialResult),
     (Externalities, ExternalitiesResult),
     (FirstPrice, FirstPriceResult),
     (SequentialEnglish, SequentialEnglishResult),

@@ -1,0 +1,125 @@
+"""Package bids: both stages' accuracy, and speed against the paper's frequency count."""
+
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import auctionfit as af
+from auctionfit.data.bids import Bids
+from auctionfit.kernels import package_costs
+from auctionfit.models.combinatorial.blocks import sort_into_blocks
+from auctionfit.models.combinatorial.estimator import stage_one
+from auctionfit.models.combinatorial.table import Roles, read_listing
+from timing import best_times
+from workers import spread
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from packages import BID, COSTS, best_response, draw, draw_costs, rival_covers, two_lognormals
+
+TRUTH = {"shift": 0.6, "distance": 0.2, "package": -0.08, "deviation": 0.3, "correlation": 0.4}
+TRUTH |= {"package_loading": 1.0, "package_deviation": 0.08}
+
+
+def frequency_count(covers, step):
+    """The paper's section 4.3: counts, and their one-sided differences."""
+    rest = np.vstack([covers.T[::-1], np.zeros(len(covers))])
+    totals = np.append(0, BID)[:, None] + rest
+
+    def chances(bundle=0):
+        own = totals.copy()
+        own[bundle] -= step * (bundle > 0)
+        return np.bincount(own.argmin(axis=0), minlength=4)[1:] / len(covers)
+
+    wins = chances()
+    return BID + np.linalg.solve([(wins - chances(t)) / step for t in (1, 2, 3)], wins)
+
+
+def errors(method, draws, samples):
+    return np.array([method(two_lognormals(draws, seed)) / COSTS - 1 for seed in range(samples)])
+
+
+def count():
+    """The count gets the best of several steps, and as many draws as it needs for our error."""
+    ours, steps = partial(package_costs, BID), [0.003, 0.006, 0.012]
+    sizes, theirs = np.array([30_000, 300_000, 3_000_000]), []
+    for size, samples in zip(sizes, (60, 30, 12), strict=True):
+        methods = [partial(frequency_count, step=s * (3e5 / size) ** (1 / 3)) for s in steps]
+        theirs.append(min(np.mean(errors(m, size, samples) ** 2) ** 0.5 for m in methods))
+    line = np.polyfit(np.log(theirs), np.log(sizes), 1)
+    print("The count's errors at", sizes, "draws:", np.round(theirs, 4))
+    for draws in 20_000, 200_000:
+        found = errors(ours, draws, 100)
+        error = np.mean(found**2) ** 0.5
+        needed = int(np.exp(np.polyval(line, np.log(error))))
+        calls = (
+            partial(ours, two_lognormals(draws)),
+            partial(frequency_count, two_lognormals(needed), 0.003),
+        )
+        own, other = best_times(*calls, turns=2)
+        print(
+            f"{draws:,} draws: error {error:.2%}, all within 0.5% in "
+            f"{np.mean(np.abs(found).max(axis=1) < 0.005):.0%} of samples, {1e3 * own:.1f} ms. The "
+            f"count needs {needed:,} draws and {other / own:.0f} times as long"
+        )
+
+
+def recover(seed, items):
+    costs = draw_costs(items, seed, synergy=0.01)
+    bid = best_response(costs, rival_covers(items, 18, seed))
+    found = package_costs(bid, rival_covers(items, 18, 99 - seed), bounds=True, threads=1)
+    return (found["lower"] / costs - 1).abs()[
+        (found["chance"] > 0.01) & (found["lower"] == found["upper"])
+    ]
+
+
+def responses():
+    for items in 2, 3, 4:
+        found = pd.concat(spread(recover, range(8), items))
+        print(
+            f"{items} items: {len(found)} costs, error {found.median():.2%}, most {found.max():.2%}"
+        )
+
+
+def density(seed, tranches):
+    model = af.Combinatorial(procurement=True, covariates="distance", threads=1)
+    bids = Bids(draw(tranches, seed, reserve_ratio=1.25), None, None, model._kernels)
+    blocks = sort_into_blocks(model, bids, read_listing(model, bids, Roles(*[None] * 5)))
+    found, params = stage_one(model, blocks.blocks, blocks.terms)
+    return (params - pd.Series(TRUTH))[list(TRUTH)], pd.Series(found.errors, params.index)[
+        list(TRUTH)
+    ]
+
+
+def densities():
+    for tranches, samples in (118, 60), (1180, 20):
+        misses, stated = np.moveaxis(spread(density, range(samples), tranches), 1, 0)
+        rows = (
+            misses.mean(axis=0),
+            misses.std(axis=0),
+            np.mean(np.abs(misses) < 1.96 * stated, axis=0),
+        )
+        print(
+            tranches,
+            "tranches\n",
+            pd.DataFrame(rows, ["bias", "sd", "covered"], list(TRUTH)).round(3).to_string(),
+        )
+
+
+def fits():
+    for options in {"tranches": 118}, {"tranches": 12, "items": 8, "n_bidders": 3}:
+        table, start = draw(**options), time.perf_counter()
+        fit = af.Combinatorial(procurement=True, covariates="distance").fit(table)
+        print(
+            options,
+            f"{time.perf_counter() - start:.1f} s, {fit.values.notna().mean():.0%} identified",
+        )
+
+
+if __name__ == "__main__":
+    for part in (count, responses, densities, fits):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

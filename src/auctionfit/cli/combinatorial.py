@@ -1,0 +1,72 @@
+"""The command for package bids."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from auctionfit import Combinatorial
+from auctionfit.cli.options import (
+    Bundle,
+    Compute,
+    Covariates,
+    Estimate,
+    Out,
+    Procurement,
+    Resample,
+    Source,
+    takes,
+)
+from auctionfit.cli.outputs import check_out, deliver
+from auctionfit.data.columns import Column
+from auctionfit.errors import SpecificationError
+from auctionfit.models.combinatorial.table import Roles
+
+
+def package_roles(source: Source, table: pd.DataFrame, bundle: Column, estimate: Column) -> Roles:
+    """The columns, from the options that all commands share and from this one's own."""
+    roles = source.roles(table)
+    if source.kind or isinstance(roles["n_bidders"], dict):
+        raise SpecificationError("This model has no bidder types. Put them in --covariates.")
+    return Roles(roles["bidder"], bundle, estimate, roles["reserve"], roles["n_bidders"])
+
+
+def combinatorial(
+    *,
+    source: Source,
+    bundle: Bundle = None,
+    estimate: Estimate = None,
+    no_estimate: Annotated[
+        bool, typer.Option("--no-estimate", help="All items are alike.")
+    ] = False,
+    covariates: Covariates = None,
+    procurement: Procurement = False,
+    additive_values: Annotated[
+        bool, typer.Option("--additive-values", help="A package is worth the sum of its items.")
+    ] = False,
+    covariance: Annotated[str, typer.Option(metavar="NAME", help='Or "paper".')] = "factor",
+    shift: Annotated[float | None, takes("RATIO", "The least bid over its estimate.")] = None,
+    reserve_ratio: Annotated[float | None, takes("RATIO", "A reserve over its estimate.")] = None,
+    simulations: Annotated[int | None, takes("N", "Draws of the rivals for each tranche.")] = None,
+    resample: Resample,
+    out: Out = None,
+    compute: Compute,
+) -> None:
+    """Estimate the values and synergies behind package bids, or bounds on them."""
+    words: dict[str, Any] = {"covariance": covariance}
+    model = Combinatorial(
+        covariates=covariates,
+        procurement=procurement,
+        additive=additive_values,
+        shift=shift,
+        reserve_ratio=reserve_ratio,
+        simulations=simulations,
+        **words,
+        **compute.keywords(),
+    )
+    check_out(out, source.file)
+    table, log = source.read()
+    roles = package_roles(source, table, bundle, False if no_estimate else estimate)
+    result = resample.apply(model._fit(source.bids(table, log, model), roles))
+    deliver(table, replace(result, _source=source.options().call(source.file)), out)

@@ -1,0 +1,1 @@
+"""First-price auctions with package bids (Cantillon and Pesendorfer 2002)."""

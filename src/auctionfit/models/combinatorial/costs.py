@@ -1,0 +1,108 @@
+"""Stage two: draw each bidder's rivals from the density, and invert her first-order conditions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from auctionfit._typing import Floats, Mask
+from auctionfit.core.packages import invert_packages, membership
+from auctionfit.inference.runner import run_tasks
+from auctionfit.models.combinatorial.density import Density
+from auctionfit.models.combinatorial.sample import Block, closed
+
+if TYPE_CHECKING:
+    from auctionfit.models.combinatorial.model import Combinatorial
+
+_MOST_EVEN = 2**23
+"""The most quasi-random numbers that are kept at hand. Further bidders get random ones."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Bidders by bundles, in turned amounts; some with a first axis of lower, upper and error."""
+
+    cost: Floats
+    synergy: Floats
+    """The sum of the items' costs, less the bundle's."""
+    chance: Floats
+    relevant: Mask
+    condition: Floats
+    """By bidder alone."""
+
+    @classmethod
+    def joined(cls, parts: list["Bounds"]) -> "Bounds":
+        """The bidders of several, one after another."""
+        columns = ([getattr(part, own.name) for part in parts] for own in fields(cls))
+        return cls(*(np.concatenate(own, axis=int(own[0].ndim == 3)) for own in columns))
+
+
+@lru_cache(maxsize=3)
+def _even_shocks(bidders: int, bundles: int, draws: int, seed: int) -> Floats:
+    """Sobol's points, whose best dimensions go to the stand-alone bids."""
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(bidders * bundles, seed=seed).random_base2((draws - 1).bit_length())
+    order = np.argsort(np.bitwise_count(np.arange(bundles)), kind="stable")
+    shocks = ndtri(points[:draws].T.clip(1e-12, 1 - 1e-12)).reshape(bundles, bidders, draws)
+    return np.ascontiguousarray(shocks[np.argsort(np.roll(order, -1))].swapaxes(0, 1))
+
+
+def _shocks(bidders: int, bundles: int, draws: int, seed: int) -> Iterator[Floats]:
+    even = min(16, _MOST_EVEN // (bundles * draws))
+    yield from _even_shocks(even, bundles, draws, seed)[:bidders] if even else ()
+    for number in range(even, bidders):
+        yield np.random.default_rng([seed, 2, number]).standard_normal((bundles, draws))
+
+
+def _invert_tranche(
+    model: "Combinatorial",
+    density: Density,
+    block: Block,
+    draws: int,
+    backend: Backend,
+    number: int,
+) -> Bounds:
+    own, holds = block.take(np.array([number])), membership(block.items)
+    loadings, means, (bidders, bundles) = (
+        density.loadings(own)[0],
+        density.means(own),
+        own.bids.shape,
+    )
+    # The best and second-best offers give every bidder's best rival, in the memory of two.
+    best = np.repeat(own.caps[0][:, None], draws, axis=1)
+    second, leader = best.copy(), np.full(best.shape, -1, dtype=np.int16)
+    for who, shocks in enumerate(_shocks(bidders, bundles, draws, model.seed)):
+        logs = loadings @ shocks
+        logs += means[who][:, None]
+        offers = density.offers(own.scales[0], logs)
+        np.putmask(leader, offers < best, who)
+        np.minimum(second, np.maximum(best, offers), out=second)
+        np.minimum(best, offers, out=best)
+    contrasts = -np.eye(bundles)
+    contrasts[:, own.singles] += holds
+    found = []
+    for who, bid in enumerate(closed(own.bids, backend)):
+        covers = backend.cheapest_covers(np.where(leader == who, second, best))
+        costs = invert_packages(bid, covers, own.caps[0], model.additive, backend)
+        cost, synergy = costs.bounds()[:, None], costs.bounds(contrasts)[:, None]
+        rest = costs.chance[None], costs.relevant[None], np.array([costs.condition])
+        found.append(Bounds(cost, synergy, *rest))
+    return Bounds.joined(found)
+
+
+def invert_block(model: "Combinatorial", density: Density, block: Block) -> Bounds:
+    """Each bidder's costs. The model's threads share the tranches."""
+    draws = model.simulations or 8192 << min(block.items // 2 - 1, 2) * (block.items > 3)
+    task = partial(_invert_tranche, model, density, block, draws, Backend(model.backend, 1))
+    # Small tranches spend their time in Python, where threads only get in each other's way.
+    threads = model._kernels.threads if draws << block.items >= 2**16 else 1
+    progress = None if model.threads != 1 else False
+    label, count = f"Tranches of {block.items}", len(block.estimate)
+    return Bounds.joined(
+        run_tasks(task, count, executor=None, threads=threads, progress=progress, label=label)
+    )

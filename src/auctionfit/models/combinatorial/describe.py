@@ -1,0 +1,112 @@
+"""A result of package bids in words and tables."""
+
+from operator import methodcaller
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from auctionfit.data.columns import counted, listing
+from auctionfit.output.cells import main_terms, pointwise, spaced
+
+if TYPE_CHECKING:
+    from auctionfit.models.combinatorial.result import CombinatorialResult
+
+
+def word(result: "CombinatorialResult") -> str:
+    """What a value is called."""
+    return "cost" if result.model.procurement else "value"
+
+
+def facts(result: "CombinatorialResult") -> dict[str, str]:
+    """The opening lines of the summary."""
+    model, blocks, bundles = result.model, result._blocks, result._bundles
+    placed = sum(np.isfinite(block.bids[:, 1:]).sum() for block in blocks)
+    alone = sum(np.isfinite(block.bids[:, block.singles]).sum() for block in blocks)
+    sizes = np.unique(np.concatenate([np.diff(block.starts) for block in blocks]))
+    items = listing((block.items for block in blocks), 8)
+    reserves = np.concatenate([block.reserve.ravel() for block in blocks])
+    lines = {
+        "Format": "procurement, cheapest allocation wins"
+        if model.procurement
+        else "sale, dearest allocation wins",
+        "Data": f"{alone:,} stand-alone and {placed - alone:,} package bids in "
+        f"{counted(len(result._totals), 'tranche')} of {items} items",
+        "Bidders": f"{listing(sizes, 20)} per tranche",
+        "Reserve": "the auctioneer's own bid"
+        if (np.isfinite(reserves) & (reserves != 0)).any()
+        else "none",
+    }
+    if model.covariates is not None:
+        lines["Covariates"] = model.covariates
+    lines["Estimator"] = (
+        f"shifted lognormal bids, {model.covariance} covariance, {model.backend} backend"
+    )
+    statistic, freedom, pvalue = result.diagnostics["overidentification"].iloc[0]
+    if freedom > 0:
+        lines["Test of the density"] = (
+            f"J = {statistic:,.1f} on {freedom:.0f} degrees of freedom, p = {pvalue:.2g}"
+        )
+    lines[f"{word(result).title()}s"] = (
+        f"{result.values.count():,} of {len(result.values):,} rows identified"
+        + ", taken as additive" * model.additive
+        + "; see bounds for the rest"
+    )
+    read = bundles[bundles["relevant"]]
+    if len(read):
+        lines["Simulation error"] = (
+            f"{(read['simulation_error'] / read['bid']).median():.2%} of the bid at the median; "
+            f"condition numbers up to {bundles['condition'].max():,.0f}"
+        )
+    return lines
+
+
+def tables(result: "CombinatorialResult") -> dict[str, pd.DataFrame]:
+    """The tables of the summary."""
+    density = (
+        spaced(result.diagnostics["density"])
+        .rename(columns={"std error": "std. error"})
+        .iloc[:, :2]
+    )
+    shown, hidden = main_terms(density if result._draws is None else result._param_intervals())
+    medians = spaced(result.medians()).rename(index=lambda name: name.replace("_", " "))
+    if result._draws is not None:
+        errors = result._intervals("medians", methodcaller("medians"))["std_error"]
+        medians.insert(3, "std. error", errors.xs("where_identified", level=1).to_numpy())
+    kinds = np.where(result._bundles["size"] > 1, "packages", "stand-alone")
+    return {
+        "Medians, as shares": medians.dropna(how="all"),
+        "Bundles": pd.crosstab(result._bundles["status"], kinds).rename_axis(columns=None),
+        "Log of bid over estimate, less the shift"
+        + f" ({hidden} more in params)" * bool(hidden): shown,
+    }
+
+
+def details(result: "CombinatorialResult") -> dict[str, pd.DataFrame]:
+    """The longer tables of the report."""
+    medians = pointwise(result._intervals("medians", methodcaller("medians")))
+    totals = result.allocation().dropna().sum()
+    return {
+        "All coefficients": spaced(result.diagnostics["density"]),
+        "Medians": medians.set_axis(
+            pd.Index([": ".join(x).replace("_", " ") for x in medians.index])
+        ),
+        "Totals over the tranches": spaced(totals.to_frame("total").T).T,
+        "Failed bootstrap draws": result.diagnostics.get("failed_draws", pd.DataFrame()),
+    }
+
+
+def assumptions(result: "CombinatorialResult") -> list[str]:
+    """What the estimates rest on."""
+    values = f"{word(result)}s"
+    lines = [
+        f"Bidders are risk neutral, and their {values} are private and independent across bidders "
+        "given the covariates. They know the potential bidders, their covariates and the reserves.",
+        "Each bids her best response to rivals whose bids have the fitted density. The first-order "
+        "conditions are necessary for that, and are not checked to be sufficient.",
+        "The auctioneer takes the best allocation of the bids and the reserves. A bidder is bound "
+        "by the sum of her bids on the parts of a package.",
+        "A bundle that a bidder left out would not have paid on its own. She did not leave it out "
+        "only for fear of winning it together with others.",
+    ]
+    return lines + [f"A package's {word(result)} is the sum of its items'."] * result.model.additive

@@ -1,0 +1,171 @@
+"""The two stages of a fit, and its summaries in natural signs."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._blas import one_blas_thread
+from auctionfit._typing import Floats, Ints
+from auctionfit.core.packages import BINDING, membership
+from auctionfit.models.combinatorial.allocation import compare_allocations
+from auctionfit.models.combinatorial.costs import invert_block
+from auctionfit.models.combinatorial.density import Density
+from auctionfit.models.combinatorial.estimates import SHARES, CombinatorialEstimates
+from auctionfit.models.combinatorial.moments import StageOne, estimate_density
+from auctionfit.models.combinatorial.sample import Block, closed
+
+if TYPE_CHECKING:
+    from auctionfit.models.combinatorial.model import Combinatorial
+
+
+class Outcomes(NamedTuple):
+    """Tables in natural signs, with the bidders and tranches numbered through the blocks."""
+
+    bundles: pd.DataFrame
+    """A row for each bidder and each of her tranche's bundles."""
+    tranches: Floats
+    """Tranches by the `MEASURES` by lower and upper bounds."""
+
+
+def _natural(bounds: Floats, sign: int) -> Floats:
+    """Turned lower and upper bounds along the first axis, in their natural sign."""
+    return bounds if sign < 0 else 0.0 - bounds[::-1]
+
+
+def _block_outcomes(model: "Combinatorial", density: Density, block: Block) -> Outcomes:
+    found, side, backend = invert_block(model, density, block), -model._sign, model._kernels
+    if block.items == 1:  # No bid on a lone item would lose money if it won.
+        np.minimum(found.cost[1], np.maximum(block.bids, found.cost[0]), out=found.cost[1])
+    # Nothing costs, or is worth, less than nothing, unless the first-order conditions say so.
+    lower, upper = _natural(found.cost[:2], model._sign)
+    lower = np.where((lower == -np.inf) & (upper > 0), 0.0, lower)
+    won, tranches = compare_allocations(
+        block, _natural(np.array([lower, upper]), model._sign), backend
+    )
+    tranches[:, [0, 1, 2, 4]] = _natural(tranches[:, [0, 1, 2, 4]].T, model._sign).T
+    bids, holds, masks = (
+        closed(block.bids, backend),
+        membership(block.items),
+        np.arange(1 << block.items),
+    )
+    bids[np.isinf(bids)] = np.nan
+    apart = np.where(holds > 0, bids[:, None, block.singles], 0.0).sum(axis=2)
+    discount = np.where(np.abs(apart - bids) <= BINDING * np.abs(bids), 0.0, apart - bids)
+    columns = {
+        "tranche": block.tranche[:, None],
+        "member": np.arange(len(bids))[:, None],
+        "mask": masks,
+        "size": holds.sum(axis=1).astype(np.int64),
+        "estimate": side * block.scales,
+        "bid": side * bids,
+        "lower": lower,
+        "upper": upper,
+        "simulation_error": found.cost[2],
+        "chance": found.chance,
+        "relevant": found.relevant,
+        "won": masks == won[:, None],
+        "condition": found.condition[:, None],
+        "discount": discount,
+        **dict(
+            zip(["synergy_lower", "synergy_upper", "synergy_error"], found.synergy, strict=True)
+        ),
+    }
+    table = {name: np.broadcast_to(own, bids.shape)[:, 1:].ravel() for name, own in columns.items()}
+    return Outcomes(pd.DataFrame(table), tranches)
+
+
+@one_blas_thread()
+def outcomes(model: "Combinatorial", density: Density, blocks: list[Block]) -> Outcomes:
+    """Stage two."""
+    parts, tranches, members = [_block_outcomes(model, density, own) for own in blocks], 0, 0
+    for block, (table, _) in zip(blocks, parts, strict=True):
+        table[["tranche", "member"]] += [tranches, members]
+        tranches, members = tranches + len(block.estimate), members + len(block.bids)
+    bundles = pd.concat([part.bundles for part in parts], ignore_index=True)
+    return Outcomes(bundles, np.concatenate([part.tranches for part in parts]))
+
+
+def markup_bounds(bundles: pd.DataFrame, sign: int) -> Floats:
+    """Rows of lower and upper bounds on the profit from winning, as a share of the bid."""
+    values, bids = bundles[["lower", "upper"]].to_numpy().T[::sign], bundles["bid"].to_numpy()
+    return np.asarray(sign * (values - bids) / bids)
+
+
+def _quantiles(amounts: Floats, weights: Floats, shares: Floats) -> Floats:
+    if not weights.any():
+        return np.full(shares.size, np.nan)
+    order = np.argsort(amounts)
+    return np.asarray(amounts[order][weights[order].cumsum().searchsorted(shares * weights.sum())])
+
+
+def _median(bounds: Floats, weights: Floats) -> list[float]:
+    weights, half = weights * ~np.isnan(bounds).any(axis=0), np.array([0.5])
+    known = weights * (bounds[0] == bounds[1])
+    cases = (bounds[0], weights), (bounds[1], weights), (bounds[0], known)
+    share = known.sum() / weights.sum() if weights.any() else np.nan
+    return [*(_quantiles(own, counts, half)[0] for own, counts in cases), share]
+
+
+def summarize(
+    model: "Combinatorial", params: pd.Series, found: Outcomes, counts: Ints, most: int
+) -> CombinatorialEstimates:
+    """`counts` says how often each tranche counts, and `most` is the largest number of items."""
+    table, sign = found.bundles, model._sign
+    weights, size = 1.0 * counts[table["tranche"]], table["size"].to_numpy()
+    discount, markups = table["discount"].to_numpy(), markup_bounds(table, sign)
+    offered, apart = weights * (discount > 0), table["bid"].to_numpy() - sign * discount
+    synergy, payment = (
+        table[["synergy_lower", "synergy_upper"]].to_numpy().T,
+        found.tranches[:, 0].T,
+    )
+    rows = [_median(markups, weights * (size == 1)), _median(markups, offered)]
+    rows += [
+        _median(own / apart, offered)
+        for own in (np.tile(discount, (2, 1)), synergy, discount - synergy[::-1])
+    ]
+    payment = np.where(payment > 0, payment, np.nan)
+    rows += [
+        _median(own / payment, counts.astype(np.float64))
+        for own in (found.tranches[:, 3].T, found.tranches[:, 4].T - payment)
+    ]
+    ratios = table[["lower", "upper"]].to_numpy().T / table["estimate"].to_numpy()
+    quantiles = [
+        [_quantiles(x, weights * (size == n + 1), SHARES) for x in ratios] for n in range(most)
+    ]
+    return CombinatorialEstimates(
+        model=model, params=params, _medians=np.array(rows), _quantiles=np.array(quantiles)
+    )
+
+
+@one_blas_thread()
+def stage_one(
+    model: "Combinatorial", blocks: list[Block], terms: list[str]
+) -> tuple[StageOne, pd.Series]:
+    """The density of bids, and its parameters with their names."""
+    found = estimate_density(model, blocks, terms)
+    return found, pd.Series(found.params, name="estimate").rename_axis("term")
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Refits a sample in which each tranche occurs a given number of times."""
+
+    model: "Combinatorial"
+    blocks: list[Block]
+    terms: list[str]
+    names: pd.Index
+
+    def __call__(self, counts: Ints) -> CombinatorialEstimates:
+        parts = np.split(counts, np.cumsum([len(own.estimate) for own in self.blocks])[:-1])
+        pairs = [(block, own) for block, own in zip(self.blocks, parts, strict=True) if own.any()]
+        drawn = [block.take(np.repeat(np.arange(own.size), own)) for block, own in pairs]
+        first, params = stage_one(self.model, drawn, self.terms)
+        # Medians average the simulation's noise away, so a quarter of the draws will do.
+        quick = replace(self.model, simulations=max((self.model.simulations or 8192) // 4, 512))
+        found = outcomes(
+            quick, Density.of(first.params), [b.take(np.flatnonzero(n)) for b, n in pairs]
+        )
+        params, most = params.reindex(self.names), self.blocks[-1].items
+        return summarize(self.model, params, found, counts[counts > 0], most)

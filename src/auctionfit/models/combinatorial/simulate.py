@@ -1,0 +1,149 @@
+"""Draw package bids from a known density, beside the values that explain them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_counts
+from auctionfit._options import check_count, check_number
+from auctionfit._typing import Ints
+from auctionfit.core.packages import MOST_ITEMS
+from auctionfit.data.columns import listing
+from auctionfit.errors import SpecificationError
+from auctionfit.models.combinatorial.density import Density
+from auctionfit.models.combinatorial.estimator import outcomes
+from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models.combinatorial.moments import discounts
+from auctionfit.models.combinatorial.sample import Block, closed
+
+_MEAN = {
+    "shift": 0.6,
+    "intercept": -0.8,
+    "distance": 0.2,
+    "log(n_bidders)": -0.1,
+    "package_size": 0.0,
+}
+_FACTOR = {"deviation": 0.3, "correlation": 0.4, "package_loading": 1.0, "package_deviation": 0.08}
+_PAPER = {"own_loading": 0.25, "disjoint_loading": 0.0, "overlap_loading": 0.0}
+
+
+def _density(params: Mapping[str, float] | None, side: int) -> Density:
+    given = dict(params or {})
+    found = _MEAN | {"package": -0.08 * side} | (_PAPER if set(given) & set(_PAPER) else _FACTOR)
+    for name, number in given.items():
+        if name not in found:
+            raise SpecificationError(
+                f"{name!r} is not a parameter. Choose from {listing(found, 20)}."
+            )
+        least = 0 if name == "shift" else -1 if name == "correlation" else -np.inf
+        check_number(name, number, least, 1 if name == "correlation" else np.inf)
+    return Density.of(found | given)
+
+
+def _draw_block(
+    rng: np.random.Generator, model: Combinatorial, density: Density, items: int, sizes: Ints
+) -> Block:
+    side, starts = -model._sign, np.append(0, np.cumsum(sizes))
+    estimate = side * rng.lognormal(np.log(500), 0.5, (sizes.size, items))
+    none = np.inf if model.procurement else 0.0
+    reserve = (
+        estimate * model.reserve_ratio if model.reserve_ratio else np.full_like(estimate, none)
+    )
+    distance = rng.uniform(size=(starts[-1], items))
+    terms = np.dstack([distance, np.log(np.repeat(sizes, sizes))[:, None] + 0 * distance])
+    block = Block(estimate, reserve, starts, np.zeros((starts[-1], 1 << items)), terms)
+    logs = density.loadings(block)[block.tranche] @ rng.standard_normal((*block.bids.shape, 1))
+    latent = density.offers(block.scales, logs + density.means(block)[..., None])[..., 0]
+    placed = discounts(block, closed(np.minimum(latent, block.caps), model._kernels)) > 0
+    placed[:, block.singles] = (latent < block.caps)[:, block.singles]
+    placed[:, 0] = True
+    return Block(estimate, reserve, starts, np.where(placed, latent, np.inf), terms)
+
+
+def combinatorial(
+    *,
+    tranches: int = 118,
+    items: ArrayLike = (1, 1, 1, 2, 2, 3, 3),
+    n_bidders: ArrayLike = (2, 3, 4, 5),
+    params: Mapping[str, float] | None = None,
+    reserve_ratio: float | None = None,
+    procurement: bool = False,
+    simulations: int = 16384,
+    seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Package bids, in the table that `Combinatorial.fit` takes.
+
+    No equilibrium of this auction is known. As in the paper, the bids have a given density, and the
+    true values are those that meet the first-order conditions against it.
+
+    Parameters
+    ----------
+    tranches
+        Their number. The defaults are about the size of Cantillon and Pesendorfer's sample.
+    items, n_bidders
+        The numbers from which each tranche draws those of its items and potential bidders.
+    params
+        Parameters of the density to change, by their names in a fit. The covariates are each
+        bidder's ``distance`` to each item, and ``log(n_bidders)``.
+    reserve_ratio
+        Each item's reserve over its estimate. A stand-alone row that it keeps out has no bid.
+    procurement
+        Whether the cheapest allocation wins.
+    simulations
+        The draws of rivals behind the true values; 0 leaves those out, which is much quicker.
+    seed
+        The same seed gives the same table.
+
+    Returns
+    -------
+    The columns ``auction``, ``bidder``, ``bundle``, ``estimate``, ``distance`` and ``bid``; any
+    ``reserve``; and ``true_lower``, ``true_upper`` and, where they are equal, ``true_value``.
+    """
+    check_count("tranches", tranches, 1)
+    check_count("simulations", simulations, 0)
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        check_count("seed", seed, 0)
+    model = Combinatorial(
+        procurement=procurement,
+        reserve_ratio=reserve_ratio,
+        simulations=simulations or None,
+        seed=1,
+    )
+    rng = np.random.default_rng(seed)
+    choices = as_counts("items", items, 1).ravel(), as_counts("n_bidders", n_bidders, 2).ravel()
+    if not all(own.size for own in choices) or choices[0].max() > MOST_ITEMS:
+        raise SpecificationError(
+            f"Pass some bidder counts, and item counts from 1 to {MOST_ITEMS}."
+        )
+    (counts, sizes), side = (rng.choice(own, tranches) for own in choices), -model._sign
+    density = _density(params, side)
+    blocks = [
+        _draw_block(rng, model, density, n, sizes[counts == n]) for n in np.unique(counts).tolist()
+    ]
+    tables = []
+    for block in blocks:
+        masks, auction = np.arange(1, 1 << block.items), np.flatnonzero(counts == block.items)
+        names = ["+".join(chr(65 + i) for i in range(block.items) if m >> i & 1) for m in masks]
+        columns = {
+            "auction": auction[block.tranche, None],
+            "bidder": (np.arange(len(block.bids)) - block.starts[block.tranche])[:, None],
+            "bundle": np.array(names),
+            "estimate": side * block.scales[:, 1:],
+            **({"reserve": side * block.caps[:, 1:]} if reserve_ratio else {}),
+            "distance": np.einsum(
+                "bsi,bi->bs", block.shares[block.tranche, 1:], block.terms[..., 0]
+            ),
+            "bid": side * np.where(np.isinf(block.bids), np.nan, block.bids)[:, 1:],
+        }
+        flat = map(np.ravel, np.broadcast_arrays(*columns.values()))
+        tables.append(pd.DataFrame(dict(zip(columns, flat, strict=True))))
+    table = pd.concat(tables, ignore_index=True)
+    if simulations:
+        lower, upper = outcomes(model, density, blocks).bundles[["lower", "upper"]].to_numpy().T
+        table = table.assign(
+            true_lower=lower, true_upper=upper, true_value=np.where(lower == upper, lower, np.nan)
+        )
+    table = table[table["bid"].notna() | (table["bundle"].str.len() == 1)]
+    return table.sort_values("auction", kind="stable", ignore_index=True)
