@@ -10,7 +10,6 @@ from auctionfit._kernels.buckets cimport BATCH, Buckets, bucket_of, fill_buckets
 from auctionfit._kernels.vector cimport cloned, count_below, to_bits, useful_threads
 
 cdef enum:
-    MAX_BUCKETS = 8192
     BLOCK = 16384  # items that a thread takes at a time
 
 
@@ -70,10 +69,40 @@ cdef cloned count_block(const double* x, Py_ssize_t n, Index index, int64_t* cou
         n -= size
 
 
-cdef int32_t[::1] bucket_table(Py_ssize_t n, const double[::1] knots):
-    if knots.shape[0] == 0 or not (np.diff(knots) > 0).all():
+cdef inline int bucket_count(Py_ssize_t n) noexcept nogil:
+    return <int>(2 * min(n // 4 + 1, <Py_ssize_t>MAX_BUCKETS // 2))
+
+
+cdef void check_knots(const double[::1] knots) except *:
+    cdef Py_ssize_t j
+    cdef bint rising = knots.shape[0] > 0
+    for j in range(1, knots.shape[0]):
+        rising &= knots[j] > knots[j - 1]
+    if not rising:
         raise ValueError("knots must increase")
-    return np.empty(2 * min(n // 4 + 1, <Py_ssize_t>MAX_BUCKETS // 2), np.int32)
+
+
+cdef void read_line(
+    const double* x, Py_ssize_t n, const double* knots, const double* values, Py_ssize_t size,
+    double* out, double* work, int threads,
+) noexcept nogil:
+    """`work` holds four doubles for each knot, and MAX_BUCKETS / 2 more."""
+    cdef Py_ssize_t j, block
+    cdef double* corner  # knot, value, slope after, slope before
+    for j in range(size):
+        corner = work + 4 * j
+        corner[0], corner[1], corner[2], corner[3] = knots[j], values[j], 0.0, 0.0
+        if j > 0:
+            corner[3] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
+            work[4 * j - 2] = corner[3]
+    cdef Index index = index_knots(knots, size, <int32_t*>(work + 4 * size), bucket_count(n))
+    for block in prange(
+        (n + BLOCK - 1) // BLOCK, num_threads=useful_threads(n, threads), schedule="static"
+    ):
+        interpolate_block(
+            x + block * BLOCK, min(<Py_ssize_t>BLOCK, n - block * BLOCK), index, work,
+            out + block * BLOCK,
+        )
 
 
 def interpolate(
@@ -81,34 +110,23 @@ def interpolate(
     int threads,
 ):
     """Write a broken line, flat past its ends, at x to `out`, which may be x."""
-    cdef Py_ssize_t n = x.shape[0], size = knots.shape[0], j, block
+    cdef Py_ssize_t n = x.shape[0], size = knots.shape[0]
     if values.shape[0] != size or out.shape[0] != n:
         raise ValueError("lengths differ")
-    cdef int32_t[::1] anchor = bucket_table(n, knots)
-    cdef double[:, ::1] corners = np.zeros((size, 4))  # knot, value, slope after, slope before
-    cdef Index index
-    with nogil:
-        for j in range(size):
-            corners[j, 0], corners[j, 1] = knots[j], values[j]
-            if j > 0:
-                corners[j, 3] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
-                corners[j - 1, 2] = corners[j, 3]
-        index = index_knots(&knots[0], size, &anchor[0], anchor.shape[0])
-        for block in prange(
-            (n + BLOCK - 1) // BLOCK, num_threads=useful_threads(n, threads), schedule="static"
-        ):
-            interpolate_block(
-                &x[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), index,
-                &corners[0, 0], &out[block * BLOCK],
-            )
+    check_knots(knots)
+    cdef double[::1] work = np.empty(4 * size + bucket_count(n) // 2)
+    if n > 0:
+        with nogil:
+            read_line(&x[0], n, &knots[0], &values[0], size, &out[0], &work[0], threads)
 
 
 def count_up_to(const double[::1] x, const double[::1] knots, int threads):
     """For each knot, the number of items at or below it."""
     cdef Py_ssize_t n = x.shape[0], size = knots.shape[0], block
     cdef int parts = useful_threads(n, threads)
-    cdef int32_t[::1] anchor = bucket_table(n, knots)
-    cdef int64_t[:, ::1] counts = np.zeros((parts, size + 1), np.int64)
+    check_knots(knots)
+    cdef int32_t[::1] anchor = np.empty(bucket_count(n), np.int32)
+    cdef int64_t[:, ::1] counts = np.zeros((parts, size + 9), np.int64)
     cdef Index index
     with nogil:
         index = index_knots(&knots[0], size, &anchor[0], anchor.shape[0])
@@ -120,27 +138,41 @@ def count_up_to(const double[::1] x, const double[::1] knots, int threads):
     return counts.base.sum(axis=0)[:size].cumsum()
 
 
+cdef void pool_violators(
+    const double* values, const double* weights, Py_ssize_t n, double* level, double* mass,
+    Py_ssize_t* start,
+) noexcept nogil:
+    cdef Py_ssize_t i, top = -1
+    for i in range(n):
+        top += 1
+        level[top], mass[top], start[top] = values[i], weights[i], i
+        while top > 0 and level[top - 1] > level[top]:
+            top -= 1
+            mass[top] += mass[top + 1]
+            level[top] += (level[top + 1] - level[top]) * (mass[top + 1] / mass[top])
+    for i in range(n - 1, -1, -1):
+        if i < start[top]:
+            top -= 1
+        level[i] = level[top]
+
+
 def increasing_fit(const double[::1] values, const double[::1] weights):
     """The closest non-decreasing sequence in weighted least squares (pool adjacent violators)."""
-    cdef Py_ssize_t n = values.shape[0], i, top = -1
+    cdef Py_ssize_t n = values.shape[0]
     if weights.shape[0] != n:
         raise ValueError("lengths differ")
-    cdef double[::1] level = np.empty(n)
-    cdef double[::1] mass = np.empty(n)
-    cdef Py_ssize_t[::1] start = np.empty(n, np.intp)
-    with nogil:
-        for i in range(n):
-            top += 1
-            level[top], mass[top], start[top] = values[i], weights[i], i
-            while top > 0 and level[top - 1] > level[top]:
-                top -= 1
-                mass[top] += mass[top + 1]
-                level[top] += (level[top + 1] - level[top]) * (mass[top + 1] / mass[top])
-        for i in range(n - 1, -1, -1):
-            if i < start[top]:
-                top -= 1
-            level[i] = level[top]
+    cdef double[::1] level = np.empty(n), work = np.empty(2 * n)
+    if n > 0:
+        with nogil:
+            pool_violators(&values[0], &weights[0], n, &level[0], &work[0], <Py_ssize_t*>&work[n])
     return level.base
+
+
+cdef double next_markup(double markup, double gain, double rise) noexcept nogil:
+    """After the value gains so much while the log of the chance of winning rises so much."""
+    rise = max(rise, 1e-300)
+    cdef double decay = -expm1(-rise)
+    return markup * (1.0 - decay) + gain * (decay / rise)
 
 
 def equilibrium_markups(const double[::1] values, const double[::1] log_win):
@@ -152,11 +184,9 @@ def equilibrium_markups(const double[::1] values, const double[::1] log_win):
     if log_win.shape[0] != n:
         raise ValueError("lengths differ")
     cdef double[::1] markups = np.zeros(n)
-    cdef double rise, decay
     with nogil:
         for i in range(1, n):
-            rise = max(log_win[i] - log_win[i - 1], 1e-300)
-            decay = -expm1(-rise)
-            markups[i] = markups[i - 1] * (1.0 - decay)
-            markups[i] += (values[i] - values[i - 1]) * (decay / rise)
+            markups[i] = next_markup(
+                markups[i - 1], values[i] - values[i - 1], log_win[i] - log_win[i - 1]
+            )
     return markups.base

@@ -6,26 +6,14 @@ from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdlib cimport free, malloc
+from libc.string cimport memset
 
 from auctionfit._kernels.buckets cimport BATCH, Buckets, fill_buckets, fit_buckets
 from auctionfit._kernels.vector cimport cloned, useful_threads
 
 cdef enum:
     PILOT = 256  # sample points that place the buckets
-    MAX_BUCKETS = 32768
-
-cdef enum Status:
-    OK
-    NOT_FINITE
-    NO_MEMORY
-
-
-cdef struct Wanted:
-    const int64_t* ranks
-    double* values
-    int64_t* below
-    int64_t* ties
 
 
 cdef inline Py_ssize_t move_forward(
@@ -121,23 +109,25 @@ cdef cloned gather_buckets(
 
 
 cdef Status find_ranks(
-    const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int threads
+    const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int parts, double* work,
+    double* spare,
 ) noexcept nogil:
-    """Count the items by bucket, gather the buckets that hold a wanted rank, select in those."""
-    cdef int parts = useful_threads(n, threads)
+    """Count the items by bucket, gather the buckets that hold a wanted rank, select in those.
+
+    Each part needs RANK_WORK of `work`. Without a `spare` as long as x, it allocates a short one.
+    """
     cdef int count = <int>(2 * min(n // 8 + 1, <Py_ssize_t>MAX_BUCKETS // 2))
     cdef Buckets buckets = pilot_buckets(x, n, count)
     cdef Py_ssize_t part, bucket, j = 0, first, size, kept = 0, rank = 0
     cdef int64_t here
-    cdef double* gathered = NULL
+    cdef double* gathered = spare
     # Per part, each bucket's count and then its write position; after those, bad items per part.
-    cdef int64_t* cursor = <int64_t*>calloc(parts * (count + 1) + count, sizeof(int64_t))
-    cdef uint8_t* keep = <uint8_t*>calloc(count, 1)
+    cdef int64_t* cursor = <int64_t*>work
     cdef int64_t* not_finite = cursor + parts * count
     cdef int64_t* sizes = not_finite + parts
+    cdef uint8_t* keep = <uint8_t*>(sizes + count)
+    memset(work, 0, (parts * (count + 1) + count) * sizeof(int64_t) + count)
     try:
-        if cursor == NULL or keep == NULL:
-            return NO_MEMORY
         for part in prange(parts, num_threads=parts, schedule="static"):
             count_buckets(
                 x + part * n // parts, (part + 1) * n // parts - part * n // parts, buckets,
@@ -159,7 +149,8 @@ cdef Status find_ranks(
                     here = cursor[part * count + bucket]
                     cursor[part * count + bucket] = kept
                     kept += here
-        gathered = <double*>malloc(kept * sizeof(double))
+        if spare == NULL:
+            gathered = <double*>malloc(kept * sizeof(double))
         if gathered == NULL:
             return NO_MEMORY
         for part in prange(parts, num_threads=parts, schedule="static"):
@@ -180,9 +171,8 @@ cdef Status find_ranks(
             rank += size
         return OK
     finally:
-        free(cursor)
-        free(keep)
-        free(gathered)
+        if spare == NULL:
+            free(gathered)
 
 
 def order_statistics(const double[::1] sample, const int64_t[::1] ranks, int threads):
@@ -194,9 +184,11 @@ def order_statistics(const double[::1] sample, const int64_t[::1] ranks, int thr
     cdef int64_t[::1] below = np.empty(n_ranks, np.int64)
     cdef int64_t[::1] ties = np.empty(n_ranks, np.int64)
     cdef Wanted wanted = Wanted(&ranks[0], &values[0], &below[0], &ties[0])
+    cdef int parts = useful_threads(n, threads)
+    cdef double[::1] work = np.empty(parts * min(<Py_ssize_t>RANK_WORK, n + 8))
     cdef Status status
     with nogil:
-        status = find_ranks(&sample[0], n, wanted, n_ranks, threads)
+        status = find_ranks(&sample[0], n, wanted, n_ranks, parts, &work[0], NULL)
     if status == NO_MEMORY:
         raise MemoryError
     if status == NOT_FINITE:

@@ -190,6 +190,26 @@ cdef double borrow(
     return fit.gap
 
 
+cdef double lone_markups(
+    const double* knots, Py_ssize_t n, double items, double bidders, double boldness,
+    const double* priors, Py_ssize_t n_priors, double* out, double* work,
+) noexcept nogil:
+    """`pool_slopes` for one group. `work` is WORK, and WORK_ROWS + CELL_ROWS + 2 for each knot."""
+    cdef double share = 1.0
+    cdef Py_ssize_t k
+    cdef Member g
+    g.n, g.items, g.amount, g.rank = n, items, knots + AMOUNT * n, knots + RANK * n
+    g.rivals = Rivals(1, &bidders, &share, 0.0, 0, False)
+    g.where, g.factor, g.log_slope = work, work + n, out
+    prepare(&g, boldness)
+    g.cells = weigh_cells(knots, n, n, items, out, work + 2 * n)
+    lift(&g.cells, out)
+    g.own = smooth_cells(&g.cells, priors, n_priors, out, g.rank, out, work + (2 + CELL_ROWS) * n)
+    for k in range(n):
+        out[k] = g.factor[k] * exp(out[k])
+    return g.own.gap
+
+
 def pool_slopes(
     const double[:, ::1] knots, const int64_t[:, ::1] starts, const double[:, ::1] groups,
     const double[:, ::1] sets, const double[:, ::1] closeness, double boldness,

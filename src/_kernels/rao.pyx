@@ -66,13 +66,45 @@ cdef cloned exponentiate(double* out, Py_ssize_t n, double above, double count) 
         out[k] = vexp((out[k] + above) * factor)
 
 
+cdef void zero_below_mass(
+    const double* masses, Py_ssize_t types, Py_ssize_t n, double* out
+) noexcept nogil:
+    cdef Py_ssize_t t, k = 0
+    while k < n and tile_mass(masses + k, n, types, 1) == 0.0:
+        for t in range(types):
+            out[t * n + k] = 0.0
+        k += 1
+
+
+cdef void integrate_types(
+    const double* masses, Py_ssize_t types, Py_ssize_t n, const double* counts, double* out
+) noexcept nogil:
+    """`type_cdfs` on one thread. Until its turn, a tile's first result is the mass below it."""
+    cdef double[MOST_TYPES] above, whole
+    cdef Py_ssize_t tiles = (n + TILE - 1) // TILE, tile, t, start, size
+    cdef double below = 0.0
+    for tile in range(tiles):
+        start = tile * TILE
+        out[start] = below
+        below += tile_mass(masses + start, n, types, min(<Py_ssize_t>TILE, n - start))
+    for t in range(types):
+        above[t] = 0.0
+    for tile in range(tiles - 1, -1, -1):
+        start, size = tile * TILE, min(<Py_ssize_t>TILE, n - tile * TILE)
+        integrate_tile(masses + start, n, types, size, out[start], out + start, whole)
+        for t in range(types):
+            exponentiate(out + t * n + start, size, above[t], counts[t])
+            above[t] += whole[t]
+    zero_below_mass(masses, types, n, out)
+
+
 def type_cdfs(const double[:, ::1] masses, const double[::1] counts, int threads):
     """G_t = exp(-∫ dH_t / H / counts[t]), integrated from each cell's top upwards.
 
     masses[t, k] is the mass of maxima in cell k attained by type t, and H adds them up over types
     and cells. Types keep their shares within a cell, so Π G_t ** counts[t] equals H exactly.
     """
-    cdef Py_ssize_t types = masses.shape[0], n = masses.shape[1], tile, t, k = 0
+    cdef Py_ssize_t types = masses.shape[0], n = masses.shape[1], tile, t
     if types == 0 or counts.shape[0] != types:
         raise ValueError("need one count per type")
     cdef Py_ssize_t tiles = (n + TILE - 1) // TILE
@@ -101,8 +133,6 @@ def type_cdfs(const double[:, ::1] masses, const double[::1] counts, int threads
                     &out[t, tile * TILE], min(<Py_ssize_t>TILE, n - tile * TILE),
                     above[tile + 1, t], counts[t],
                 )
-        while k < n and tile_mass(&masses[0, k], n, types, 1) == 0.0:
-            for t in range(types):
-                out[t, k] = 0.0
-            k += 1
+        if n > 0:
+            zero_below_mass(&masses[0, 0], types, n, &out[0, 0])
     return out.base

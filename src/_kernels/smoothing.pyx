@@ -25,8 +25,8 @@ cdef enum:
 
 cdef struct Sums:
     const double* sample  # dimensions by n, sorted along the first dimension
-    const double* weights
-    const double* weight_below
+    const double* weights  # or NULL, for ones
+    const double* weight_below  # or NULL, if all lower points are to be summed
     Py_ssize_t n
     Py_ssize_t dimensions
     const double* scales
@@ -98,7 +98,7 @@ cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) no
     cdef Py_ssize_t stop = count_below(s.sample, s.n, nextafter(at[0] + reach, INFINITY))
     cdef double total = 0.0
     if s.orders[0] == CDF:
-        if s.dimensions == 1:
+        if s.weight_below != NULL:
             total = s.weight_below[start]
         else:
             start = 0
@@ -112,9 +112,23 @@ cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) no
             )
             for i in range(size):
                 terms[i] *= second[i]
-        total += vdot(terms, s.weights + start, size)
+        if s.weights == NULL:
+            for i in range(size):
+                second[i] = 1.0
+        total += vdot(terms, s.weights + start if s.weights != NULL else &second[0], size)
         start += size
     out[0] = total
+
+
+cdef void sum_points(
+    const double* sample, const double* weights, Py_ssize_t n, const double* at, Py_ssize_t m,
+    double scale, int shape, int order, double* out,
+) noexcept nogil:
+    """`kernel_sums` in one dimension, on one thread."""
+    cdef Sums sums = Sums(sample, weights, NULL, n, 1, &scale, &order, shape)
+    cdef Py_ssize_t i
+    for i in range(m):
+        sum_at(&sums, at + i, m, out + i)
 
 
 def kernel_sums(
@@ -134,10 +148,12 @@ def kernel_sums(
     cdef double[::1] out = np.zeros(m)
     if n == 0:
         return out.base
-    cdef double[::1] weight_below = np.zeros(n + 1 if orders[0] == CDF else 1)
+    cdef double[::1] weight_below = np.zeros(n + 1 if orders[0] == CDF and dimensions == 1 else 1)
     cdef Sums sums = Sums(
-        &sample[0, 0], &weights[0], &weight_below[0], n, dimensions, &scales[0], &orders[0], shape
+        &sample[0, 0], &weights[0], NULL, n, dimensions, &scales[0], &orders[0], shape
     )
+    if dimensions == 1:
+        sums.weight_below = &weight_below[0]
     with nogil:
         for i in range(weight_below.shape[0] - 1):
             weight_below[i + 1] = weight_below[i] + weights[i]

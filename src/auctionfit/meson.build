@@ -9,3 +9,13 @@ install_subdir(
 package_marker = fs.copyfile('__init__.py')
 
 subdir('_kernels')
+
+py.extension_module(
+  'capi',
+  fs.copyfile(sources / 'capi.pyx'),
+  c_args: c_args,
+  cython_args: cython_args,
+  dependencies: [dependencies, declare_dependency(sources: fs.copyfile('capi.pxd'))],
+  install: true,
+  subdir: 'auctionfit',
+)

@@ -3,18 +3,34 @@
 sources = meson.project_source_root() / 'src' / '_kernels'
 
 tree = [package_marker, fs.copyfile('__init__.py')]
-foreach header : ['ascending', 'buckets', 'bundles', 'cubic', 'dense', 'rivals', 'spacings', 'vector']
+headers = [
+  'ascending', 'buckets', 'bundles', 'cubic', 'dense', 'inversion', 'knots', 'order', 'pooling',
+  'rao', 'rivals', 'smoothing', 'spacings', 'vector',
+]
+foreach header : headers
   tree += fs.copyfile(sources / header + '.pxd')
 endforeach
 tree += fs.copyfile(sources / 'gamma.pxi')
 
 directives = [
   'language_level=3',
-  'boundscheck=False',
+  'boundscheck=' + get_option('checks').to_string('True', 'False'),
+  'initializedcheck=' + get_option('checks').to_string('True', 'False'),
   'wraparound=False',
-  'initializedcheck=False',
   'cdivision=True',
 ]
+cython_args = ['-X', ','.join(directives), '--shared=auctionfit._kernels._shared']
+
+# Cython's own support code is built once, not into every kernel.
+py.extension_module(
+  '_shared',
+  custom_target(
+    output: '_shared.c',
+    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+  ),
+  install: true,
+  subdir: 'auctionfit/_kernels',
+)
 
 # No flag here changes a computed value. Without the first two, loops with a branch stay scalar.
 c_args = meson.get_compiler('c').get_supported_arguments(
@@ -44,7 +60,7 @@ foreach kernel : kernels
     kernel,
     fs.copyfile(sources / kernel + '.pyx'),
     c_args: c_args + (kernel in fused ? fuse : []),
-    cython_args: ['-X', ','.join(directives)],
+    cython_args: cython_args,
     dependencies: dependencies,
     install: true,
     subdir: 'auctionfit/_kernels',

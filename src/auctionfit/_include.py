@@ -1,0 +1,8 @@
+"""Where compiled code finds the header."""
+
+from pathlib import Path
+
+
+def get_include() -> str:
+    """The folder that holds ``auctionfit.h``, for a C or C++ compiler's include path."""
+    return str(Path(__file__).parent / "include")

@@ -1,0 +1,1 @@
+"""The kernels for compiled code. They are declared in capi.pxd, and have no Python names."""
