@@ -5,8 +5,13 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 SOURCES := meson.build meson.options $(shell find src -type f -not -name '*.pyc')
 INSTALL := $(VENV)/bin/pip install --quiet --disable-pip-version-check
 BUILD := $(INSTALL) --no-build-isolation --config-settings=build-dir=build
+# One process per core. Threads that spin while they wait would slow the other processes.
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q -n auto --dist loadfile
+STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion sequential \
+	sequential_tests english_accuracy english_speed affiliated_accuracy affiliated_speed \
+	externalities combinatorial
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test lint examples installs sanitize bench studies clean
 
 install: $(VENV)/.installed
 
@@ -14,29 +19,36 @@ demo: install
 	$(VENV)/bin/auctionfit demo --out demo
 
 test: install $(VENV)/.extra-test
-	$(VENV)/bin/pytest -q
+	$(PYTEST)
 
 lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint src/_kernels/*.pyx src/_kernels/*.pxd src/_kernels/*.pxi
+	$(VENV)/bin/cython-lint src/_kernels/*.p* src/auctionfit/*.pxd examples/cython/*.pyx
 	$(VENV)/bin/mypy
 
+examples: install $(VENV)/.extra-examples
+	.ci/examples
+
+installs:
+	PYTHON=$(PYTHON) .ci/installs
+
+# It needs gcc. Python itself is not instrumented, so the runtime is preloaded and leaks go unchecked.
+sanitize: install $(VENV)/.extra-test
+	$(INSTALL) --no-build-isolation --no-deps --upgrade --target build/sanitized . \
+		--config-settings=build-dir=build/sanitize -Csetup-args=-Dchecks=true \
+		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false \
+		-Csetup-args=-Doptimization=1 -Csetup-args=-Ddebug=true
+	PYTHONPATH=$(CURDIR)/build/sanitized ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		UBSAN_OPTIONS=halt_on_error=1 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(PYTEST) --capture=sys $(TESTS)
+
 bench: install $(VENV)/.extra-bench
-	$(VENV)/bin/python benchmarks/accuracy.py
-	$(VENV)/bin/python benchmarks/speed.py
-	$(VENV)/bin/python benchmarks/solvers.py
-	$(VENV)/bin/python benchmarks/timber.py
-	$(VENV)/bin/python benchmarks/intervals.py
-	$(VENV)/bin/python benchmarks/risk_aversion.py
-	$(VENV)/bin/python benchmarks/sequential.py
-	$(VENV)/bin/python benchmarks/sequential_tests.py
-	$(VENV)/bin/python benchmarks/english_accuracy.py
-	$(VENV)/bin/python benchmarks/english_speed.py
-	$(VENV)/bin/python benchmarks/affiliated_accuracy.py
-	$(VENV)/bin/python benchmarks/affiliated_speed.py
-	$(VENV)/bin/python benchmarks/externalities.py
-	$(VENV)/bin/python benchmarks/combinatorial.py
+	$(VENV)/bin/auctionfit bench
+
+studies: install $(VENV)/.extra-bench
+	for study in $(STUDIES); do $(VENV)/bin/python benchmarks/$$study.py || exit; done
 
 clean:
 	rm -rf $(VENV) build demo

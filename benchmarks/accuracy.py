@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import auctionfit as af
-from peers import simple_fpa_fit, simple_fpa_model
+from auctionfit.bench.peers import simple_fpa_fit, simple_fpa_model
 
 
 class Mixture:

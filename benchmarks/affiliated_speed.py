@@ -7,7 +7,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import auctionfit as af
 from auctionfit._backend import Backend
-from timing import best_times
+from auctionfit.bench.timing import best_times
 
 
 def kernel_inputs(auctions, bidders=4, nodes=8):

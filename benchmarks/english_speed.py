@@ -7,10 +7,10 @@ import numpy as np
 
 import auctionfit as af
 from auctionfit._backend import Backend
+from auctionfit.bench.timing import best_times
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.models.sequential_english import spline
 from auctionfit.models.sequential_english.estimator import estimate
-from timing import best_times
 
 PAIRS = 20_000
 

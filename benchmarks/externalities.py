@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from auctionfit._backend import Backend
+from auctionfit.bench.timing import best_times
 from auctionfit.inference.intervals import intervals
-from timing import best_times
 from workers import spread
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from auctionfit._backend import Backend
+from auctionfit.bench.timing import best_times
 from auctionfit.models.sequential_first_price import kernel
-from timing import best_times
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from sequences import BELL, BETA, CHOI, Truth, draw, fit_pairs

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 
 import auctionfit as af
+from auctionfit.bench.timing import best_times
 from shooting import shoot
-from timing import best_times
 
 
 def two_uniforms() -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 import auctionfit as af
 from auctionfit._backend import Backend
-from peers import simple_fpa_timber
+from auctionfit.bench.peers import simple_fpa_timber
 
 FORMULA = "log(adv_value) + log(hhi) + C(year) + C(forest)"
 

@@ -224,7 +224,7 @@ def test_an_interrupt_leaves_the_remaining_work_undone(threads):
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
-        run_tasks(task, 100_000, executor=None, threads=threads, progress=False, label="")
+        run_tasks(task, range(100_000), executor=None, threads=threads, progress=False, label="")
     signal.signal(signal.SIGINT, before)
     for thread in threading.enumerate():
         if thread.name.startswith("ThreadPoolExecutor"):

@@ -1,6 +1,7 @@
 """Recover bidders' values from auction bids."""
 
 from auctionfit import equilibrium, errors, kernels, simulate
+from auctionfit._include import get_include
 from auctionfit._version import __version__
 from auctionfit.data import datasets
 from auctionfit.data.geography import geographic_index
@@ -13,6 +14,7 @@ from auctionfit.errors import (
     IdentificationError,
     SpecificationError,
 )
+from auctionfit.inference.studies import monte_carlo
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
 from auctionfit.models.combinatorial.model import Combinatorial
@@ -21,6 +23,7 @@ from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evide
 from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.first_price.partitioned.result import PartitionedResult
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.load import load
 from auctionfit.models.sequential_english.model import SequentialEnglish
@@ -42,6 +45,7 @@ __all__ = [
     "FirstPrice",
     "FirstPriceResult",
     "IdentificationError",
+    "PartitionedResult",
     "SequenceEvidence",
     "SequentialEnglish",
     "SequentialEnglishResult",
@@ -53,8 +57,10 @@ __all__ = [
     "equilibrium",
     "errors",
     "geographic_index",
+    "get_include",
     "kernels",
     "load",
+    "monte_carlo",
     "read_bids",
     "sequence_evidence",
     "simulate",

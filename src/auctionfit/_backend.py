@@ -1,6 +1,9 @@
 """Choose between the compiled kernels and their NumPy twins, and how many threads they get."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, get_args
@@ -10,6 +13,7 @@ from auctionfit._typing import BackendName
 from auctionfit.errors import SpecificationError
 
 _IMPORTED_BY = os.getpid()
+_ALONE = ContextVar("one_thread", default=False)
 
 
 def check_backend(backend: BackendName, threads: int | None) -> None:
@@ -22,9 +26,19 @@ def check_backend(backend: BackendName, threads: int | None) -> None:
         )
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep the kernels to one thread within a task that shares the cores with others."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
+
+
 def _thread_count(threads: int | None) -> int:
     # GNU OpenMP waits forever for its parent's workers if a forked child asks for a team.
-    if os.getpid() != _IMPORTED_BY:
+    if os.getpid() != _IMPORTED_BY or _ALONE.get():
         return 1
     if threads is not None:
         return int(threads)

@@ -69,5 +69,9 @@ class SimulationWarning(AuctionFitWarning):
     """Simulated chances of winning are too rough, or their system too ill-conditioned."""
 
 
+class StudyWarning(AuctionFitWarning):
+    """Some groups or Monte Carlo samples failed, or raised doubts. The table says which."""
+
+
 class SmallSampleWarning(AuctionFitWarning):
     """There are so few bids that markups are rough."""

@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from auctionfit import FirstPrice, __version__, datasets
-from auctionfit.cli import affiliated, combinatorial, externalities, sequences, simulate
+from auctionfit.cli import affiliated, bench, combinatorial, externalities, sequences, simulate
 from auctionfit.cli.check import Hints, check_file
 from auctionfit.cli.options import (
     Additive,
@@ -19,13 +19,14 @@ from auctionfit.cli.options import (
     Covariates,
     Out,
     Procurement,
-    Resample,
     Source,
     flatten,
     number_or_word,
 )
-from auctionfit.cli.outputs import check_out, deliver
-from auctionfit.errors import AuctionFitError, AuctionFitWarning
+from auctionfit.cli.outputs import check_out, deliver, deliver_partitioned
+from auctionfit.cli.run import Run
+from auctionfit.data.partitions import Partitions
+from auctionfit.errors import AuctionFitError, AuctionFitWarning, SpecificationError
 from auctionfit.models.first_price.reserve_summary import verdict
 
 app = typer.Typer(
@@ -70,7 +71,7 @@ def demo(
         covariates="log(adv_value) + log(hhi) + C(year) + C(forest)", **compute.keywords()
     )
     result = model.fit(table, auction="auctionid", bid="actual_bid")
-    result = replace(Resample(bootstrap=bootstrap, seed=1).apply(result), _source=_TIMBER)
+    result = replace(Run(bootstrap=bootstrap, seed=1).resample(result), _source=_TIMBER)
     deliver(table, result, out, verdict(result, None))
 
 
@@ -108,13 +109,13 @@ def first_price(
     textbook: Annotated[
         bool, typer.Option("--textbook", help="Use the trimmed kernel estimator.")
     ] = False,
-    resample: Resample,
-    out: Out = None,
+    run: Run,
     compute: Compute,
 ) -> None:
     """Estimate the value behind each bid of sealed first-price auctions.
 
-    Each column option defaults to the column of its own name, if the file has one.
+    Each column option defaults to the column of its own name, if the file has one. FILE may be
+    a folder of Parquet files that memory cannot hold.
     """
     model = FirstPrice(
         covariates=covariates,
@@ -125,11 +126,27 @@ def first_price(
         method="textbook" if textbook else "spacings",
         **compute.keywords(),
     )
-    check_out(out, source.file)
-    table, log = source.read()
-    result = resample.apply(model._fit(source.bids(table, log, model), **source.roles(table)))
-    result = replace(result, _source=source.options().call(source.file))
-    deliver(table, result, out, None if seller_value is None else verdict(result, seller_value))
+
+    def closing(result: Any) -> str | None:
+        return None if seller_value is None else verdict(result, seller_value)
+
+    if not source.file.is_dir():
+        return run(
+            source,
+            model,
+            lambda t, log: model._fit(source.bids(t, log, model), **source.roles(t)),
+            closing,
+        )
+    if run.bootstrap or run.by:
+        raise SpecificationError("A folder of Parquet files takes neither --bootstrap nor --by.")
+    check_out(run.out, None)
+    if run.out is not None and run.out.resolve().is_relative_to(source.file.resolve()):
+        raise SpecificationError("--out lies within the data set. Give it another folder.")
+    with run.executor() as executor:
+        roles = source.roles(Partitions.of(source.file, None, 1).empty)
+        roles |= {"auction": list(source.auction or []), "bid": source.bid}
+        found = model._fit_partitions(source.file, executor, roles)
+        return deliver_partitioned(found, run.out, closing(found._preview))
 
 
 _COMMANDS: list[Callable[..., None]] = [
@@ -137,6 +154,7 @@ _COMMANDS: list[Callable[..., None]] = [
     affiliated.affiliated_values,
     externalities.externalities,
     combinatorial.combinatorial,
+    bench.bench,
 ]
 for _command in _COMMANDS:
     app.command()(flatten(_command))

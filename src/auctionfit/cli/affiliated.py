@@ -1,9 +1,9 @@
 """The command for affiliated values."""
 
 import re
-from dataclasses import replace
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 from auctionfit import AffiliatedValues
@@ -11,13 +11,12 @@ from auctionfit.cli.options import (
     Compute,
     Covariates,
     Instruments,
-    Out,
     Procurement,
-    Resample,
     Source,
     takes,
 )
-from auctionfit.cli.outputs import check_out, deliver
+from auctionfit.cli.run import Run
+from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import SpecificationError
 from auctionfit.models.affiliated_values.testing import choose_groups
 
@@ -56,8 +55,7 @@ def affiliated_values(
     group: Annotated[
         list[str] | None, takes("N-M", "End with the test between these ranges of counts.")
     ] = None,
-    resample: Resample,
-    out: Out = None,
+    run: Run,
     compute: Compute,
 ) -> None:
     """Tell affiliation from unobserved heterogeneity, with an instrument for entry.
@@ -75,18 +73,22 @@ def affiliated_values(
         **words,
         **compute.keywords(),
     )
-    groups, closing = _ranges("--group", group), None
-    if groups and not resample.bootstrap:
+    groups = _ranges("--group", group)
+    if groups and not run.bootstrap:
         raise SpecificationError("--group is for the test, which needs draws. Add --bootstrap 199.")
-    check_out(out, source.file)
-    table, log = source.read()
-    bids, roles = source.bids(table, log, model), source.bidder_roles(table)
-    result = model._fit(bids, **roles, sold=False if no_sold else sold)
-    if groups:  # Before the draws, so that a bad group wastes no time.
-        choose_groups(result, result._auctions.pools, groups)
-    result = resample.apply(result)
-    if groups:
+
+    def fit(table: pd.DataFrame, log: ReadLog) -> Any:
+        bids, roles = source.bids(table, log, model), source.bidder_roles(table)
+        result = model._fit(bids, **roles, sold=False if no_sold else sold)
+        if groups:  # Before the draws, so that a bad group wastes no time.
+            choose_groups(result, result._auctions.pools, groups)
+        return result
+
+    def closing(result: Any) -> str | None:
+        if not groups:
+            return None
         test = result.test_common_values(groups)
         pairs = "; ".join(test.pairs.index)
-        closing = f"Private values have a p-value of {test.pvalue:.2g}, for {pairs} bidders."
-    deliver(table, replace(result, _source=source.options().call(source.file)), out, closing)
+        return f"Private values have a p-value of {test.pvalue:.2g}, for {pairs} bidders."
+
+    run(source, model, fit, closing)

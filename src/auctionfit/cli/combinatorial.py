@@ -1,6 +1,6 @@
 """The command for package bids."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import pandas as pd
@@ -12,13 +12,11 @@ from auctionfit.cli.options import (
     Compute,
     Covariates,
     Estimate,
-    Out,
     Procurement,
-    Resample,
     Source,
     takes,
 )
-from auctionfit.cli.outputs import check_out, deliver
+from auctionfit.cli.run import Run
 from auctionfit.data.columns import Column
 from auctionfit.errors import SpecificationError
 from auctionfit.models.combinatorial.table import Roles
@@ -49,8 +47,7 @@ def combinatorial(
     shift: Annotated[float | None, takes("RATIO", "The least bid over its estimate.")] = None,
     reserve_ratio: Annotated[float | None, takes("RATIO", "A reserve over its estimate.")] = None,
     simulations: Annotated[int | None, takes("N", "Draws of the rivals for each tranche.")] = None,
-    resample: Resample,
-    out: Out = None,
+    run: Run,
     compute: Compute,
 ) -> None:
     """Estimate the values and synergies behind package bids, or bounds on them."""
@@ -65,8 +62,7 @@ def combinatorial(
         **words,
         **compute.keywords(),
     )
-    check_out(out, source.file)
-    table, log = source.read()
-    roles = package_roles(source, table, bundle, False if no_estimate else estimate)
-    result = resample.apply(model._fit(source.bids(table, log, model), roles))
-    deliver(table, replace(result, _source=source.options().call(source.file)), out)
+    roles = partial(
+        package_roles, source, bundle=bundle, estimate=False if no_estimate else estimate
+    )
+    run(source, model, lambda table, log: model._fit(source.bids(table, log, model), roles(table)))

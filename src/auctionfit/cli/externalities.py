@@ -1,6 +1,5 @@
 """The command for externalities between bidder types."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -11,13 +10,11 @@ from auctionfit.cli.options import (
     Compute,
     Covariates,
     Instruments,
-    Out,
     Procurement,
-    Resample,
     Source,
     takes,
 )
-from auctionfit.cli.outputs import check_out, deliver
+from auctionfit.cli.run import Run
 from auctionfit.errors import SpecificationError
 from auctionfit.output.cells import format_entry
 
@@ -85,8 +82,7 @@ def externalities(
     revenue: Annotated[
         bool, typer.Option("--revenue", help="End with the price if nobody minded who wins.")
     ] = False,
-    resample: Resample,
-    out: Out = None,
+    run: Run,
     compute: Compute,
 ) -> None:
     """Estimate what each type of bidder loses if a rival of each type wins."""
@@ -107,10 +103,16 @@ def externalities(
         **words,
         **compute.keywords(),
     )
-    check_out(out, source.file)
-    (table, log), closing = source.read(), None
-    result = resample.apply(model._fit(source.bids(table, log, model), **source.roles(table)))
-    if revenue:
+
+    def closing(result: Any) -> str | None:
+        if not revenue:
+            return None
         seen, without = (format_entry(result.revenue(externalities=on)) for on in (True, False))
-        closing = f"The mean winning bid is {seen}. Without externalities it would be {without}."
-    deliver(table, replace(result, _source=source.options().call(source.file)), out, closing)
+        return f"The mean winning bid is {seen}. Without externalities it would be {without}."
+
+    run(
+        source,
+        model,
+        lambda t, log: model._fit(source.bids(t, log, model), **source.roles(t)),
+        closing,
+    )

@@ -17,11 +17,9 @@ from auctionfit.data.columns import find_column, role_column
 from auctionfit.data.pairs import StagedBids
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.errors import ReadingWarning, SpecificationError
-from auctionfit.inference.bootstrap import check_bootstrap
-from auctionfit.models.base import Model, Result
+from auctionfit.models.base import Model
 
 AnyBids = TypeVar("AnyBids", bound=Bids)
-AnyResult = TypeVar("AnyResult", bound=Result[Any])
 
 Procurement = Annotated[bool, typer.Option("--procurement", help="The low bid wins.")]
 Out = Annotated[
@@ -59,7 +57,7 @@ def flatten(command: Callable[..., None]) -> Callable[..., None]:
     }
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
+    def spread(**given: Any) -> None:
         for name, group in groups.items():
             given[name] = group(**{f.name: given.pop(f.name) for f in fields(group)})
         command(**given)
@@ -71,9 +69,9 @@ def flatten(command: Callable[..., None]) -> Callable[..., None]:
             inspect.signature(groups[name]).parameters.values() if name in groups else [outer]
         )
     ]
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return spread
 
 
 class _Backend(StrEnum):
@@ -104,30 +102,6 @@ def _doubting(bids: AnyBids, log: ReadLog) -> AnyBids:
 def takes(metavar: str, text: str, *names: str) -> Any:
     """An option that takes a value, and whose help shows no default."""
     return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Resample:
-    """Whether and how to bootstrap."""
-
-    bootstrap: Annotated[int, takes("N", "Add intervals from this many draws.")] = 0
-    seed: Annotated[int | None, takes("N", "The same seed gives the same draws.")] = None
-    cluster: Annotated[list[str] | None, takes("COL", "Resample these clusters, not auctions.")] = (
-        None
-    )
-
-    def __post_init__(self) -> None:
-        if self.bootstrap:
-            check_bootstrap(self.bootstrap, self.seed, 0.95, None, None)
-        elif self.cluster:
-            raise SpecificationError("--cluster is for the bootstrap. Add --bootstrap 999.")
-
-    def apply(self, result: AnyResult) -> AnyResult:
-        """The result, with intervals if they were asked for."""
-        if not self.bootstrap:
-            return result
-        clusters: Any = self.cluster or None
-        return result.bootstrap(self.bootstrap, seed=self.seed, cluster=clusters)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Annotated, Any, Literal, cast
 
 import typer
@@ -13,15 +12,13 @@ from auctionfit.cli.options import (
     Compute,
     Covariates,
     Instruments,
-    Out,
     Procurement,
-    Resample,
     Source,
     Stage,
     number_or_word,
     takes,
 )
-from auctionfit.cli.outputs import check_out, deliver
+from auctionfit.cli.run import Run
 from auctionfit.models.base import Model
 from auctionfit.models.evidence.evidence import gather
 
@@ -36,8 +33,7 @@ def sequential_first_price(
     method: Annotated[
         str, typer.Option(metavar="NAME", help='"sieve", or "kernel" for Choi\'s own estimator.')
     ] = "sieve",
-    resample: Resample,
-    out: Out = None,
+    run: Run,
     compute: Compute,
 ) -> None:
     """Tell synergy from affiliation in pairs of first-price auctions. --auction names the pair.
@@ -51,10 +47,13 @@ def sequential_first_price(
         method=cast("Literal['sieve', 'kernel']", method),
         **compute.keywords(),
     )
-    check_out(out, source.file)
-    table, log = source.read()
-    result = model._fit(source.staged_bids(table, log, model, stage), **source.bidder_roles(table))
-    deliver(table, replace(resample.apply(result), _source=source.options().call(source.file)), out)
+    run(
+        source,
+        model,
+        lambda t, log: model._fit(
+            source.staged_bids(t, log, model, stage), **source.bidder_roles(t)
+        ),
+    )
 
 
 def _orders(text: str | None) -> Any:
@@ -88,8 +87,7 @@ def sequential_english(
     ordered: Annotated[
         bool, typer.Option("--ordered", help="Make second values rise with first values.")
     ] = False,
-    resample: Resample,
-    out: Out = None,
+    run: Run,
     compute: Compute,
 ) -> None:
     """Estimate synergy, affiliation and risk aversion if an English auction follows a sealed one.
@@ -112,11 +110,13 @@ def sequential_english(
         **words,
         **compute.keywords(),
     )
-    check_out(out, source.file)
-    table, log = source.read()
-    bids = source.staged_bids(table, log, model, stage)
-    result = resample.apply(model._fit(bids, **source.bidder_roles(table, types=True)))
-    deliver(table, replace(result, _source=source.options().call(source.file)), out)
+    run(
+        source,
+        model,
+        lambda t, log: model._fit(
+            source.staged_bids(t, log, model, stage), **source.bidder_roles(t, True)
+        ),
+    )
 
 
 def sequence_evidence(

@@ -73,18 +73,28 @@ def _curve(
 
 
 def type_markups(
-    groups: list[Group], knots: list[Knots], risk_aversion: float, sign: int, backend: Backend
+    groups: list[Group],
+    knots: list[Knots],
+    risk_aversion: float,
+    sign: int,
+    backend: Backend,
+    events: list[Floats] | None = None,
 ) -> list[TypeMarkups]:
-    """What the first-order condition gives in each group. `knots` are those of the groups."""
+    """What the first-order condition gives in each group. `knots` are those of the groups, and
+    `events` their `count_types`, if those are at hand.
+    """
     quantiles = _quantiles_by_reserve(groups, knots, risk_aversion, backend)
     if len(groups[0].spans) == 1:
         return [
             TypeMarkups(k.place[None, :] - 0.5, fit.markup[None, :], np.ones((1, k.place.size)))
             for k, fit in zip(knots, quantiles, strict=True)
         ]
+    events = events or [
+        count_types(g, k.amount, sign, backend) for g, k in zip(groups, knots, strict=True)
+    ]
     counts = [
-        TypeCounts(count_types(group, k.amount, sign, backend), fit.rank, group.rivals)
-        for k, fit, group in zip(knots, quantiles, groups, strict=True)
+        TypeCounts(own, fit.rank, group.rivals)
+        for own, fit, group in zip(events, quantiles, groups, strict=True)
     ]
     found = []
     for types, hazards, fit in zip(counts, relative_hazards(counts), quantiles, strict=True):

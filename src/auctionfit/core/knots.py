@@ -64,15 +64,19 @@ class Knots:
     @classmethod
     def of(cls, sample: Floats, sign: int, backend: Backend) -> Self:
         """The knots of ``sign * sample``."""
-        amount, below, ties = backend.order_statistics(sample, knot_ranks(sample.size))
+        return cls.at(*backend.order_statistics(sample, knot_ranks(sample.size)), sample.size, sign)
+
+    @classmethod
+    def at(cls, amount: Floats, below: Ints, ties: Ints, size: int, sign: int) -> Self:
+        """From a sample's items at the `knot_ranks`, and how many lie below and tie with each."""
         place, keep = below + (ties + 1) / 2, np.ones(ties.size, dtype=bool)
         keep[1:] = amount[1:] > amount[:-1]
         if np.count_nonzero(ties >= _MIN_PILE) >= 3:
             keep[keep] = ~_between_heaps(place[keep], ties[keep])
         amount, place, ties = amount[keep], place[keep], ties[keep]
         if sign < 0:
-            return cls(-amount[::-1], sample.size + 1 - place[::-1], ties[::-1], sample.size)
-        return cls(amount, place, ties, sample.size)
+            return cls(-amount[::-1], size + 1 - place[::-1], ties[::-1], size)
+        return cls(amount, place, ties, size)
 
     @property
     def rank(self) -> Floats:

@@ -48,7 +48,7 @@ class Bidders:
 
 def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Codes, list[Column]]:
     codes, found = encode(column, bids.backend)
-    if len(found) > MAX_TYPES or len(found) == 0:
+    if max(len(found), len(named)) > MAX_TYPES or len(found) == 0:
         raise DataError(
             f"Column {column.name!r} has {len(found):,} different entries, and bidder types can "
             f"number 1 to {MAX_TYPES}. Group the bidders into a few types, or pass type=False."
@@ -72,13 +72,21 @@ def _read_counts(bids: Bids, column: pd.Series, least: int) -> Floats:
     return np.where(invalid, np.nan, counts)
 
 
-def read_bidders(bids: Bids, bidder: Column, n_bidders: CountColumns, kind: Column) -> Bidders:
-    """Read the three roles, and take duplicated rows out of the count."""
+def read_bidders(
+    bids: Bids,
+    bidder: Column,
+    n_bidders: CountColumns,
+    kind: Column,
+    types: list[Column] | None = None,
+) -> Bidders:
+    """Read the three roles, and take duplicated rows out of the count. `types` are the labels, if
+    the table may lack some.
+    """
     type_column, identities = bids.role("type", kind), bids.role("bidder", bidder)
     by_type = dict(n_bidders) if isinstance(n_bidders, Mapping) else {}
     codes, labels, stated = None, [None], None
     if type_column is not None:
-        codes, labels = _read_types(bids, type_column, list(by_type))  # type: ignore[assignment]
+        codes, labels = _read_types(bids, type_column, list(by_type or types or []))  # type: ignore[assignment]
     if isinstance(n_bidders, Mapping):
         if type_column is None or not by_type:
             raise DataError(

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionfit._typing import Codes, Floats, Mask
+from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids, Rows, without
 from auctionfit.data.columns import counted, listing
 from auctionfit.data.covariates import Design
+from auctionfit.data.ledger import Ledger
 from auctionfit.data.regression import Regression, regress, standing_in
 from auctionfit.errors import CollinearityWarning, OutlierWarning
 
@@ -28,6 +29,32 @@ class Controls:
     n_cells: int
     terms: Floats | None = None
     """Auctions by terms."""
+
+
+def quartile_ranks(size: int) -> Ints:
+    """Those of the least item, the two quartiles and the greatest."""
+    return np.array([0, (size - 1) // 4, size - 1 - (size - 1) // 4, size - 1])
+
+
+def far_fences(marks: Floats, size: int, logs: bool) -> Floats | None:
+    """5 + log(bids) interquartile ranges beyond each quartile, if any bid lies that far out."""
+    least, low, high, most = np.log(marks) if logs else marks
+    reach = (5 + np.log(size)) * (high - low)
+    if reach == 0 or (least >= low - reach and most <= high + reach):
+        return None
+    fences = np.array([low - reach, high + reach])
+    return np.exp(np.minimum(fences, 700)) if logs else fences
+
+
+def note_collinear(ledger: Ledger, names: list[str], coefficients: Floats) -> None:
+    """Note the terms that got no coefficient."""
+    if np.isnan(coefficients).any():
+        lost = listing(np.array(names)[np.isnan(coefficients)])
+        ledger.doubt(
+            CollinearityWarning,
+            f"Collinear with earlier covariates or with the bidder count: {lost}. Such terms get "
+            "no coefficient. Removing them from the formula changes no value.",
+        )
 
 
 class Homogenizer:
@@ -81,20 +108,10 @@ class Homogenizer:
         return fit
 
     def _far_rows(self, homogenized: Floats) -> Mask | None:
-        """Rows more than 5 + log(bids) interquartile ranges beyond a quartile."""
         used = self._bids.in_use(homogenized)
-        ranks = np.array(
-            [0, (used.size - 1) // 4, used.size - 1 - (used.size - 1) // 4, used.size - 1]
-        )
-        logs = self.multiplicative or self._design is None
-        marks = self._bids.backend.order_statistics(used, ranks)[0]
-        least, low, high, most = np.log(marks) if logs else marks
-        reach = (5 + np.log(used.size)) * (high - low)
-        if reach == 0 or (least >= low - reach and most <= high + reach):
-            return None
-        fences = np.array([low - reach, high + reach])
-        low, high = np.exp(np.minimum(fences, 700)) if logs else fences
-        return np.asarray((homogenized < low) | (homogenized > high))
+        marks = self._bids.backend.order_statistics(used, quartile_ranks(used.size))[0]
+        fences = far_fences(marks, used.size, self.multiplicative or self._design is None)
+        return None if fences is None else (homogenized < fences[0]) | (homogenized > fences[1])
 
     def fit(
         self, controls: Controls, robust: bool, extra: Floats | None = None
@@ -150,10 +167,5 @@ class Homogenizer:
                 "check them, and set any that are wrong to missing.",
                 self.outliers,
             )
-        if design is not None and np.isnan(self.coefficients).any():
-            names = np.array(design.names)[np.isnan(self.coefficients)]
-            bids.ledger.doubt(
-                CollinearityWarning,
-                f"Collinear with earlier covariates or with the bidder count: {listing(names)}. "
-                "Such terms get no coefficient. Removing them from the formula changes no value.",
-            )
+        if design is not None:
+            note_collinear(bids.ledger, design.names, self.coefficients)

@@ -1,6 +1,6 @@
 """Weighted least squares with fixed effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -28,9 +28,9 @@ class Terms:
     origin: Floats
 
     @classmethod
-    def of(cls, matrix: Floats, backend: Backend) -> Self:
+    def of(cls, matrix: Floats, backend: Backend, origin: Floats | None = None) -> Self:
         """Pack a matrix of observations by terms."""
-        origin = _typical(matrix)
+        origin = _typical(matrix) if origin is None else origin
         return cls(*backend.pack_terms(matrix, origin), origin)
 
     def take(self, rows: Ints) -> "Terms":
@@ -87,21 +87,40 @@ def regress(
     gram, sums = backend.cross_products(
         *packed, terms.origin.size, response, origin, weights, cells, n_cells
     )
+    fit, constant = solve_sums(
+        gram, sums, np.count_nonzero(weights > 0), origin, terms.origin, backend
+    )
+    fitted = backend.weigh_terms(*packed, np.nan_to_num(fit.coefficients), constant)
+    return replace(fit, fitted=fitted)
+
+
+def solve_sums(
+    gram: Floats,
+    sums: Floats,
+    count: int | np.integer,
+    origin: float,
+    typical: Floats,
+    backend: Backend,
+) -> tuple[Regression, float]:
+    """From the `cross_products` of so many observations, about a typical response and terms.
+
+    Nothing is `fitted`: that is the packed terms times the coefficients, plus the constant.
+    """
     sums, cell_weights = sums[:, :-1], sums[:, -1]
     cell_means, total = sums / np.maximum(cell_weights, 1e-300)[:, None], cell_weights.sum()
     means = sums.sum(axis=0) / total
     # The second part catches a term that is constant but for rounding.
-    floors = _COLLINEAR * gram.diagonal()[:-1] + total * (1e-12 * terms.origin) ** 2
+    floors = _COLLINEAR * gram.diagonal()[:-1] + total * (1e-12 * typical) ** 2
     # einsum, not BLAS: its threads keep spinning afterwards, and would slow the kernels' threads.
-    gram -= np.einsum("ci,cj->ij", cell_means, sums)
+    gram = gram - np.einsum("ci,cj->ij", cell_means, sums)
 
     coefficients = backend.solve_in_order(gram, floors)
     kept = coefficients == coefficients
     slopes, size = np.where(kept, coefficients, 0.0), np.count_nonzero(kept)
     effects = origin + cell_means[:, -1] - (cell_means - means)[:, :-1] @ slopes
-    fitted = backend.weigh_terms(*packed, slopes, -float(means[:-1] @ slopes))
-    freedom = int(np.count_nonzero(weights > 0) - size - np.count_nonzero(cell_weights))
+    freedom = int(count - size - np.count_nonzero(cell_weights))
     variance = max(gram[-1, -1] - slopes @ gram[:-1, -1], 0.0) / max(freedom, 1)
     effects[cell_weights == 0] = np.nan
     error = float(np.sqrt(variance * size / total))
-    return Regression(coefficients, effects, fitted, error, gram[:-1, :-1])
+    fit = Regression(coefficients, effects, np.zeros(0), error, gram[:-1, :-1])
+    return fit, -float(means[:-1] @ slopes)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from auctionfit._backend import Backend
+from auctionfit._filters import own_filters
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.cubic import Cubic, differences
 from auctionfit.errors import SpecificationError
@@ -41,7 +42,7 @@ def _functions(distribution: Distribution) -> list[_Function]:
 
 def _quietly(function: _Function, points: Floats) -> Floats:
     """Far in a tail, SciPy may warn and give NaN or infinity. Callers deal with those."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
+    with np.errstate(all="ignore"), own_filters():
         warnings.simplefilter("ignore")
         try:
             found = np.asarray(function(points), dtype=np.float64)

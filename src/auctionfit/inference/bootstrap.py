@@ -2,17 +2,21 @@
 
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._options import check_count, check_flag, check_number
 from auctionfit._typing import Ints
-from auctionfit.errors import AuctionFitError, ConvergenceError, SpecificationError
+from auctionfit.errors import AuctionFitError, ConvergenceError
+from auctionfit.inference.runner import AnyExecutor, check_executor
 from auctionfit.inference.units import Units
+
+if TYPE_CHECKING:
+    from auctionfit.inference.checkpoint import Checkpoint
 
 FEW_CLUSTERS = 30
 _SAVED = ("failures", "seed", "level", "cluster", "units")
@@ -22,7 +26,7 @@ Refit = Callable[[Ints], Any]
 
 
 def check_bootstrap(
-    draws: int, seed: int | None, level: float, executor: Executor | None, progress: bool | None
+    draws: int, seed: int | None, level: float, executor: AnyExecutor, progress: bool | None
 ) -> None:
     """Refuse invalid options before any work is done."""
     check_count("draws", draws, 2)
@@ -31,11 +35,7 @@ def check_bootstrap(
         check_count("seed", seed, 0)
     if progress is not None:
         check_flag("progress", progress)
-    if executor is not None and not isinstance(executor, Executor):
-        raise SpecificationError(
-            f"executor={executor!r} is not an executor. Pass one from concurrent.futures, such as "
-            "ProcessPoolExecutor(), or leave it out."
-        )
+    check_executor(executor)
 
 
 def check_level(level: float) -> None:
@@ -81,10 +81,22 @@ class Draws:
         seed: int | None,
         level: float,
         cluster: str | None,
+        kept: "Checkpoint | None",
     ) -> "Draws":
         """Without a seed, one is chosen and recorded. `cluster` is Python code for the clusters."""
+        seed = kept.seed if kept and seed is None else seed
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else int(seed)
-        found = run_tasks(_Draw(refit, units, seed), draws, label="Bootstrap")
+        run = partial(run_tasks, _Draw(refit, units, seed), label="Bootstrap")
+        if kept is None:
+            found = run(range(draws))
+        else:
+            kept.settle(seed)
+            left = [number for number in range(draws) if number not in kept.done]
+            try:
+                done = kept.done | dict(zip(left, run(left, finished=kept.add), strict=True))
+            finally:
+                kept.write()
+            found = [done[number] for number in range(draws)]
         failures = {i: outcome for i, outcome in enumerate(found) if isinstance(outcome, str)}
         if len(failures) >= draws / 2:
             raise ConvergenceError(

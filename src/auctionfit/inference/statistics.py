@@ -72,7 +72,12 @@ def _on_draws(
         return found
 
     values = run_tasks(
-        on_draw, len(draws.estimates), executor=None, threads=1, progress=None, label="Intervals"
+        on_draw,
+        range(len(draws.estimates)),
+        executor=None,
+        threads=1,
+        progress=None,
+        label="Intervals",
     )
     return [np.array(each) for each in zip(*values, strict=True)]
 

@@ -7,10 +7,9 @@ itself through its `Views`; the summary, the plots and the report are built from
 auctions, and `_pack` and `_unpack` save those fits.
 """
 
-import warnings
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from operator import attrgetter
@@ -26,11 +25,12 @@ from auctionfit._options import check_choice, check_flag
 from auctionfit._typing import BackendName, Codes, Floats, Ints
 from auctionfit.data.bids import Bids
 from auctionfit.data.covariates import parse_formula
-from auctionfit.errors import BootstrapWarning, SpecificationError
+from auctionfit.data.ledger import issue
+from auctionfit.errors import BootstrapWarning, DataError, SpecificationError
 from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
-from auctionfit.inference.runner import run_tasks
+from auctionfit.inference.runner import AnyExecutor, run_tasks
 from auctionfit.inference.statistics import estimate_table, interval_table, interval_tables
-from auctionfit.inference.units import Clusters, find_units
+from auctionfit.inference.units import Clusters, Units, find_units
 from auctionfit.output.cells import pointwise
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
@@ -67,6 +67,12 @@ class Model:
     def _sign(self) -> int:
         """Times this, a better bid is a higher one."""
         return -1 if self.procurement else 1
+
+    def _fit_partitions(self, source: Any, executor: AnyExecutor, roles: dict[str, Any]) -> Any:
+        raise DataError(
+            f"{type(self).__name__} needs its table in memory. Read a file with "
+            "auctionfit.read_bids, or compute a Dask frame first."
+        )
 
 
 class Views(NamedTuple):
@@ -113,6 +119,8 @@ class Result(ABC, Generic[ModelType]):
     _title: ClassVar[str]
     _views: ClassVar[Views]
     _unit: ClassVar[str] = "auctions"
+    _saved_as: ClassVar[str | None] = None
+    """The name under which it is loaded, if not its model's."""
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {}
     """The bounds of the methods, columns and parameters that have some. Intervals stay within."""
 
@@ -159,8 +167,9 @@ class Result(ABC, Generic[ModelType]):
         seed: int | None = None,
         cluster: Clusters = None,
         level: float = 0.95,
-        executor: Executor | None = None,
+        executor: AnyExecutor = None,
         progress: bool | None = None,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Self:
         """The same result with `std_errors` and `interval`, and intervals in its summary and plots.
 
@@ -179,26 +188,42 @@ class Result(ABC, Generic[ModelType]):
         level
             The coverage of the intervals and bands.
         executor
-            Any `concurrent.futures.Executor`. By default, the model's threads share the draws.
+            Any `concurrent.futures.Executor`, or a Dask client. By default, the model's threads.
         progress
             Whether to show a bar. By default it shows after a second, in a terminal or a notebook.
+        checkpoint
+            A folder in which to keep finished draws. The same call goes on from them after an
+            interrupt, and one with more draws adds to them.
         """
         check_bootstrap(draws, seed, level, executor, progress)
         refit, auction, order = self._resampler()
         backend = self.model._kernels
         units, name = find_units(cluster, self._table, self.values.index, auction, order, backend)
         task = partial(run_tasks, executor=executor, threads=backend.threads, progress=progress)
-        found = Draws.run(refit, units, task, draws, seed, level, name)
+        kept = None
+        if checkpoint is not None:
+            from auctionfit.inference.checkpoint import Checkpoint
+
+            kept = Checkpoint(checkpoint, self._fingerprint(units), self._pack, self._unpack)
+        found = Draws.run(refit, units, task, draws, seed, level, name, kept)
         doubts = self.diagnostics["warnings"].to_numpy().tolist()
         doubts = [doubt for doubt in doubts if doubt[0] != BootstrapWarning.__name__]
-        for message in found.doubts(self._unit):
-            warnings.warn(message, BootstrapWarning, stacklevel=2)
-            doubts.append([BootstrapWarning.__name__, message])
+        added = issue([(BootstrapWarning, text) for text in found.doubts(self._unit)], 2)
+        doubts += added.to_numpy().tolist()
         tables = {
             "warnings": pd.DataFrame(doubts, columns=["warning", "message"]),
             "failed_draws": found.failure_table(),
         }
         return replace(self, diagnostics={**self.diagnostics, **tables}, _draws=found)
+
+    def _fingerprint(self, units: Units) -> str:
+        """It differs for another model, data or clusters, but not for the last digits."""
+        digest = hashlib.sha256(repr(replace(self.model, threads=None)).encode())
+        digest.update(" ".join(f"{x:.5e}" for x in (*self.params, self.values.sum())).encode())
+        digest.update(
+            np.append(units.auctions, [] if units.cluster is None else units.cluster).tobytes()
+        )
+        return digest.hexdigest()
 
     def interval(
         self,
@@ -232,7 +257,7 @@ class Result(ABC, Generic[ModelType]):
         return pd.DataFrame()
 
     def _with_draws(
-        self, draws: int | None, seed: int | None, cluster: Clusters, executor: Executor | None
+        self, draws: int | None, seed: int | None, cluster: Clusters, executor: AnyExecutor
     ) -> tuple[Self, Draws]:
         """For a test: the result's own draws, unless it has none or an argument asks for others."""
         fit = self
@@ -284,7 +309,7 @@ class Result(ABC, Generic[ModelType]):
             **self._content(),
             "bootstrap": self._draws and self._draws.content(self._pack),
         }
-        return write_archive(path, type(self.model).__name__, content)
+        return write_archive(path, self._saved_as or type(self.model).__name__, content)
 
     @classmethod
     def _restore(cls, model: type[ModelType], content: dict[str, Any]) -> Self:
@@ -349,5 +374,5 @@ def common_fields(
         "_table": bids.table.copy(deep=False),
         "values": pd.Series(bids.order.restore(values), index=bids.index, name="value", copy=False),
         "dropped": bids.dropped(),
-        "diagnostics": {"warnings": bids.ledger.warn(stacklevel + 1), **diagnostics},
+        "diagnostics": {"warnings": bids.ledger.warn(stacklevel + 2), **diagnostics},
     }

@@ -11,6 +11,7 @@ from auctionfit.models.combinatorial.result import CombinatorialResult
 from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.first_price.partitioned.result import PartitionedResult, Preview
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.sequential_english.model import SequentialEnglish
 from auctionfit.models.sequential_english.result import SequentialEnglishResult
@@ -34,4 +35,8 @@ def load(path: str | PathLike[str]) -> Any:
     """
     from auctionfit.output.archive import read_archive
 
-    return read_archive(path, {m.__name__: partial(result._restore, m) for m, result in _MODELS})
+    restorers: dict[str, Any] = {
+        model.__name__: partial(result._restore, model) for model, result in _MODELS
+    }
+    restorers[str(Preview._saved_as)] = partial(PartitionedResult._restore, FirstPrice)
+    return read_archive(path, restorers)

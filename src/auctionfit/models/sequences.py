@@ -1,7 +1,6 @@
 """What the two models of sequential auctions share."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,6 +14,7 @@ from auctionfit.data.columns import counted
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import IdentificationError, OutlierWarning, SpecificationError
+from auctionfit.inference.runner import AnyExecutor
 from auctionfit.inference.units import Clusters
 from auctionfit.inference.wald import WaldTest
 from auctionfit.models.base import Model, ModelType, Result
@@ -98,7 +98,7 @@ class SequenceResult(Result[ModelType]):
         *,
         seed: int | None = None,
         cluster: Clusters = None,
-        executor: Executor | None = None,
+        executor: AnyExecutor = None,
     ) -> WaldTest:
         """Test that winning the first object adds nothing, on average, to the second's value.
 
@@ -113,7 +113,7 @@ class SequenceResult(Result[ModelType]):
         *,
         seed: int | None = None,
         cluster: Clusters = None,
-        executor: Executor | None = None,
+        executor: AnyExecutor = None,
     ) -> WaldTest:
         """Test that second values do not move with first values. See `test_synergy`."""
         return self._test("affiliation", draws, seed, cluster, executor)
@@ -124,7 +124,7 @@ class SequenceResult(Result[ModelType]):
         draws: int | None = None,
         seed: int | None = None,
         cluster: Clusters = None,
-        executor: Executor | None = None,
+        executor: AnyExecutor = None,
     ) -> WaldTest:
         fit, drawn = self._with_draws(draws, seed, cluster, executor)
         freedom = min(len(drawn.estimates), drawn.units) - 1

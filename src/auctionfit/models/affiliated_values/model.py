@@ -13,6 +13,7 @@ from auctionfit.models.affiliated_values.ranges import Range, as_ranges
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
 from auctionfit.models.affiliated_values.rows import fit_rows
 from auctionfit.models.base import Model
+from auctionfit.models.groups import at_any_scale
 
 _MOST_ORDER, _MOST_DEGREE = 60, 8
 
@@ -80,6 +81,7 @@ class AffiliatedValues(Model):
             raise SpecificationError("A lone bidder bids unlike any other. Start pools at 2.")
         object.__setattr__(self, "pools", pools)
 
+    @at_any_scale
     def fit(
         self,
         table: Table,

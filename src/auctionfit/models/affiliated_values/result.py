@@ -1,7 +1,6 @@
 """A fitted model of affiliated values with unobserved heterogeneity."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -11,6 +10,7 @@ import pandas as pd
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.core.scoring import Maximum
 from auctionfit.inference.bootstrap import Refit
+from auctionfit.inference.runner import AnyExecutor
 from auctionfit.inference.units import Clusters
 from auctionfit.models.affiliated_values import describe, plots
 from auctionfit.models.affiliated_values.bids import Frame
@@ -98,7 +98,7 @@ class AffiliatedValuesResult(Result["AffiliatedValues"], AffiliatedValuesEstimat
         *,
         seed: int | None = None,
         cluster: Clusters = None,
-        executor: Executor | None = None,
+        executor: AnyExecutor = None,
     ) -> CommonValuesTest:
         """Test private values against common values, and test the model.
 

@@ -104,5 +104,7 @@ def invert_block(model: "Combinatorial", density: Density, block: Block) -> Boun
     progress = None if model.threads != 1 else False
     label, count = f"Tranches of {block.items}", len(block.estimate)
     return Bounds.joined(
-        run_tasks(task, count, executor=None, threads=threads, progress=progress, label=label)
+        run_tasks(
+            task, range(count), executor=None, threads=threads, progress=progress, label=label
+        )
     )

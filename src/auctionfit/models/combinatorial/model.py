@@ -10,6 +10,7 @@ from auctionfit.models.base import Model
 from auctionfit.models.combinatorial.result import CombinatorialResult
 from auctionfit.models.combinatorial.rows import fit_rows
 from auctionfit.models.combinatorial.table import Roles
+from auctionfit.models.groups import at_any_scale
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -63,6 +64,7 @@ class Combinatorial(Model):
             check_count("simulations", self.simulations, 512)
             check_number("simulations", self.simulations, 512, 2**20)
 
+    @at_any_scale
     def fit(
         self,
         table: Table,

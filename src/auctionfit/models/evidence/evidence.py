@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._backend import Backend
+from auctionfit._filters import own_filters
 from auctionfit._options import check_flag
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Table
@@ -139,7 +140,7 @@ class SequenceEvidence:
             ) from None
         options = {"kernel": "epa", "cluster": pair if bidder is None else None} | options
         try:
-            with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            with contextlib.redirect_stdout(io.StringIO()), own_filters():
                 warnings.simplefilter("ignore")
                 fit = rdrobust(took.astype(np.float64), margin, level=100 * level, **options)
         except Exception as error:  # It raises the base class.

@@ -21,6 +21,7 @@ from auctionfit.models.externalities.restrictions import (
 from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.externalities.rows import fit_rows
 from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.groups import at_any_scale
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -128,6 +129,7 @@ class Externalities(Model):
             threads=self.threads,
         )
 
+    @at_any_scale
     def fit(
         self,
         table: Table,

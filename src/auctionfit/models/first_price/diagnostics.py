@@ -10,6 +10,7 @@ from auctionfit.core.knots import Knots
 from auctionfit.core.risk import MOST_AVERSE, RiskEstimate
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column, counted, listing
+from auctionfit.data.ledger import Ledger
 from auctionfit.errors import MassPointWarning, ModelFitWarning, SmallSampleWarning
 from auctionfit.models.first_price.grouping import name_rivals, name_set
 from auctionfit.models.first_price.inverter import Inversion, Inverter
@@ -58,23 +59,23 @@ def parameters(inverter: Inverter, found: Inversion, terms: list[str], cells: In
     return pd.Series(coefficients(inverter, found, cells), index=index, name="estimate")
 
 
-def check_risk(bids: Bids, risk: RiskEstimate) -> None:
+def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
     """Note an estimate of risk aversion that is vague, or that had to be held to its range."""
     if risk.error > 0.25:
-        bids.ledger.doubt(
+        ledger.doubt(
             SmallSampleWarning,
             f"Risk aversion is only roughly known (standard error about {risk.error:.2f}), and so "
             "are the markups. Add auctions, above all with few bidders and with many.",
         )
     if risk.raw > MOST_AVERSE:
-        bids.ledger.doubt(
+        ledger.doubt(
             ModelFitWarning,
             f"Bids hardly respond to the number of bidders, so risk aversion is held at its bound "
             f"of {MOST_AVERSE}. Bidders may not know their number (known_count=False), or values "
             "may be lower where there are more of them.",
         )
     elif risk.raw < -np.fmax(2 * risk.error, 0.1):
-        bids.ledger.doubt(
+        ledger.doubt(
             ModelFitWarning,
             "Bids respond more to the number of bidders than risk-neutral ones would, so risk "
             "aversion is held at 0. Better lots may draw more bidders: add covariates for that.",
@@ -133,11 +134,8 @@ def outlier_table(bids: Bids, outliers: Mask | None, values: Floats) -> pd.DataF
     return table.take(np.argsort(positions))
 
 
-def check_fit(
-    model: "FirstPrice", bids: Bids, found: dict[str, pd.DataFrame], values: Floats
-) -> None:
-    """Note what should make a user doubt the estimates."""
-    ledger, used = bids.ledger, len(values) - bids.ledger.n_dropped
+def check_curves(ledger: Ledger, found: dict[str, pd.DataFrame], used: int) -> None:
+    """Note what should make a user doubt the estimates from so many bids."""
     if used < 100:
         ledger.doubt(
             SmallSampleWarning,
@@ -164,11 +162,23 @@ def check_fit(
             "auctions differ in ways that bidders see and the covariates miss, the markups are "
             "too large. Add covariates that describe the auctions.",
         )
+
+
+def note_negative(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
+    """Note that some bids' costs come out negative."""
+    ledger.doubt(
+        ModelFitWarning,
+        f"Estimated costs are negative for {which}: those bids are too far below their rivals' for "
+        "the model. Add covariates that explain the spread of bids.",
+        rows,
+    )
+
+
+def check_fit(
+    model: "FirstPrice", bids: Bids, found: dict[str, pd.DataFrame], values: Floats
+) -> None:
+    """`check_curves`, and the rows' own values."""
+    check_curves(bids.ledger, found, len(values) - bids.ledger.n_dropped)
     if model.procurement and (negative := values < 0).any():
-        ledger.doubt(
-            ModelFitWarning,
-            f"Estimated costs are negative for {counted(np.count_nonzero(negative), 'bid')} "
-            f"({bids.name_rows(negative)}): those bids are too far below their rivals' for the "
-            "model. Add covariates that explain the spread of bids.",
-            negative,
-        )
+        which = f"{counted(np.count_nonzero(negative), 'bid')} ({bids.name_rows(negative)})"
+        note_negative(bids.ledger, which, negative)

@@ -1,6 +1,5 @@
 """The steps of a first-price fit: homogenize, group, invert, and return to money."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from auctionfit.errors import SpecificationError
 from auctionfit.models.base import common_fields
 from auctionfit.models.first_price import diagnostics
 from auctionfit.models.first_price.grouping import BidderSets
-from auctionfit.models.first_price.inverter import Inverter
+from auctionfit.models.first_price.inverter import Inversion, Inverter
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.first_price.sample import Sample
 from auctionfit.models.first_price.setting import Setting
@@ -39,10 +38,10 @@ def estimate(
     inverter = Inverter(model, bids, bidders, setting, sets, homogenizer)
     found = inverter.fit()
     values, dependence = found.finish()
-    found = replace(found, finish=lambda: (values, dependence))  # That frees the grouped bids.
+    found = Inversion(found.curves, found.markets, found.auctions, found.risk)  # It frees the bids.
     homogenizer.report(bids, robust=model.method != "textbook")
     if model.risk_aversion == "estimate":
-        diagnostics.check_risk(bids, found.risk)
+        diagnostics.check_risk(bids.ledger, found.risk)
     sample = Sample.of(bids, inverter, design)
 
     if model.method == "textbook":

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from auctionfit.models.first_price.model import FirstPrice
 
 
+def _no_rows() -> tuple[Floats, Dependence]:
+    return np.zeros(0), Dependence(np.nan, np.nan, 0)
+
+
 @dataclass(frozen=True)
 class Inversion:
     """The inverse bid functions, and the groups behind them."""
@@ -36,7 +40,7 @@ class Inversion:
     auctions: list[int]
     """The number of auctions in each group."""
     risk: RiskEstimate
-    finish: Callable[[], tuple[Floats, Dependence]]
+    finish: Callable[[], tuple[Floats, Dependence]] = _no_rows
     """Call it once for each row's value in money, and for how rivals' bids move together."""
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
 from auctionfit.errors import SpecificationError
+from auctionfit.inference.runner import AnyExecutor
 from auctionfit.models.base import Model
 from auctionfit.models.first_price.estimator import estimate
+from auctionfit.models.first_price.partitioned.estimator import fit_partitions
+from auctionfit.models.first_price.partitioned.result import PartitionedResult
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.models.first_price.setting import read_setting
+from auctionfit.models.groups import at_any_scale
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -86,6 +90,7 @@ class FirstPrice(Model):
                 'method="textbook", or leave them out.'
             )
 
+    @at_any_scale
     def fit(
         self,
         table: Table,
@@ -105,7 +110,8 @@ class FirstPrice(Model):
         Parameters
         ----------
         table
-            One row per bid, in any order: a pandas, Polars or Arrow table.
+            One row per bid, in any order: a pandas, Polars or Arrow table. Or, if memory cannot
+            hold it, a Dask frame or the path of a Parquet data set, for a `PartitionedResult`.
         auction
             The auction; a list of columns is a composite key.
         bid
@@ -123,6 +129,11 @@ class FirstPrice(Model):
         """
         bids = Bids(table, auction, bid, self._kernels)
         return self._fit(bids, bidder, n_bidders, type, reserve)
+
+    def _fit_partitions(
+        self, source: Any, executor: AnyExecutor, roles: dict[str, Any]
+    ) -> PartitionedResult:
+        return fit_partitions(self, source, executor, roles)
 
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column

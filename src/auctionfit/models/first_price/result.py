@@ -1,6 +1,5 @@
 """A fitted first-price model."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Codes, Floats, Ints
+from auctionfit.data.ledger import issue
 from auctionfit.errors import CounterfactualWarning, DataError
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.models.base import Result, Views
@@ -65,9 +65,9 @@ class FirstPriceResult(Result["FirstPrice"], FirstPriceEstimates):
         multiplicative = self.model.homogenization == "multiplicative"
         return np.asarray(amounts / np.exp(index) if multiplicative else amounts - index)
 
-    def _warn(self, doubt: str | None) -> None:
+    def _warn(self, doubt: str | None, stacklevel: int = 3) -> None:
         if doubt is not None:
-            warnings.warn(doubt, CounterfactualWarning, stacklevel=3)
+            issue([(CounterfactualWarning, doubt)], stacklevel)
 
     @cached_property
     def _level_doubt(self) -> str | None:

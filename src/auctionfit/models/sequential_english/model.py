@@ -11,6 +11,7 @@ from auctionfit.data.pairs import StagedBids
 from auctionfit.equilibrium.sequence.design import UtilityName, as_utility
 from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Model
+from auctionfit.models.groups import at_any_scale
 from auctionfit.models.sequential_english.bernstein import PENALTIES, Criterion
 from auctionfit.models.sequential_english.result import SequentialEnglishResult
 from auctionfit.models.sequential_english.risk import Route
@@ -109,6 +110,7 @@ class SequentialEnglish(Model):
     def _estimates_risk(self) -> bool:
         return isinstance(self.risk_aversion, str) and self.risk_aversion == "estimate"
 
+    @at_any_scale
     def fit(
         self,
         table: Table,

@@ -12,6 +12,7 @@ from auctionfit.data.columns import Column
 from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Model
+from auctionfit.models.groups import at_any_scale
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
 from auctionfit.models.sequential_first_price.rows import fit_rows
 
@@ -68,6 +69,7 @@ class SequentialFirstPrice(Model):
                 check_number(f"at[{term!r}]", value, -np.inf, np.inf)
             object.__setattr__(self, "at", dict(self.at))
 
+    @at_any_scale
     def fit(
         self,
         table: Table,

@@ -3,24 +3,26 @@
 import contextlib
 import io
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from KDEpy import FFTKDE
 
-import auctionfit as af
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    import simple_fpa
+from auctionfit._filters import own_filters
+from auctionfit._typing import Floats
+from auctionfit.data.datasets import timber
 
 
-def simple_fpa_model(table: pd.DataFrame, bid: str) -> simple_fpa.Model:
+def simple_fpa_model(table: pd.DataFrame, bid: str) -> Any:
     """simple-fpa with the bidders counted. It sorts its table in place, so it gets a copy."""
+    with own_filters():
+        warnings.simplefilter("ignore")
+        import simple_fpa
+
     return simple_fpa.Model(table.rename(columns={"auction": "auctionid"}), ["auctionid"], bid)
 
 
-def simple_fpa_fit(model: simple_fpa.Model, logged: list[str], factors: list[str]) -> pd.Series:
+def simple_fpa_fit(model: Any, logged: list[str], factors: list[str]) -> Any:
     """Residualize, fit and predict, with default smoothing.
 
     No residual is trimmed: simple-fpa ranks the bids after trimming, which would bias its values.
@@ -39,17 +41,19 @@ def simple_fpa_fit(model: simple_fpa.Model, logged: list[str], factors: list[str
     return model.data[f"_latent_{model.bid_column}"]
 
 
-def kdepy_values(bids: np.ndarray, n_bidders: int) -> np.ndarray:
+def kdepy_values(bids: Floats, n_bidders: int) -> Floats:
     """Pseudo-values on the default grid of KDEpy's FFTKDE, then a single interpolation."""
+    from KDEpy import FFTKDE
+
     bandwidth = 1.06 * bids.std() * bids.size**-0.2
     grid, density = FFTKDE(kernel="triweight", bw=bandwidth).fit(bids).evaluate()
     cdf = (np.cumsum(density) - density / 2) * (grid[1] - grid[0])
-    return np.interp(bids, grid, grid + cdf / ((n_bidders - 1) * density))
+    return np.asarray(np.interp(bids, grid, grid + cdf / ((n_bidders - 1) * density)))
 
 
-def simple_fpa_timber() -> simple_fpa.Model:
+def simple_fpa_timber() -> Any:
     """Its own timber example, fitted: 5% of the residuals are trimmed at each end."""
-    model = simple_fpa.Model(af.datasets.timber(), ["auctionid"], "actual_bid")
+    model = simple_fpa_model(timber(), "actual_bid")
     with contextlib.redirect_stdout(io.StringIO()):
         model.residualize(["adv_value", "hhi"], ["year", "forest"], "multiplicative")
         model.trim_residuals(5)

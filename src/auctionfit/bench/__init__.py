@@ -1,0 +1,1 @@
+"""Time every kernel and model against its NumPy twin, and against other packages."""

@@ -1,0 +1,147 @@
+"""One row of figures for each kernel, task and peer, at each of two sizes."""
+
+import importlib.util
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from auctionfit._backend import Backend
+from auctionfit.bench import peers
+from auctionfit.bench.recording import Call, arrays_in, kernel_homes, recording
+from auctionfit.bench.timing import best_times, peak_megabytes
+from auctionfit.bench.workloads import WORKLOADS, Task, panel
+from auctionfit.kernels import pseudo_values
+from auctionfit.models.first_price.model import FirstPrice
+
+Row = dict[str, Any]
+
+
+def disagreement(ours: Any, theirs: Any) -> float:
+    """The largest difference within any array, over that array's largest finite entry."""
+    worst = 0.0
+    for a, b in zip(
+        *(own if isinstance(own, tuple) else [own] for own in (ours, theirs)), strict=True
+    ):
+        a, b = np.asarray(a, np.float64), np.asarray(b, np.float64)
+        same = (a == b) | (np.isnan(a) & np.isnan(b))
+        scale = np.abs(b[np.isfinite(b)]).max(initial=1e-300)
+        worst = max(
+            worst, np.nan_to_num(np.abs(a[~same] - b[~same]) / scale, nan=1.0).max(initial=0.0)
+        )
+    return float(worst)
+
+
+def _row(
+    calls: list[Callable[[], Any]], seconds: float, *more: Callable[[], Any]
+) -> tuple[Row, list[float]]:
+    """`calls` are the twin's, and ours on one thread and on two."""
+    theirs = calls[0]()
+    gap = disagreement(np.copy(theirs) if isinstance(theirs, np.ndarray) else theirs, calls[1]())
+    twin, one, two, *rest = best_times(*calls, *more, turns=2, seconds=seconds)
+    row = {"ms": 1e3 * one, "twin": twin / one, "two threads": one / two, "disagreement": gap}
+    return row | {"MB": peak_megabytes(calls[1]), "twin MB": peak_megabytes(calls[0])}, rest
+
+
+def _touch(inputs: list[np.ndarray], outputs: list[np.ndarray], fresh: bool) -> None:
+    """Read each input once, and write each output once."""
+    for own in inputs:
+        np.bitwise_or.reduce(own.ravel("K").view(f"u{own.itemsize}"))
+    for own in outputs:
+        (np.empty_like(own) if fresh else own).fill(1)
+
+
+def _kernel_row(call: Call, seconds: float) -> Row:
+    calls = [call.on(own) for own in (Backend("python"), Backend(threads=1), Backend(threads=2))]
+    outputs = arrays_in(calls[1]())
+    inputs = [own for own in arrays_in(call.arguments) if not any(own is out for out in outputs)]
+    fresh = len(inputs) == len(arrays_in(call.arguments))
+    row, (floor,) = _row(calls, seconds, partial(_touch, inputs, outputs, fresh))
+    if call.name == "possible_repeats":  # It may flag more groups than its twin, but never fewer.
+        row["disagreement"] = float((calls[0]() & ~calls[1]()).any())
+    return {
+        "part": "kernels",
+        "name": call.name,
+        "size": call.size,
+        **row,
+        "in and out": row["ms"] / 1e3 / floor,
+    }
+
+
+def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
+    table = panel(max(int(scale * 10**6), 4000))[["auction", "bid", "scale"]]
+    found: list[tuple[str, int, Callable[[], Any], Callable[[], Any]]] = []
+    if importlib.util.find_spec("KDEpy"):
+        bids = np.random.default_rng(0).lognormal(0, 0.5, 10 * len(table))
+        calls = partial(peers.kdepy_values, bids, 4), partial(pseudo_values, bids, 4)
+        found.append(("pseudo_values against KDEpy", bids.size, *calls))
+    if importlib.util.find_spec("simple_fpa"):
+
+        def theirs() -> Any:
+            return peers.simple_fpa_fit(
+                peers.simple_fpa_model(table, "bid"), ["scale"], []
+            ).sort_index()
+
+        found.append(
+            (
+                "FirstPrice against simple-fpa",
+                len(table),
+                theirs,
+                lambda: FirstPrice(covariates="log(scale)").fit(table).values,
+            )
+        )
+    for name, size, peer, ours in found:
+        slow, fast = best_times(peer, ours, turns=2, seconds=seconds)
+        gap = np.nanmedian(np.abs(np.asarray(ours()) / np.asarray(peer()) - 1))
+        memory = {"MB": peak_megabytes(ours), "twin MB": peak_megabytes(peer)}
+        yield {
+            "part": "peers",
+            "name": name,
+            "size": size,
+            "ms": 1e3 * fast,
+            "twin": slow / fast,
+            "disagreement": gap,
+            **memory,
+        }
+
+
+def overheads(scale: float, turns: int) -> dict[str, str]:
+    """The import against that of pandas, and the inversion against one pass over its bids."""
+    starts = [
+        partial(subprocess.run, [sys.executable, "-c", f"import {n}"], check=True)
+        for n in ("auctionfit", "pandas")
+    ]
+    ours, theirs = best_times(*starts, turns=turns, seconds=0)
+    bids = np.random.default_rng(0).lognormal(0, 0.5, int(scale * 10**7))
+    inversion, one_pass = best_times(
+        partial(pseudo_values, bids, 4), lambda: 2 * bids, turns=turns, seconds=0
+    )
+    return {
+        "Import": f"{ours / theirs:.2f} times as long as that of pandas",
+        "pseudo_values": f"{inversion / one_pass:.1f} NumPy passes over {bids.size:,} bids",
+    }
+
+
+def measure(scale: float, only: str, seconds: float) -> Iterator[Row]:
+    """`only` is a part of the names to keep, and `seconds` the time of a turn."""
+    kernels = [name for name in kernel_homes() if only in name or only == "kernels"]
+    for factor in scale / 10, scale:
+        chosen = [own for own in WORKLOADS if kernels or (own.shown and only in own.name)]
+        sizes = [max(int(own.size * factor), min(own.size // 10, 3000)) for own in chosen]
+        tasks: list[Task] = [own.make(size) for own, size in zip(chosen, sizes, strict=True)]
+        with recording() as seen:
+            for task in tasks if kernels else ():
+                task("compiled", 1)
+        yield from (_kernel_row(seen[name], seconds) for name in kernels)
+        for own, size, task in zip(chosen, sizes, tasks, strict=True):
+            if own.shown and only in own.name:
+                calls: list[Any] = [
+                    partial(task, "python", 1),
+                    *(partial(task, "compiled", n) for n in (1, 2)),
+                ]
+                yield {"part": "tasks", "name": own.name, "size": size, **_row(calls, seconds)[0]}
+        if only in "peers":
+            yield from _peer_rows(factor, seconds)

@@ -1,0 +1,61 @@
+"""The ``bench`` command."""
+
+import platform
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import typer
+
+from auctionfit._backend import Backend
+from auctionfit._options import check_number
+from auctionfit.cli.options import takes
+from auctionfit.errors import SpecificationError
+from auctionfit.output.files import replacing
+from auctionfit.output.summary import Summary
+
+_TITLES = {
+    "kernels": "Kernels (size in bytes)",
+    "tasks": "Whole tasks (size in rows)",
+    "peers": "Other packages, in the twin's place (disagreement is a median)",
+}
+
+
+def bench(
+    scale: Annotated[float, typer.Option(help="Times the usual sizes.")] = 1.0,
+    only: Annotated[str, takes("NAME", 'Names that hold this text; or "kernels" or "peers".')] = "",
+    out: Annotated[Path | None, takes("FILE", "Write every figure to this CSV file.")] = None,
+) -> None:
+    """Time every kernel and model against its NumPy twin, and against other packages if installed.
+
+    Each runs at two sizes, a factor of ten apart. It takes a few minutes.
+    """
+    from tqdm.auto import tqdm
+
+    from auctionfit.bench.measure import measure, overheads
+
+    check_number("--scale", scale, 0.001, 10)
+    rows = list(
+        tqdm(measure(scale, only, 0.05 * min(scale, 1)), "Timing", leave=False, disable=None)
+    )
+    if not rows:
+        raise SpecificationError(f"Nothing to time is named {only!r}. Leave out --only to see all.")
+    table = pd.DataFrame(rows)
+    facts = {
+        "Machine": f"{Backend().threads} cores, {platform.machine()}, Python "
+        f"{platform.python_version()}, NumPy {np.__version__}",
+        "Columns": "ms on one thread; the twin's time over that; the gain from two threads; peak "
+        "memory; and the time over that of reading the input and writing the output",
+    }
+    parts = {
+        _TITLES[str(part)]: own.sort_values("name", kind="stable")
+        .set_index("name")
+        .drop(columns="part")
+        .dropna(axis=1, how="all")
+        for part, own in table.groupby("part", sort=False)
+    }
+    typer.echo(Summary("Benchmarks", facts | ({} if only else overheads(scale, 7)), parts, [], {}))
+    if out is not None:
+        with replacing(out) as scratch:
+            table.to_csv(scratch, index=False)

@@ -1,0 +1,294 @@
+"""The passes over the parts, and what is made of their sums: the steps of a fit in memory."""
+
+import operator
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._typing import Floats
+from auctionfit.core.dependence import within_auctions
+from auctionfit.core.group import Group, Market
+from auctionfit.core.inverse import monotone_curves, type_markups
+from auctionfit.core.knots import Knots, knot_ranks
+from auctionfit.core.risk import RiskEstimate, estimate_risk_aversion
+from auctionfit.core.rivals import Rivals
+from auctionfit.core.tally import Tally
+from auctionfit.data.bidders import MAX_TYPES
+from auctionfit.data.bids import Bids, key_columns
+from auctionfit.data.columns import Column, as_numbers, counted, get_column, role_column
+from auctionfit.data.covariates import FixedFormula, formula_columns, is_factor
+from auctionfit.data.homogenize import far_fences, note_collinear, quartile_ranks
+from auctionfit.data.ledger import Ledger, issue
+from auctionfit.data.partitions import Extent, Partitions
+from auctionfit.data.regression import Regression, solve_sums
+from auctionfit.errors import DataError, DroppedRowsWarning, OutlierWarning, SpecificationError
+from auctionfit.inference.runner import AnyExecutor
+from auctionfit.models.first_price import diagnostics
+from auctionfit.models.first_price.grouping import name_set
+from auctionfit.models.first_price.inverter import Inversion
+from auctionfit.models.first_price.partitioned.result import PartitionedResult, Preview, Source
+from auctionfit.models.first_price.partitioned.steps import (
+    BidderSet,
+    Index,
+    Label,
+    Part,
+    Plan,
+    Survey,
+    with_index,
+)
+
+if TYPE_CHECKING:
+    from auctionfit.models.first_price.model import FirstPrice
+
+_SAMPLE_ROWS, _MOST_LEVELS, _MOST_ROUNDS = 200_000, 2000, 5
+
+
+def _first_look(
+    keys: list[Column], columns: list[Column], labelled: list[Column], table: pd.DataFrame
+) -> tuple[Extent | None, pd.DataFrame, list[pd.Series]]:
+    """Some rows that span each column's range and hold all its levels; and the labels seen."""
+    rows = table[columns].dropna()
+    chosen = [np.arange(0, len(rows), len(rows) // 500 + 1)]
+    for name, column in rows.items() if len(rows) else ():
+        if name in labelled or column.dtype.kind != "f":
+            first = np.flatnonzero(~column.duplicated())
+            chosen.append(first[:: first.size // _MOST_LEVELS + 1])
+        if column.dtype.kind in "iufM":
+            chosen.append(np.array([column.argmin(), column.argmax()]))
+    labels = [
+        table[name].dropna().drop_duplicates()[: MAX_TYPES + 1] for name in labelled[:1] if name
+    ]
+    return Extent.of(keys, table), rows.iloc[np.unique(np.concatenate(chosen))], labels
+
+
+def _plan(model: "FirstPrice", parts: Partitions, roles: dict[str, Any]) -> tuple[Plan, Partitions]:
+    empty, text = parts.empty, model.covariates
+    keys = [own.name for own in key_columns(empty, roles.get("auction"))]
+    bid = get_column(empty, "bid" if roles.get("bid") is None else roles["bid"], "bid=").name
+    kind = role_column(empty, "type", roles.get("type"))
+    if model.method == "textbook" or (
+        kind is not None and (model.risk_aversion == "estimate" or not model.known_count)
+    ):
+        raise SpecificationError(
+            "The textbook method needs all bids in memory, and so do types with an unknown count "
+            "or with estimated risk aversion. Fit a sample of the auctions, or change the model."
+        )
+    names = {
+        name: get_column(empty, name, "covariates=").name
+        for name in (formula_columns(text, empty) if text else [])
+    }
+    factors = [
+        None if kind is None else kind.name,
+        *(own for n, own in names.items() if is_factor(n, text or "")),
+    ]
+    look = partial(_first_look, keys, list(dict.fromkeys([bid, *names.values()])), factors)
+    extents, pilots, labels = zip(*parts.map(look, "Looking over"), strict=True)
+    types = (
+        None
+        if kind is None
+        else [x for x in pd.concat([own[0] for own in labels]).unique().tolist() if x != ""]
+    )
+    pilot = pd.concat(pilots * 3, ignore_index=True)
+    amounts = as_numbers(pilot[bid])
+    typical = float(np.median(amounts[amounts > 0])) if (amounts > 0).any() else 1.0
+    formula = None
+    if text is not None:
+        pilot = pilot.assign(_auction=np.arange(len(pilot)), _bid=1.0)
+        formula = FixedFormula.of(Bids(pilot, "_auction", "_bid", model._kernels), text)
+    index = Index(np.zeros(formula.origin.size if formula else 0), 0.0, np.array([-np.inf, np.inf]))
+    origin = float(np.log(typical)) if model.homogenization == "multiplicative" else typical
+    bits = 12 + (parts.rows // 2**27).bit_length()
+    plan = Plan(replace(model, threads=1), roles, types, formula, origin, bits, index)
+    return plan, parts.with_whole_auctions(keys, list(extents))
+
+
+def _survey(plan: Plan, parts: Partitions) -> Survey:
+    found = list(parts.map(partial(plan.survey, parts.rows // _SAMPLE_ROWS + 1), "Regressing"))
+    if len(settings := set().union(*(own.settings for own in found))) > 1:
+        raise DataError(
+            "Some parts of the data hold all bids and others winning bids alone. Pass "
+            "winners_only=, and keep the auctions that fit it."
+        )
+    sums: dict[BidderSet, Any] = defaultdict(float)
+    for name, own in (pair for part in found for pair in part.sums.items()):
+        sums[name] += own
+    doubts: dict[Any, list[str]] = defaultdict(list)
+    for category, message in (pair for part in found for pair in part.doubts):
+        doubts[category].append(message)
+    where = {
+        c: f"In {len(own)} of {len(found)} parts, such as: " * (len(found) > 1)
+        for c, own in doubts.items()
+    }
+    return Survey(
+        reduce(operator.add, (own.gram for own in found)),
+        dict(sorted(sums.items(), key=lambda pair: (sum(pair[0]), pair[0]))),
+        sum(own.weighted for own in found),
+        sum((own.auctions for own in found), Counter()),
+        settings,
+        sum((own.reasons for own in found), Counter()),
+        [(category, where[category] + own[0]) for category, own in doubts.items()],
+        pd.concat([own.sample for own in found]),
+    )
+
+
+def _merge(parts: Iterator[dict[Label, Tally]]) -> dict[Label, Tally]:
+    found: dict[Label, list[Tally]] = defaultdict(list)
+    for label, own in (pair for part in parts for pair in part.items()):
+        found[label].append(own)
+        if len(found[label]) > 16:
+            found[label] = [Tally.merged(found[label])]
+    return {label: Tally.merged(own) for label, own in found.items()}
+
+
+def _homogenize(
+    plan: Plan, parts: Partitions
+) -> tuple[Plan, Survey, Regression | None, dict[Label, Tally], int]:
+    """Regress until the outliers stay the same. Also gives rough tallies, and their number."""
+    fit, far, model = None, 0, plan.model
+    for _ in range(_MOST_ROUNDS):
+        survey, before = _survey(plan, parts), far
+        if plan.formula is not None:
+            sums = np.array(list(survey.sums.values()))
+            sums = sums if any(next(iter(survey.settings))) else sums.sum(axis=0, keepdims=True)
+            given = survey.gram, sums, survey.weighted, plan.origin, plan.formula.origin
+            fit, constant = solve_sums(*given, model._kernels)
+            plan = with_index(plan, slopes=np.nan_to_num(fit.coefficients), constant=constant)
+        tallies = _merge(parts.map(plan.rough_tallies, "Ranking"))
+        whole, logs = Tally.merged(list(tallies.values())), model.homogenization == "multiplicative"
+        fences = far_fences(
+            whole.at(quartile_ranks(whole.size))[0], whole.size, logs or fit is None
+        )
+        fences = np.array([-np.inf, np.inf]) if fences is None else fences
+        far = int(whole.counts[(whole.amounts < fences[0]) | (whole.amounts > fences[1])].sum())
+        if far == before or fit is None:
+            break
+        plan = with_index(plan, fences=fences)
+    return plan, survey, fit, tallies, far
+
+
+def _market(name: BidderSet, survey: Survey, types: int) -> tuple[Market, int]:
+    sets, idle = [name] if name else list(survey.sums), np.zeros(types)
+    auctions = np.array([survey.auctions[own] for own in sets])
+    rivals = Rivals(np.array(sets), auctions / auctions.sum(), idle, next(iter(survey.settings))[0])
+    return Market(rivals, idle), int(auctions.sum())
+
+
+def _invert(
+    plan: Plan, parts: Partitions, survey: Survey, tallies: dict[Label, Tally], error: float
+) -> tuple[Inversion, list[BidderSet]]:
+    model, types = plan.model, len(next(iter(survey.sums)))
+    names = sorted({name for name, _ in tallies}, key=lambda name: (sum(name), name))
+    none, sign, backend = Tally.of(np.zeros(0)), model._sign, model._kernels
+
+    def by_type(name: BidderSet) -> list[Tally]:
+        return [tallies.get((name, kind), none) for kind in range(types)]
+
+    rough = {name: Tally.merged(by_type(name)) for name in names}
+    wanted = {name: np.unique(own.at(knot_ranks(own.size))[0]) for name, own in rough.items()}
+    for label, own in _merge(parts.map(partial(plan.exact_tallies, wanted), "Refining")).items():
+        tallies[label] = tallies[label].refined(own, plan.bits)
+    groups, knots, counts, markets = [], [], [], [_market(name, survey, types) for name in names]
+    for name, (market, _) in zip(names, markets, strict=True):
+        whole, starts = (
+            Tally.merged(by_type(name)),
+            np.cumsum([0, *(t.size for t in by_type(name))]),
+        )
+        found = Knots.at(*whole.at(knot_ranks(whole.size)), whole.size, sign)
+        scale: Floats = np.abs(found.amount) ** (model.homogenization == "multiplicative")
+        knots.append(replace(found, noise=error * scale))
+        counts.append(np.array([own.up_to(found.amount, sign) for own in by_type(name)]))
+        # With its knots and counts at hand, only the number of a group's bids is read.
+        groups.append(Group(market, np.broadcast_to(np.nan, whole.size), starts))
+    if model.risk_aversion == "estimate":
+        risk = estimate_risk_aversion(groups, knots, sign, backend)
+        aversion = risk.coefficient
+    else:
+        risk, aversion = RiskEstimate(model.risk_aversion, 0.0), model.risk_aversion
+    curves = monotone_curves(
+        groups, knots, type_markups(groups, knots, aversion, sign, backend, counts), backend
+    )
+    return Inversion(curves, [g.market for g in groups], [n for _, n in markets], risk), names
+
+
+def _params(
+    plan: Plan, fit: Regression | None, survey: Survey, types: list[Column], risk: RiskEstimate
+) -> pd.Series:
+    found = {"risk_aversion": risk.coefficient} if plan.model.risk_aversion == "estimate" else {}
+    if fit is not None and plan.formula is not None:
+        found |= dict(zip(plan.formula.names, fit.coefficients.tolist(), strict=True))
+        pairs = [
+            pair for pair in zip(survey.sums, fit.effects, strict=False) if not np.isnan(pair[1])
+        ]
+        found |= {
+            f"n_bidders[{name_set(np.array(n), types)}]": x - pairs[0][1] for n, x in pairs[1:]
+        }
+    index = pd.Index(list(found), dtype="str", name="term")
+    return pd.Series(np.array(list(found.values()), np.float64), index, name="estimate")
+
+
+def fit_partitions(
+    model: "FirstPrice", source: Any, executor: AnyExecutor, roles: dict[str, Any]
+) -> PartitionedResult:
+    """Four passes; two more for each round of outliers, and one if rows must be shuffled."""
+    plan, parts = _plan(model, Partitions.of(source, executor, model._kernels.threads), roles)
+    plan, survey, fit, tallies, far = _homogenize(plan, parts)
+    found, names = _invert(plan, parts, survey, tallies, fit.error if fit else 0.0)
+    curves = {(names[curve.group], curve.kind): curve for curve in found.curves}
+    sample = Part(plan, survey.sample)
+    (pieces, codes, _), bids, types = sample.split(), sample.bids, sample.bidders.labels
+    medians, own = np.full(codes.max() + 1, np.nan), [curves[label] for label in pieces]
+    medians[np.unique(codes[codes >= 0])] = [
+        model._sign * curve.at_median(curve.bid) for curve in own
+    ]
+    tables = diagnostics.tables(model, types, found)
+    tables["dependence"] = pd.DataFrame(
+        [within_auctions(sample.homogenized, bids.usable, codes, medians)]
+    )
+    values, ledger, lost = sample.values(curves), Ledger(0), survey.reasons.total()
+    if lost:
+        ledger.doubt(
+            DroppedRowsWarning,
+            f"{lost:,} of {parts.rows:,} rows got no value. The result's `dropped` lists them.",
+        )
+    for category, message in survey.doubts:
+        ledger.doubt(category, message)
+    if far:
+        ledger.doubt(
+            OutlierWarning,
+            f"Far from all others: about {counted(far, 'bid')}. Their values are only as good as "
+            "the amounts: check them, and set any that are wrong to missing.",
+        )
+    if fit is not None and plan.formula is not None:
+        note_collinear(ledger, plan.formula.names, fit.coefficients)
+    if model.risk_aversion == "estimate":
+        diagnostics.check_risk(ledger, found.risk)
+    diagnostics.check_curves(ledger, tables, parts.rows - lost)
+    if model.procurement and (values < 0).any():
+        diagnostics.note_negative(ledger, f"about {np.mean(values < 0):.2%} of the bids")
+    tables["warnings"] = issue([(category, message) for category, message, _ in ledger.doubts], 4)
+    tables["dropped"] = pd.DataFrame(
+        {"rows": pd.Series(dict(survey.reasons.most_common()), dtype=int)}
+    )
+    preview = Preview(
+        model=model,
+        params=_params(plan, fit, survey, types, found.risk),
+        columns=dict(bids.columns),
+        values=pd.Series(bids.order.restore(values), name="value"),
+        dropped=pd.DataFrame({"reason": []}),
+        diagnostics=tables | {"outliers": pd.DataFrame()},
+        _curves=found.curves,
+        _markets=found.markets,
+        _auctions=found.auctions,
+        _types=types,
+        _known=sample.setting.known,
+        _bid=bids.input_amount.copy(),
+        _auction=bids.input_auction,
+        _index=sample.homogenizer.index,
+        _sample=None,
+    )
+    return PartitionedResult.of(preview, Source(parts, plan, curves))

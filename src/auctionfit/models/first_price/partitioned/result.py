@@ -1,0 +1,185 @@
+"""A first-price fit whose rows stay on disk."""
+
+import os
+import shutil
+import tempfile
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from auctionfit.core.group import Curve
+from auctionfit.data.columns import counted
+from auctionfit.data.ledger import with_column
+from auctionfit.data.partitions import Partitions
+from auctionfit.errors import DataError, SpecificationError
+from auctionfit.models.base import Views
+from auctionfit.models.first_price.estimates import FirstPriceEstimates
+from auctionfit.models.first_price.partitioned.steps import Label, Part, Plan
+from auctionfit.models.first_price.result import FirstPriceResult
+from auctionfit.output.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from auctionfit.models.first_price.model import FirstPrice
+
+_PLAIN = FirstPriceResult._views
+
+
+def _facts(result: "Preview") -> dict[str, str]:
+    lines, dropped = _PLAIN.facts(result), result.diagnostics["dropped"]["rows"].sum()
+    bids = result.diagnostics["groups"]["bids"].sum()
+    lines["Data"] = (
+        f"{bids:,} bids in {sum(result._auctions):,} auctions; {counted(dropped, 'row')} dropped"
+    )
+    lines["Markup"] += f", over a sample of {result.values.count():,} bids"
+    return lines
+
+
+def _tables(result: "Preview") -> dict[str, pd.DataFrame]:
+    dropped = result.diagnostics["dropped"].rename_axis("reason")
+    return _PLAIN.tables(result) | ({"Rows without a value": dropped} if len(dropped) else {})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Preview(FirstPriceResult):
+    """The estimates from all bids, with the rows of a sample. It makes the summary and plots."""
+
+    _views: ClassVar[Views] = _PLAIN._replace(facts=_facts, tables=_tables)
+    _saved_as: ClassVar[str | None] = "FirstPrice, partitioned"
+
+
+class Source(NamedTuple):
+    """All that it takes to value a part's rows."""
+
+    parts: Partitions
+    plan: Plan
+    curves: dict[Label, Curve]
+
+
+def _valued(
+    plan: Plan, curves: dict[Label, Curve], table: pd.DataFrame
+) -> tuple[pd.Series, pd.DataFrame]:
+    part = Part(plan, table)
+    return pd.Series(part.bids.order.restore(part.values(curves)), table.index), part.bids.dropped()
+
+
+def _write(plan: Plan, curves: dict[Label, Curve], folder: str, table: pd.DataFrame) -> None:
+    values, dropped = _valued(plan, curves, table)
+    reasons = dropped["reason"].astype("str").reindex(table.index)
+    for name, entries in {"row": table.index, "value": values, "dropped_because": reasons}.items():
+        table = with_column(table, name, entries)
+    table.to_parquet(Path(folder, f"part-{table.index[0]:012d}.parquet"), index=False)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PartitionedResult(FirstPriceEstimates):
+    """A first-price fit of a Parquet data set or Dask frame.
+
+    Its distributions, counterfactuals and `params` are those of a `FirstPriceResult`. Rows are
+    numbered through the data set, and read again when their values are asked for.
+    """
+
+    columns: dict[str, object]
+    diagnostics: dict[str, pd.DataFrame]
+    _preview: Preview
+    _rows: Source | None
+
+    @classmethod
+    def of(cls, preview: Preview, rows: Source | None) -> Self:
+        """Not for users: results come from ``fit`` and `auctionfit.load`."""
+        shared = {own.name: getattr(preview, own.name) for own in fields(cls)[:-2]}
+        return cls(**shared, _preview=preview, _rows=rows)
+
+    @classmethod
+    def _restore(cls, model: "type[FirstPrice]", content: dict[str, Any]) -> Self:
+        return cls.of(Preview._restore(model, content), None)
+
+    @property
+    def _source(self) -> Source:
+        if self._rows is None:
+            raise DataError(
+                "A saved result of partitioned data holds no rows. Call write_values before "
+                "saving, or fit the data again."
+            )
+        return self._rows
+
+    @cached_property
+    def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
+        parts, plan, curves = self._source
+        values, dropped = np.empty(parts.rows), []
+        for own, lost in parts.map(partial(_valued, plan, curves), "Valuing"):
+            values[own.index] = own
+            dropped.append(lost)
+        return pd.Series(values, name="value", copy=False), pd.concat(dropped).sort_index()
+
+    @property
+    def values(self) -> pd.Series:
+        """Each row's value, or NaN. It holds 8 bytes a row; `write_values` holds none."""
+        return self._by_row[0]
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """The unused rows, with a ``reason``. ``diagnostics["dropped"]`` has their numbers."""
+        return self._by_row[1]
+
+    def write_values(self, folder: str | PathLike[str]) -> Path:
+        """Write the rows, with their ``row`` number, ``value`` and ``dropped_because``, as Parquet.
+
+        The folder must be new or empty. It appears whole or not at all.
+        """
+        (parts, plan, curves), target = self._source, Path(folder)
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise SpecificationError(f"{folder} is already in use. Give a new or empty folder.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(
+            tempfile.mkdtemp(prefix=".", suffix=".part", dir=target.parent), "values"
+        ).absolute()
+        try:
+            scratch.mkdir()
+            list(parts.map(partial(_write, plan, curves, str(scratch)), "Writing"))
+            os.replace(scratch, target)
+        finally:
+            shutil.rmtree(scratch.parent, ignore_errors=True)
+        return target
+
+    def summary(self) -> Summary:
+        """The data used, the estimates and every warning, as text."""
+        return self._preview.summary()
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A Matplotlib figure of all the plots, or of the one named."""
+        return self._preview.plot(name)
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Write one self-contained HTML file with the summary, the plots and the assumptions."""
+        return self._preview.report(path)
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the estimates, without the rows, as plain data that `auctionfit.load` reads."""
+        return self._preview.save(path)
+
+    def bootstrap(self, *_given: Any, **_options: Any) -> NoReturn:
+        """Refuse: each draw would read all the data several times."""
+        raise SpecificationError(
+            "Partitioned data cannot be bootstrapped. Bootstrap a random sample of the auctions in "
+            "memory; the whole data's errors are smaller by the root of the ratio of their sizes."
+        )
+
+    def _warn(self, doubt: str | None) -> None:
+        self._preview._warn(doubt, 4)
+
+    @property
+    def _level_doubt(self) -> str | None:
+        return self._preview._level_doubt
+
+    def _repr_html_(self) -> str:
+        return self._preview._repr_html_()
+
+    def __repr__(self) -> str:
+        return f"<PartitionedResult: {_facts(self._preview)['Data']}>"
