@@ -95,7 +95,7 @@ def test_every_model_takes_groups():
     table = af.simulate.sequential_first_price(pairs=200, seed=0).eval("half = auction % 2")
     found = af.SequentialFirstPrice().fit(table, by="half")
     assert found["synergy"].notna().all()
-    models = [own for own in vars(af).values() if isinstance(own, type) and hasattr(own, "fit")]
+    models = [getattr(af, name) for name in dir(af) if hasattr(getattr(af, name), "fit")]
     assert len(models) == 6
     assert all("keep_results" in own.fit.__signature__.parameters for own in models)
 

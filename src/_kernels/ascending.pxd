@@ -3,6 +3,9 @@
 # The winner's value lies above the price, one loser's at it, and the others' below it. Arrays run
 # over the bidders and then over a tile of auctions. A short tile is padded with zero weights.
 
+from libc.stdint cimport int32_t
+
+from auctionfit._kernels.products cimport add_gram, padded
 from auctionfit._kernels.vector cimport cloned, vdot, vlog
 
 cdef enum:
@@ -10,8 +13,12 @@ cdef enum:
     MOST_PARTS = 8  # partial sums over the auctions; their number never depends on the threads
 
 
-cdef inline Py_ssize_t count_parts(Py_ssize_t auctions) noexcept nogil:
-    return max(1, min(<Py_ssize_t>MOST_PARTS, auctions // (4 * SPAN)))
+cdef inline Py_ssize_t count_parts(Py_ssize_t auctions, Py_ssize_t side) noexcept nogil:
+    """A power of two, and a low one if each part has to clear a large matrix of that side."""
+    cdef Py_ssize_t parts = MOST_PARTS
+    while parts > 1 and auctions < parts * max(2 * SPAN, 8 * side * (parts > 2)):
+        parts //= 2
+    return parts
 
 
 cdef inline cloned share_blame(
@@ -81,3 +88,18 @@ cdef inline void add_scores(
     for j in range(count if scores != NULL else 0):
         for t in range(SPAN):
             scores[j * SPAN + t] += weight[t] * terms[j * SPAN + t]
+
+
+cdef inline void add_information(
+    const double* scores, const int32_t* places, Py_ssize_t count, Py_ssize_t n, double* work,
+    double* information, Py_ssize_t size,
+) noexcept nogil:
+    """Add the outer products of n auctions' scores, by `count` places or else by the first ones."""
+    cdef Py_ssize_t width = padded(count), a, t, block, stop
+    cdef const double* own
+    for block in range((n + 7) // 8):
+        for a in range(count):
+            own, stop = scores + (a if places == NULL else places[a]) * SPAN, 8 * block + 8
+            for t in range(8 * block, stop):
+                work[t * width + a] = own[t]
+    add_gram(work, n, count, places, information, size)

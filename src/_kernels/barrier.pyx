@@ -35,6 +35,10 @@ cdef void meet_rivals(Problem p, Py_ssize_t i, Py_ssize_t k, double markup) noex
     """
     cdef Py_ssize_t m, j
     cdef double most = -INFINITY, total = 0.0, stake
+    if p.sets.shape[0] == 1:
+        for j in range(p.types):
+            p.rivals[j], p.shift[j] = p.sets[0, j] - (j == k), 0.0
+        return
     for m in range(p.sets.shape[0]):
         p.chances[m] = 0.0 if p.sets[m, k] > 0.0 else -INFINITY
         for j in range(p.types):
@@ -132,7 +136,9 @@ cdef double advance(Problem p, bint stuck) noexcept nogil:
                 return p.regret_step[i, k]
             shrink = max(shrink, -change, -p.regret_step[i, k] / p.regret[i, k])
             farthest = max(farthest, fabs(p.rank_step[i, k]))
-            size = max(size, fabs(change), 30.0 * fabs(p.rank_step[i, k]) * exp(p.ranks[i, k] / 2))
+            size = max(size, fabs(change))
+            if 30.0 * fabs(p.rank_step[i, k]) > size or p.ranks[i, k] > 0.0:
+                size = max(size, 30.0 * fabs(p.rank_step[i, k]) * exp(p.ranks[i, k] / 2))
     length = max(0.9 / shrink, min(0.5, 1.0 / farthest) if stuck else 0.0)
     for k in range(p.types):
         above = p.ranks[p.cells, k]

@@ -6,8 +6,9 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t
 
 from auctionfit._kernels.ascending cimport (
-    SPAN, add_products, add_scores, count_parts, share_blame,
+    SPAN, add_information, add_scores, count_parts, share_blame,
 )
+from auctionfit._kernels.products cimport mirror, padded
 from auctionfit._kernels.vector cimport aligned, cloned, useful_threads
 
 
@@ -114,8 +115,8 @@ cdef cloned add_tile(
                 row, own, s.columns, sums + at + i * s.columns,
                 scores + (at + i * s.columns) * SPAN if information != NULL else NULL,
             )
-    for i in range(s.size if information != NULL else 0):
-        add_products(scores + i * SPAN, scores, i + 1, information + i * s.size)
+    if information != NULL:
+        add_information(scores, NULL, s.size, n, scores + s.size * SPAN, information, s.size)
 
 
 def score_bernstein(
@@ -140,12 +141,12 @@ def score_bernstein(
         raise ValueError("shapes differ")
     s.tables, s.table_of, s.price = &tables[0, 0, 0], &table_of[0], &price[0]
     s.rank, s.winner = &rank[0, 0], &winner[0]
-    cdef Py_ssize_t parts = count_parts(s.auctions), tiles = (s.auctions + SPAN - 1) // SPAN
-    cdef Py_ssize_t side = s.size * informed
+    cdef Py_ssize_t side = s.size * informed, parts = count_parts(s.auctions, side)
+    cdef Py_ssize_t tiles = (s.auctions + SPAN - 1) // SPAN
     cdef double[:, ::1] sums = np.zeros((parts, s.size + 9))
     cdef double[:, :, ::1] information = np.zeros((parts, side, side))
     cdef double[:, ::1] work = np.zeros(
-        (parts, SPAN * (1 + 2 * s.rows + s.bidders * (3 + s.columns) + side))
+        (parts, SPAN * (1 + 2 * s.rows + s.bidders * (3 + s.columns) + side + padded(side)))
     )
     threads = useful_threads(s.auctions * (8 + side), threads)
     for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):
@@ -154,5 +155,8 @@ def score_bernstein(
                 s, tile * SPAN, min(<Py_ssize_t>SPAN, s.auctions - tile * SPAN), &work[part, 0],
                 &sums[part, 0], &information[part, 0, 0] if informed else NULL,
             )
-    total, lower = sums.base.sum(axis=0), information.base.sum(axis=0)
-    return float(total[s.size]), total[:s.size], lower + np.tril(lower, -1).T if informed else lower
+    cdef double[:, ::1] whole = information.base.sum(axis=0)
+    if informed:
+        mirror(&whole[0, 0], side)
+    total = sums.base.sum(axis=0)
+    return float(total[s.size]), total[:s.size], whole.base

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, exp, expm1, fabs, log, log1p, sqrt
+from libc.math cimport INFINITY, log, log1p, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from auctionfit._kernels.vector cimport aligned, cloned, unshared, useful_threads, vexp, vlog
+from auctionfit._kernels.vector cimport (
+    aligned, cloned, unshared, useful_threads, vexp, vlog, vmean_decay,
+)
 
 cdef enum:
     BLOCK = 8  # auctions that are worked on together
@@ -212,6 +214,28 @@ def score_copula(
     return totals.base, posterior.base, scores.base
 
 
+cdef cloned add_rival(
+    const double* scores, Py_ssize_t n, double rate, double level, unshared below, unshared flow,
+    unshared ratio,
+) noexcept nogil:
+    """The logs of the next chance and of its derivative, by way of their ratio."""
+    cdef Py_ssize_t i
+    cdef double rise
+    for i in range(n):
+        flow[i] = below[i] + level - 0.5 * (rate * scores[i]) * (rate * scores[i])
+    for i in range(1, n):
+        rise = max(flow[i] - flow[i - 1], -200.0)
+        below[i] = vexp(-rise)
+        ratio[i] = (scores[i] - scores[i - 1]) * vmean_decay(rise, below[i])
+    ratio[0] = rise = (scores[1] - scores[0]) / max(flow[1] - flow[0], 1e-9)
+    for i in range(1, n):
+        ratio[i] = rise = rise * below[i] + ratio[i]
+    for i in range(n):
+        below[i] = flow[i] + vlog(ratio[i])
+    for i in range(1 if rise > 1e50 else n, n):  # Where the flow has died, the chance stays.
+        below[i] = below[i - 1] if ratio[i] > 1e50 else below[i]
+
+
 def rival_hazards(const double[::1] scores, double correlation, int bidders):
     """The log of g(z | z) / G(z | z), for the highest rival score given one's own, at ascending z.
 
@@ -222,22 +246,16 @@ def rival_hazards(const double[::1] scores, double correlation, int bidders):
     cdef Py_ssize_t n = scores.shape[0], i
     if n < 2 or bidders < 2:
         raise ValueError("need two scores and two bidders")
-    cdef double[::1] below = np.zeros(n), flow = np.empty(n)
-    cdef double rate, rise, part, rho = correlation
+    cdef double[::1] below = np.zeros(n), flow = np.empty(n), ratio = np.empty(n)
+    cdef double rate, level, rho = correlation
     cdef int k, tied
     with nogil:
         for k in range(1, bidders):
             tied = bidders - k
             rate = sqrt((1.0 - rho) / ((1.0 + (tied - 1) * rho) * (1.0 + tied * rho)))
-            for i in range(n):
-                flow[i] = below[i] + log(0.3989422804014327 * k * rate)
-                flow[i] -= 0.5 * (rate * scores[i]) * (rate * scores[i])
-            below[0] = flow[0] + log((scores[1] - scores[0]) / max(flow[1] - flow[0], 1e-9))
-            for i in range(1, n):
-                rise = max(fabs(flow[i] - flow[i - 1]), 1e-300)
-                part = max(flow[i], flow[i - 1])
-                part += log((scores[i] - scores[i - 1]) * -expm1(-rise) / rise)
-                below[i] = max(part, below[i - 1]) + log1p(exp(-fabs(part - below[i - 1])))
+            level = log(0.3989422804014327 * k * rate)
+            add_rival(&scores[0], n, rate, level, &below[0], &flow[0], &ratio[0])
+        level = log1p(-rho)
         for i in range(n):  # One's own score stays as it is, and the rivals' mean with it.
-            flow[i] -= below[i] + log1p(-rho)
+            flow[i] -= below[i] + level
     return flow.base

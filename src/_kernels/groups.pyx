@@ -67,10 +67,16 @@ def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
 
 def count_rows(const int32_t[::1] codes, Py_ssize_t groups):
     """The number of rows in each group."""
-    cdef Py_ssize_t n = codes.shape[0], i
+    cdef Py_ssize_t n = codes.shape[0], quarter = n // 4, i, k
+    cdef int32_t code
     cdef int32_t[::1] counts = np.zeros(groups, np.int32)
     with nogil:
-        for i in range(n):
+        for i in range(quarter):  # Rows far apart seldom wait for the same counter.
+            for k in range(4):
+                code = codes[k * quarter + i]
+                if within(code, groups):
+                    counts[code] += 1
+        for i in range(4 * quarter, n):
             if within(codes[i], groups):
                 counts[codes[i]] += 1
     return counts.base

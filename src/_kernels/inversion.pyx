@@ -3,11 +3,12 @@
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport expm1
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from auctionfit._kernels.buckets cimport BATCH, Buckets, bucket_of, fill_buckets, fit_buckets
-from auctionfit._kernels.vector cimport cloned, count_below, to_bits, useful_threads
+from auctionfit._kernels.vector cimport (
+    TILE, cloned, count_below, to_bits, unshared, useful_threads, vexp, vmean_decay,
+)
 
 cdef enum:
     BLOCK = 16384  # items that a thread takes at a time
@@ -170,9 +171,23 @@ def increasing_fit(const double[::1] values, const double[::1] weights):
 
 cdef double next_markup(double markup, double gain, double rise) noexcept nogil:
     """After the value gains so much while the log of the chance of winning rises so much."""
-    rise = max(rise, 1e-300)
-    cdef double decay = -expm1(-rise)
-    return markup * (1.0 - decay) + gain * (decay / rise)
+    rise = max(rise, 0.0)
+    return markup * vexp(-rise) + gain * vmean_decay(rise, vexp(-rise))
+
+
+cdef cloned carry_markups(
+    const double* values, const double* log_win, Py_ssize_t n, unshared markups
+) noexcept nogil:
+    """`next_markup` for n steps on from the first."""
+    cdef double[TILE] decay
+    cdef double rise, markup = markups[0]
+    cdef Py_ssize_t i
+    for i in range(n):
+        rise = max(log_win[i + 1] - log_win[i], 0.0)
+        decay[i] = vexp(-rise)
+        markups[i + 1] = (values[i + 1] - values[i]) * vmean_decay(rise, decay[i])
+    for i in range(n):
+        markups[i + 1] = markup = markup * decay[i] + markups[i + 1]
 
 
 def equilibrium_markups(const double[::1] values, const double[::1] log_win):
@@ -180,13 +195,12 @@ def equilibrium_markups(const double[::1] values, const double[::1] log_win):
 
     The first bidder bids her value. Each step is exact if values are linear in log W.
     """
-    cdef Py_ssize_t n = values.shape[0], i
+    cdef Py_ssize_t n = values.shape[0], tile, i
     if log_win.shape[0] != n:
         raise ValueError("lengths differ")
     cdef double[::1] markups = np.zeros(n)
     with nogil:
-        for i in range(1, n):
-            markups[i] = next_markup(
-                markups[i - 1], values[i] - values[i - 1], log_win[i] - log_win[i - 1]
-            )
+        for tile in range((n - 1 + TILE - 1) // TILE):
+            i = tile * TILE
+            carry_markups(&values[i], &log_win[i], min(<Py_ssize_t>TILE, n - 1 - i), &markups[i])
     return markups.base

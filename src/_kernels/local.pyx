@@ -7,42 +7,59 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 from auctionfit._kernels.dense cimport eliminate
-from auctionfit._kernels.vector cimport useful_threads
+from auctionfit._kernels.vector cimport cloned, useful_threads, vdot
 
 cdef enum:
     TERMS = 6
+    SPAN = 128  # neighbours at a time
 
 
-cdef double predict(
-    const double[:, ::1] points, const double[::1] response, const double[::1] weight,
-    const int64_t[:, ::1] near, Py_ssize_t i, Py_ssize_t own,
+cdef struct Sample:
+    const double* points
+    const double* response
+    const double* weight
+
+
+cdef cloned predict(
+    Sample s, const int64_t* near, Py_ssize_t count, Py_ssize_t own, double* out
 ) noexcept nogil:
     cdef double[TERMS * (TERMS + 1)] system
-    cdef double[TERMS + 1] row
-    cdef Py_ssize_t k, j, a, c
-    cdef double reach = 1e-150, east, north, share
-    for k in range(near.shape[1]):
-        j = near[i, k]
-        east, north = points[j, 0] - points[own, 0], points[j, 1] - points[own, 1]
-        reach = max(reach, 1.05 * sqrt(east * east + north * north))
+    cdef double[TERMS + 1][SPAN] terms
+    cdef double[SPAN] share, weighted
+    cdef Py_ssize_t k, j, a, c, n, whole
+    cdef double reach = 1e-300, east, north, rest, x = s.points[2 * own], y = s.points[2 * own + 1]
+    for k in range(count):
+        east, north = s.points[2 * near[k]] - x, s.points[2 * near[k] + 1] - y
+        reach = max(reach, east * east + north * north)
+    reach = 1.0 / (1.05 * sqrt(reach))
     for a in range(TERMS * (TERMS + 1)):
         system[a] = 0.0
-    for k in range(near.shape[1]):
-        j = near[i, k]
-        east = (points[j, 0] - points[own, 0]) / reach
-        north = (points[j, 1] - points[own, 1]) / reach
-        share = sqrt(east * east + north * north)
-        share = 1.0 - share * share * share
-        share = share * share * share * weight[j] * (j != own)
-        row[0], row[1], row[2], row[6] = 1.0, east, north, response[j]
-        row[3], row[4], row[5] = east * east, 1.4142135623730951 * east * north, north * north
+    while count > 0:
+        n = min(count, <Py_ssize_t>SPAN)
+        whole = (n + 15) // 16 * 16
+        for k in range(whole):
+            j = near[k] if k < n else own
+            terms[1][k], terms[2][k] = s.points[2 * j] - x, s.points[2 * j + 1] - y
+            terms[6][k], share[k] = s.response[j], s.weight[j] * (j != own)
+        for k in range(whole):
+            east, north = terms[1][k] * reach, terms[2][k] * reach
+            rest = east * east + north * north
+            rest = 1.0 - rest * sqrt(rest)
+            share[k] *= rest * rest * rest
+            terms[0][k], terms[1][k], terms[2][k], terms[3][k] = 1.0, east, north, east * east
+            terms[4][k], terms[5][k] = 1.4142135623730951 * east * north, north * north
         for a in range(TERMS):
-            for c in range(TERMS + 1):
-                system[a * (TERMS + 1) + c] += share * row[a] * row[c]
+            for k in range(whole):
+                weighted[k] = share[k] * terms[a][k]
+            for c in range(a, TERMS + 1):
+                system[a * (TERMS + 1) + c] += vdot(weighted, terms[c], whole)
+        near, count = near + n, count - n
     for a in range(1, TERMS):  # Points on a line, or in a few spots, still give an answer.
         system[a * (TERMS + 2)] += 1e-4 * system[0]
+        for c in range(a):
+            system[a * (TERMS + 1) + c] = system[c * (TERMS + 1) + a]
     eliminate(system, TERMS, TERMS + 1)
-    return system[TERMS]
+    out[0] = system[TERMS]
 
 
 def predict_from_others(
@@ -57,7 +74,8 @@ def predict_from_others(
     ):
         raise ValueError("shapes differ")
     cdef double[::1] out = np.empty(n)
+    cdef Sample sample = Sample(&points[0, 0], &response[0], &weight[0])
     threads = useful_threads(8 * n * near.shape[1], threads)
     for i in prange(n, nogil=True, num_threads=threads, schedule="static"):
-        out[i] = predict(points, response, weight, near, i, first + i)
+        predict(sample, &near[i, 0], near.shape[1], first + i, &out[i])
     return out.base

@@ -4,6 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs, nextafter
+from libc.string cimport memset
 
 from auctionfit._kernels.vector cimport (
     MIN_SHARE, TILE, cloned, count_below, useful_threads, vdot, vexp, vnormal_cdf,
@@ -27,6 +28,7 @@ cdef struct Sums:
     const double* sample  # dimensions by n, sorted along the first dimension
     const double* weights  # or NULL, for ones
     const double* weight_below  # or NULL, if all lower points are to be summed
+    double mass  # the sum of the weights' sizes
     Py_ssize_t n
     Py_ssize_t dimensions
     const double* scales
@@ -88,20 +90,12 @@ cdef cloned fill_profile(
         fill(x, n, at, inverse, TRIWEIGHT, DERIVATIVE, out)
 
 
-cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) noexcept nogil:
+cdef cloned add_terms(
+    Sums* s, const double* at, Py_ssize_t stride, Py_ssize_t start, Py_ssize_t stop, double* out
+) noexcept nogil:
     cdef double[TILE] terms
     cdef double[TILE] second
-    # A Gaussian term underflows past 38 scales, and its integral rounds to one past 9.
-    cdef double reach = s.scales[0] * (38.0 if s.shape == GAUSSIAN else 1.0 + 1e-9)
-    cdef double full = 9.0 * s.scales[0] if s.shape == GAUSSIAN and s.orders[0] == CDF else reach
-    cdef Py_ssize_t i, size, start = count_below(s.sample, s.n, at[0] - full)
-    cdef Py_ssize_t stop = count_below(s.sample, s.n, nextafter(at[0] + reach, INFINITY))
-    cdef double total = 0.0
-    if s.orders[0] == CDF:
-        if s.weight_below != NULL:
-            total = s.weight_below[start]
-        else:
-            start = 0
+    cdef Py_ssize_t i, size
     while start < stop:
         size = min(stop - start, <Py_ssize_t>TILE)
         fill_profile(s.sample + start, size, at[0], 1.0 / s.scales[0], s.shape, s.orders[0], terms)
@@ -115,9 +109,39 @@ cdef cloned sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) no
         if s.weights == NULL:
             for i in range(size):
                 second[i] = 1.0
-        total += vdot(terms, s.weights + start if s.weights != NULL else &second[0], size)
+        out[0] += vdot(terms, s.weights + start if s.weights != NULL else &second[0], size)
         start += size
-    out[0] = total
+
+
+cdef inline Py_ssize_t count_to(Sums* s, double at, double scales) noexcept nogil:
+    """The points at most that many scales above."""
+    return count_below(s.sample, s.n, nextafter(at + scales * s.scales[0], INFINITY))
+
+
+cdef void sum_at(Sums* s, const double* at, Py_ssize_t stride, double* out) noexcept nogil:
+    # Past 10 scales a Gaussian term is under 8e-22, and counts only in a tiny sum. Past 38 it is 0.
+    cdef double reach = 10.0 if s.shape == GAUSSIAN else 1.0 + 1e-9
+    cdef Py_ssize_t start = count_below(s.sample, s.n, at[0] - reach * s.scales[0])
+    cdef Py_ssize_t stop = count_to(s, at[0], reach)
+    out[0] = 0.0
+    if s.orders[0] == CDF:
+        if s.weight_below != NULL:
+            out[0] = s.weight_below[start]
+        else:
+            start = 0
+    add_terms(s, at, stride, start, stop, out)
+    if s.shape == GAUSSIAN and fabs(out[0]) < 1e-5 * s.mass:
+        add_terms(s, at, stride, stop, count_to(s, at[0], 38.0), out)
+        if s.orders[0] != CDF:
+            add_terms(s, at, stride, count_to(s, at[0], -38.0), start, out)
+
+
+cdef double sum_sizes(const double* weights, Py_ssize_t n) noexcept nogil:
+    cdef double mass = 0.0
+    cdef Py_ssize_t i
+    for i in range(n):
+        mass += 1.0 if weights == NULL else fabs(weights[i])
+    return mass
 
 
 cdef void sum_points(
@@ -125,7 +149,7 @@ cdef void sum_points(
     double scale, int shape, int order, double* out,
 ) noexcept nogil:
     """`kernel_sums` in one dimension, on one thread."""
-    cdef Sums sums = Sums(sample, weights, NULL, n, 1, &scale, &order, shape)
+    cdef Sums sums = Sums(sample, weights, NULL, sum_sizes(weights, n), n, 1, &scale, &order, shape)
     cdef Py_ssize_t i
     for i in range(m):
         sum_at(&sums, at + i, m, out + i)
@@ -150,11 +174,12 @@ def kernel_sums(
         return out.base
     cdef double[::1] weight_below = np.zeros(n + 1 if orders[0] == CDF and dimensions == 1 else 1)
     cdef Sums sums = Sums(
-        &sample[0, 0], &weights[0], NULL, n, dimensions, &scales[0], &orders[0], shape
+        &sample[0, 0], &weights[0], NULL, 0.0, n, dimensions, &scales[0], &orders[0], shape
     )
     if dimensions == 1:
         sums.weight_below = &weight_below[0]
     with nogil:
+        sums.mass = sum_sizes(&weights[0], n)
         for i in range(weight_below.shape[0] - 1):
             weight_below[i + 1] = weight_below[i] + weights[i]
         for i in prange(
@@ -252,12 +277,30 @@ cdef cloned convolve_tile(
     const double* row, Py_ssize_t n, const double* taps, Py_ssize_t reach, Py_ssize_t start,
     Py_ssize_t stop, double* out,
 ) noexcept nogil:
-    cdef Py_ssize_t shift, i
-    cdef double tap
-    for shift in range(-reach, reach + 1):
-        tap = taps[reach + shift]
-        for i in range(max(start, shift), min(stop, n + shift)):
-            out[i] += tap * row[i - shift]
+    cdef double[3 * 64] near  # the row around a block, with zeros past its edges
+    cdef double[64] total
+    cdef const double* source
+    cdef Py_ssize_t first, last, shift, low, i
+    while start < stop:
+        for i in range(64):
+            total[i] = 0.0
+        first = max(-reach, start - n + 1)
+        while first <= min(reach, start + 63):
+            last = min(first + 127, reach, start + 63)
+            low = start - last
+            source = row + low
+            if low < 0 or start - first + 64 > n:
+                memset(near, 0, sizeof(near))
+                for i in range(max(low, 0), min(start - first + 64, n)):
+                    near[i - low] = row[i]
+                source = near
+            for shift in range(first, last + 1):
+                for i in range(64):
+                    total[i] += taps[reach + shift] * source[last - shift + i]
+            first = last + 1
+        for i in range(min(64, stop - start)):
+            out[start + i] = total[i]
+        start += 64
 
 
 def convolve_rows(const double[:, ::1] grid, const double[::1] taps, int threads):
@@ -266,7 +309,7 @@ def convolve_rows(const double[:, ::1] grid, const double[::1] taps, int threads
     cdef Py_ssize_t tiles = (n + TILE - 1) // TILE
     if taps.shape[0] % 2 == 0:
         raise ValueError("need an odd number of taps")
-    cdef double[:, ::1] out = np.zeros((rows, n))
+    cdef double[:, ::1] out = np.empty((rows, n))
     for job in prange(
         rows * tiles, nogil=True, schedule="static",
         num_threads=useful_threads(rows * n * taps.shape[0] // 16, threads),

@@ -4,28 +4,41 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from auctionfit._kernels.vector cimport TILE, cloned, useful_threads, vexp
+from auctionfit._kernels.vector cimport TILE, cloned, unshared, useful_threads, vexp
 
 
-cdef cloned cross_piece(
-    const double* terms, Py_ssize_t stride, const double* rates, Py_ssize_t count, double width,
-    bint back, Py_ssize_t n, double* rest, double* shift,
+cdef struct Line:
+    const double* rates
+    const double* widths
+    Py_ssize_t half, count
+    bint back
+
+
+cdef cloned shift_tile(
+    Line line, const double* x, const double* terms, Py_ssize_t stride, Py_ssize_t n, unshared shift
 ) noexcept nogil:
-    """Use up `rest`, which keeps its sign, as far as one piece of that signed width reaches."""
-    cdef double[TILE] slope
-    cdef Py_ssize_t i, t
-    cdef double unit, covered, low = min(width, 0.0), high = max(width, 0.0)
+    """Each item goes outwards from zero on its own side, a piece at a time."""
+    cdef double[TILE] rest, slope
+    cdef Py_ssize_t step, i, t
+    cdef double unit, covered, low, high
     for t in range(n):
-        slope[t] = 0.0
-    for i in range(count):
+        rest[t], shift[t] = x[t], 0.0
+    for step in range(line.half):
         for t in range(n):
-            slope[t] += rates[i] * terms[i * stride + t]
-    for t in range(n):
-        slope[t] = vexp(slope[t])
-        unit = slope[t] if back else 1.0
-        covered = min(max(rest[t] / unit, low), high)
-        shift[t] += covered * (slope[t] - 1.0)
-        rest[t] -= covered * unit
+            slope[t] = 0.0
+        for i in range(line.count):
+            low = line.rates[(line.half - 1 - step) * line.count + i]
+            high = line.rates[(line.half + step) * line.count + i]
+            for t in range(n):
+                slope[t] += (low if x[t] < 0.0 else high) * terms[i * stride + t]
+        for t in range(n):
+            slope[t] = vexp(slope[t])
+        low, high = -line.widths[line.half - 1 - step], line.widths[line.half + step]
+        for t in range(n):
+            unit = slope[t] if line.back else 1.0
+            covered = min(max(rest[t] / unit, low), high)
+            shift[t] += covered * (slope[t] - 1.0)
+            rest[t] -= covered * unit
 
 
 def stretch_shifts(
@@ -37,17 +50,17 @@ def stretch_shifts(
     The first half of the pieces lie below zero. A piece's log slope is its `rates` times the item's
     column of `terms`, and past the pieces the slope is one.
     """
-    cdef Py_ssize_t n = x.shape[0], pieces = widths.shape[0], half = pieces // 2, tile, k, piece
-    if not (terms.shape[1] == n and rates.shape[0] == pieces and rates.shape[1] == terms.shape[0]):
+    cdef Py_ssize_t n = x.shape[0], pieces = widths.shape[0], count = terms.shape[0], tile
+    if not (terms.shape[1] == n and rates.shape[0] == pieces > 0 and 0 < rates.shape[1] == count):
         raise ValueError("shapes differ")
-    cdef double[::1] rest = np.array(x), out = np.zeros(n)
+    if pieces % 2:
+        raise ValueError("need as many pieces below zero as above")
+    cdef Line line = Line(&rates[0, 0], &widths[0], pieces // 2, count, back)
+    cdef double[::1] out = np.empty(n)
     threads = useful_threads(n * pieces, threads)
     for tile in prange((n + TILE - 1) // TILE, nogil=True, num_threads=threads, schedule="static"):
-        for k in range(pieces):
-            piece = half - 1 - k if k < half else k
-            cross_piece(
-                &terms[0, tile * TILE], n, &rates[piece, 0], terms.shape[0],
-                -widths[piece] if k < half else widths[piece], back,
-                min(<Py_ssize_t>TILE, n - tile * TILE), &rest[tile * TILE], &out[tile * TILE],
-            )
+        shift_tile(
+            line, &x[tile * TILE], &terms[0, tile * TILE], n,
+            min(<Py_ssize_t>TILE, n - tile * TILE), &out[tile * TILE],
+        )
     return out.base

@@ -84,6 +84,13 @@ cdef inline double vexp(double x) noexcept nogil:
     return 0.0 if x < -708.0 else p
 
 
+cdef inline double vmean_decay(double x, double decay) noexcept nogil:
+    """(1 - exp(-x)) / x, given exp(-x). A series takes over where the difference would cancel."""
+    cdef double p = 1.0 / 5040.0 - x * (1.0 / 40320.0 - x * (1.0 / 362880.0 - x * 2.7557319e-07))
+    p = 1.0 / 24.0 - x * (1.0 / 120.0 - x * (1.0 / 720.0 - x * p))
+    return 1.0 - x * (0.5 - x * (1.0 / 6.0 - x * p)) if fabs(x) < 0.125 else (1.0 - decay) / x
+
+
 cdef inline double vlog(double x) noexcept nogil:
     """log(x) for positive, finite, normal x, by the series of 2 atanh((m - 1) / (m + 1))."""
     cdef double magic = 4503599627370496.0  # 2**52: its low bits hold an integer exactly

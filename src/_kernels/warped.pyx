@@ -15,8 +15,9 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from auctionfit._kernels.ascending cimport (
-    SPAN, add_products, add_scores, count_parts, share_blame,
+    SPAN, add_information, add_scores, count_parts, share_blame,
 )
+from auctionfit._kernels.products cimport mirror, padded
 from auctionfit._kernels.vector cimport aligned, cloned, useful_threads, vexp, vlog, vnormal_cdf
 
 cdef enum:
@@ -233,7 +234,8 @@ cdef void add_tile(
     cdef double* tails = <double*>(tiles + s.bidders)
     cdef Scores scores = Scores(<char*>(tails + s.bidders), NULL)
     cdef const double* link
-    cdef Py_ssize_t k, a, c, rows = s.size // s.wide
+    cdef int32_t* places
+    cdef Py_ssize_t k, a, count = 0, rows = s.size // s.wide
     if information != NULL:
         scores.cells = aligned(tails + s.bidders + rows)
         memset(scores.used, 0, rows)
@@ -248,13 +250,13 @@ cdef void add_tile(
     for k in range(s.bidders):
         pull_back(tiles + k, share + k * SPAN, n, tails[k])
         add_bidder(s, k, start, n, tiles + k, share + k * SPAN, tails[k], sums, &scores)
-    for c in range(rows if information != NULL else 0):
-        for a in range(c * s.wide, s.size if scores.used[c] else 0):
-            if scores.used[a // s.wide]:
-                add_products(
-                    scores.cells + a * SPAN, scores.cells + c * s.wide * SPAN, s.wide,
-                    information + a * s.size + c * s.wide,
-                )
+    if information != NULL:
+        work = scores.cells + s.size * SPAN
+        places = <int32_t*>(work + padded(s.size) * SPAN)
+        for k in range(rows):
+            for a in range(k * s.wide, (k + scores.used[k]) * s.wide):
+                places[count], count = <int32_t>a, count + 1
+        add_information(scores.cells, places, count, n, work, information, s.size)
 
 
 def score_warped(
@@ -285,12 +287,13 @@ def score_warped(
     s.tables, s.table_of, s.price = &tables[0, 0, 0], &table_of[0], &price[0]
     s.curvature, s.low, s.step = scale[0], scale[1], scale[2]
     s.bends, s.terms, s.winner = &bends[0, 0, 0], &terms[0, 0, 0], &winner[0]
-    cdef Py_ssize_t parts = count_parts(s.auctions), tiles = (s.auctions + SPAN - 1) // SPAN
-    cdef Py_ssize_t side = s.size * informed
+    cdef Py_ssize_t side = s.size * informed, parts = count_parts(s.auctions, side)
+    cdef Py_ssize_t tiles = (s.auctions + SPAN - 1) // SPAN
+    cdef Py_ssize_t by_bidder = s.bidders * (1 + 2 * SPAN + sizeof(Tile) // 8)
     cdef double[:, ::1] sums = np.zeros((parts, s.size + 16))
     cdef double[:, :, ::1] information = np.zeros((parts, side, side))
     cdef double[:, ::1] work = np.zeros(
-        (parts, SPAN * (1 + side) + s.size + s.bidders * (1 + 2 * SPAN + sizeof(Tile) // 8))
+        (parts, SPAN * (1 + side + padded(side)) + 2 * s.size + by_bidder)
     )
     threads = useful_threads(s.auctions * (16 + 16 * informed), threads)
     for part in prange(parts, nogil=True, num_threads=threads, schedule="dynamic"):
@@ -299,7 +302,8 @@ def score_warped(
                 s, tile * SPAN, min(<Py_ssize_t>SPAN, s.auctions - tile * SPAN), &work[part, 0],
                 &sums[part, 0], &information[part, 0, 0] if informed else NULL,
             )
-    total, lower = sums.base.sum(axis=0), information.base.sum(axis=0)
+    cdef double[:, ::1] whole = information.base.sum(axis=0)
     if informed:
-        lower = np.tril(lower) + np.tril(lower, -1).T
-    return float(total[s.size]), total[:s.size], lower
+        mirror(&whole[0, 0], side)
+    total = sums.base.sum(axis=0)
+    return float(total[s.size]), total[:s.size], whole.base

@@ -1,6 +1,9 @@
 """Recover bidders' values from auction bids."""
 
-from auctionfit import equilibrium, errors, kernels, simulate
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from auctionfit import equilibrium, errors, kernels
 from auctionfit._include import get_include
 from auctionfit._version import __version__
 from auctionfit.data import datasets
@@ -15,21 +18,53 @@ from auctionfit.errors import (
     SpecificationError,
 )
 from auctionfit.inference.studies import monte_carlo
-from auctionfit.models.affiliated_values.model import AffiliatedValues
-from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
-from auctionfit.models.combinatorial.model import Combinatorial
-from auctionfit.models.combinatorial.result import CombinatorialResult
-from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
-from auctionfit.models.externalities.model import Externalities
-from auctionfit.models.externalities.result import ExternalitiesResult
 from auctionfit.models.first_price.model import FirstPrice
 from auctionfit.models.first_price.partitioned.result import PartitionedResult
 from auctionfit.models.first_price.result import FirstPriceResult
-from auctionfit.models.load import load
-from auctionfit.models.sequential_english.model import SequentialEnglish
-from auctionfit.models.sequential_english.result import SequentialEnglishResult
-from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
-from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
+
+# These load on first use, so that a program pays only for the models that it fits.
+_HOMES = {
+    "AffiliatedValues": "affiliated_values.model",
+    "AffiliatedValuesResult": "affiliated_values.result",
+    "Combinatorial": "combinatorial.model",
+    "CombinatorialResult": "combinatorial.result",
+    "SequenceEvidence": "evidence.evidence",
+    "sequence_evidence": "evidence.evidence",
+    "Externalities": "externalities.model",
+    "ExternalitiesResult": "externalities.result",
+    "load": "load",
+    "SequentialEnglish": "sequential_english.model",
+    "SequentialEnglishResult": "sequential_english.result",
+    "SequentialFirstPrice": "sequential_first_price.model",
+    "SequentialFirstPriceResult": "sequential_first_price.result",
+}
+
+if TYPE_CHECKING:
+    from auctionfit import simulate
+    from auctionfit.models.affiliated_values.model import AffiliatedValues
+    from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
+    from auctionfit.models.combinatorial.model import Combinatorial
+    from auctionfit.models.combinatorial.result import CombinatorialResult
+    from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
+    from auctionfit.models.externalities.model import Externalities
+    from auctionfit.models.externalities.result import ExternalitiesResult
+    from auctionfit.models.load import load
+    from auctionfit.models.sequential_english.model import SequentialEnglish
+    from auctionfit.models.sequential_english.result import SequentialEnglishResult
+    from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
+    from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "simulate":
+            return _import_module("auctionfit.simulate")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'auctionfit' has no attribute {name!r}")
+        return getattr(_import_module(f"auctionfit.models.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "AffiliatedValues",

@@ -147,7 +147,7 @@ class Backend:
         self.best_offers = strategies.best_offers
         self.relax_rates = collocation.relax_rates
         self.relax_ranks = barrier.relax_ranks
-        self.highest_rival = affiliation.highest_rival
+        self.highest_rival = partial(affiliation.highest_rival, threads=threads)
         self.reserve_outcomes = reserves.reserve_outcomes
 
         self.score_hazards = hazards.score_hazards

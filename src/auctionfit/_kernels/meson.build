@@ -5,7 +5,7 @@ sources = meson.project_source_root() / 'src' / '_kernels'
 tree = [package_marker, fs.copyfile('__init__.py')]
 headers = [
   'ascending', 'buckets', 'bundles', 'cubic', 'dense', 'inversion', 'knots', 'order', 'pooling',
-  'rao', 'rivals', 'smoothing', 'spacings', 'vector',
+  'products', 'rao', 'rivals', 'smoothing', 'spacings', 'vector',
 ]
 foreach header : headers
   tree += fs.copyfile(sources / header + '.pxd')
@@ -52,8 +52,15 @@ kernels = [
 ]
 
 # These may fuse a multiplication with an addition, which moves last digits between processors.
-fused = ['bernstein', 'copula', 'lotteries', 'warped']
-fuse = meson.get_compiler('c').get_supported_arguments('-ffp-contract=fast')
+# Their sums stay in registers only if the compiler does not merge their loops.
+fused = [
+  'affiliation', 'bernstein', 'copula', 'covers', 'hazards', 'local', 'lotteries', 'smoothing',
+  'stretch', 'warped',
+]
+fuse = meson.get_compiler('c').get_supported_arguments(
+  '-ffp-contract=fast',
+  '-fno-loop-unroll-and-jam',
+)
 
 foreach kernel : kernels
   py.extension_module(

@@ -57,7 +57,7 @@ def recording() -> Iterator[dict[str, Call]]:
     seen: dict[str, Call] = {}
 
     def note(name: str, kernel: Callable[..., Any], *arguments: Any, **threads: int) -> Any:
-        if name not in seen or Call(name, arguments).size > seen[name].size:
+        if name not in seen or Call(name, arguments).size >= seen[name].size:
             copies = (np.array(own) if isinstance(own, np.ndarray) else own for own in arguments)
             seen[name] = Call(name, tuple(copies))
         return kernel(*arguments, **threads)

@@ -8,7 +8,7 @@ from auctionfit._typing import Floats
 
 
 def highest_rival(
-    scores: Floats, signals: Floats, factors: Floats, correlation: float, rivals: int
+    scores: Floats, signals: Floats, factors: Floats, correlation: float, rivals: int, threads: int
 ) -> Floats:
     """The highest rival's distribution and density, and that times a lower rival's mean signal."""
     noise, step = np.sqrt(1 - correlation), scores[1] - scores[0]
