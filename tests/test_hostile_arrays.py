@@ -38,7 +38,7 @@ CHANGES = {
     "zero": np.zeros_like,
     "missing": with_holes(np.nan),
     "infinite": with_holes(np.inf),
-    "negative": lambda array: array if array.dtype.kind == "u" else -array,
+    "negative": lambda array: array if array.dtype.kind in "ub" else -array,
     "strided": strided,
 }
 

@@ -233,6 +233,11 @@ def calls(size):
             for slopes in (np.zeros((3, 2)), np.array([[0, 0], [0.5, 0], [0.5, 0.01]]))
             for edges in [np.array([0, size // 2 + 1, 2 * size, 3 * size])]
         ],
+        "tally_leads": lambda k: [
+            k.tally_leads(np.resize(few, (trios, 3)), codes, x.round(), weights.round(1), whole)
+            for trios in [size // 9 + 1]
+            for whole in [weights[:trios] < 0.9]
+        ],
         "count_up_to": lambda k: [k.count_up_to(x, knots)],
         "increasing_fit": lambda k: [k.increasing_fit(x + pairs[0], weights)],
         "equilibrium_markups": lambda k: [k.equilibrium_markups(np.sort(x), pairs[0])],

@@ -64,6 +64,7 @@ class Backend:
                 groups,
                 hazards,
                 inversion,
+                leads,
                 local,
                 lotteries,
                 margins,
@@ -92,6 +93,7 @@ class Backend:
                 groups,
                 hazards,
                 inversion,
+                leads,
                 local,
                 lotteries,
                 margins,
@@ -165,6 +167,7 @@ class Backend:
         self.rival_hazards = copula.rival_hazards
 
         self.neighbour_distances = partial(distances.neighbour_distances, threads=threads)
+        self.tally_leads = leads.tally_leads
 
         self.cheapest_covers = partial(covers.cheapest_covers, threads=threads)
         self.cheapest_allocations = covers.cheapest_allocations

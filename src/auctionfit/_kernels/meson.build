@@ -47,8 +47,9 @@ dependencies = [
 
 kernels = [
   'affiliation', 'barrier', 'bernstein', 'collocation', 'copula', 'covers', 'distances', 'groups',
-  'hazards', 'inversion', 'local', 'lotteries', 'margins', 'order', 'pooling', 'rao', 'regression',
-  'reserves', 'sequence', 'smoothing', 'spacings', 'strategies', 'stretch', 'text', 'warped',
+  'hazards', 'inversion', 'leads', 'local', 'lotteries', 'margins', 'order', 'pooling', 'rao',
+  'regression', 'reserves', 'sequence', 'smoothing', 'spacings', 'strategies', 'stretch', 'text',
+  'warped',
 ]
 
 # These may fuse a multiplication with an addition, which moves last digits between processors.

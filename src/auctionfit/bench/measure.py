@@ -41,7 +41,7 @@ def _row(
     """`calls` are the twin's, and ours on one thread and on two."""
     theirs = calls[0]()
     gap = disagreement(np.copy(theirs) if isinstance(theirs, np.ndarray) else theirs, calls[1]())
-    twin, one, two, *rest = best_times(*calls, *more, turns=2, seconds=seconds)
+    twin, one, two, *rest = best_times(*calls, *more, turns=2 + len(more), seconds=seconds)
     row = {"ms": 1e3 * one, "twin": twin / one, "two threads": one / two, "disagreement": gap}
     return row | {"MB": peak_megabytes(calls[1]), "twin MB": peak_megabytes(calls[0])}, rest
 
@@ -62,13 +62,10 @@ def _kernel_row(call: Call, seconds: float) -> Row:
     row, (floor,) = _row(calls, seconds, partial(_touch, inputs, outputs, fresh))
     if call.name == "possible_repeats":  # It may flag more groups than its twin, but never fewer.
         row["disagreement"] = float((calls[0]() & ~calls[1]()).any())
-    return {
-        "part": "kernels",
-        "name": call.name,
-        "size": call.size,
-        **row,
-        "in and out": row["ms"] / 1e3 / floor,
-    }
+    if not isinstance(getattr(Backend(), call.name), partial):
+        row["two threads"] = np.nan  # It takes no threads.
+    row["in and out"] = row["ms"] / 1e3 / floor
+    return {"part": "kernels", "name": call.name, "size": call.size, **row}
 
 
 def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
@@ -117,7 +114,7 @@ def overheads(scale: float, turns: int) -> dict[str, str]:
     ours, theirs = best_times(*starts, turns=turns, seconds=0)
     bids = np.random.default_rng(0).lognormal(0, 0.5, int(scale * 10**7))
     inversion, one_pass = best_times(
-        partial(pseudo_values, bids, 4), lambda: 2 * bids, turns=turns, seconds=0
+        partial(pseudo_values, bids, 4), lambda: 2 * bids, turns=turns, seconds=0.3 * scale
     )
     return {
         "Import": f"{ours / theirs:.2f} times as long as that of pandas",

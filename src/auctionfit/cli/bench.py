@@ -29,7 +29,7 @@ def bench(
 ) -> None:
     """Time every kernel and model against its NumPy twin, and against other packages if installed.
 
-    Each runs at two sizes, a factor of ten apart. It takes a few minutes.
+    Each runs at two sizes, a factor of ten apart. It takes about seven minutes.
     """
     from tqdm.auto import tqdm
 
@@ -37,7 +37,7 @@ def bench(
 
     check_number("--scale", scale, 0.001, 10)
     rows = list(
-        tqdm(measure(scale, only, 0.05 * min(scale, 1)), "Timing", leave=False, disable=None)
+        tqdm(measure(scale, only, 0.08 * min(scale, 1)), "Timing", leave=False, disable=None)
     )
     if not rows:
         raise SpecificationError(f"Nothing to time is named {only!r}. Leave out --only to see all.")

@@ -89,9 +89,11 @@ def package_costs(
         )
     own, offers = np.append(0, side * own), np.empty((own.size + 1, len(rivals)))
     offers[0] = 0.0
-    np.multiply(rivals.T, side, out=offers[1:])
-    for amounts in own, offers:
-        np.copyto(amounts, np.inf, where=~np.isfinite(amounts))
+    own[~np.isfinite(own)], step = np.inf, 2**16 // own.size
+    for start in range(0, len(rivals), step):  # A block at a time stays in the cache.
+        block = side * rivals[start : start + step]
+        block[~np.isfinite(block)] = np.inf
+        offers[1:, start : start + step] = block.T
     if not procurement:  # The seller can keep an item.
         np.minimum(offers, 0, out=offers)
     closed, covers = kernels.cheapest_covers(own[:, None])[:, 0], kernels.cheapest_covers(offers)

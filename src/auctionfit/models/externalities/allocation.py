@@ -6,24 +6,9 @@ auctions, and then by type the bidders, the highest bids and the highest values.
 
 import numpy as np
 
-from auctionfit._typing import Codes, Floats, Mask
+from auctionfit._typing import Floats
 from auctionfit.core.group import Curve
 from auctionfit.models.externalities.contests import Contest
-
-
-def tally_auctions(counts: Codes, cell: Codes, bids: Floats, values: Floats, whole: Mask) -> Floats:
-    """From turned amounts, and each row's auction and type as one code; over `whole` auctions."""
-    rows, leads = np.flatnonzero(cell >= 0), []
-    for amounts in bids, values:
-        best = np.full(counts.size, -np.inf)
-        np.maximum.at(best, cell[rows], amounts[rows])
-        best = np.ascontiguousarray(best.reshape(counts.shape)[whole].T)
-        leads.append(best == best.max(axis=0))
-    both = leads[0] & leads[1]
-    efficient = both.any(axis=0)
-    shares = [(own := np.where(efficient, both, lead)) / own.sum(axis=0) for lead in leads]
-    entries = np.vstack([np.ones(efficient.size), counts[whole].T, *shares])
-    return np.asarray(entries @ np.column_stack([~efficient, efficient]).astype(np.float64))
 
 
 def tally_winners(contest: Contest, curves: list[Curve]) -> Floats:

@@ -18,7 +18,7 @@ from auctionfit.data.covariates import Design
 from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.data.regression import Terms
-from auctionfit.models.externalities.allocation import tally_auctions, tally_winners
+from auctionfit.models.externalities.allocation import tally_winners
 from auctionfit.models.externalities.contests import Contest, Losses
 from auctionfit.models.externalities.estimates import (
     FEW_RANKS,
@@ -100,7 +100,7 @@ def _tallies(
     bids, counts, sign = sample.bids, sample.setting.counts, contests[0].sign
     whole = bids.live & (bids.count(bids.usable) == counts.sum(axis=1))
     cell = sample.bidders.cross(bids.usable)
-    return tally_auctions(counts, cell, sign * bids.amount, sign * values, whole)
+    return bids.backend.tally_leads(counts, cell, sign * bids.amount, sign * values, whole)
 
 
 def _solve(
