@@ -5,7 +5,7 @@ import numpy as np
 from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
 
-from auctionfit._kernels.vector cimport cloned, unshared, useful_threads, vexp, vnormal_cdf
+from auctionfit._kernels.vector cimport cloned, portion, unshared, useful_threads, vexp, vnormal_cdf
 
 
 cdef cloned fill_factor(
@@ -51,7 +51,10 @@ def highest_rival(
     cdef double[:, :, ::1] out = np.empty((3, factors.shape[0], n))
     threads = useful_threads(4 * n * factors.shape[0], threads)
     cdef double[:, ::1] spare = np.empty((threads, n))
-    for t in prange(factors.shape[0], nogil=True, num_threads=threads, schedule="static"):
+    for t in prange(
+        factors.shape[0], nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=portion(factors.shape[0], threads),
+    ):
         fill_factor(
             &scores[0], &signals[0, 0], n, sqrt(correlation) * factors[t],
             1.0 / sqrt(1.0 - correlation), rivals, &out[0, t, 0], &out[1, t, 0], &out[2, t, 0],

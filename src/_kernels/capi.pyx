@@ -131,7 +131,7 @@ cdef int af_pseudo_values(
     if work_size < af_work_size(n):
         return AF_SHORT_WORK
     knots.size = knot_ranks(n, ranks)
-    if find_ranks(bids, n, wanted, knots.size, 1, work, out) != OK:
+    if find_ranks(bids, n, wanted, knots.size, 1, 1, work, out) != OK:
         return AF_NOT_FINITE
     distinct_knots(&knots, below)
     size = knots.size

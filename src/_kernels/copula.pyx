@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, log, log1p, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from auctionfit._kernels.vector cimport (
-    aligned, cloned, unshared, useful_threads, vexp, vlog, vmean_decay,
+    aligned, cloned, portion, unshared, useful_threads, vexp, vlog, vmean_decay,
 )
 
 cdef enum:
@@ -206,7 +206,10 @@ def score_copula(
     cdef double[:, ::1] posterior = np.empty((n, s.size))
     cdef double[:, ::1] scores = np.zeros((n * informed, 4 + s.knots))
     cdef double[::1] totals = np.empty(n)
-    for t in prange((n + BLOCK - 1) // BLOCK, nogil=True, num_threads=threads, schedule="static"):
+    for t in prange(
+        (n + BLOCK - 1) // BLOCK, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=portion((n + BLOCK - 1) // BLOCK, threads),
+    ):
         score_block(
             &s, t * BLOCK, min(n, (t + 1) * BLOCK), &work[threadid(), 0], &totals[0],
             &posterior[0, 0], &scores[0, 0] if informed else NULL,

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from auctionfit._kernels.bundles cimport cheapest_split, count_items
-from auctionfit._kernels.vector cimport cloned, unshared, useful_threads, vexp, vlog
+from auctionfit._kernels.vector cimport cloned, portion, unshared, useful_threads, vexp, vlog
 
 cdef enum:
     SPAN = 64  # draws at a time, so that 256 bundles of them stay in the cache
@@ -34,7 +34,10 @@ def cheapest_covers(const double[:, ::1] offers, int threads):
     count_items(bundles)
     cdef int parts = useful_threads(n * bundles, threads)
     cdef double[:, ::1] out = np.empty((bundles, n)), work = np.zeros((parts, bundles * SPAN))
-    for span in prange((n + SPAN - 1) // SPAN, nogil=True, num_threads=parts, schedule="static"):
+    for span in prange(
+        (n + SPAN - 1) // SPAN, nogil=True, num_threads=parts, schedule="dynamic",
+        chunksize=portion((n + SPAN - 1) // SPAN, parts),
+    ):
         start = span * SPAN
         cover_span(
             &offers[0, start], bundles, n, min(<Py_ssize_t>SPAN, n - start), &work[threadid(), 0],
@@ -165,7 +168,10 @@ def describe_bids(
     cdef double[:, :, ::1] out = np.empty((bidders, m + FEATURES, n))
     cdef double[:, ::1] work = np.zeros((parts, 2 * bundles * SPAN))
     cdef Bidder own
-    for who in prange(bidders, nogil=True, num_threads=parts, schedule="static"):
+    for who in prange(
+        bidders, nogil=True, num_threads=parts, schedule="dynamic",
+        chunksize=portion(bidders, parts),
+    ):
         own = Bidder(
             &scales[who, 0], &caps[who, 0], &centres[who, 0], shift, deviation, discount, m, n
         )

@@ -11,7 +11,7 @@ from cython.parallel cimport prange
 from libc.math cimport NAN, isnan
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from auctionfit._kernels.vector cimport TILE, cloned, useful_threads, vlog
+from auctionfit._kernels.vector cimport TILE, cloned, portion, useful_threads, vlog
 
 ctypedef fused item:
     double
@@ -153,7 +153,10 @@ def spread_labels(const int32_t[::1] codes, const int32_t[::1] labels, int threa
     """Each row's copy of its group's label; -1 for a row of no group."""
     cdef Py_ssize_t n = codes.shape[0], groups = labels.shape[0], i
     cdef int32_t[::1] out = np.empty(n, np.int32)
-    for i in prange(n, nogil=True, num_threads=useful_threads(n, threads), schedule="static"):
+    threads = useful_threads(n, threads)
+    for i in prange(
+        n, nogil=True, num_threads=threads, schedule="dynamic", chunksize=portion(n, threads)
+    ):
         out[i] = labels[codes[i]] if within(codes[i], groups) else -1
     return out.base
 
@@ -170,7 +173,10 @@ def rescale_rows(
     check_lengths(values.shape[0], n)
     check_lengths(out.shape[0], n)
     check_lengths(lines.shape[1], 2)
-    for i in prange(n, nogil=True, num_threads=useful_threads(n, threads), schedule="static"):
+    threads = useful_threads(n, threads)
+    for i in prange(
+        n, nogil=True, num_threads=threads, schedule="dynamic", chunksize=portion(n, threads)
+    ):
         if not within(codes[i], groups):
             out[i] = NAN
         elif inverse:

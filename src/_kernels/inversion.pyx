@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from auctionfit._kernels.buckets cimport BATCH, Buckets, bucket_of, fill_buckets, fit_buckets
 from auctionfit._kernels.vector cimport (
-    TILE, cloned, count_below, to_bits, unshared, useful_threads, vexp, vmean_decay,
+    TILE, cloned, count_below, portion, to_bits, unshared, useful_threads, vexp, vmean_decay,
 )
 
 cdef enum:
@@ -97,8 +97,10 @@ cdef void read_line(
             corner[3] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
             work[4 * j - 2] = corner[3]
     cdef Index index = index_knots(knots, size, <int32_t*>(work + 4 * size), bucket_count(n))
+    threads = useful_threads(n, threads)
     for block in prange(
-        (n + BLOCK - 1) // BLOCK, num_threads=useful_threads(n, threads), schedule="static"
+        (n + BLOCK - 1) // BLOCK, num_threads=threads, schedule="dynamic",
+        chunksize=portion((n + BLOCK - 1) // BLOCK, threads),
     ):
         interpolate_block(
             x + block * BLOCK, min(<Py_ssize_t>BLOCK, n - block * BLOCK), index, work,
@@ -131,7 +133,10 @@ def count_up_to(const double[::1] x, const double[::1] knots, int threads):
     cdef Index index
     with nogil:
         index = index_knots(&knots[0], size, &anchor[0], anchor.shape[0])
-        for block in prange((n + BLOCK - 1) // BLOCK, num_threads=parts, schedule="static"):
+        for block in prange(
+            (n + BLOCK - 1) // BLOCK, num_threads=parts, schedule="dynamic",
+            chunksize=portion((n + BLOCK - 1) // BLOCK, parts),
+        ):
             count_block(
                 &x[block * BLOCK], min(<Py_ssize_t>BLOCK, n - block * BLOCK), index,
                 &counts[threadid(), 0],

@@ -7,7 +7,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 from auctionfit._kernels.dense cimport eliminate
-from auctionfit._kernels.vector cimport cloned, useful_threads, vdot
+from auctionfit._kernels.vector cimport cloned, portion, useful_threads, vdot
 
 cdef enum:
     TERMS = 6
@@ -76,6 +76,8 @@ def predict_from_others(
     cdef double[::1] out = np.empty(n)
     cdef Sample sample = Sample(&points[0, 0], &response[0], &weight[0])
     threads = useful_threads(8 * n * near.shape[1], threads)
-    for i in prange(n, nogil=True, num_threads=threads, schedule="static"):
+    for i in prange(
+        n, nogil=True, num_threads=threads, schedule="dynamic", chunksize=portion(n, threads)
+    ):
         predict(sample, &near[i, 0], near.shape[1], first + i, &out[i])
     return out.base

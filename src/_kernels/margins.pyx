@@ -6,12 +6,12 @@ with it to her best without. How often that margin is nil gives the derivatives 
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from auctionfit._kernels.bundles cimport count_items
-from auctionfit._kernels.vector cimport cloned, unshared, useful_threads
+from auctionfit._kernels.vector cimport cloned, portion, unshared, useful_threads
 
 cdef enum:
     SPAN = 128
@@ -60,7 +60,10 @@ def item_margins(const double[::1] bid, const double[:, ::1] covers, int threads
     cdef int parts = useful_threads(n * bid.shape[0], threads)
     cdef double[:, ::1] margins = np.empty((m, n))
     cdef int32_t[:, ::1] pairs = np.empty((m, n), np.int32)
-    for span in prange((n + SPAN - 1) // SPAN, nogil=True, num_threads=parts, schedule="static"):
+    for span in prange(
+        (n + SPAN - 1) // SPAN, nogil=True, num_threads=parts, schedule="dynamic",
+        chunksize=portion((n + SPAN - 1) // SPAN, parts),
+    ):
         start = span * SPAN
         span_margins(
             &bid[0], &covers[0, start], m, n, min(<Py_ssize_t>SPAN, n - start),
@@ -121,15 +124,18 @@ def sum_margins(
         if not -INFINITY < ranges[item, 0] < ranges[item, 1] < INFINITY:
             raise ValueError("a range is empty or unbounded")
     cdef int32_t[::1] places = np.zeros(1 << (2 * m), np.int32)
+    cdef Py_ssize_t size = places.shape[0], strays = 0
+    cdef int32_t[::1] seen = np.zeros(useful_threads(m * n, threads) * (size + 16), np.int32)
     cdef const int32_t* flat = &pairs[0, 0]
     with nogil:
-        i = 0
-        while i < m * n and 0 <= flat[i] < places.shape[0]:
-            places[flat[i]] = 1
-            i += 1
-    if i < m * n:
+        for i in prange(m * n, num_threads=useful_threads(m * n, threads), schedule="static"):
+            if 0 <= flat[i] < size:
+                seen[threadid() * (size + 16) + flat[i]] = 1
+            else:
+                strays += 1
+    if strays:
         raise ValueError("a pair is not one of bundles")
-    distinct = np.flatnonzero(places).astype(np.int32)
+    distinct = np.flatnonzero(seen.base.reshape(-1, size + 16).any(axis=0)).astype(np.int32)
     places.base[distinct] = np.arange(distinct.size)
     cdef double[:, :, ::1] sums = np.zeros((batches, distinct.size, 4 * WIDTHS))
     padded = np.zeros((m, tables.shape[1] + 2, 4 * WIDTHS))
@@ -138,7 +144,10 @@ def sum_margins(
     padded[:, tables.shape[1] + 1, WIDTHS : 2 * WIDTHS] = 1.0
     cdef const double[:, :, ::1] cells = padded
     cdef int parts = useful_threads(4 * m * n, threads)
-    for batch in prange(batches, nogil=True, num_threads=parts, schedule="static"):
+    for batch in prange(
+        batches, nogil=True, num_threads=parts, schedule="dynamic",
+        chunksize=portion(batches, parts),
+    ):
         first = batch * n // batches
         for item in range(m):
             add_draws(

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 cdef enum:
     MAX_BUCKETS = 32768
-    RANK_WORK = 2 * MAX_BUCKETS + MAX_BUCKETS // 8 + 1  # doubles that one thread needs
+    RANK_WORK = 2 * MAX_BUCKETS + MAX_BUCKETS // 8 + 1  # doubles that one part of the items needs
 
 cdef enum Status:
     OK
@@ -20,6 +20,6 @@ cdef struct Wanted:
 
 
 cdef Status find_ranks(
-    const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int parts, double* work,
-    double* spare,
+    const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int parts, int threads,
+    double* work, double* spare,
 ) noexcept nogil

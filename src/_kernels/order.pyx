@@ -109,8 +109,8 @@ cdef cloned gather_buckets(
 
 
 cdef Status find_ranks(
-    const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int parts, double* work,
-    double* spare,
+    const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int parts, int threads,
+    double* work, double* spare,
 ) noexcept nogil:
     """Count the items by bucket, gather the buckets that hold a wanted rank, select in those.
 
@@ -128,7 +128,7 @@ cdef Status find_ranks(
     cdef uint8_t* keep = <uint8_t*>(sizes + count)
     memset(work, 0, (parts * (count + 1) + count) * sizeof(int64_t) + count)
     try:
-        for part in prange(parts, num_threads=parts, schedule="static"):
+        for part in prange(parts, num_threads=threads, schedule="dynamic"):
             count_buckets(
                 x + part * n // parts, (part + 1) * n // parts - part * n // parts, buckets,
                 cursor + part * count, not_finite + part,
@@ -153,7 +153,7 @@ cdef Status find_ranks(
             gathered = <double*>malloc(kept * sizeof(double))
         if gathered == NULL:
             return NO_MEMORY
-        for part in prange(parts, num_threads=parts, schedule="static"):
+        for part in prange(parts, num_threads=threads, schedule="dynamic"):
             gather_buckets(
                 x + part * n // parts, (part + 1) * n // parts - part * n // parts, buckets,
                 keep, cursor + part * count, gathered,
@@ -184,11 +184,12 @@ def order_statistics(const double[::1] sample, const int64_t[::1] ranks, int thr
     cdef int64_t[::1] below = np.empty(n_ranks, np.int64)
     cdef int64_t[::1] ties = np.empty(n_ranks, np.int64)
     cdef Wanted wanted = Wanted(&ranks[0], &values[0], &below[0], &ties[0])
-    cdef int parts = useful_threads(n, threads)
+    threads = useful_threads(n, threads)
+    cdef int parts = 1 if threads == 1 else threads * min(4, n // (threads << 20) + 1)
     cdef double[::1] work = np.empty(parts * min(<Py_ssize_t>RANK_WORK, n + 8))
     cdef Status status
     with nogil:
-        status = find_ranks(&sample[0], n, wanted, n_ranks, parts, &work[0], NULL)
+        status = find_ranks(&sample[0], n, wanted, n_ranks, parts, threads, &work[0], NULL)
     if status == NO_MEMORY:
         raise MemoryError
     if status == NOT_FINITE:

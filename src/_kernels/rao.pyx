@@ -5,7 +5,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
 
-from auctionfit._kernels.vector cimport TILE, cloned, useful_threads, vexp, vlog
+from auctionfit._kernels.vector cimport TILE, cloned, portion, useful_threads, vexp, vlog
 
 
 cdef cloned add_types(
@@ -113,13 +113,17 @@ def type_cdfs(const double[:, ::1] masses, const double[::1] counts, int threads
     cdef double[::1] below = np.zeros(tiles + 1)
     cdef double[:, ::1] above = np.zeros((tiles + 1, types))
     with nogil:
-        for tile in prange(tiles, num_threads=parts, schedule="static"):
+        for tile in prange(
+            tiles, num_threads=parts, schedule="dynamic", chunksize=portion(tiles, parts)
+        ):
             below[tile + 1] = tile_mass(
                 &masses[0, tile * TILE], n, types, min(<Py_ssize_t>TILE, n - tile * TILE)
             )
         for tile in range(tiles):
             below[tile + 1] += below[tile]
-        for tile in prange(tiles, num_threads=parts, schedule="static"):
+        for tile in prange(
+            tiles, num_threads=parts, schedule="dynamic", chunksize=portion(tiles, parts)
+        ):
             integrate_tile(
                 &masses[0, tile * TILE], n, types, min(<Py_ssize_t>TILE, n - tile * TILE),
                 below[tile], &out[0, tile * TILE], &above[tile, 0],
@@ -127,7 +131,9 @@ def type_cdfs(const double[:, ::1] masses, const double[::1] counts, int threads
         for tile in range(tiles - 1, -1, -1):
             for t in range(types):
                 above[tile, t] += above[tile + 1, t]
-        for tile in prange(tiles, num_threads=parts, schedule="static"):
+        for tile in prange(
+            tiles, num_threads=parts, schedule="dynamic", chunksize=portion(tiles, parts)
+        ):
             for t in range(types):
                 exponentiate(
                     &out[t, tile * TILE], min(<Py_ssize_t>TILE, n - tile * TILE),

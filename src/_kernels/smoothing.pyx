@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, nextafter
 from libc.string cimport memset
 
 from auctionfit._kernels.vector cimport (
-    MIN_SHARE, TILE, cloned, count_below, useful_threads, vdot, vexp, vnormal_cdf,
+    MIN_SHARE, TILE, cloned, count_below, portion, useful_threads, vdot, vexp, vnormal_cdf,
 )
 
 cdef enum:
@@ -264,7 +264,7 @@ def bin_sample(
     cdef Py_ssize_t parts = max(1, min(<Py_ssize_t>MAX_PARTS, n // (MIN_SHARE + rows * columns)))
     cdef double[:, :, ::1] partial = np.zeros((parts, rows, columns))
     if n > 0:
-        for part in prange(parts, nogil=True, num_threads=min(parts, threads), schedule="static"):
+        for part in prange(parts, nogil=True, num_threads=min(parts, threads), schedule="dynamic"):
             start = part * n // parts
             bin_part(
                 &sample[0, start], n, &weights[start], (part + 1) * n // parts - start, grid,
@@ -310,9 +310,10 @@ def convolve_rows(const double[:, ::1] grid, const double[::1] taps, int threads
     if taps.shape[0] % 2 == 0:
         raise ValueError("need an odd number of taps")
     cdef double[:, ::1] out = np.empty((rows, n))
+    threads = useful_threads(rows * n * taps.shape[0] // 16, threads)
     for job in prange(
-        rows * tiles, nogil=True, schedule="static",
-        num_threads=useful_threads(rows * n * taps.shape[0] // 16, threads),
+        rows * tiles, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=portion(rows * tiles, threads),
     ):
         start = job % tiles * TILE
         convolve_tile(
@@ -351,9 +352,10 @@ def read_grid(
     cdef Grid grid = describe_grid(at.shape[0], origin, step, values.shape[0], values.shape[1])
     cdef Py_ssize_t m = at.shape[1], tile
     cdef double[::1] out = np.empty(m)
+    threads = useful_threads(m, threads)
     for tile in prange(
-        (m + TILE - 1) // TILE, nogil=True, num_threads=useful_threads(m, threads),
-        schedule="static",
+        (m + TILE - 1) // TILE, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=portion((m + TILE - 1) // TILE, threads),
     ):
         read_tile(
             &at[0, tile * TILE], m, min(<Py_ssize_t>TILE, m - tile * TILE), grid, &values[0, 0],

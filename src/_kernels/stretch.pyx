@@ -4,7 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from auctionfit._kernels.vector cimport TILE, cloned, unshared, useful_threads, vexp
+from auctionfit._kernels.vector cimport TILE, cloned, portion, unshared, useful_threads, vexp
 
 
 cdef struct Line:
@@ -58,7 +58,10 @@ def stretch_shifts(
     cdef Line line = Line(&rates[0, 0], &widths[0], pieces // 2, count, back)
     cdef double[::1] out = np.empty(n)
     threads = useful_threads(n * pieces, threads)
-    for tile in prange((n + TILE - 1) // TILE, nogil=True, num_threads=threads, schedule="static"):
+    for tile in prange(
+        (n + TILE - 1) // TILE, nogil=True, num_threads=threads, schedule="dynamic",
+        chunksize=portion((n + TILE - 1) // TILE, threads),
+    ):
         shift_tile(
             line, &x[tile * TILE], &terms[0, tile * TILE], n,
             min(<Py_ssize_t>TILE, n - tile * TILE), &out[tile * TILE],

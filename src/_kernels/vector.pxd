@@ -46,6 +46,11 @@ cdef inline int useful_threads(Py_ssize_t work, int threads) noexcept nogil:
     return <int>max(1, min(<Py_ssize_t>threads, work // MIN_SHARE))
 
 
+cdef inline Py_ssize_t portion(Py_ssize_t jobs, int threads) noexcept nogil:
+    """The jobs that a thread takes at a time: few enough that a slow core holds up no other."""
+    return jobs // (12 * threads) + 1
+
+
 cdef inline Py_ssize_t count_below(const double* x, Py_ssize_t n, double limit) noexcept nogil:
     """The number of ascending items that lie strictly below a limit."""
     cdef Py_ssize_t low = 0, middle

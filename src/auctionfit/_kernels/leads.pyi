@@ -1,4 +1,3 @@
-
 from auctionfit._typing import Codes, Floats, Mask
 
 def tally_leads(

@@ -42,7 +42,12 @@ def _row(
     theirs = calls[0]()
     gap = disagreement(np.copy(theirs) if isinstance(theirs, np.ndarray) else theirs, calls[1]())
     twin, one, two, *rest = best_times(*calls, *more, turns=2 + len(more), seconds=seconds)
-    row = {"ms": 1e3 * one, "twin": twin / one, "two threads": one / two, "disagreement": gap}
+    # Two threads need two quiet cores at once, so their gain gets more turns of its own.
+    alone, shared = best_times(
+        *calls[1:], turns=int(min(12, 30 * seconds / one)), seconds=seconds / 3
+    )
+    gain = min(one, alone) / min(two, shared)
+    row = {"ms": 1e3 * one, "twin": twin / one, "two threads": gain, "disagreement": gap}
     return row | {"MB": peak_megabytes(calls[1]), "twin MB": peak_megabytes(calls[0])}, rest
 
 
