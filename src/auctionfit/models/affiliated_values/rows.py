@@ -7,6 +7,7 @@ import numpy as np
 from auctionfit._typing import Codes, Floats
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column
+from auctionfit.data.reserve import doubt_reserve
 from auctionfit.models.affiliated_values import diagnostics
 from auctionfit.models.affiliated_values.estimator import Fit, estimate
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
@@ -56,6 +57,8 @@ def fit_rows(
     expected = fit.bounds.mean(axis=0)
     for beliefs in fit.beliefs:
         expected[beliefs.auctions] = (beliefs.nodes * beliefs.posterior).sum(axis=1)
+    if not auctions.secret_reserve:
+        doubt_reserve(bids, model._sign)
     return AffiliatedValuesResult(
         model=model,
         params=fit.estimates.params,

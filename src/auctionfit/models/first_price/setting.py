@@ -10,6 +10,7 @@ from auctionfit.data.bidders import Bidders, drop_contradicted
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
+from auctionfit.data.reserve import reach_reserve
 from auctionfit.data.wide import wide_hint
 from auctionfit.errors import AssumptionWarning, DataError, IdentificationError, SpecificationError
 
@@ -61,10 +62,7 @@ def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, b
             "two are in one unit, and that procurement= is right."
         )
     bids.ledger.drop(margin < 0, "bid does not meet the reserve")
-    # Under a binding reserve the bid density is unbounded there, so many bids lie very close to it.
-    near = 0.05 * min(1.0, np.median(seen[seen >= 0])) if seen.size else 0.0
-    meets = ~(margin < 0) & (bids.amount > 0)
-    return reserve, meets, bool(seen.size and np.mean(seen <= near) >= 0.005)
+    return reserve, ~(margin < 0) & (bids.amount > 0), reach_reserve(seen)
 
 
 def _stated_counts(bids: Bids, stated: Floats, rows: Codes, case: str) -> Codes:

@@ -12,6 +12,7 @@ from auctionfit.data.covariates import auction_design
 from auctionfit.data.outcomes import Outcomes, match_outcomes, pair_terms
 from auctionfit.data.pairs import StagedBids, identify_bidders
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
+from auctionfit.data.reserve import doubt_reserve
 from auctionfit.errors import DataError
 from auctionfit.models.base import common_fields
 from auctionfit.models.sequences import note_outliers
@@ -176,6 +177,7 @@ def fit_rows(
     tables, winning = _tables(fit, pairs), [pairs.bid[pairs.starts[:-1]], pairs.price]
     note_outliers(bids, np.array(winning), model._sign)
     note_doubts(bids.ledger, fit, tables["assumptions"])
+    doubt_reserve(bids, model._sign)
     return SequentialEnglishResult(
         model=model,
         params=fit.estimates.params,

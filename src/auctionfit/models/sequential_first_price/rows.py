@@ -10,6 +10,7 @@ from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import Design, auction_design
 from auctionfit.data.pairs import Entries, StagedBids, identify_bidders, match_stages
+from auctionfit.data.reserve import doubt_reserve
 from auctionfit.errors import DataError
 from auctionfit.models.base import common_fields
 from auctionfit.models.sequences import check_both_outcomes, note_outliers
@@ -127,6 +128,7 @@ def fit_rows(
     table = _count_table(model, pairs, fit)
     note_outliers(bids, pairs.winning(model._sign), model._sign)
     note_doubts(bids, fit.estimates, table, values)
+    doubt_reserve(bids, model._sign)
     return SequentialFirstPriceResult(
         model=model,
         params=fit.estimates.params,
