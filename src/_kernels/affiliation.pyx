@@ -45,15 +45,14 @@ def highest_rival(
     A score is √correlation times the factor, plus independent noise. The rows of `signals` are the
     signal at each score, and its slope.
     """
-    cdef Py_ssize_t n = scores.shape[0], t
+    cdef Py_ssize_t n = scores.shape[0], rows = factors.shape[0], t
     if signals.shape[0] != 2 or signals.shape[1] != n or n < 2:
         raise ValueError("need a signal and its slope at two or more scores")
-    cdef double[:, :, ::1] out = np.empty((3, factors.shape[0], n))
-    threads = useful_threads(4 * n * factors.shape[0], threads)
+    cdef double[:, :, ::1] out = np.empty((3, rows, n))
+    threads = useful_threads(4 * n * rows, threads)
     cdef double[:, ::1] spare = np.empty((threads, n))
     for t in prange(
-        factors.shape[0], nogil=True, num_threads=threads, schedule="dynamic",
-        chunksize=portion(factors.shape[0], threads),
+        rows, nogil=True, num_threads=threads, schedule="dynamic", chunksize=portion(rows, threads)
     ):
         fill_factor(
             &scores[0], &signals[0, 0], n, sqrt(correlation) * factors[t],

@@ -49,7 +49,7 @@ def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
     cdef int32_t[::1] number
     cdef bint inside
     with nogil:
-        inside = mark_keys(&keys[0], n, low, span, &codes[0], &seen[0])
+        inside = n == 0 or span > 0 and mark_keys(&keys[0], n, low, span, &codes[0], &seen[0])
     if not inside:
         raise ValueError("a key lies outside the stated span")
     distinct = np.flatnonzero(seen.base.view(np.bool_))
@@ -145,7 +145,8 @@ def sum_rows(const int32_t[::1] codes, const double[::1] values, Py_ssize_t grou
     check_lengths(values.shape[0], codes.shape[0])
     cdef double[::1] sums = np.zeros(groups)
     with nogil:
-        add_rows(&codes[0], &values[0], codes.shape[0], logs, &sums[0], groups)
+        if codes.shape[0] > 0 and groups > 0:
+            add_rows(&codes[0], &values[0], codes.shape[0], logs, &sums[0], groups)
     return sums.base
 
 

@@ -234,6 +234,8 @@ def pool_slopes(
         and min(own_priors.shape[0], borrowed_priors.shape[0]) > 0
     ):
         raise ValueError("shapes differ")
+    if not all([1.0 <= sets[0, m] < 2e9 for m in range(sets.shape[1])]):
+        raise ValueError("a number of bidders is out of range")
     cdef double[:, ::1] out = np.empty((3, total))
     cdef double[::1] memory = np.empty((CELL_ROWS + OWN_ROWS) * total)
     cdef double[::1] work = np.empty(WORK + (WORK_ROWS + 2) * np.diff(edges[0]).max())

@@ -23,5 +23,6 @@ def has_padded_digits(const uint8_t[::1] text, uint8_t delimiter):
     """Whether a zero starts a field or word and a digit or letter follows, as in 007 or 0x1F."""
     cdef uint8_t found = 0
     with nogil:
-        find_padding(&text[0], text.shape[0], delimiter, &found)
+        if text.shape[0] > 0:
+            find_padding(&text[0], text.shape[0], delimiter, &found)
     return found != 0
