@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_array_equal, assert_equal
 
 import auctionfit as af
 from auctionfit import kernels
@@ -19,6 +19,12 @@ from test_twins import calls
 
 def strided(array):
     return np.repeat(array, 2, axis=-1)[..., ::2]
+
+
+def off_by_a_byte(array):
+    return np.frombuffer(bytearray(b" " + array.tobytes()), array.dtype, offset=1).reshape(
+        array.shape
+    )
 
 
 def on_floats(change):
@@ -79,6 +85,17 @@ def test_a_kernel_answers_or_refuses(change):
                 getattr(backend, name)(*changed)
                 answered += 1
     assert answered > 0
+
+
+def test_arrays_may_start_at_any_byte():
+    backend = Backend()
+    for name, arguments in recorded().items():
+        found = []
+        for change in np.copy, off_by_a_byte:
+            changed = [change(own) if isinstance(own, np.ndarray) else own for own in arguments]
+            result = getattr(backend, name)(*changed)
+            found.append(changed[-1] if result is None else result)
+        assert_equal(*found, err_msg=name)
 
 
 SAMPLE = np.random.default_rng(0).uniform(1, 2, 300)

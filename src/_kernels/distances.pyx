@@ -170,9 +170,11 @@ def neighbour_distances(
         for g in range(groups):
             k = starts[g]
             samples[g] = Sample(
-                &base[k], &terms[0, k], &slopes[g, 0], starts[g + 1] - k, size, terms.shape[0],
-                &keys[k], &counts[g, 0], &counts[g, n + 1], &kept[k],
+                &base[k], NULL, NULL, starts[g + 1] - k, size, terms.shape[0], &keys[k],
+                &counts[g, 0], &counts[g, n + 1], &kept[k],
             )
+            if terms.shape[0] > 0:
+                samples[g].terms, samples[g].slopes = &terms[0, k], &slopes[g, 0]
         g = 0
         for k in range(PROBES):
             while starts[g + 1] <= k * size // PROBES:

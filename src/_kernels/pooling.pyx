@@ -234,7 +234,7 @@ def pool_slopes(
         and min(own_priors.shape[0], borrowed_priors.shape[0]) > 0
     ):
         raise ValueError("shapes differ")
-    if not all([1.0 <= sets[0, m] < 2e9 for m in range(sets.shape[1])]):
+    if not all([0.0 <= sets[0, m] < 2e9 for m in range(sets.shape[1])]):
         raise ValueError("a number of bidders is out of range")
     cdef double[:, ::1] out = np.empty((3, total))
     cdef double[::1] memory = np.empty((CELL_ROWS + OWN_ROWS) * total)

@@ -21,7 +21,7 @@ def reserve_outcomes(
     cdef Py_ssize_t n = ranks.shape[0], i, m
     if values.shape[0] != n or n == 0 or sizes.shape[0] != shares.shape[0]:
         raise ValueError("lengths differ")
-    if not all([1.0 <= sizes[m] < 2e9 for m in range(sizes.shape[0])]):
+    if not all([0.0 <= sizes[m] < 2e9 for m in range(sizes.shape[0])]):
         raise ValueError("a number of bidders is out of range")
     cdef double[:, ::1] out = np.zeros((5, n))
     cdef double[:, ::1] work = np.zeros((4, n))

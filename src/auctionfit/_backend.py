@@ -1,12 +1,14 @@
 """Choose between the compiled kernels and their NumPy twins, and how many threads they get."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
 
 from auctionfit._options import check_choice
 from auctionfit._typing import BackendName
@@ -45,6 +47,20 @@ def _thread_count(threads: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     return max(1, min(int(limit), cores or 1)) if limit.isdecimal() else cores or 1
+
+
+def _on_aligned(kernel: Callable[..., Any], *given: Any) -> Any:
+    """Arrays from a cluster or a raw buffer may start at any byte, which C does not allow."""
+    for own in given:
+        if isinstance(own, np.ndarray) and not own.flags.aligned:
+            break
+    else:
+        return kernel(*given)
+    copies = [np.require(own, None, "A") if isinstance(own, np.ndarray) else own for own in given]
+    found = kernel(*copies)
+    if found is None:  # It wrote into its last argument.
+        given[-1][...] = copies[-1]
+    return found
 
 
 class Backend:
@@ -176,6 +192,10 @@ class Backend:
         self.sum_margins = partial(margins.sum_margins, threads=threads)
 
         self.has_padded_digits = text.has_padded_digits
+
+        kernels = {name: own for name, own in vars(self).items() if callable(own)}
+        self.threaded = {name for name, own in kernels.items() if isinstance(own, partial)}
+        vars(self).update({name: partial(_on_aligned, own) for name, own in kernels.items()})
 
     def __reduce__(self) -> tuple[type["Backend"], tuple[BackendName, int]]:
         return Backend, (self._name, self.threads)
