@@ -153,6 +153,13 @@ def test_importing_the_package_leaves_the_heavy_libraries_alone():
     assert not {"formulaic", "jinja2", "matplotlib", "scipy", "typer"} & set(loaded.stdout.split())
 
 
+def test_every_public_name_loads_on_first_use():
+    code = "import auctionfit as af; print(*(n for n in dir(af) if getattr(af, n) is not None))"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert set(af.__all__) <= set(done.stdout.split())
+    assert not hasattr(af, "SecondPrice")
+
+
 def test_the_reports_call_reproduces_the_saved_result(run):
     table = uniform(100).assign(type="all", bid=lambda t: t["bid"].mask(t.index == 4).round(3))
     Path("bids.csv").write_text("Title\n" + table.to_csv(index=False, sep=";", decimal=","))

@@ -34,4 +34,4 @@ def test_the_links_lead_somewhere(page):
     for name, anchor in links:
         text = (page.parent / name if name else page).read_text(encoding="utf-8")
         headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
-        assert anchor in ["", *(heading.replace(" ", "-") for heading in headings)]
+        assert anchor in ["", *(re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings)]

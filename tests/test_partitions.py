@@ -1,5 +1,8 @@
 """A fit of partitioned data agrees with that in memory, however the rows are laid out."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +116,15 @@ def test_what_needs_memory_is_refused(tmp_path):
     (tmp_path / "a.parquet").write_bytes(b"damaged")
     with pytest.raises(af.DataError, match="cannot be read"):
         MODEL.fit(tmp_path)
+
+
+def test_the_saved_file_of_format_2_still_opens(tmp_path):
+    path = Path(__file__).parent / "fixtures" / "first-price-partitioned-2"
+    fit, expected = (
+        af.load(path.with_suffix(".auctionfit")),
+        json.loads(path.with_suffix(".json").read_text()),
+    )
+    assert_allclose(fit.params, expected["params"])
+    assert_allclose(fit.value_quantile([0.2, 0.8]), expected["quantiles"])
+    assert fit.summary().facts["Data"] == expected["data"]
+    assert fit.report(tmp_path / "report.html").stat().st_size > 50_000

@@ -364,3 +364,21 @@ def test_a_forked_child_does_not_hang_after_its_parent_used_threads():
         warnings.simplefilter("ignore", DeprecationWarning)
         with multiprocessing.get_context("fork").Pool(1) as pool:
             assert pool.apply_async(_sum_of_values).get(timeout=120) == expected
+
+
+def test_gaussian_sums_keep_their_digits_far_out_and_beside_a_heavy_weight():
+    sample, at = np.linspace(0, 30, 301)[None, :], np.linspace(-35, 60, 96)[None, :]
+    for weights in np.ones(301), np.append(1e40, np.ones(300)):
+        for order in -1, 0:
+            given = sample, weights, at, np.ones(1), 0, np.array([order], np.int32)
+            assert_allclose(
+                *(Backend(b).kernel_sums(*given) for b in ("compiled", "python")), 1e-11
+            )
+
+
+def test_rival_hazards_hold_near_the_most_negative_correlation():
+    for correlation, bidders in (-0.99, 2), (-0.245, 5), (0.98, 9):
+        given = np.linspace(-12, 7, 1200), correlation, bidders
+        assert_allclose(
+            *(Backend(b).rival_hazards(*given) for b in ("compiled", "python")), 1e-9, 1e-9
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from auctionfit._backend import Backend
 from auctionfit.bench import peers
 from auctionfit.bench.recording import Call, arrays_in, kernel_homes, recording
-from auctionfit.bench.timing import best_times, peak_megabytes
+from auctionfit.bench.timing import peak_megabytes, ratio, turn_times
 from auctionfit.bench.workloads import WORKLOADS, Task, panel
 from auctionfit.kernels import pseudo_values
 from auctionfit.models.first_price.model import FirstPrice
@@ -35,20 +35,15 @@ def disagreement(ours: Any, theirs: Any) -> float:
     return float(worst)
 
 
-def _row(
-    calls: list[Callable[[], Any]], seconds: float, *more: Callable[[], Any]
-) -> tuple[Row, list[float]]:
-    """`calls` are the twin's, and ours on one thread and on two."""
+def _row(calls: list[Callable[[], Any]], turns: int, seconds: float) -> Row:
+    """`calls` are the twin's, ours on one thread and on two, and perhaps the bare memory work."""
     theirs = calls[0]()
     gap = disagreement(np.copy(theirs) if isinstance(theirs, np.ndarray) else theirs, calls[1]())
-    twin, one, two, *rest = best_times(*calls, *more, turns=2 + len(more), seconds=seconds)
-    # Two threads need two quiet cores at once, so their gain gets more turns of its own.
-    alone, shared = best_times(
-        *calls[1:], turns=int(min(12, 30 * seconds / one)), seconds=seconds / 3
-    )
-    gain = min(one, alone) / min(two, shared)
-    row = {"ms": 1e3 * one, "twin": twin / one, "two threads": gain, "disagreement": gap}
-    return row | {"MB": peak_megabytes(calls[1]), "twin MB": peak_megabytes(calls[0])}, rest
+    twin, one, two, *floor = turn_times(*calls, turns=turns, seconds=seconds)
+    row = {"ms": 1e3 * np.median(one), "twin": ratio(twin, one), "two threads": ratio(one, two)}
+    row |= {"in and out": ratio(one, floor[0])} if floor else {}
+    memory = {"MB": peak_megabytes(calls[1]), "twin MB": peak_megabytes(calls[0])}
+    return row | memory | {"disagreement": gap}
 
 
 def _touch(inputs: list[np.ndarray], outputs: list[np.ndarray], fresh: bool) -> None:
@@ -64,12 +59,11 @@ def _kernel_row(call: Call, seconds: float) -> Row:
     outputs = arrays_in(calls[1]())
     inputs = [own for own in arrays_in(call.arguments) if not any(own is out for out in outputs)]
     fresh = len(inputs) == len(arrays_in(call.arguments))
-    row, (floor,) = _row(calls, seconds, partial(_touch, inputs, outputs, fresh))
+    row = _row([*calls, partial(_touch, inputs, outputs, fresh)], 7, seconds)
     if call.name == "possible_repeats":  # It may flag more groups than its twin, but never fewer.
         row["disagreement"] = float((calls[0]() & ~calls[1]()).any())
-    if not isinstance(getattr(Backend(), call.name), partial):
-        row["two threads"] = np.nan  # It takes no threads.
-    row["in and out"] = row["ms"] / 1e3 / floor
+    if call.name not in Backend().threaded:
+        row["two threads"] = np.nan
     return {"part": "kernels", "name": call.name, "size": call.size, **row}
 
 
@@ -96,15 +90,15 @@ def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
             )
         )
     for name, size, peer, ours in found:
-        slow, fast = best_times(peer, ours, turns=2, seconds=seconds)
+        slow, fast = turn_times(peer, ours, turns=3, seconds=seconds)
         gap = np.nanmedian(np.abs(np.asarray(ours()) / np.asarray(peer()) - 1))
         memory = {"MB": peak_megabytes(ours), "twin MB": peak_megabytes(peer)}
         yield {
             "part": "peers",
             "name": name,
             "size": size,
-            "ms": 1e3 * fast,
-            "twin": slow / fast,
+            "ms": 1e3 * np.median(fast),
+            "twin": ratio(slow, fast),
             "disagreement": gap,
             **memory,
         }
@@ -116,14 +110,14 @@ def overheads(scale: float, turns: int) -> dict[str, str]:
         partial(subprocess.run, [sys.executable, "-c", f"import {n}"], check=True)
         for n in ("auctionfit", "pandas")
     ]
-    ours, theirs = best_times(*starts, turns=turns, seconds=0)
+    ours, theirs = turn_times(*starts, turns=turns, seconds=0)
     bids = np.random.default_rng(0).lognormal(0, 0.5, int(scale * 10**7))
-    inversion, one_pass = best_times(
-        partial(pseudo_values, bids, 4), lambda: 2 * bids, turns=turns, seconds=0.3 * scale
+    inversion, one_pass = turn_times(
+        partial(pseudo_values, bids, 4), lambda: 2 * bids, turns=turns, seconds=0.2 * scale
     )
     return {
-        "Import": f"{ours / theirs:.2f} times as long as that of pandas",
-        "pseudo_values": f"{inversion / one_pass:.1f} NumPy passes over {bids.size:,} bids",
+        "Import": f"{ratio(ours, theirs):.2f} times as long as that of pandas",
+        "pseudo_values": f"{ratio(inversion, one_pass):.1f} NumPy passes over {bids.size:,} bids",
     }
 
 
@@ -144,6 +138,6 @@ def measure(scale: float, only: str, seconds: float) -> Iterator[Row]:
                     partial(task, "python", 1),
                     *(partial(task, "compiled", n) for n in (1, 2)),
                 ]
-                yield {"part": "tasks", "name": own.name, "size": size, **_row(calls, seconds)[0]}
+                yield {"part": "tasks", "name": own.name, "size": size, **_row(calls, 3, seconds)}
         if only in "peers":
             yield from _peer_rows(factor, seconds)

@@ -4,17 +4,30 @@ import time
 import tracemalloc
 from collections.abc import Callable
 
+import numpy as np
 
-def best_times(*calls: Callable[[], object], turns: int = 5, seconds: float = 0.5) -> list[float]:
-    """The shortest time of each call. They take turns, within which a short one is repeated."""
-    best = [float("inf")] * len(calls)
-    for _ in range(turns):
-        for i, call in enumerate(calls):
-            turn = time.perf_counter()
-            while (start := time.perf_counter()) - turn < seconds or best[i] == float("inf"):
-                call()
-                best[i] = min(best[i], time.perf_counter() - start)
+from auctionfit._typing import Floats
+
+
+def turn_times(*calls: Callable[[], object], turns: int, seconds: float) -> Floats:
+    """Calls by turns. A short call is repeated within its turn, and its shortest time counts."""
+    best = np.full((len(calls), turns), np.inf)
+    for turn, i in np.ndindex(turns, len(calls)):
+        began = time.perf_counter()
+        while (start := time.perf_counter()) - began < seconds or best[i, turn] == np.inf:
+            calls[i]()
+            best[i, turn] = min(best[i, turn], time.perf_counter() - start)
     return best
+
+
+def best_times(*calls: Callable[[], object], turns: int = 5, seconds: float = 0.5) -> Floats:
+    """The shortest time of each call."""
+    return np.asarray(turn_times(*calls, turns=turns, seconds=seconds).min(axis=1))
+
+
+def ratio(times: Floats, others: Floats) -> float:
+    """The median over the turns. A shared machine's pace drifts, but little within one turn."""
+    return float(np.median(times / others))
 
 
 def peak_megabytes(call: Callable[[], object]) -> float:

@@ -94,7 +94,7 @@ def _solvers(rows: int) -> Task:
 
 def _the_rest(rows: int) -> Task:
     """Kernels that no fit above calls, or only on a few numbers."""
-    rng, table = np.random.default_rng(0), panel(rows // 10)
+    rng, table = np.random.default_rng(0), panel(max(rows // 10, 2000))
     spots = rng.uniform(size=(table["auction"].max() + 1, 2))[table["auction"]]
     table = table.assign(east=spots[:, 0], north=spots[:, 1], year=table["auction"] % 40)
     ranks, text = np.linspace(0.01, 1, rows), np.frombuffer(b"12.5,310,7\n" * rows, np.uint8)

@@ -29,7 +29,7 @@ def bench(
 ) -> None:
     """Time every kernel and model against its NumPy twin, and against other packages if installed.
 
-    Each runs at two sizes, a factor of ten apart. It takes about seven minutes.
+    Each runs at two sizes, a factor of ten apart. It takes several minutes.
     """
     from tqdm.auto import tqdm
 
@@ -37,7 +37,7 @@ def bench(
 
     check_number("--scale", scale, 0.001, 10)
     rows = list(
-        tqdm(measure(scale, only, 0.08 * min(scale, 1)), "Timing", leave=False, disable=None)
+        tqdm(measure(scale, only, 0.04 * min(scale, 1)), "Timing", leave=False, disable=None)
     )
     if not rows:
         raise SpecificationError(f"Nothing to time is named {only!r}. Leave out --only to see all.")
@@ -55,7 +55,15 @@ def bench(
         .dropna(axis=1, how="all")
         for part, own in table.groupby("part", sort=False)
     }
-    typer.echo(Summary("Benchmarks", facts | ({} if only else overheads(scale, 7)), parts, [], {}))
+    typer.echo(
+        Summary(
+            "Benchmarks",
+            facts | ({} if only else overheads(scale, 11 if scale >= 1 else 1)),
+            parts,
+            [],
+            {},
+        )
+    )
     if out is not None:
         with replacing(out) as scratch:
             table.to_csv(scratch, index=False)
