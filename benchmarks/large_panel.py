@@ -1,0 +1,65 @@
+"""A fit of 100 million bids from disk under a memory cap, against the same fit in memory.
+
+It needs Linux, 7 GB of scratch space, and 10 GB of memory for the comparison. A first argument
+gives another number of millions.
+"""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import auctionfit as af
+
+CAP, PART, LEVELS = 2 * 2**30, 10**6, np.linspace(0.01, 0.99, 99)
+MODEL = af.FirstPrice(covariates="log(scale)")
+
+
+def write_parts(folder, parts):
+    options = {"auctions": PART // 4, "n_bidders": [2, 3, 4, 5, 6], "scale_spread": 0.5}
+    for part in range(parts):
+        table = af.simulate.first_price(stats.lognorm(0.5), seed=part, **options)
+        table["auction"] += part * PART
+        table[["auction", "bid", "scale"]].to_parquet(folder / f"part-{part:04d}.parquet")
+
+
+def fit(folder, values):
+    """From disk and under the cap if given a folder for the values, or else in memory."""
+    warnings.simplefilter("ignore", af.AuctionFitWarning)
+    if values is not None:
+        resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
+    start = time.perf_counter()
+    found = MODEL.fit(pd.read_parquet(folder) if values is None else folder)
+    seconds = time.perf_counter() - start
+    if values is None:
+        first = found.values[:PART].to_numpy()
+    else:
+        found.write_values(values)
+        first = pd.concat(map(pd.read_parquet, sorted(values.iterdir())[:3]))["value"][:PART]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    bids = found.diagnostics["groups"]["bids"].sum()
+    print(f"{bids:,} bids {'in memory' if values is None else 'from disk'}: ", end="")
+    print(f"{seconds:.0f} s, at most {peak:.2f} GiB resident", flush=True)
+    return np.asarray(first), np.asarray(found.value_quantile(LEVELS)), found.params.iloc[0]
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        (data := Path(scratch, "bids")).mkdir()
+        in_new_process(write_parts, data, int(sys.argv[1]) if sys.argv[1:] else 100)
+        both = [in_new_process(fit, data, out) for out in (Path(scratch, "values"), None)]
+    for name, disk, memory in zip(("values", "quantiles", "slope"), *both, strict=True):
+        print(f"Largest relative difference in the {name}: {np.max(np.abs(disk / memory - 1)):.1e}")
