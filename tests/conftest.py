@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,11 @@ import pytest
 from auctionfit._backend import Backend
 
 matplotlib.use("agg")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through every imported library, test after test."""
+    gc.freeze()
 
 
 @pytest.fixture(params=["compiled", "python"])

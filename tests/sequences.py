@@ -1,11 +1,14 @@
 """Designs of two auctions in sequence: distributions of bids, and values by plain quadrature."""
 
 import warnings
+from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
 
 import auctionfit as af
+from auctionfit.models.sequential_first_price.simulate import true_surface
 
 CHOI = {
     "first": stats.uniform(),
@@ -35,8 +38,18 @@ NEITHER = {
 }
 
 
+@cache
+def _solved(first, roles, n_bidders, sign):
+    return true_surface(first, list(roles), n_bidders, sign)
+
+
 def draw(design, pairs, seed=0, **options):
-    return af.simulate.sequential_first_price(pairs=pairs, seed=seed, **design, **options)
+    """Simulate, solving each design once for all its samples."""
+    with patch(
+        f"{true_surface.__module__}.true_surface",
+        lambda first, roles, *rest: _solved(first, tuple(roles), *rest),
+    ):
+        return af.simulate.sequential_first_price(pairs=pairs, seed=seed, **design, **options)
 
 
 def fit_pairs(table, roles=None, **options):

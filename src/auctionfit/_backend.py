@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -199,3 +199,11 @@ class Backend:
 
     def __reduce__(self) -> tuple[type["Backend"], tuple[BackendName, int]]:
         return Backend, (self._name, self.threads)
+
+
+built_backend = lru_cache(maxsize=16)(Backend)
+
+
+def shared_backend(backend: BackendName, threads: int | None) -> Backend:
+    """One that is built once: building them anew takes a fifth of a small bootstrap."""
+    return built_backend(backend, _thread_count(threads))

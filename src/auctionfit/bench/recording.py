@@ -12,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 
 from auctionfit import reference
-from auctionfit._backend import Backend
+from auctionfit._backend import Backend, built_backend
 
 
 def kernel_homes() -> dict[str, Any]:
@@ -62,7 +62,9 @@ def recording() -> Iterator[dict[str, Call]]:
             seen[name] = Call(name, tuple(copies))
         return kernel(*arguments, **threads)
 
+    built_backend.cache_clear()
     with ExitStack() as stack:
+        stack.callback(built_backend.cache_clear)
         for name, module in kernel_homes().items():
             stack.enter_context(
                 patch.object(module, name, partial(note, name, getattr(module, name)))

@@ -85,9 +85,11 @@ def draw_panels(panels: list[Panel]) -> "Figure":
 
 def panel_png(panel: Panel) -> bytes:
     """A panel as an image, drawn without a display or any of pyplot's state."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure, image = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
+    figure, image = Figure(figsize=_SIZE, dpi=180, layout="tight"), io.BytesIO()
     _draw(panel, figure.add_subplot())
-    figure.savefig(image, format="png", dpi=180, metadata={"Software": None})
+    # `savefig` would draw the figure twice.
+    FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})  # type: ignore[no-untyped-call]
     return image.getvalue()

@@ -15,6 +15,7 @@ from auctionfit._arrays import as_counts
 from auctionfit._backend import Backend
 from auctionfit._options import check_count, check_flag, check_number
 from auctionfit._typing import Floats
+from auctionfit.equilibrium.sequence.design import quantile
 from auctionfit.errors import SpecificationError
 from auctionfit.models.sequential_first_price.surface import (
     LOSER,
@@ -41,16 +42,12 @@ def _choi(procurement: bool) -> tuple[Any, Conditional, Conditional]:
     return stats.uniform(), lambda first: stats.powerlaw(2 * first), stats.powerlaw
 
 
-def _quantile(distribution: Any, ranks: Floats, sign: int) -> Floats:
-    return np.asarray(distribution.ppf(ranks) if sign > 0 else distribution.isf(ranks), np.float64)
-
-
 def true_surface(first: Any, roles: list[Conditional], n_bidders: int, sign: int) -> Surface:
     """The equilibrium behind a design, on a fine grid."""
     edges = np.sin(np.linspace(0, np.pi / 2, 501)) ** 2
     rank = (edges[1:] + edges[:-1]) / 2
-    bids, typical = _quantile(first, rank, sign), _quantile(first, np.array([[0.3], [0.9]]), sign)
-    grid = np.unique([sign * _quantile(role(typical), rank[1::3], sign) for role in roles])
+    bids, typical = quantile(first, rank, sign), quantile(first, np.array([[0.3], [0.9]]), sign)
+    grid = np.unique([sign * quantile(role(typical), rank[1::3], sign) for role in roles])
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * np.abs(grid)]
     grid = grid[np.isfinite(roles[LOSER](typical).pdf(sign * grid)).all(axis=0)]
     given = (role(bids[:, None]) for role in roles)
@@ -132,9 +129,9 @@ def sequential_first_price(
     pair, starts = np.repeat(np.arange(pairs), sizes), np.cumsum(sizes) - sizes
     ranks = np.maximum(rng.uniform(size=(2, pair.size)), 1e-300)
     won, bids = ranks[0] == np.maximum.reduceat(ranks[0], starts)[pair], np.empty_like(ranks)
-    bids[0] = _quantile(first, ranks[0], sign)
+    bids[0] = quantile(first, ranks[0], sign)
     for role, members in (winner, won), (loser, ~won):
-        bids[1, members] = _quantile(role(bids[0, members]), ranks[1, members], sign)
+        bids[1, members] = quantile(role(bids[0, members]), ranks[1, members], sign)
 
     turned, values = sign * bids, bids.copy()
     for n in np.unique(sizes).tolist():
