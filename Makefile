@@ -6,7 +6,8 @@ SOURCES := meson.build meson.options $(shell find src -type f -not -name '*.pyc'
 INSTALL := $(VENV)/bin/pip install --quiet --disable-pip-version-check
 BUILD := $(INSTALL) --no-build-isolation --config-settings=build-dir=build
 # One process per core. Threads that spin while they wait would slow the other processes.
-PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q -n auto --dist loadfile
+PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
+	$(VENV)/bin/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion sequential \
 	sequential_tests english_accuracy english_speed affiliated_accuracy affiliated_speed \
 	externalities combinatorial

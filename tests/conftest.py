@@ -15,6 +15,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True)
+def small_images(monkeypatch):
+    """Reports spend much of their time on pixels. The demo's process draws them at full size."""
+    monkeypatch.setattr("auctionfit.output.plots._DOTS_PER_INCH", 50)
+
+
 @pytest.fixture(params=["compiled", "python"])
 def backend(request):
     return request.param

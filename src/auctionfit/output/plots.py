@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _SIZE = (5.4, 3.8)
+_DOTS_PER_INCH = 180
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#444444"]
 
 
@@ -88,7 +89,7 @@ def panel_png(panel: Panel) -> bytes:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure, image = Figure(figsize=_SIZE, dpi=180, layout="tight"), io.BytesIO()
+    figure, image = Figure(figsize=_SIZE, dpi=_DOTS_PER_INCH, layout="tight"), io.BytesIO()
     _draw(panel, figure.add_subplot())
     # `savefig` would draw the figure twice.
     FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})  # type: ignore[no-untyped-call]
