@@ -3,9 +3,8 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from auctionfit import equilibrium, errors, kernels
+from auctionfit import errors, kernels
 from auctionfit._include import get_include
-from auctionfit._version import __version__
 from auctionfit.data import datasets
 from auctionfit.data.geography import geographic_index
 from auctionfit.data.read import read_bids
@@ -18,9 +17,6 @@ from auctionfit.errors import (
     SpecificationError,
 )
 from auctionfit.inference.studies import monte_carlo
-from auctionfit.models.first_price.model import FirstPrice
-from auctionfit.models.first_price.partitioned.result import PartitionedResult
-from auctionfit.models.first_price.result import FirstPriceResult
 
 # These load on first use, so that a program pays only for the models that it fits.
 _HOMES = {
@@ -32,6 +28,9 @@ _HOMES = {
     "sequence_evidence": "evidence.evidence",
     "Externalities": "externalities.model",
     "ExternalitiesResult": "externalities.result",
+    "FirstPrice": "first_price.model",
+    "FirstPriceResult": "first_price.result",
+    "PartitionedResult": "first_price.partitioned.result",
     "load": "load",
     "SequentialEnglish": "sequential_english.model",
     "SequentialEnglishResult": "sequential_english.result",
@@ -40,7 +39,8 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from auctionfit import simulate
+    from auctionfit import equilibrium, simulate
+    from auctionfit._version import __version__
     from auctionfit.models.affiliated_values.model import AffiliatedValues
     from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
     from auctionfit.models.combinatorial.model import Combinatorial
@@ -48,6 +48,9 @@ if TYPE_CHECKING:
     from auctionfit.models.evidence.evidence import SequenceEvidence, sequence_evidence
     from auctionfit.models.externalities.model import Externalities
     from auctionfit.models.externalities.result import ExternalitiesResult
+    from auctionfit.models.first_price.model import FirstPrice
+    from auctionfit.models.first_price.partitioned.result import PartitionedResult
+    from auctionfit.models.first_price.result import FirstPriceResult
     from auctionfit.models.load import load
     from auctionfit.models.sequential_english.model import SequentialEnglish
     from auctionfit.models.sequential_english.result import SequentialEnglishResult
@@ -56,8 +59,10 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "simulate":
-            return _import_module("auctionfit.simulate")
+        if name in ("equilibrium", "simulate"):
+            return _import_module(f"auctionfit.{name}")
+        if name == "__version__":
+            return _import_module("auctionfit._version").__version__
         if name not in _HOMES:
             raise AttributeError(f"module 'auctionfit' has no attribute {name!r}")
         return getattr(_import_module(f"auctionfit.models.{_HOMES[name]}"), name)
