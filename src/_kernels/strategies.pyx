@@ -4,23 +4,37 @@ import numpy as np
 
 from libc.math cimport INFINITY, exp, expm1, fabs, log, nextafter
 
-from auctionfit._kernels.cubic cimport Cubic, cubic_at, cubic_part
-from auctionfit._kernels.vector cimport count_below
+from auctionfit._kernels.cubic cimport Cubic, cubic_at, cubic_part, piece_at
+from auctionfit._kernels.vector cimport cloned, count_below, unshared
+
+
+cdef cloned read_points(
+    Cubic curve, const double* x, Py_ssize_t n, unshared heights, unshared slopes
+) noexcept nogil:
+    """Points often come in order, so those that follow one into its piece are read together."""
+    cdef Py_ssize_t start = 0, stop, piece = 0, i
+    while start < n:
+        if x[start] != x[start]:
+            heights[start] = slopes[start] = x[start]
+        else:
+            heights[start] = cubic_at(curve, x[start], &piece, &slopes[start])
+        stop = start + 1
+        while stop < n and curve.size > 1 and curve.knots[piece] < x[stop] < curve.knots[piece + 1]:
+            stop += 1
+        for i in range(start + 1, stop):
+            heights[i] = piece_at(curve, piece, x[i], &slopes[i])
+        start = stop
 
 
 def read_cubic(const double[:, ::1] table, const double[::1] points):
     """Heights and slopes of a piecewise cubic. The table's rows are knots, heights and slopes."""
-    cdef Py_ssize_t i, piece = 0
     if table.shape[0] != 3 or table.shape[1] == 0:
         raise ValueError("need knots, heights and slopes")
     cdef double[:, ::1] out = np.empty((2, points.shape[0]))
     cdef Cubic curve = cubic_part(table, 0, table.shape[1])
-    with nogil:
-        for i in range(points.shape[0]):
-            if points[i] != points[i]:
-                out[0, i] = out[1, i] = points[i]
-            else:
-                out[0, i] = cubic_at(curve, points[i], &piece, &out[1, i])
+    if points.shape[0] > 0:
+        with nogil:
+            read_points(curve, &points[0], points.shape[0], &out[0, 0], &out[1, 0])
     return out.base
 
 
