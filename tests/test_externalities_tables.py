@@ -22,6 +22,12 @@ WINNERS = TABLE.loc[TABLE.groupby("auction")["bid"].idxmax()]
         (TABLE.drop(columns="type"), {}, af.DataError, "with type="),
         (TABLE.assign(type="L"), {}, af.IdentificationError, "no externality"),
         (TABLE.query("n_L != n_M or auction < 12"), {}, af.IdentificationError, "too rare"),
+        (
+            TABLE.assign(type=TABLE["type"].mask(TABLE.index == 0, "l")),
+            {},
+            af.IdentificationError,
+            "rare type 'l'",
+        ),
         (WINNERS.drop(columns="n_L"), {}, af.DataError, "n_bidders="),
         (TABLE.query("bid > 1.4").assign(reserve=1.4), {}, af.IdentificationError, "reserve binds"),
         (TABLE.assign(z=1), {"instruments": "z"}, af.IdentificationError, "leave them out"),

@@ -95,6 +95,15 @@ def test_an_auction_whose_stated_count_is_wrong_is_dropped(table):
     }
 
 
+@pytest.mark.parametrize("twin", ["Caf\u00e9", "caf\u00e9.", "cafe\u0301"])
+def test_types_that_look_alike_are_named(twin):
+    table = power_bids(300, [(1, 1)]).replace({"type": {"strong": "caf\u00e9"}})
+    assert "AssumptionWarning" not in warned(quiet_fit(table))
+    table["type"] = table["type"].mask((table["type"] != "weak") & (table["auction"] < 100), twin)
+    with pytest.warns(af.errors.AssumptionWarning, match="look alike"):
+        af.FirstPrice().fit(table)
+
+
 def test_an_auction_with_an_unclear_type_is_dropped():
     table = power_bids(300, [(1, 1)])
     table.loc[0, "type"] = None

@@ -1,5 +1,6 @@
 """Who took part in each auction: bidders' types, and their number as counted and as stated."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers, encode, get_column, listing
 from auctionfit.data.repeats import settle_identical_rows, settle_repeated_bidders
-from auctionfit.errors import DataError
+from auctionfit.errors import AssumptionWarning, DataError
 
 MAX_TYPES = 12
 
@@ -46,6 +47,17 @@ class Bidders:
         )
 
 
+def _note_lookalikes(bids: Bids, labels: list[Column]) -> None:
+    plain = [unicodedata.normalize("NFKC", str(own)).casefold().strip(" .") for own in labels]
+    alike = [ascii(own) for own, key in zip(labels, plain, strict=True) if plain.count(key) > 1]
+    if alike:
+        bids.ledger.doubt(
+            AssumptionWarning,
+            f"The types {listing(alike)} look alike, and were taken as different types. If they "
+            "are one, spell them the same way.",
+        )
+
+
 def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Codes, list[Column]]:
     codes, found = encode(column, bids.backend)
     if max(len(found), len(named)) > MAX_TYPES or len(found) == 0:
@@ -60,6 +72,7 @@ def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Cod
             f"n_bidders= gives no count for bidders of type {listing(map(repr, unknown))}. Name a "
             f"column for every type in column {column.name!r}."
         )
+    _note_lookalikes(bids, labels)
     order = np.array([labels.index(label) for label in found.tolist()], dtype=np.int32)
     return bids.backend.spread_labels(bids.order.arrange(codes), order), labels
 

@@ -102,6 +102,9 @@ def check_identified(
     fixing = "leaving out" if model._has_traits else "fixing"
     remedies = [*_would_do(model, types, sets, compared), f"{fixing} {listing(loose, 12)}"]
     known = "; ".join(_combination(row, names) for row in rows)
+    rare = [repr(kind) for kind, own in zip(types, compared.T, strict=True) if not own.any()]
+    if rare:
+        remedies.insert(0, f"correcting or merging the rare type {listing(rare)}")
     raise IdentificationError(
         f"These bidder sets identify {f'only {known}' if known else 'no externality'}. A type's "
         "bids show only how its loss changes with the shares of its rivals' types: adding one "
