@@ -9,10 +9,20 @@ import numpy as np
 from auctionfit._typing import Floats
 
 
+def _let_threads_rest() -> None:
+    """BLAS threads spin for a while after their work, on the cores that the next call needs."""
+    for _ in range(100):
+        before = time.process_time()
+        time.sleep(0.005)
+        if time.process_time() - before < 0.001:
+            return
+
+
 def turn_times(*calls: Callable[[], object], turns: int, seconds: float) -> Floats:
     """Calls by turns. A short call is repeated within its turn, and its shortest time counts."""
     best = np.full((len(calls), turns), np.inf)
     for turn, i in np.ndindex(turns, len(calls)):
+        _let_threads_rest()
         began = time.perf_counter()
         while (start := time.perf_counter()) - began < seconds or best[i, turn] == np.inf:
             calls[i]()
