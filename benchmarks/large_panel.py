@@ -4,29 +4,27 @@ It needs Linux, 7 GB of scratch space, and 10 GB of memory for the comparison. A
 gives another number of millions.
 """
 
-import multiprocessing
 import resource
 import sys
 import tempfile
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import auctionfit as af
+from auctionfit.bench.workloads import panel
+from workers import in_new_process
 
 CAP, PART, LEVELS = 2 * 2**30, 10**6, np.linspace(0.01, 0.99, 99)
 MODEL = af.FirstPrice(covariates="log(scale)")
 
 
 def write_parts(folder, parts):
-    options = {"auctions": PART // 4, "n_bidders": [2, 3, 4, 5, 6], "scale_spread": 0.5}
     for part in range(parts):
-        table = af.simulate.first_price(stats.lognorm(0.5), seed=part, **options)
+        table = panel(PART, seed=part)
         table["auction"] += part * PART
         table[["auction", "bid", "scale"]].to_parquet(folder / f"part-{part:04d}.parquet")
 
@@ -49,11 +47,6 @@ def fit(folder, values):
     print(f"{bids:,} bids {'in memory' if values is None else 'from disk'}: ", end="")
     print(f"{seconds:.0f} s, at most {peak:.2f} GiB resident", flush=True)
     return np.asarray(first), np.asarray(found.value_quantile(LEVELS)), found.params.iloc[0]
-
-
-def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 if __name__ == "__main__":

@@ -3,11 +3,9 @@
 Each time is the best of several calls, taken in turns so that both sides meet the same machine.
 """
 
-import multiprocessing
 import tempfile
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +17,7 @@ from auctionfit.bench import workloads
 from auctionfit.bench.peers import simple_fpa_fit, simple_fpa_model
 from auctionfit.bench.timing import best_times
 from memory import extra_memory
+from workers import in_new_process
 
 MODEL = af.FirstPrice(covariates="log(scale)")
 
@@ -63,11 +62,10 @@ def whole_fits() -> None:
             long,
             short,
         )
-        spawn = multiprocessing.get_context("spawn")
-        with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawn) as fresh:
+        with tempfile.TemporaryDirectory() as folder:
             for name, column in large.items():
                 np.save(Path(folder, f"{name}.npy"), column)
-            ratio = fresh.submit(extra_memory, MODEL, Path(folder)).result()
+            ratio = in_new_process(extra_memory, MODEL, Path(folder))
         show(f"10 million {order} rows: extra memory over the input's", ratio, "at most 3")
 
 

@@ -1,4 +1,4 @@
-"""Spread a Monte Carlo study over processes."""
+"""Run parts of a study in other processes."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +11,12 @@ from multiprocessing import get_context
 def _pool():
     os.environ["OMP_NUM_THREADS"] = "1"  # The workers inherit it, and their BLAS reads it.
     return ProcessPoolExecutor(mp_context=get_context("spawn"))
+
+
+def in_new_process(function, *arguments):
+    """Its peak memory is then its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def spread(function, items, *shared):

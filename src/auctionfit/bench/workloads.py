@@ -35,11 +35,11 @@ def _fit(model: Any, table: pd.DataFrame, **options: Any) -> Task:
     )
 
 
-def panel(rows: int) -> pd.DataFrame:
+def panel(rows: int, seed: int = 0) -> pd.DataFrame:
     """About that many first-price bids, with 2 to 6 bidders and the covariate ``scale``."""
     counts, values = [2, 3, 4, 5, 6], stats.lognorm(0.5)
     return af.simulate.first_price(
-        values, auctions=rows // 4, n_bidders=counts, scale_spread=0.5, seed=0
+        values, auctions=rows // 4, n_bidders=counts, scale_spread=0.5, seed=seed
     )
 
 
