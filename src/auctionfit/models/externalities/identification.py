@@ -103,11 +103,10 @@ def check_identified(
     remedies = [*_would_do(model, types, sets, compared), f"{fixing} {listing(loose, 12)}"]
     known = "; ".join(_combination(row, names) for row in rows)
     rare = [repr(kind) for kind, own in zip(types, compared.T, strict=True) if not own.any()]
-    if rare:
-        remedies.insert(0, f"correcting or merging the rare type {listing(rare)}")
+    hint = f" The rare type {listing(rare)} may be misspelt, or best merged." if rare else ""
     raise IdentificationError(
         f"These bidder sets identify {f'only {known}' if known else 'no externality'}. A type's "
         "bids show only how its loss changes with the shares of its rivals' types: adding one "
         "amount to all its externalities looks like raising its values. Each of these would do: "
-        f"{'; '.join(remedies)}."
+        f"{'; '.join(remedies)}.{hint}"
     )
