@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import auctionfit as af
-from auctionfit.models.combinatorial import rows
+from auctionfit.models.combinatorial import costs, rows
 from packages import draw, fit_packages
 
 TRUTH = {"shift": 0.6, "intercept": -0.8, "distance": 0.2, "log(n_bidders)": -0.1}
@@ -83,6 +84,20 @@ def test_costs_approach_those_of_the_true_density():
         below = (own["true_value"] < 0.85 * own["estimate"]).sum() / (900 // size)
         lower, upper = fit.value_cdf(0.85, size=size).iloc[0]
         assert lower - 0.1 < below < upper + 0.02
+
+
+def test_rough_chances_and_ill_conditioning_are_reported(monkeypatch):
+    assert "SimulationWarning" not in set(fitted().diagnostics["warnings"]["warning"])
+    assert fitted().diagnostics["conditioning"]["condition"].dropna().between(1, 1e3).all()
+
+    def spoilt(*arguments, real=costs.invert_packages):
+        found = real(*arguments)
+        return replace(found, noise=1000 * found.noise, condition=1e4)
+
+    monkeypatch.setattr(costs, "invert_packages", spoilt)
+    text = " ".join(fit_packages(TABLE, simulations=512).diagnostics["warnings"]["message"])
+    assert "Raise simulations=" in text
+    assert "ill-conditioned" in text
 
 
 def test_allocations_agree_with_enumeration():
