@@ -1,4 +1,5 @@
 PYTHON ?= python3
+FUZZ_SECONDS ?= 300
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
@@ -12,7 +13,7 @@ STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion seq
 	sequential_tests english_accuracy english_speed affiliated_accuracy affiliated_speed \
 	externalities combinatorial
 
-.PHONY: install demo test lint examples installs sanitize bench studies clean
+.PHONY: install demo test test-slow fuzz lint examples installs sanitize bench studies clean
 
 install: $(VENV)/.installed
 
@@ -20,7 +21,15 @@ demo: install
 	$(VENV)/bin/auctionfit demo --out demo
 
 test: install $(VENV)/.extra-test
-	$(PYTEST)
+	$(PYTEST) -m "not slow"
+
+test-slow: install $(VENV)/.extra-test
+	$(PYTEST) -m slow
+
+fuzz: install $(VENV)/.extra-fuzz
+	for target in text binary archives results; do \
+		$(VENV)/bin/python fuzz/fuzz.py $$target build/fuzz -max_total_time=$(FUZZ_SECONDS) || exit; \
+	done
 
 lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check .

@@ -1,10 +1,13 @@
 import gc
 import os
+import sys
+import warnings
 from pathlib import Path
 
 import matplotlib
 import pytest
 
+from auctionfit import cli
 from auctionfit._backend import Backend
 
 matplotlib.use("agg")
@@ -29,6 +32,20 @@ def backend(request):
 @pytest.fixture
 def kernels(backend):
     return Backend(backend)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Run the command in a scratch folder: its exit status, output and error output."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["auctionfit", *map(str, arguments)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
 
 
 @pytest.fixture

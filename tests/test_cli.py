@@ -6,7 +6,6 @@ import re
 import signal
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -14,23 +13,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import auctionfit as af
-from auctionfit import cli
 from designs import power_bids, quiet_fit, uniform, winners
 from sequences import fit_pairs
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    """Run the command in a scratch folder: its exit status, output and error output."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["auctionfit", *map(str, arguments)])
-        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_the_demo_gives_every_timber_bid_a_value(tmp_path):
