@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 from auctionfit._blas import one_blas_thread
 from auctionfit.errors import SpecificationError
+from auctionfit.inference.cluster import client_of, watching
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -59,16 +60,14 @@ class _Parcel:
         return self
 
 
-def _prepare(executor: Any, task: Callable[[Any], Any]) -> tuple[Executor, Any, int]:
+def _on_cluster(
+    client: Any, executor: Any, task: Callable[[Any], Any]
+) -> tuple[Executor, Any, int]:
     """The executor, the task as it is to be submitted, and the number of workers."""
-    client = executor if hasattr(executor, "get_executor") else getattr(executor, "_client", None)
-    if not hasattr(client, "nthreads"):
-        return executor, task, getattr(executor, "_max_workers", 64)
-    assert client is not None
     # The scheduler keeps the task's data, sends them to each worker once, and again if one dies.
     sent = client.submit(_Parcel(task).opened, pure=False)
-    own = client.get_executor(pure=False) if client is executor else executor
-    return own, sent, max(sum(client.nthreads().values()), 2)
+    pool = client.get_executor(pure=False) if client is executor else executor
+    return pool, sent, max(sum(client.nthreads().values()), 2)
 
 
 def run_tasks(
@@ -106,7 +105,11 @@ def run_tasks(
         if executor is None:
             executor = ThreadPoolExecutor(threads)
             stack.callback(executor.shutdown, wait=False)
-        pool, sent, workers = _prepare(executor, task)
+        pool: Any = executor
+        sent, workers, watch = task, getattr(executor, "_max_workers", 64), None
+        if (client := client_of(executor)) is not None:
+            watch = stack.enter_context(watching(client))
+            pool, sent, workers = _on_cluster(client, executor, task)
         running: dict[Future[tuple[list[Outcome], float]], int] = {}
         stack.callback(lambda: [future.cancel() for future in running])
         batches, start, size = {}, 0, 1
@@ -121,4 +124,6 @@ def run_tasks(
                 finished(items[first : first + len(outcomes)], outcomes)
                 size = int(min(4 * size, 1 + _BATCH_SECONDS * len(outcomes) / (seconds + 1e-9)))
                 bar.update(len(outcomes))
+            if watch is not None and running:
+                watch.check()
         return [outcome for first in sorted(batches) for outcome in batches[first]]
