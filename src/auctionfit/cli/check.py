@@ -13,7 +13,14 @@ import typer
 from auctionfit.cli.combinatorial import package_roles
 from auctionfit.cli.options import Bundle, Estimate, Instruments, Source, Stage
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import counted, find_column, get_column, listing, read_numbers
+from auctionfit.data.columns import (
+    counted,
+    find_column,
+    get_column,
+    listing,
+    read_numbers,
+    shortened,
+)
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import AuctionFitError, DataError
 from auctionfit.models.affiliated_values.model import AffiliatedValues
@@ -63,7 +70,7 @@ def _columns(table: pd.DataFrame) -> pd.DataFrame:
             str(next(iter(column.dropna().head(1)), ""))[:30] for _, column in table.items()
         ],
     }
-    return pd.DataFrame(about, index=table.columns).rename_axis("column")
+    return pd.DataFrame(about, index=table.columns).rename(shortened).rename_axis("column")
 
 
 def _without_text(table: pd.DataFrame, bid: str | None, problems: list[str]) -> pd.DataFrame:

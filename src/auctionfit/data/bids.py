@@ -16,10 +16,11 @@ from auctionfit.data.columns import (
     name_rows,
     role_column,
 )
+from auctionfit.data.keys import rounded_key_warning
 from auctionfit.data.ledger import Ledger, with_column
 from auctionfit.data.rows import RowOrder
 from auctionfit.data.wide import wide_hint
-from auctionfit.errors import DataError
+from auctionfit.errors import DataError, ReadingWarning
 
 HUGE = 1e30
 """No real amount is this large. Such numbers are codes for missing, as Stata's 1.7e38 is."""
@@ -41,7 +42,7 @@ def as_frame(table: Table) -> pd.DataFrame:
     if hasattr(table, "__arrow_c_stream__") and (
         hasattr(table, "columns") or hasattr(table, "schema")
     ):
-        from auctionfit.data.read.typed import from_arrow
+        from auctionfit.data.read.arrow import from_arrow
 
         return from_arrow(table)
     raise DataError(
@@ -73,6 +74,9 @@ class Rows:
     def usable(self) -> Codes:
         """Each row's auction, or -1 if the row has been dropped."""
         return self.member
+
+    def _fingerprinted(self) -> object:
+        return self.amount, self.member, self.live
 
     @cached_property
     def _sizes(self) -> Codes:
@@ -128,6 +132,8 @@ class Bids(Rows):
         """The column found for each role; False where the user left one unfilled."""
         self.columns["bid"] = amounts.name
         self.input_amount = as_numbers(amounts)
+        for key in keys:
+            self.check_labels(key)
         self.input_auction, n_auctions = encode_key(keys, backend)
         self.order = RowOrder(self.input_auction, n_auctions, backend)
         arrange = self.order.arrange
@@ -172,7 +178,14 @@ class Bids(Rows):
         column = role_column(self.table, role, given)
         if column is not None or given is False:
             self.columns[role] = False if column is None else column.name
+        if column is not None and role == "bidder":
+            self.check_labels(column)
         return column
+
+    def check_labels(self, column: pd.Series) -> None:
+        """Warn if a column that serves as labels is too coarse to keep them apart."""
+        if warning := rounded_key_warning(column):
+            self.ledger.doubt(ReadingWarning, warning)
 
     def require_some(self) -> None:
         """Stop if no row is left."""

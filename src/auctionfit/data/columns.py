@@ -15,13 +15,18 @@ Column = Hashable
 """A column's name. For a role, None means the column of the role's own name, and False none."""
 
 
+def shortened(text: str, most: int = 120) -> str:
+    """A cell or a name, cut to fit in a message."""
+    return text if len(text) <= most else f"{text[:most]}..."
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """The first few items, for a message."""
     shown: list[str] = []
     for item in items:
         if len(shown) == most:
             return ", ".join(shown) + ", ..."
-        shown.append(str(item))
+        shown.append(shortened(str(item)))
     return ", ".join(shown)
 
 
@@ -62,7 +67,7 @@ def get_column(table: pd.DataFrame, name: Column, purpose: str) -> pd.Series:
         near = difflib.get_close_matches(spelling, known, n=1) or [
             k for k in known if spelling in k
         ]
-        hint = f"Did you mean {known[near[0]]!r}? " if near else ""
+        hint = f"Did you mean {shortened(repr(known[near[0]]))}? " if near else ""
         raise DataError(
             f"The table has no column {name!r} for {purpose}. {hint}Name one of its columns: "
             f"{listing(map(repr, table.columns), 12)}."
@@ -101,8 +106,9 @@ def as_numbers(column: pd.Series) -> Floats:
     if text.size:
         raise DataError(
             f"Column {column.name!r} holds text that is not a number, such as "
-            f"{column.iloc[text[0]]!r}, in {name_rows(column.index, text)}. Correct those entries "
-            "or leave them empty. auctionfit.read_bids reads currency signs and separators."
+            f"{shortened(repr(column.iloc[text[0]]))}, in {name_rows(column.index, text)}. "
+            "Correct those entries or leave them empty. auctionfit.read_bids reads currency signs "
+            "and separators."
         )
     return numbers
 

@@ -12,6 +12,9 @@ from pandas.api.extensions import ExtensionArray
 from auctionfit._typing import Ints, Mask
 from auctionfit.errors import AuctionFitWarning, DroppedRowsWarning
 
+_MOST_REASONS = 12
+"""A message lists so many."""
+
 _GATHERED: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
@@ -50,8 +53,8 @@ class Ledger:
     """Why each unused row is unused, and every doubt. A row keeps the first reason it is given."""
 
     def __init__(self, size: int) -> None:
-        self._reason = np.zeros(size, dtype=np.int8)
-        self._reasons = [""]
+        self._reason = np.zeros(size, dtype=np.uint8)
+        self._codes = {"": 0}
         self.doubts: list[tuple[type[AuctionFitWarning], str, Ints | None]] = []
         self.n_dropped = 0
 
@@ -62,28 +65,32 @@ class Ledger:
 
     def drop(self, rows: Mask, reason: str) -> None:
         """Take rows out of use."""
-        if rows.any():
-            new = np.flatnonzero(rows & self.kept)
-            if reason not in self._reasons:
-                self._reasons.append(reason)
-            self._reason[new] = self._reasons.index(reason)
+        if rows.any() and (new := np.flatnonzero(rows & self.kept)).size:
+            code = self._codes.setdefault(reason, len(self._codes))
+            if code > np.iinfo(self._reason.dtype).max:
+                self._reason = self._reason.astype(np.min_scalar_type(code))
+            self._reason[new] = code
             self.n_dropped += new.size
 
     def doubt(
         self, category: type[AuctionFitWarning], message: str, rows: Mask | None = None
     ) -> None:
         """Note a warning and the rows it concerns, to be issued once the fit has succeeded."""
-        self.doubts.append((category, message, None if rows is None else np.flatnonzero(rows)))
+        if rows is not None or all(message != noted for _, noted, _ in self.doubts):
+            self.doubts.append((category, message, None if rows is None else np.flatnonzero(rows)))
 
     def tally(self) -> str:
         """The number of rows dropped for each reason, for a message."""
-        counts = np.bincount(self._reason[self._reason > 0], minlength=len(self._reasons))
-        return "; ".join(f"{r}: {n:,}" for r, n in zip(self._reasons, counts, strict=True) if n)
+        counts = np.bincount(self._reason[self._reason > 0], minlength=len(self._codes))[1:]
+        lines = [f"{r}: {n:,}" for r, n in zip(list(self._codes)[1:], counts, strict=True)]
+        if (rest := counts[_MOST_REASONS:]).size:
+            lines[_MOST_REASONS:] = [f"other reasons: {rest.sum():,}"]
+        return "; ".join(lines)
 
     def reasons(self) -> tuple[Ints, ExtensionArray]:
         """The dropped rows, and the reason for each."""
         rows = np.flatnonzero(self._reason) if self.n_dropped else np.zeros(0, dtype=np.intp)
-        return rows, pd.Series(self._reasons).array.take(self._reason[rows])
+        return rows, pd.Series(list(self._codes)).array.take(self._reason[rows])
 
     def warn(self, stacklevel: int) -> pd.DataFrame:
         """Issue every doubt as a warning, and return them as a table."""

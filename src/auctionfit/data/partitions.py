@@ -3,7 +3,6 @@
 A part is a table whose index numbers its rows through the whole data set.
 """
 
-import glob
 import shutil
 import tempfile
 import weakref
@@ -20,6 +19,7 @@ import pandas as pd
 
 from auctionfit.data.columns import Column
 from auctionfit.errors import DataError
+from auctionfit.inference.cluster import compute
 from auctionfit.inference.runner import AnyExecutor, run_tasks
 
 Outcome = TypeVar("Outcome")
@@ -45,21 +45,6 @@ def is_partitioned(source: Any) -> bool:
     return not isinstance(source, pd.DataFrame) and (
         _is_dask(source) or hasattr(source, "get_fragments")
     )
-
-
-def _read_fragment(fragment: Any, schema: Any, start: int) -> pd.DataFrame:
-    import pyarrow as pa
-
-    from auctionfit.data.read.typed import from_arrow
-
-    try:
-        table = from_arrow(fragment.to_table(schema=schema, use_threads=False))
-    except (pa.ArrowException, OSError) as error:
-        raise DataError(
-            f"{fragment.path} cannot be read ({error}). Get a fresh copy, with the same columns "
-            "and types as the other files."
-        ) from None
-    return table.set_axis(pd.RangeIndex(start, start + len(table)))
 
 
 def _numbered(table: pd.DataFrame, start: int) -> pd.DataFrame:
@@ -120,12 +105,14 @@ class Extent(NamedTuple):
         """None if the labels have no order."""
         columns = [table[key].dropna() for key in keys]
         columns = [own.astype(object) if own.dtype == "category" else own for own in columns]
+        if any(column.empty for column in columns):
+            return None
         try:
             ends = [(own.min(), own.max()) for own in columns]
         except TypeError:
             return None
         head = table.loc[columns[0].index[columns[0] == ends[0][0]][:10_000]]
-        return cls(ends, head) if len(head) else None
+        return cls(ends, head)
 
 
 @dataclass(frozen=True)
@@ -172,7 +159,7 @@ class Partitions:
                     dask.delayed(partial(_apply, task, p._replace(pieces=[])))(*p.pieces)
                     for p in parts
                 ]
-                yield from dask.compute(*work, scheduler=self.executor)
+                yield from compute(work, self.executor)
             else:
                 where: dict[str, Any] = {"executor": self.executor, "threads": self.threads}
                 name = f"{label}, from part {start + 1} of {len(self.parts)}"
@@ -226,7 +213,7 @@ class Partitions:
 def _dask_pieces(frame: Any, executor: AnyExecutor) -> tuple[list[Any], list[int], pd.DataFrame]:
     import dask
 
-    sizes = frame.map_partitions(len).compute(scheduler=executor).tolist()
+    sizes = compute([frame.map_partitions(len)], executor)[0].tolist()
     starts = np.cumsum([0, *sizes]).tolist()
     pieces = [
         dask.delayed(_numbered)(*own) for own in zip(frame.to_delayed(), starts, strict=False)
@@ -235,28 +222,9 @@ def _dask_pieces(frame: Any, executor: AnyExecutor) -> tuple[list[Any], list[int
 
 
 def _parquet_pieces(source: Any) -> tuple[list[Any], list[int], pd.DataFrame]:
-    import pyarrow as pa
-    from pyarrow import dataset
+    from auctionfit.data.read.folder import row_groups
 
-    from auctionfit.data.read.typed import from_arrow
-
-    try:
-        if not hasattr(source, "get_fragments"):
-            paths: Any = (
-                list(map(fspath, source)) if isinstance(source, list | tuple) else fspath(source)
-            )
-            paths = sorted(glob.glob(paths)) if isinstance(paths, str) and "*" in paths else paths
-            source = dataset.dataset(paths, format="parquet", partitioning="hive")
-        schema = pa.schema(own for own in source.schema if not own.name.startswith("__"))
-        groups = [own for file in source.get_fragments() for own in file.split_by_row_group()]
-        sizes = [sum(own.num_rows for own in group.row_groups) for group in groups]
-    except (pa.ArrowException, OSError, AttributeError) as error:
-        raise DataError(
-            f"{source} cannot be read as a Parquet data set ({type(error).__name__}: {error}). "
-            "Check the path, and that the folder holds Parquet files alone."
-        ) from None
+    groups, empty = row_groups(source)
+    sizes = [group.rows for group in groups]
     starts = np.cumsum([0, *sizes]).tolist()
-    pieces = [
-        partial(_read_fragment, own, schema, n) for own, n in zip(groups, starts, strict=False)
-    ]
-    return pieces, sizes, from_arrow(schema.empty_table())
+    return [partial(g.read, start) for g, start in zip(groups, starts, strict=False)], sizes, empty

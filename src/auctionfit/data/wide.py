@@ -16,17 +16,20 @@ _IDENTIFIER = re.compile(
     r"|bidder|firm|obs)\W*|.*([ac-z]id|#)",
     re.IGNORECASE,
 )
+_ENDING = 200
+"""So much of a name is searched. The patterns would take minutes on a whole paragraph."""
 _NOT_BIDS = {"nbidders", "estimate", "reserve", "sold", "stage", "type", "year"}
 
 
 def names_an_identifier(name: Column) -> bool:
     """Whether a column's name, such as "sale_id" or "Lot No.", says that it holds labels."""
-    return _IDENTIFIER.fullmatch(str(name)) is not None and not str(name).lower().endswith("paid")
+    end = str(name)[-_ENDING:]
+    return _IDENTIFIER.fullmatch(end) is not None and not end.lower().endswith("paid")
 
 
 def _stem(name: Column) -> str:
     """A name without its closing number or letter: "bid" for "Bid 3" and for "bid_c"."""
-    return simplified(re.sub(r"(\d+|[\W_][a-zA-Z])\W*$", "", str(name)))
+    return simplified(re.sub(r"(\d+|[\W_][a-zA-Z])\W*$", "", str(name)[-_ENDING:]))
 
 
 def _alike(table: pd.DataFrame, names: list[Column]) -> bool:

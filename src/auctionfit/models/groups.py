@@ -13,8 +13,10 @@ from auctionfit._options import check_flag
 from auctionfit._typing import Ints
 from auctionfit.data.bids import Table, as_frame
 from auctionfit.data.columns import Column, encode_key, get_column
+from auctionfit.data.keys import rounded_key_warning
+from auctionfit.data.ledger import issue
 from auctionfit.data.partitions import is_partitioned
-from auctionfit.errors import DataError, SpecificationError
+from auctionfit.errors import DataError, ReadingWarning, SpecificationError
 from auctionfit.inference.runner import AnyExecutor, check_executor, run_tasks
 from auctionfit.inference.studies import as_entries, attempt, tabulate
 from auctionfit.models.base import Model, Result
@@ -44,6 +46,8 @@ class _Row:
     def _entries(self, table: pd.DataFrame) -> dict[str, Any]:
         if encode_key([table[key].iloc[:1] for key in self.keys], Model()._kernels)[1] == 0:
             raise DataError("The group's label is missing. Fill it in, or leave these rows out.")
+        for warning in filter(None, (rounded_key_warning(table[key]) for key in self.keys)):
+            issue([(ReadingWarning, warning)], 1)
         result = self.fit(table)
         quartiles = result.values.quantile([0.25, 0.5, 0.75])
         row: dict[str, Any] = {"dropped": len(result.dropped)}

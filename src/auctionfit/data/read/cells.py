@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from auctionfit.data.columns import listing
+from auctionfit.data.keys import rounded_key_warning
 from auctionfit.data.read.dates import as_dates
 from auctionfit.data.read.header import Grid, column_names
 from auctionfit.data.read.numbers import (
@@ -35,7 +36,10 @@ def trimmed(cells: Any) -> Any:
 
 def _merges_identifiers(numbers: Numbers, values: Any, log: ReadLog) -> bool:
     """Whether a column of identifiers has some, like 1.1 and 1.10, that are equal as numbers."""
-    if values.type == pa.int64() or not names_an_identifier(numbers.name):
+    if values.type == pa.int64():
+        return False
+    # Past 2^53 floats skip whole numbers, and no amount is that large.
+    if not (names_an_identifier(numbers.name) or (pc.max(pc.abs(values)).as_py() or 0) >= 2**53):
         return False
     if pc.any(pc.match_substring_regex(numbers.cells, r"^\d[.,]\d{1,6}E\+\d\d$")).as_py():
         log.doubts.append(
@@ -87,7 +91,7 @@ def _rows_of_data(grid: Grid, columns: list[Any], log: ReadLog) -> Any:
     keep = np.zeros(len(grid.numbers), dtype=bool)
     for cells in columns:
         keep |= cells.is_valid().to_numpy() if cells.null_count else True
-    if empty := np.count_nonzero(~keep):
+    if empty := grid.empty_rows + np.count_nonzero(~keep):
         log.facts["Empty rows"] = f"{empty:,} skipped"
     extra = []
     for row in range(len(keep) - 1, max(len(keep) - 200, 0), -1):
@@ -125,13 +129,15 @@ def from_grid(grid: Grid, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
 def from_frame(table: pd.DataFrame, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
     """A table that came with types, its names tidied and its text read as any other text is."""
     table = table.set_axis(column_names(list(map(str, table.columns)), log), axis=1)
-    texts = {
-        str(name): trimmed(
-            pa.chunked_array([pa.array(column.astype(object), pa.large_string(), from_pandas=True)])
-        )
-        for name, column in table.items()
-        if column.dtype != "category" and pd.api.types.infer_dtype(column) == "string"
-    }
+    texts = {}
+    for name, column in table.items():
+        if column.dtype != "category" and pd.api.types.infer_dtype(column) == "string":
+            cells = pa.array(column, pa.large_string(), from_pandas=True)
+            texts[str(name)] = trimmed(
+                pa.chunked_array(getattr(cells, "chunks", [cells]), cells.type)
+            )
+        elif names_an_identifier(name) and (warning := rounded_key_warning(column)):
+            log.doubts.append(warning)
     for name, column in typed(texts, options, log).items():
         table[name] = column.set_axis(table.index)
     return table.copy().set_axis(pd.RangeIndex(1, len(table) + 1))

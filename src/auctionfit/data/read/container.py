@@ -6,7 +6,6 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
@@ -15,13 +14,11 @@ import pyarrow as pa
 
 from auctionfit.data.columns import listing
 from auctionfit.data.read import limits
+from auctionfit.data.read.damage import refusing_damage
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import DataError
 
 Format = Literal["text", "workbook", "Stata", "Parquet"]
-
-DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
-"""What unpacking a truncated, corrupt or encrypted file raises."""
 
 _COMPRESSORS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),
@@ -101,7 +98,7 @@ def _read_bytes(path: Path) -> bytes:
 def open_file(path: Path, log: ReadLog) -> tuple[bytes, Format]:
     """The content of a file, unpacked once if need be, and its format."""
     data, name = _read_bytes(path), path.name
-    try:
+    with refusing_damage("unpacked", "Get a fresh, unlocked copy."):
         for magic, (compressor, unpack) in _COMPRESSORS.items():
             if re.match(magic, data):
                 raw, log.facts["Compression"] = io.BytesIO(data), compressor
@@ -109,8 +106,6 @@ def open_file(path: Path, log: ReadLog) -> tuple[bytes, Format]:
                 break
         if data.startswith(b"PK\3\4") and (member := _unzip(data)) is not None:
             (data, name), log.facts["Compression"] = member, "zip"
-    except DAMAGE as error:
-        raise DataError(f"It cannot be unpacked ({error}). Get a fresh, unlocked copy.") from None
     if data.startswith(b"PK\3\4"):
         return data, "workbook"
     for magic, kind in _FORMATS.items():

@@ -3,12 +3,15 @@
 import csv
 import io
 import itertools
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from auctionfit.data.columns import listing
 from auctionfit.data.read import limits, padded
 from auctionfit.data.read.header import ROWS_SEARCHED, Grid, find_table, grid_from_rows
 from auctionfit.data.read.numbers import looks_numeric
@@ -16,7 +19,8 @@ from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.errors import DataError
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_HEAD_BYTES = 2**21
+_HEAD_BYTES = 2**22
+_CELL_LIMIT_LOCK = threading.Lock()
 
 
 def _records(
@@ -95,6 +99,32 @@ def _fast_columns(
     return table.columns if table.num_rows == lines else None
 
 
+def _note_split_rows(records: list[tuple[int, list[str]]], width: int, log: ReadLog) -> None:
+    """Warn where a carriage return within an unquoted cell seems to have cut a row in two."""
+    split = [
+        number
+        for (number, row), (_, rest) in itertools.pairwise(records if log.odd_line_ends else ())
+        if number in log.odd_line_ends and row and rest and len(row) + len(rest) == width + 1
+    ]
+    if split:
+        log.doubts.append(
+            f"Line {listing(split)} ends in a lone carriage return, and makes one whole row with "
+            "the next. They were read as two. If they are one, remove it or put its cell in quotes."
+        )
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """Let a cell be as long as a line. The csv module has one limit for the whole process."""
+    with _CELL_LIMIT_LOCK:
+        before = csv.field_size_limit(2 * limits.MAX_LINE_BYTES)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
+
+
+@_long_cells()
 def read_text(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     """The cells of UTF-8 text whose lines end in line feeds."""
     step = limits.MAX_LINE_BYTES
@@ -131,6 +161,6 @@ def read_text(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     regular = f'{delimiter} "' not in text and data.count(b'"', offset) % 2 == 0
     if regular and (columns := _fast_columns(memoryview(data)[offset:], delimiter, width, lines)):
         return Grid(names, columns, np.arange(first, first + lines))
-    return grid_from_rows(
-        names, list(_records(data[offset:].decode(), delimiter, first, strict=True))
-    )
+    records = list(_records(data[offset:].decode(), delimiter, first, strict=True))
+    _note_split_rows(records, width, log)
+    return grid_from_rows(names, records)

@@ -77,7 +77,11 @@ def to_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
     if encoding is not None:
         data = _decode(data, encoding).encode("utf-8", "replace").removeprefix(codecs.BOM_UTF8)
     if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = data.replace(b"\r\n", b"\n")
+        if 0 < data.count(b"\r") < data.count(b"\n"):
+            ends = re.findall(rb"[\r\n]", data)
+            log.odd_line_ends = {line for line, end in enumerate(ends, start=1) if end == b"\r"}
+        data = data.replace(b"\r", b"\n")
     data = data.rstrip(b"\x1a\0")  # Old programs end a file with these.
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1

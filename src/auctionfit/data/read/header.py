@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class Grid:
     columns: list[Any]
     """Arrow arrays of strings."""
     numbers: Ints
+    empty_rows: int = 0
+    """Those that are already left out."""
 
 
 def grid_from_rows(header: list[str] | None, records: list[tuple[int, list[str]]]) -> Grid:
@@ -48,10 +51,9 @@ def grid_from_rows(header: list[str] | None, records: list[tuple[int, list[str]]
             )
     width = width if header is None else len(header)
     limits.check_shape(len(rows), width)
-    columns = [
-        pa.chunked_array([[row[j] if j < len(row) else "" for row in rows]], pa.string())
-        for j in range(width)
-    ]
+    # The first row makes it so many columns, even if all others are shorter.
+    cells = islice(zip_longest([""] * width, *rows, fillvalue=""), width)
+    columns = [pa.chunked_array([column[1:]], pa.large_string()) for column in cells]
     return Grid(header, columns, np.array([number for number, _ in records], dtype=np.int64))
 
 

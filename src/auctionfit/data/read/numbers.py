@@ -24,6 +24,9 @@ NOT_A_NUMBER = frozenset(
 )
 """Missing in a column of numbers."""
 
+_LONGEST_NUMBER = 400
+"""The largest float has 309 digits. Python's patterns would be slow on far longer cells."""
+
 _GAP = "[ \u00a0\u202f\u2009]"
 _CURRENCY = (
     r"(?:(?:US|CA|AU|NZ|[ACR])?\$|[€£¥₹₩₽]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|PLN|zł|kr\.?)"
@@ -43,6 +46,8 @@ _WRAPPED = re.compile(_WRAPPING)
 
 def looks_numeric(cell: str) -> bool:
     """Whether a trimmed cell is a number under either decimal mark."""
+    if len(cell) > _LONGEST_NUMBER:
+        return False
     return _ANY_NUMBER.match(_WRAPPED.sub("", cell).strip("()\u2212")) is not None
 
 
@@ -75,7 +80,7 @@ def _is_code(cells: Any) -> bool:
         return True
     if _any(pc.match_substring(cells.slice(0, 200), ".")):
         return False
-    return _any(pc.match_substring_regex(cells, "^([0-9]{16,}|[0-9]+[eE][0-9]+)$"))
+    return _any(pc.match_substring_regex(cells, "^(-?[0-9]{16,}|[0-9]+[eE][0-9]+)$"))
 
 
 @dataclass(frozen=True)
@@ -140,7 +145,8 @@ def as_numeric(name: str, cells: Any, decimal: str | None) -> Numbers | None:
         plain = _cast(cells, pa.int64()) or _cast(cells, pa.float64())
     if plain is not None and plain.type == pa.int64():
         padded = _any(pc.and_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 1)))
-        inexact = plain.null_count and (pc.max(pc.abs(plain)).as_py() or 0) > 2**53
+        ends = pc.min_max(plain).as_py().values() if plain.null_count else ()
+        inexact = any(abs(end or 0) >= 2**53 for end in ends)
         return None if padded or inexact else Numbers(name, cells, ".,", cells, plain)
     if _is_code(cells):
         return None

@@ -57,3 +57,5 @@ class ReadLog:
 
     facts: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
+    odd_line_ends: set[int] = field(default_factory=set, compare=False)
+    """The lines that end in a lone carriage return, where most others end in a line feed."""

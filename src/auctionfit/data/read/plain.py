@@ -96,7 +96,7 @@ def _read_body(data: Any, options: ReadOptions, log: ReadLog) -> pd.DataFrame | 
 
     # Empty rows, notes, a second header and inexact identifiers need the full reading.
     gaps = [name for name in numbers if table[name].null_count]
-    if not numbers or any(types[n] == pa.int64() and frame[n].abs().max() > 2**53 for n in gaps):
+    if not numbers or any(types[n] == pa.int64() and frame[n].abs().max() >= 2**53 for n in gaps):
         return None
     if frame.iloc[-1].isna().any() or (gaps == numbers and frame[gaps].isna().all(axis=1).any()):
         return None

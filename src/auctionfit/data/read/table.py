@@ -12,7 +12,7 @@ from auctionfit.data.read.delimited import read_text
 from auctionfit.data.read.encoding import to_utf8
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.data.read.plain import read_plain
-from auctionfit.data.read.typed import read_parquet, read_stata
+from auctionfit.data.read.stata import read_stata
 from auctionfit.data.wide import to_long
 from auctionfit.errors import DataError
 
@@ -28,9 +28,11 @@ def _read(path: Path, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
         from auctionfit.data.read.workbook import read_workbook
 
         return from_grid(read_workbook(data, options, log), options, log)
-    return from_frame(
-        read_stata(data, log) if kind == "Stata" else read_parquet(data), options, log
-    )
+    if kind == "Stata":
+        return from_frame(read_stata(data, log), options, log)
+    from auctionfit.data.read.parquet import read_parquet
+
+    return from_frame(read_parquet(data), options, log)
 
 
 def read_table(path: str | PathLike[str], options: ReadOptions) -> tuple[pd.DataFrame, ReadLog]:
@@ -53,4 +55,9 @@ def read_table(path: str | PathLike[str], options: ReadOptions) -> tuple[pd.Data
                 )
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
+    except MemoryError:
+        raise DataError(
+            f"{path}: It needs more memory than is free. Keep only the columns and periods that "
+            "you need."
+        ) from None
     return table, log

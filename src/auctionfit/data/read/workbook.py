@@ -1,88 +1,58 @@
-"""Read the cells of an Excel or OpenDocument sheet."""
+"""Find the table in an Excel or OpenDocument workbook."""
 
-import io
 import re
-import zipfile
-from decimal import Decimal
-
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from dataclasses import replace
 
 from auctionfit.data.columns import listing, simplified
-from auctionfit.data.read import limits
-from auctionfit.data.read.container import DAMAGE, expand
+from auctionfit.data.read.damage import refusing_damage
+from auctionfit.data.read.extent import check_extent
 from auctionfit.data.read.header import ROWS_SEARCHED, Grid, find_table, grid_from_rows
 from auctionfit.data.read.options import ReadLog, ReadOptions
+from auctionfit.data.read.sheets import UNOPENED, Workbook, open_workbook
 from auctionfit.errors import DataError
 
 
-def _check_extent(data: bytes) -> None:
-    """Hold a zipped workbook to the limits. One stray far cell would claim the whole rectangle."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.check_expansion(sum(member.file_size for member in archive.infolist()), len(data))
-        for member in archive.infolist():
-            if not member.filename.startswith("xl/worksheets/"):
-                continue
-            rows, columns = 1, 26
-            with archive.open(member) as stream:
-                for piece in expand(stream, lambda: len(data)):
-                    rows = max([rows, *map(int, re.findall(rb'row r="(\d{1,9})"', piece))])
-                    for name in set(re.findall(rb'c r="([A-Z]{2,3})\d+"[^>/]*>', piece)):
-                        number = sum((letter - 64) * 26**k for k, letter in enumerate(name[::-1]))
-                        columns = max(columns, number)
-            limits.check_shape(rows, columns, limits.MAX_SHEET_CELLS)
-
-
-def _text(cell: object) -> str:
-    """A cell as text. A fraction gets an exponent and no mark, so no reading can mistake it."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, float) and cell == cell and abs(cell) < float("inf"):
-        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    return str(cell)
-
-
-def _choose_sheet(book: CalamineWorkbook, given: str | None) -> str:
+def _choose_sheet(book: Workbook, given: str | None) -> str:
     if given is not None:
-        for name in book.sheet_names:
+        for name in book.sheets:
             if name == given or simplified(name) == simplified(given):
                 return name
-        raise DataError(f"It has no sheet {given!r}. Name one of: {listing(book.sheet_names, 20)}.")
-    shown = [
-        sheet.name
-        for sheet in book.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-    ]
+        raise DataError(f"It has no sheet {given!r}. Name one of: {listing(book.sheets, 20)}.")
+    shown = [name for name, visible in book.sheets.items() if visible]
     if len(shown) == 1:
         return shown[0]
     tables = []
     for name in shown:
-        rows = book.get_sheet_by_name(name).to_python(nrows=ROWS_SEARCHED)
+        rows = book.read(name, ROWS_SEARCHED).rows.values()
         filled = [row for row in rows if sum(cell != "" for cell in row) > 1]
-        if sum(any(re.search(r"\d", str(cell)) for cell in row) for row in filled) >= 5:
+        if sum(any(re.search(r"\d", cell) for cell in row) for row in filled) >= 5:
             tables.append(name)
     if len(tables) != 1:
         raise DataError(
             f"{len(tables)} of its sheets look like tables. Name the one with the bids with sheet= "
-            f"(--sheet): {listing(tables or book.sheet_names, 20)}."
+            f"(--sheet): {listing(tables or book.sheets, 20)}."
         )
     return tables[0]
 
 
 def read_workbook(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     """The cells of the sheet that is named, or of the only one that holds a table."""
-    try:
-        if data.startswith(b"PK"):
-            _check_extent(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    with refusing_damage(*UNOPENED):
+        expanded = check_extent(data)
+    with open_workbook(data, expanded) as book:
         log.facts["Sheet"] = name = _choose_sheet(book, options.sheet)
-        sheet = book.get_sheet_by_name(name)
-        limits.check_shape(sheet.total_height + 1, sheet.total_width + 1, limits.MAX_SHEET_CELLS)
-        rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-    except (CalamineError, *DAMAGE) as error:
-        raise DataError(
-            f"It cannot be opened as a workbook ({error}). Save it again, without a password."
-        ) from None
-    records, head = list(enumerate(rows, start=1)), rows[:ROWS_SEARCHED]
-    header, start = find_table(head, list(range(1, len(head) + 1)), options.header, log)
-    return grid_from_rows(None if header is None else rows[header], records[start:])
+        rows, long_numbers = book.read(name)
+    last, width = max(rows, default=0), max(map(len, rows.values()), default=0)
+    numbers = list(range(1, min(last, ROWS_SEARCHED) + 1))
+    head = [rows.get(number, []) for number in numbers]
+    header, start = find_table(head, numbers, options.header, log)
+    names = None if header is None else head[header] + [""] * (width - len(head[header]))
+    if long_numbers:
+        columns = (repr(names[place]) if names else place + 1 for place in long_numbers)
+        log.doubts.append(
+            f"Column {listing(columns)} has numbers of over 15 digits, and a spreadsheet keeps no "
+            "more than that. If they are identifiers, different ones may have merged: export them "
+            "from their source as text."
+        )
+    records = [(number, row) for number, row in rows.items() if number > start]
+    return replace(grid_from_rows(names, records), empty_rows=last - start - len(records))

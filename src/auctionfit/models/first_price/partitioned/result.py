@@ -71,7 +71,7 @@ def _valued(
 
 def _write(plan: Plan, curves: dict[Label, Curve], folder: str, table: pd.DataFrame) -> None:
     values, dropped = _valued(plan, curves, table)
-    reasons = dropped["reason"].astype("str").reindex(table.index)
+    reasons = dropped["reason"].astype("string").reindex(table.index)
     for name, entries in {"row": table.index, "value": values, "dropped_because": reasons}.items():
         table = with_column(table, name, entries)
     table.to_parquet(Path(folder, f"part-{table.index[0]:012d}.parquet"), index=False)
