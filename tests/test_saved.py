@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import json
 import pickle
-import zipfile
+import warnings
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import auctionfit as af
 from designs import power_bids, quiet_fit, uniform, uniform_with_reserve, winners
+from formats import rewritten
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SHARES = np.linspace(0.1, 0.9, 5)
@@ -60,17 +61,6 @@ def saved(tmp_path):
     return quiet_fit(uniform(30).assign(x=lambda t: t["auction"] % 3), covariates="x").save(
         tmp_path / "fit"
     )
-
-
-def rewritten(path, change):
-    with zipfile.ZipFile(path) as archive:
-        members = {name: archive.read(name) for name in archive.namelist()}
-    document = json.loads(members["result.json"])
-    change(document)
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, content in (members | {"result.json": json.dumps(document)}).items():
-            archive.writestr(name, content)
-    return path
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -163,13 +153,35 @@ def test_an_array_of_objects_is_refused(saved):
         af.load(rewritten(saved, change))
 
 
-def test_a_formula_in_the_file_is_never_run(saved, tmp_path):
-    marker = tmp_path / "ran"
+def test_missing_text_stays_missing_where_pandas_has_no_type_of_its_own_for_text(tmp_path):
+    """That is before pandas 3, which can still be asked to act so."""
+    table = uniform(30).assign(note=lambda t: pd.Series(["late", None] * 60, dtype="string"))
+    fit = quiet_fit(table.assign(bid=table["bid"].mask(table.index < 2)))
 
+    def as_pandas_3_writes(document):
+        notes = document["content"]["dropped"]["frame"][0][table.columns.get_loc("note")]
+        notes["entries"] = ["str", ["late", {"float": "nan"}]]
+
+    path = rewritten(fit.save(tmp_path / "fit"), as_pandas_3_writes)
+    with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", False):
+        notes = af.load(path).dropped["note"]
+    assert (notes[0], notes.isna().tolist()) == ("late", [False, True])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [(2**31, "more rows than the file has bytes"), (50, "differ in length")]
+)
+def test_a_table_cannot_claim_rows_that_it_lacks(saved, rows, message):
     def change(document):
-        document["content"]["options"]["mapping"][0][1] = f"I(open({str(marker)!r}, 'w'))"
+        document["content"]["dropped"]["frame"][1] = {"range": [0, rows, 1, None]}
 
-    fit = af.load(rewritten(saved, change))
-    fit.report(tmp_path / "report.html")
-    assert "open(" in fit.model.covariates
-    assert not marker.exists()
+    with pytest.raises(af.DataError, match=message):
+        af.load(rewritten(saved, change))
+
+
+def test_a_time_zone_cannot_name_a_file(saved):
+    def change(document):
+        document["content"]["source"] = {"entries": [f"datetime64[s, dateutil/{saved}]", []]}
+
+    with pytest.raises(af.DataError, match="unknown column type"):
+        af.load(rewritten(saved, change))

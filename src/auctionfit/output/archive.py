@@ -1,6 +1,7 @@
 """The file of a saved result: an uncompressed zip of one JSON document and raw arrays."""
 
 import json
+import os
 import zipfile
 from collections.abc import Callable
 from os import PathLike
@@ -38,7 +39,7 @@ def write_archive(path: str | PathLike[str], model: str, content: dict[str, Any]
 
 
 def _restore(
-    archive: zipfile.ZipFile, restorers: dict[str, Callable[[dict[str, Any]], Restored]]
+    archive: zipfile.ZipFile, size: int, restorers: dict[str, Callable[[dict[str, Any]], Restored]]
 ) -> Restored:
     def read(name: str) -> bytes:
         # With no compression, and each member read once, content cannot outgrow the file.
@@ -46,6 +47,9 @@ def _restore(
             raise ValueError(f"{name} is compressed")
         return archive.read(name)
 
+    # Members that overlap could each be as large as the file.
+    if sum(member.compress_size for member in archive.infolist()) > size:
+        raise ValueError("its members overlap")
     unread = {member.filename: member for member in archive.infolist()}
     document = json.loads(read(_DOCUMENT))
     version = document["format_version"]
@@ -58,7 +62,7 @@ def _restore(
             f"{FORMAT_VERSION}. Upgrade auctionfit."
         )
     content = {
-        name: decode(item, lambda position: read(f"arrays/{position}"))
+        name: decode(item, lambda position: read(f"arrays/{position}"), size)
         for name, item in document["content"].items()
     }
     return restorers[document["model"]](content)
@@ -74,9 +78,11 @@ def read_archive(
         raise DataError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
     try:
         with stream, zipfile.ZipFile(stream) as archive:
-            return _restore(archive, restorers)
+            return _restore(archive, os.fstat(stream.fileno()).st_size, restorers)
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
+    except MemoryError:
+        raise
     except Exception as error:  # Damage can surface as any error of zipfile, json, NumPy or pandas.
         raise DataError(
             f"{path} is damaged, or is not a result saved by auctionfit ({type(error).__name__}: "

@@ -15,7 +15,8 @@ import pandas as pd
 
 _RAW_DTYPE = re.compile(r"\|[biu]1|<[iu][248]|<f[248]|<c(8|16)|<[mM]8\[(s|ms|us|ns)\]")
 _NAMED_DTYPE = re.compile(
-    r"object|str|string|boolean|(U?Int|Float)\d+|datetime64\[\w+, [\w/+:-]+\]|period\[[\w-]+\]"
+    r"object|str|string|boolean|(U?Int|Float)\d+|period\[[\w-]+\]"
+    r"|datetime64\[\w+, (?!dateutil/)[\w/+:-]+\]"  # After that prefix, pandas opens any path.
 )
 
 # Scalars that JSON lacks, most specific type first: how to tell, write and read each.
@@ -96,7 +97,9 @@ def _entries(dtype: Any, entries: list[object]) -> Any:
     if not _NAMED_DTYPE.fullmatch(dtype):
         raise ValueError(f"unknown column type {dtype!r}")
     objects = np.fromiter(entries, dtype=object, count=len(entries))
-    return objects if dtype == "object" else pd.Series(objects, dtype=object).astype(dtype).array
+    # Before pandas 3, "str" is NumPy's type, which spells out a missing entry as "nan".
+    as_objects = isinstance(pd.api.types.pandas_dtype(dtype), np.dtype)
+    return objects if as_objects else pd.Series(objects, dtype=object).astype(dtype).array
 
 
 def _series(column: Any, index: pd.Index | None = None, name: Any = None) -> pd.Series:
@@ -111,12 +114,19 @@ def _index(levels: list[Any], names: list[Any]) -> pd.Index:
 
 
 def _frame(columns: list[Any], index: pd.Index, names: pd.Index) -> pd.DataFrame:
+    if any(len(column) != len(index) for column in columns):
+        raise ValueError("a table's columns differ in length")
     table = pd.DataFrame(dict(enumerate(map(_series, columns))), index=pd.RangeIndex(len(index)))
     return table.set_axis(index).set_axis(names, axis=1)
 
 
-def decode(item: Any, read_array: Callable[[int], bytes]) -> Any:
-    """The inverse of `Encoder.encode`, given a way to get each array's bytes."""
+def decode(item: Any, read_array: Callable[[int], bytes], size: int) -> Any:
+    """The inverse of `Encoder.encode`, given a reader of the arrays and the file's size."""
+
+    def numbering(start: int, stop: int, step: int, name: Any) -> pd.RangeIndex:
+        if len(range(start, stop, step)) > size:
+            raise ValueError("a table has more rows than the file has bytes")
+        return pd.RangeIndex(start, stop, step, name=name)
 
     def array(position: int, dtype: str, shape: list[int]) -> np.ndarray:
         if not _RAW_DTYPE.fullmatch(dtype):
@@ -131,7 +141,7 @@ def decode(item: Any, read_array: Callable[[int], bytes]) -> Any:
         "categorical": lambda codes, labels, ordered: pd.Categorical.from_codes(
             codes, labels, ordered
         ),
-        "range": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
+        "range": numbering,
         "index": _index,
         "series": _series,
         "frame": _frame,
