@@ -13,6 +13,7 @@ import typer
 from auctionfit import FirstPrice, __version__, datasets
 from auctionfit.cli import affiliated, bench, combinatorial, externalities, sequences, simulate
 from auctionfit.cli.check import Hints, check_file
+from auctionfit.cli.folder import check_out
 from auctionfit.cli.options import (
     Additive,
     Compute,
@@ -23,7 +24,7 @@ from auctionfit.cli.options import (
     flatten,
     number_or_word,
 )
-from auctionfit.cli.outputs import check_out, deliver, deliver_partitioned
+from auctionfit.cli.outputs import FIT_FILES, PARTITIONED_FILES, deliver, deliver_partitioned
 from auctionfit.cli.run import Run
 from auctionfit.data.partitions import Partitions
 from auctionfit.errors import AuctionFitError, AuctionFitWarning, SpecificationError
@@ -65,7 +66,7 @@ def demo(
     compute: Compute,
 ) -> None:
     """Estimate the values behind 60,758 US Forest Service timber bids, and the optimal reserve."""
-    check_out(out, None)
+    check_out(out, None, FIT_FILES)
     table = datasets.timber()
     model = FirstPrice(
         covariates="log(adv_value) + log(hhi) + C(year) + C(forest)", **compute.keywords()
@@ -139,9 +140,7 @@ def first_price(
         )
     if run.bootstrap or run.by:
         raise SpecificationError("A folder of Parquet files takes neither --bootstrap nor --by.")
-    check_out(run.out, None)
-    if run.out is not None and run.out.resolve().is_relative_to(source.file.resolve()):
-        raise SpecificationError("--out lies within the data set. Give it another folder.")
+    check_out(run.out, source.file, PARTITIONED_FILES)
     with run.executor() as executor:
         roles = source.roles(Partitions.of(source.file, None, 1).empty)
         roles |= {"auction": list(source.auction or []), "bid": source.bid}
@@ -172,6 +171,13 @@ def main() -> None:
         app(prog_name="auctionfit")
     except (AuctionFitError, OSError) as error:
         typer.echo(f"auctionfit: {error}", err=True)
+        sys.exit(2)
+    except MemoryError as error:
+        typer.echo(
+            f"auctionfit: Memory ran out{f' ({error})' * bool(str(error))}. Use fewer rows, "
+            "columns or categories; first-price reads a folder of Parquet files a part at a time.",
+            err=True,
+        )
         sys.exit(2)
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -12,7 +12,7 @@ from auctionfit._backend import Backend
 from auctionfit._options import check_number
 from auctionfit.cli.options import takes
 from auctionfit.errors import SpecificationError
-from auctionfit.output.files import replacing
+from auctionfit.output.files import check_writable, replacing
 from auctionfit.output.summary import Summary
 
 _TITLES = {
@@ -36,6 +36,8 @@ def bench(
     from auctionfit.bench.measure import measure, overheads
 
     check_number("--scale", scale, 0.001, 10)
+    if out is not None:
+        check_writable(out, "--out")
     rows = list(
         tqdm(measure(scale, only, 0.04 * min(scale, 1)), "Timing", leave=False, disable=None)
     )

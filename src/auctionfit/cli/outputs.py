@@ -1,7 +1,6 @@
 """What a model's command prints and writes."""
 
 import textwrap
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,29 +8,16 @@ import numpy as np
 import pandas as pd
 import typer
 
+from auctionfit.cli.folder import GROUPS, REPORT, RESULT, VALUE_PARTS, VALUES, writing
 from auctionfit.data.ledger import with_column
-from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Result
 from auctionfit.models.first_price.partitioned.result import PartitionedResult
-from auctionfit.output.exports import safe_for_spreadsheets
-from auctionfit.output.files import replacing
+from auctionfit.output.exports import write_csv
 from auctionfit.output.summary import WIDTH, Summary
 
-FILES = ("values.csv", "report.html", "result.auctionfit")
-_GROUPS = "groups.csv"
-
-
-def check_out(out: Path | None, source: Path | None) -> None:
-    """Refuse, before any work, a folder that cannot take the files or where one is the input."""
-    if out is None:
-        return
-    if out.exists() and not out.is_dir():
-        raise SpecificationError(f"{out} is a file. Give --out a folder.")
-    for target in (out / name for name in (*FILES, _GROUPS)):
-        if source is not None and source.exists() and target.exists() and target.samefile(source):
-            raise SpecificationError(
-                f"Writing {target} would overwrite the input. Give --out another folder."
-            )
+FIT_FILES = (VALUES, REPORT, RESULT)
+GROUP_FILES = (VALUES, GROUPS)
+PARTITIONED_FILES = (VALUE_PARTS, REPORT, RESULT)
 
 
 def deliver(
@@ -40,7 +26,10 @@ def deliver(
     """Print the summary, write the files, and end with a closing paragraph."""
     typer.echo(result.summary())
     if out is not None:
-        _write(table, result, out)
+        with writing(out, FIT_FILES) as folder:
+            _write_rows(table, row_columns(result), folder / VALUES)
+            result.report(folder / REPORT)
+            result.save(folder / RESULT)
     if closing is not None:
         typer.echo("\n" + textwrap.fill(closing, WIDTH))
 
@@ -56,17 +45,7 @@ def row_columns(result: Result[Any]) -> pd.DataFrame:
 def _write_rows(table: pd.DataFrame, added: pd.DataFrame, path: Path) -> None:
     for name, entries in added.items():
         table = with_column(table, str(name), entries.to_numpy())
-    safe_for_spreadsheets(table).to_csv(path, index=False)
-
-
-def _write(table: pd.DataFrame, result: Result[Any], out: Path) -> None:
-    """All the files, or none if anything stops that."""
-    with ExitStack() as stack:
-        csv, report, saved = (stack.enter_context(replacing(out / name)) for name in FILES)
-        _write_rows(table, row_columns(result), csv)
-        result.report(report)
-        result.save(saved)
-    typer.echo(f"\nWrote {', '.join(FILES)} to {out}")
+    write_csv(table, path)
 
 
 def deliver_groups(
@@ -94,20 +73,18 @@ def deliver_groups(
         added = added.reindex(table.index).fillna(
             {"dropped_because": "its group could not be fitted"}
         )
-        with replacing(out / FILES[0]) as rows, replacing(out / _GROUPS) as fits:
-            _write_rows(table, added, rows)
-            safe_for_spreadsheets(groups).to_csv(fits, index=False)
-        typer.echo(f"\nWrote {FILES[0]}, {_GROUPS} to {out}")
+        with writing(out, GROUP_FILES) as folder:
+            _write_rows(table, added, folder / VALUES)
+            write_csv(groups, folder / GROUPS)
 
 
 def deliver_partitioned(result: PartitionedResult, out: Path | None, closing: str | None) -> None:
     """As `deliver`, with the values as a Parquet data set."""
     typer.echo(result.summary())
     if out is not None:
-        with replacing(out / FILES[1]) as report, replacing(out / FILES[2]) as saved:
-            result.report(report)
-            result.save(saved)
-            result.write_values(out / "values")
-        typer.echo(f"\nWrote values, {', '.join(FILES[1:])} to {out}")
+        with writing(out, PARTITIONED_FILES) as folder:
+            result.report(folder / REPORT)
+            result.save(folder / RESULT)
+            result.write_values(folder / VALUE_PARTS)
     if closing is not None:
         typer.echo("\n" + textwrap.fill(closing, WIDTH))

@@ -9,8 +9,9 @@ from typing import Annotated, Any
 
 import pandas as pd
 
+from auctionfit.cli.folder import check_out
 from auctionfit.cli.options import Out, Source, takes
-from auctionfit.cli.outputs import check_out, deliver, deliver_groups, row_columns
+from auctionfit.cli.outputs import FIT_FILES, GROUP_FILES, deliver, deliver_groups, row_columns
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import SpecificationError
 from auctionfit.inference.bootstrap import check_bootstrap
@@ -92,7 +93,7 @@ class Run:
         closing: Callable[[Any], str | None] = lambda _: None,
     ) -> None:
         """`closing` gives the last paragraph of a single fit."""
-        check_out(self.out, source.file)
+        check_out(self.out, source.file, GROUP_FILES if self.by else FIT_FILES)
         if self.scheduler and not (self.bootstrap or self.by):
             raise SpecificationError(
                 "--scheduler shares out draws or groups. Add --bootstrap or --by."

@@ -12,7 +12,7 @@ from auctionfit import simulate
 from auctionfit.cli.externalities import losses
 from auctionfit.cli.options import Procurement, takes
 from auctionfit.errors import SpecificationError
-from auctionfit.output.exports import safe_for_spreadsheets
+from auctionfit.output.exports import write_csv
 from auctionfit.output.files import replacing
 
 app = typer.Typer(no_args_is_help=True, help="Draw auctions whose true values are known.")
@@ -59,12 +59,11 @@ def _bidder_set(text: str) -> Any:
 
 
 def _write(table: pd.DataFrame, out: Path | None) -> None:
-    table = safe_for_spreadsheets(table)
     if out is None:
-        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        write_csv(table, sys.stdout, "\n")
         return
     with replacing(out) as scratch:
-        table.to_csv(scratch, index=False)
+        write_csv(table, scratch)
     typer.echo(f"Wrote {len(table):,} rows to {out}")
 
 

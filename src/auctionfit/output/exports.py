@@ -1,10 +1,13 @@
 """A summary as CSV, LaTeX and JSON. A user's text stays text in each."""
 
+import csv
+import io
 import json
 import math
 import re
+from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -34,14 +37,25 @@ def _defused(entry: object) -> object:
     return entry
 
 
-def safe_for_spreadsheets(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with an apostrophe before any text that a spreadsheet would run as a formula."""
+def _has_carriage_return(entries: Iterable[object]) -> bool:
+    return any(isinstance(entry, str) and "\r" in entry for entry in entries)
+
+
+def write_csv(table: pd.DataFrame, target: Any, line_end: str | None = None) -> None:
+    """Write a table without its index, so that each row stays one record and text stays text.
+
+    An apostrophe goes before any text that a spreadsheet would run as a formula.
+    """
     table = table.set_axis([_defused(name) for name in table.columns], axis=1)
+    returns = _has_carriage_return(table.columns)
     for i, dtype in enumerate(table.dtypes):
-        if dtype.kind == "O":
-            entries = map(_defused, table.iloc[:, i].to_numpy(dtype=object))
-            table.isetitem(i, np.fromiter(entries, dtype=object, count=len(table)))
-    return table
+        if dtype.kind in "OU":
+            entries = table.iloc[:, i].to_numpy(dtype=object)
+            returns |= _has_carriage_return(entries)
+            table.isetitem(i, np.fromiter(map(_defused, entries), dtype=object, count=len(table)))
+    # Python's writer may leave a carriage return unquoted, and readers take it for a line end.
+    quoting: Literal[0, 2] = csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL
+    table.to_csv(target, index=False, quoting=quoting, lineterminator=line_end)
 
 
 def _plain(entry: object) -> object:
@@ -65,7 +79,8 @@ def as_csv(summary: "Summary") -> str:
             ]
     lines += [("Warnings", i, "", text) for i, text in enumerate(summary.warnings, start=1)]
     frame = pd.DataFrame(lines, columns=["table", "row", "column", "value"], dtype=object)
-    return safe_for_spreadsheets(frame).to_csv(index=False, lineterminator="\n")
+    write_csv(frame, text := io.StringIO(), "\n")
+    return text.getvalue()
 
 
 def as_json(summary: "Summary") -> str:
