@@ -1,6 +1,5 @@
 """Evaluate a formula of auction characteristics, once per auction."""
 
-import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -14,20 +13,24 @@ from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import (
     as_numbers,
     encode,
-    find_column,
     get_column,
     name_rows,
     read_numbers,
 )
+from auctionfit.data.formula import formula_columns, is_factor, parse_formula
 from auctionfit.data.regression import Terms
-from auctionfit.errors import DataError, SpecificationError
+from auctionfit.errors import DataError
 
 _MAX_ENTRIES = 10**9
-"""The largest matrix of dummies that is built: 8 GB."""
+"""Of auctions times levels. Some models unpack the dummies, and this many take 8 GB."""
+
+_MOST_DENSE_LEVELS = 300
+"""With more, the dummies are built as a sparse matrix."""
+
+MOST_FIXED_TERMS = 5_000
+"""For partitioned data. Each thread holds the terms' cross products: at this many, 200 MB."""
 
 _MAX_TERMS = 60_000
-
-_EXAMPLE = '"log(appraisal) + C(year)"'
 
 
 @dataclass(frozen=True)
@@ -46,40 +49,6 @@ class Design:
         return self.terms.take(position[auctions])
 
 
-def parse_formula(text: str, option: str = "covariates") -> Any:
-    """The right-hand side of a regression, always with an intercept."""
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
-
-    try:
-        formula = Formula(f"{text} + 1") if isinstance(text, str) and text.strip() else None
-    except (FormulaicError, SyntaxError) as error:
-        raise SpecificationError(
-            f"{option}={text!r} is not a formula: {str(error).splitlines()[0]} Join terms "
-            f"with +, as in {_EXAMPLE}, and put `backticks` around a name that has spaces."
-        ) from None
-    if not isinstance(formula, SimpleFormula):
-        raise SpecificationError(
-            f"{option}={text!r} is not the right-hand side of a formula. Leave out the bid and "
-            f"the ~, as in {_EXAMPLE}."
-        )
-    return formula
-
-
-def formula_columns(text: str, table: pd.DataFrame) -> list[str]:
-    """The names by which a formula reads columns."""
-    formula = parse_formula(text)
-    # formulaic does not report the arguments of stateful transforms such as bs(x, df=4).
-    words = re.findall(r"`([^`]+)`|(?<![\w.'\"])([^\W\d]\w*)\b(?!\s*(?:[(.'\"]|=[^=]))", text)
-    named = {a or b for a, b in words if find_column(table, a or b) is not None}
-    required = {
-        name.root if find_column(table, name) is None else name
-        for name in formula.required_variables
-    }
-    called = set(re.findall(r"(\w+)\(", text))
-    return sorted(named | (set(map(str, required)) - called))
-
-
 def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
     """One stray word must not turn a column of numbers into categories without a sign."""
     numbers, _ = read_numbers(labels.to_series())
@@ -92,18 +61,13 @@ def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
         )
 
 
-def is_factor(name: str, text: str) -> bool:
-    """Whether a formula puts a column inside C()."""
-    return re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
-
-
 def _years(dates: pd.Series) -> pd.Series:
     since_1970 = pd.to_datetime(dates, utc=True) - pd.Timestamp(0, tz="UTC")
     return 1970 + since_1970 / pd.Timedelta(days=365.2425)
 
 
-def _auction_column(bids: Bids, name: str, text: str, option: str) -> Any:
-    """One entry per auction. Those of dropped auctions are arbitrary."""
+def _auction_column(bids: Bids, name: str, text: str, option: str) -> tuple[Any, int]:
+    """One entry per auction, arbitrary for dropped ones; and the levels, if it is a factor."""
     column = get_column(bids.table, name, f"{option}=")
     remedy = f"{option.title()} describe auctions; for a trait of bidders, use type=."
     factor, labels = is_factor(name, text), None
@@ -114,41 +78,44 @@ def _auction_column(bids: Bids, name: str, text: str, option: str) -> Any:
     else:
         codes, labels = encode(column, bids.backend)
         entries = np.where(codes < 0, np.nan, codes)
-        levels, auctions = len(labels), bids.n_auctions
         if column.dtype.kind == "O" and column.dtype != "category" and not factor:
             _refuse_numbers_as_text(column, labels)
         factor |= column.dtype.kind == "O"
-        if factor and (levels > auctions / 2 or levels * auctions > _MAX_ENTRIES):
-            raise DataError(
-                f"Column {name!r} enters the formula as {levels:,} categories, too many for "
-                f"{auctions:,} auctions. Merge categories; if it holds numbers, store them as such."
-            )
+        bids.check_labels(column)
     shared = bids.per_auction(name, entries, remedy)
     bids.drop_auctions(np.isnan(shared), f"{name} is missing")
     if labels is None:
-        return shared
-    return labels.take(np.nan_to_num(shared).astype(np.intp)).array
+        return shared, 0
+    return labels.take(np.nan_to_num(shared).astype(np.intp)).array, len(labels) * factor
 
 
-def _evaluate(text: str, formula: Any, frame: pd.DataFrame) -> tuple[Floats, Any]:
-    """The terms, and formulaic's record of them."""
+def _evaluate(
+    text: str, formula: Any, frame: pd.DataFrame, sparse: bool = False
+) -> tuple[Any, Any]:
+    """The terms, as an array or as compressed rows; and formulaic's record of them."""
     from formulaic import model_matrix
     from formulaic.errors import DataMismatchWarning
+    from scipy.sparse import csr_array
 
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
+    output = "sparse" if sparse else "numpy"
     try:
         with np.errstate(all="ignore"), own_filters():
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.simplefilter("error", DataMismatchWarning)
-            result = model_matrix(formula, frame, output="numpy", na_action="ignore", context={})
+            result = model_matrix(formula, frame, output=output, na_action="ignore", context={})
+        if sparse:
+            return csr_array(result[:, 1:], dtype=np.float64), result.model_spec
         matrix = np.asarray(result, dtype=np.float64)
-    except MemoryError:
-        raise
     except Exception as error:  # A formula is Python code, and can raise anything.
+        for cause in error, error.__cause__:
+            if isinstance(cause, MemoryError):
+                raise cause from None
+        first_line = str(error).partition("\n")[0]
         raise DataError(
-            f"The formula {text!r} cannot be evaluated on this table: {str(error).splitlines()[0]} "
-            "Check the functions it calls, and that the columns inside them hold numbers."
+            f"The formula {text!r} cannot be evaluated on this table: {first_line} Check the "
+            "functions it calls, and that the columns inside them hold numbers."
         ) from error
     # For a few terms, a copy frees the intercept's large share of the memory.
     terms = matrix[:, 1:].copy() if matrix.shape[1] <= 4 else matrix[:, 1:]
@@ -165,6 +132,8 @@ def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
             column = _years(column)
         elif column.dtype.kind == "O" and column.dtype != "category" and not is_factor(name, text):
             _refuse_numbers_as_text(column, pd.Index(column.dropna().unique()))
+        elif column.dtype.kind in "iuf" and not is_factor(name, text):
+            column = pd.Series(as_numbers(column))  # The square of a short integer would overflow.
         frame[name] = column.array
     whole = frame.notna().all(axis=1).to_numpy()
     if not whole.any():
@@ -176,11 +145,44 @@ def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
     return matrix, names
 
 
+def check_term_count(terms: int, auctions: int) -> None:
+    """Refuse a formula that leaves too little of the bids."""
+    if terms > min(auctions / 2, _MAX_TERMS):
+        raise DataError(
+            f"The formula has {terms:,} terms for {auctions:,} auctions, so it would explain the "
+            "bids away. Use fewer covariates."
+        )
+
+
+def _check_levels(name: str, levels: int, auctions: int) -> None:
+    if levels > auctions / 2 or levels * auctions > _MAX_ENTRIES:
+        raise DataError(
+            f"Column {name!r} enters the formula as {levels:,} categories, too many for "
+            f"{auctions:,} auctions. Merge categories; if it holds numbers, store them as such."
+        )
+
+
+def _not_finite(matrix: Any) -> tuple[Ints, Ints]:
+    """The rows and columns of the entries that are missing or absurdly large."""
+    if isinstance(matrix, np.ndarray):
+        finite = (matrix > -(HUGE**3)) & (matrix < HUGE**3)
+        rows, columns = np.nonzero(~finite[: 0 if finite.all() else None])
+        return rows, columns
+    cells = matrix.tocoo()
+    invalid = ~(np.abs(cells.data) < HUGE**3)
+    return cells.row[invalid], cells.col[invalid]
+
+
 def _auction_terms(
-    bids: Bids, text: str, option: str, formula: Any
-) -> tuple[Ints | slice, Floats, Any]:
-    names = formula_columns(text, bids.table)
-    columns = {name: _auction_column(bids, name, text, option) for name in names}
+    bids: Bids, text: str, option: str, formula: Any, whole: bool
+) -> tuple[Ints | slice, Any, Any]:
+    """Unless the bids are the `whole` data, the caller must check the number of terms."""
+    columns, levels = {}, len(getattr(formula, "column_names", ()))
+    for name in formula_columns(text, bids.table, option):
+        columns[name], count = _auction_column(bids, name, text, option)
+        levels += count
+        if whole:
+            _check_levels(name, count, bids.n_auctions)
     while True:
         auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
         frame = pd.DataFrame(
@@ -188,20 +190,25 @@ def _auction_terms(
             index=pd.RangeIndex(int(bids.live.sum())),
             copy=False,
         )
-        matrix, record = _evaluate(text, formula, frame)
+        matrix, record = _evaluate(text, formula, frame, levels > _MOST_DENSE_LEVELS)
         terms = list(record.column_names)[1:]
-        if len(terms) > min(len(matrix) / 2, _MAX_TERMS):
-            raise DataError(
-                f"The formula has {len(terms):,} terms for {len(matrix):,} auctions, so it would "
-                "explain the bids away. Use fewer covariates."
-            )
-        finite = (matrix > -(HUGE**3)) & (matrix < HUGE**3)
-        if finite.all():
+        if whole:
+            check_term_count(len(terms), len(frame))
+        rows, places = _not_finite(matrix)
+        if rows.size == 0:
             return auctions, matrix, record
-        for term, valid in zip(terms, finite.T, strict=True):
-            invalid = np.zeros(bids.n_auctions, dtype=bool)
-            invalid[auctions] = ~valid
-            bids.drop_auctions(invalid, f"{term} is not finite")
+        codes, first = np.flatnonzero(bids.live), np.full(bids.n_auctions, len(terms))
+        np.minimum.at(first, codes[rows], places)
+        for place in np.unique(first[first < len(terms)]):
+            bids.drop_auctions(first == place, f"{terms[place]} is not finite")
+
+
+def too_many_terms(finding: str) -> DataError:
+    """The refusal of a formula that is too long for partitioned data."""
+    return DataError(
+        f"{finding}, and a fit of partitioned data takes at most {MOST_FIXED_TERMS:,} terms. Merge "
+        "categories; if a column holds numbers, store them as such."
+    )
 
 
 @dataclass(frozen=True)
@@ -215,7 +222,9 @@ class FixedFormula:
     @classmethod
     def of(cls, pilot: Bids, text: str) -> "FixedFormula":
         """From some auctions that have every level."""
-        _, matrix, record = _auction_terms(pilot, text, "covariates", parse_formula(text))
+        _, matrix, record = _auction_terms(pilot, text, "covariates", parse_formula(text), False)
+        if matrix.shape[1] > MOST_FIXED_TERMS:
+            raise too_many_terms(f"The formula has {matrix.shape[1]:,} terms")
         return cls(text, record, Terms.of(matrix, pilot.backend).origin)
 
     @property
@@ -229,7 +238,7 @@ def auction_design(
 ) -> Design:
     """Evaluate a formula, dropping the auctions for which a term is missing or not finite."""
     auctions, matrix, record = _auction_terms(
-        bids, text, option, fixed.record if fixed else parse_formula(text)
+        bids, text, option, fixed.record if fixed else parse_formula(text, option), not fixed
     )
     terms = Terms.of(matrix, bids.backend, fixed.origin if fixed else None)
     return Design(auctions, terms, list(record.column_names)[1:])

@@ -1,7 +1,7 @@
 """Weighted least squares with fixed effects."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,26 @@ _COLLINEAR = 1e-10
 """A term is collinear if earlier terms and the effects leave less than this of its variance."""
 
 
-def _typical(rows: Floats) -> Floats:
+def _typical(rows: Any) -> Floats:
     """Sums about a typical entry keep their precision, and a dummy's typical entry is zero."""
-    probes = np.sort(rows[:: len(rows) // 31 + 1], axis=0)
+    probes = rows[:: rows.shape[0] // 31 + 1]
+    probes = np.sort(probes if isinstance(probes, np.ndarray) else probes.toarray(), axis=0)
     return np.asarray(probes[len(probes) // 2])
+
+
+def _pack_sparse(matrix: Any, origin: Floats) -> tuple[Floats, NDArray[np.uint16]]:
+    """What the kernel ``pack_terms`` gives, without the dense matrix."""
+    from scipy.sparse import csr_array
+
+    rows = matrix.shape[0]
+    shifted = csr_array(matrix - csr_array(np.ones((rows, 1))) @ csr_array(origin[None]))
+    shifted.eliminate_zeros()
+    shifted.sort_indices()
+    counts = np.diff(shifted.indptr)
+    filled = np.arange(counts.max())[::-1] < counts[:, None]
+    entries, columns = np.zeros(filled.shape), np.zeros(filled.shape, np.uint16)
+    entries[filled], columns[filled] = shifted.data, shifted.indices
+    return entries, columns
 
 
 @dataclass(frozen=True)
@@ -28,10 +44,16 @@ class Terms:
     origin: Floats
 
     @classmethod
-    def of(cls, matrix: Floats, backend: Backend, origin: Floats | None = None) -> Self:
-        """Pack a matrix of observations by terms."""
+    def of(cls, matrix: Any, backend: Backend, origin: Floats | None = None) -> Self:
+        """Pack a matrix of observations by terms: an array, or SciPy's compressed rows."""
         origin = _typical(matrix) if origin is None else origin
-        return cls(*backend.pack_terms(matrix, origin), origin)
+        pack = backend.pack_terms if isinstance(matrix, np.ndarray) else _pack_sparse
+        return cls(*pack(matrix, origin), origin)
+
+    def _fingerprinted(self) -> object:
+        """A sum over each row of the matrix, since the typical row depends on the rows' order."""
+        weights = np.log(np.arange(2, self.origin.size + 2))
+        return np.sum(self.origin * weights) + (self.entries * weights[self.columns]).sum(axis=1)
 
     def take(self, rows: Ints) -> "Terms":
         """Some of the observations, which may repeat."""

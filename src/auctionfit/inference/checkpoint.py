@@ -2,25 +2,32 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from auctionfit.errors import SpecificationError
+from auctionfit.inference.fingerprint import Fingerprint
 from auctionfit.output.archive import read_archive, write_archive
+from auctionfit.output.files import check_writable
 
 _SECONDS = 5.0
 """At most about this much work is lost if the process is killed outright."""
 _KIND = "draws"
 
 
+def _file_name(first: int) -> str:
+    return f"draws-{first:07d}.auctionfit"
+
+
 class Checkpoint:
-    """Each file holds some draws, with the seed and a fingerprint of the fit and its clusters."""
+    """Each file holds some draws, with the seed and a fingerprint of all else they depend on."""
 
     def __init__(
         self,
         folder: str | PathLike[str],
-        fingerprint: str,
+        fingerprint: Fingerprint,
         pack: Callable[[list[Any]], dict[str, Any]],
         unpack: Callable[[dict[str, Any]], list[Any]],
     ) -> None:
@@ -32,24 +39,37 @@ class Checkpoint:
         self.seed: int | None = None
         if self._folder.exists() and not self._folder.is_dir():
             raise SpecificationError(f"{folder} is a file. Give checkpoint= a folder.")
+        check_writable(self._folder / _file_name(0), "checkpoint= (--checkpoint)")
         self._folder.mkdir(parents=True, exist_ok=True)
         for path in sorted(self._folder.glob("draws-*.auctionfit")):
-            saved = read_archive(path, {_KIND: dict})
-            self._require(saved["fingerprint"] == fingerprint, "another fit, or other clusters")
-            self.settle(saved["seed"])
-            found = unpack(saved["estimates"]) if saved["numbers"] else []
-            self.done |= saved["failures"] | dict(zip(saved["numbers"], found, strict=True))
+            saved = read_archive(path, {_KIND: partial(self._restore, unpack)})
+            if saved is None:
+                raise self._refusal("other data, options or clusters, or of another version")
+            self.settle(saved[0])
+            self.done |= saved[1]
 
-    def _require(self, holds: bool, what: str) -> None:
-        if not holds:
-            raise SpecificationError(
-                f"The draws in {self._folder} are of {what}. Repeat the call that made them, or "
-                "give checkpoint= another folder."
-            )
+    def _restore(
+        self, unpack: Callable[[dict[str, Any]], list[Any]], saved: dict[str, Any]
+    ) -> tuple[int, dict[int, Any]] | None:
+        """A file's seed and draws; None unless they are of this bootstrap."""
+        # A fingerprint of text alone does not cover all of the data.
+        fingerprint = saved["fingerprint"]
+        if isinstance(fingerprint, str) or not self._fingerprint.matches(Fingerprint(*fingerprint)):
+            return None
+        estimates = unpack(saved["estimates"]) if saved["numbers"] else []
+        outcomes = saved["failures"] | dict(zip(saved["numbers"], estimates, strict=True))
+        return int(saved["seed"]), outcomes
+
+    def _refusal(self, what: str) -> SpecificationError:
+        return SpecificationError(
+            f"The draws in {self._folder} are of {what}. Repeat the call that made them, or give "
+            "checkpoint= (--checkpoint) another folder."
+        )
 
     def settle(self, seed: int) -> None:
         """Take a seed, unless the folder has another."""
-        self._require(self.seed in (None, seed), f"the seed {self.seed}")
+        if self.seed not in (None, seed):
+            raise self._refusal(f"the seed {self.seed}")
         self.seed = seed
 
     def add(self, numbers: Sequence[int], outcomes: list[Any]) -> None:
@@ -64,11 +84,11 @@ class Checkpoint:
         good = {number: own for number, own in waiting.items() if not isinstance(own, str)}
         if waiting:
             content = {
-                "fingerprint": self._fingerprint,
+                "fingerprint": tuple(self._fingerprint),
                 "seed": self.seed,
                 "failures": {number: own for number, own in waiting.items() if number not in good},
                 "numbers": list(good),
                 "estimates": self._pack(list(good.values())) if good else None,
             }
-            write_archive(self._folder / f"draws-{min(waiting):07d}.auctionfit", _KIND, content)
+            write_archive(self._folder / _file_name(min(waiting)), _KIND, content)
         self._waiting, self._written = {}, time.monotonic()

@@ -8,6 +8,7 @@ import pandas as pd
 from auctionfit._backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.columns import Column, encode_key, get_column, name_rows
+from auctionfit.data.keys import rounded_key_warning
 from auctionfit.errors import DataError
 
 Clusters = Column | list[Column] | pd.Series | pd.Index | np.ndarray
@@ -90,9 +91,12 @@ def find_units(
     auction: Codes,
     order: Ints,
     backend: Backend,
-) -> tuple[Units, str | None]:
-    """What to draw, given each row's auction and the auctions in use; and the clusters' name."""
-    units, name = Units(order.size, None), None
+) -> tuple[Units, str | None, list[str]]:
+    """What to draw, given each row's auction and the auctions in use.
+
+    Also the clusters' name, and any warnings about their labels.
+    """
+    units, name, columns = Units(order.size, None), None, []
     if cluster is not None:
         columns = _cluster_columns(cluster, table, rows)
         names = [column.name for column in columns]
@@ -103,4 +107,4 @@ def find_units(
             f"There is only one {'cluster' if name else 'auction'}, so every draw would be the "
             "same. A bootstrap needs many."
         )
-    return units, name
+    return units, name, list(filter(None, map(rounded_key_warning, columns)))

@@ -7,7 +7,6 @@ itself through its `Views`; the summary, the plots and the report are built from
 auctions, and `_pack` and `_unpack` save those fits.
 """
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
@@ -24,19 +23,22 @@ from auctionfit._backend import Backend, check_backend, shared_backend
 from auctionfit._options import check_choice, check_flag
 from auctionfit._typing import BackendName, Codes, Floats, Ints
 from auctionfit.data.bids import Bids
-from auctionfit.data.covariates import parse_formula
+from auctionfit.data.formula import SavedFormula, check_formula
 from auctionfit.data.ledger import issue
 from auctionfit.errors import BootstrapWarning, DataError, SpecificationError
 from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
 from auctionfit.inference.runner import AnyExecutor, run_tasks
 from auctionfit.inference.statistics import estimate_table, interval_table, interval_tables
-from auctionfit.inference.units import Clusters, Units, find_units
+from auctionfit.inference.units import Clusters, find_units
 from auctionfit.output.cells import pointwise
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FORMULAS = ("covariates", "instruments", "interactions")
+"""Every option, of any model, that holds a formula."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -51,8 +53,19 @@ class Model:
     def __post_init__(self) -> None:
         check_flag("procurement", self.procurement)
         check_backend(self.backend, self.threads)
-        if self.covariates is not None:
-            parse_formula(self.covariates)
+        for option in _FORMULAS:
+            if (text := getattr(self, option, None)) is not None:
+                check_formula(text, option)
+
+    @classmethod
+    def _from_saved(cls, options: dict[str, Any]) -> Self:
+        """The model of a saved result. Its formulas are marked as not the user's own."""
+        formulas: dict[str, Any] = {
+            option: SavedFormula(text)
+            for option in _FORMULAS
+            if isinstance(text := options.get(option), str)
+        }
+        return cls(**options | formulas)
 
     def __repr__(self) -> str:
         options = ((f.name, getattr(self, f.name), f.default) for f in fields(self))
@@ -198,32 +211,28 @@ class Result(ABC, Generic[ModelType]):
         check_bootstrap(draws, seed, level, executor, progress)
         refit, auction, order = self._resampler()
         backend = self.model._kernels
-        units, name = find_units(cluster, self._table, self.values.index, auction, order, backend)
+        units, name, rounded = find_units(
+            cluster, self._table, self.values.index, auction, order, backend
+        )
         task = partial(run_tasks, executor=executor, threads=backend.threads, progress=progress)
         kept = None
         if checkpoint is not None:
+            from auctionfit._version import __version__
             from auctionfit.inference.checkpoint import Checkpoint
+            from auctionfit.inference.fingerprint import Fingerprint
 
-            kept = Checkpoint(checkpoint, self._fingerprint(units), self._pack, self._unpack)
+            fingerprint = Fingerprint.of(__version__, refit, units)
+            kept = Checkpoint(checkpoint, fingerprint, self._pack, self._unpack)
         found = Draws.run(refit, units, task, draws, seed, level, name, kept)
         doubts = self.diagnostics["warnings"].to_numpy().tolist()
         doubts = [doubt for doubt in doubts if doubt[0] != BootstrapWarning.__name__]
-        added = issue([(BootstrapWarning, text) for text in found.doubts(self._unit)], 2)
+        added = issue([(BootstrapWarning, text) for text in rounded + found.doubts(self._unit)], 2)
         doubts += added.to_numpy().tolist()
         tables = {
             "warnings": pd.DataFrame(doubts, columns=["warning", "message"]),
             "failed_draws": found.failure_table(),
         }
         return replace(self, diagnostics={**self.diagnostics, **tables}, _draws=found)
-
-    def _fingerprint(self, units: Units) -> str:
-        """It differs for another model, data or clusters, but not for the last digits."""
-        digest = hashlib.sha256(repr(replace(self.model, threads=None)).encode())
-        digest.update(" ".join(f"{x:.5e}" for x in (*self.params, self.values.sum())).encode())
-        digest.update(
-            np.append(units.auctions, [] if units.cluster is None else units.cluster).tobytes()
-        )
-        return digest.hexdigest()
 
     def interval(
         self,
@@ -314,7 +323,7 @@ class Result(ABC, Generic[ModelType]):
     @classmethod
     def _restore(cls, model: type[ModelType], content: dict[str, Any]) -> Self:
         result = cls(
-            model=model(**content["options"]),
+            model=model._from_saved(content["options"]),
             _source=content["source"],
             **{name: content[name] for name in _SAVED},
             **cls._own_fields(content),

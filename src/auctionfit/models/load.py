@@ -31,7 +31,8 @@ _MODELS: list[tuple[Any, Any]] = [
 def load(path: str | PathLike[str]) -> Any:
     """The result that ``save`` wrote, with every method working. Nothing in the file is executed.
 
-    A damaged file, or one from a newer version, raises `DataError`.
+    A damaged file, or one from a newer version, raises `DataError`. The result's ``model`` fits
+    other data only if its formulas keep to a fixed list of functions.
     """
     from auctionfit.output.archive import read_archive
 

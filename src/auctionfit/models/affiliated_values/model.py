@@ -7,7 +7,6 @@ from typing import Literal
 from auctionfit._options import check_choice, check_count, check_flag
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import parse_formula
 from auctionfit.errors import SpecificationError
 from auctionfit.models.affiliated_values.ranges import Range, as_ranges
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
@@ -69,9 +68,6 @@ class AffiliatedValues(Model):
                 check_count(name, given, 1)
                 if given > most:
                     raise SpecificationError(f"{name}={given} is too high. Pass at most {most}.")
-        for name in "instruments", "interactions":
-            if getattr(self, name) is not None:
-                parse_formula(getattr(self, name), name)
         if self.interactions is not None and not self.unobserved:
             raise SpecificationError(
                 "interactions are with the unobservable. Leave them out, or unobserved=False."

@@ -8,7 +8,6 @@ from auctionfit._options import check_choice, check_flag, check_number
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import parse_formula
 from auctionfit.errors import SpecificationError
 from auctionfit.models.base import Model
 from auctionfit.models.externalities.restrictions import (
@@ -93,8 +92,6 @@ class Externalities(Model):
             check_choice("same_values", self.same_values, ["median", "distribution"])
         if self.trim is not None:
             check_number("trim", self.trim, 0, 0.4)
-        if self.instruments is not None:
-            parse_formula(self.instruments, "instruments")
         for name in "winner_characteristics", "sufferer_characteristics":
             object.__setattr__(self, name, as_characteristics(name, getattr(self, name)))
         object.__setattr__(self, "free", as_free(self.free))

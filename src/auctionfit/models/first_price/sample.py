@@ -1,7 +1,7 @@
 """What a fit keeps of its data, and the refit of a resample of it."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ class Drawn(NamedTuple):
 
 @dataclass(frozen=True)
 class Urn:
-    """The live auctions in their standard order, each with its usable rows side by side."""
+    """The live auctions in their standard order, each with its usable rows by amount."""
 
     whole: Drawn
     starts: Ints
@@ -90,7 +90,8 @@ class Urn:
         order = in_standard_order(auction, bid, sample.live, index)
         place = np.full(sample.live.size + 1, -1, dtype=np.int32)
         place[order] = np.arange(order.size)
-        rows = np.argsort(place[auction], kind="stable")[np.count_nonzero(place[auction] < 0) :]
+        keys: list[Any] = [key for key in (sample.kind, bid, place[auction]) if key is not None]
+        rows = np.lexsort(keys)[np.count_nonzero(place[auction] < 0) :]
         bids = Rows(bid[rows], place[auction[rows]], order.size, backend)
         setting, design = sample.setting.take(order), sample.design
         if design is not None:

@@ -6,7 +6,6 @@ from typing import Literal
 from auctionfit._options import check_choice, check_count, check_flag
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import parse_formula
 from auctionfit.data.pairs import StagedBids
 from auctionfit.equilibrium.sequence.design import UtilityName, as_utility
 from auctionfit.errors import SpecificationError
@@ -83,8 +82,6 @@ class SequentialEnglish(Model):
                 raise SpecificationError(
                     'risk_route needs risk_aversion="estimate". Pass that too.'
                 )
-        if self.instruments is not None:
-            parse_formula(self.instruments, "instruments")
         if self.orders is not None:
             self._check_orders()
 

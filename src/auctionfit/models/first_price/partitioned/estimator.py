@@ -21,7 +21,13 @@ from auctionfit.core.tally import Tally
 from auctionfit.data.bidders import MAX_TYPES
 from auctionfit.data.bids import Bids, key_columns
 from auctionfit.data.columns import Column, as_numbers, counted, get_column, role_column
-from auctionfit.data.covariates import FixedFormula, formula_columns, is_factor
+from auctionfit.data.covariates import (
+    MOST_FIXED_TERMS,
+    FixedFormula,
+    check_term_count,
+    too_many_terms,
+)
+from auctionfit.data.formula import formula_columns, is_factor
 from auctionfit.data.homogenize import far_fences, note_collinear, quartile_ranks
 from auctionfit.data.ledger import Ledger, issue
 from auctionfit.data.partitions import Extent, Partitions
@@ -45,19 +51,27 @@ from auctionfit.models.first_price.partitioned.steps import (
 if TYPE_CHECKING:
     from auctionfit.models.first_price.model import FirstPrice
 
-_SAMPLE_ROWS, _MOST_LEVELS, _MOST_ROUNDS = 200_000, 2000, 5
+_SAMPLE_ROWS, _SAMPLE_NUMBERS, _MOST_ROUNDS = 200_000, 2000, 5
 
 
 def _first_look(
-    keys: list[Column], columns: list[Column], labelled: list[Column], table: pd.DataFrame
+    keys: list[Column],
+    bid: Column,
+    covariates: list[Column],
+    labelled: list[Column],
+    table: pd.DataFrame,
 ) -> tuple[Extent | None, pd.DataFrame, list[pd.Series]]:
     """Some rows that span each column's range and hold all its levels; and the labels seen."""
-    rows = table[columns].dropna()
+    rows = table[list(dict.fromkeys([bid, *covariates]))].dropna()
     chosen = [np.arange(0, len(rows), len(rows) // 500 + 1)]
     for name, column in rows.items() if len(rows) else ():
         if name in labelled or column.dtype.kind != "f":
             first = np.flatnonzero(~column.duplicated())
-            chosen.append(first[:: first.size // _MOST_LEVELS + 1])
+            if name not in labelled and column.dtype.kind != "O":
+                first = first[:: first.size // _SAMPLE_NUMBERS + 1]
+            elif first.size > MOST_FIXED_TERMS + 1 and name in covariates:
+                raise too_many_terms(f"Column {name!r} has {first.size:,} categories or more")
+            chosen.append(first[: MOST_FIXED_TERMS + 1])
         if column.dtype.kind in "iufM":
             chosen.append(np.array([column.argmin(), column.argmax()]))
     labels = [
@@ -86,7 +100,7 @@ def _plan(model: "FirstPrice", parts: Partitions, roles: dict[str, Any]) -> tupl
         None if kind is None else kind.name,
         *(own for n, own in names.items() if is_factor(n, text or "")),
     ]
-    look = partial(_first_look, keys, list(dict.fromkeys([bid, *names.values()])), factors)
+    look = partial(_first_look, keys, bid, list(names.values()), factors)
     extents, pilots, labels = zip(*parts.map(look, "Looking over"), strict=True)
     types = (
         None
@@ -153,9 +167,10 @@ def _homogenize(
     for _ in range(_MOST_ROUNDS):
         survey, before = _survey(plan, parts), far
         if plan.formula is not None:
+            check_term_count(len(plan.formula.names), survey.auctions.total())
             sums = np.array(list(survey.sums.values()))
             sums = sums if any(next(iter(survey.settings))) else sums.sum(axis=0, keepdims=True)
-            given = survey.gram, sums, survey.weighted, plan.origin, plan.formula.origin
+            given = survey.gram.toarray(), sums, survey.weighted, plan.origin, plan.formula.origin
             fit, constant = solve_sums(*given, model._kernels)
             plan = with_index(plan, slopes=np.nan_to_num(fit.coefficients), constant=constant)
         tallies = _merge(parts.map(plan.rough_tallies, "Ranking"))

@@ -41,7 +41,8 @@ class Index(NamedTuple):
 class Survey(NamedTuple):
     """A part's sums for the regression, and its counts."""
 
-    gram: Floats
+    gram: Any
+    """Sparse, since the surveys of all parts are held at once."""
     sums: dict[BidderSet, Floats]
     weighted: int
     """The auctions that have a weight in the regression."""
@@ -68,6 +69,8 @@ class Plan:
 
     def survey(self, stride: int, table: pd.DataFrame) -> Survey:
         """The sample holds one in so many auctions."""
+        from scipy.sparse import csr_array
+
         part = Part(self, table)
         bids, design, sets, backend = part.bids, part.design, part.sets, part.bids.backend
         names, gram, sums, weights = (
@@ -96,7 +99,7 @@ class Plan:
         auctions = backend.count_rows(sets.of_auction, len(names)).tolist()
         part.drop_pile()
         return Survey(
-            gram,
+            csr_array(gram),
             dict(zip(names, sums, strict=True)),
             int(np.count_nonzero(weights)),
             Counter(dict(zip(names, auctions, strict=True))),
