@@ -231,10 +231,20 @@ def test_bids_under_a_secret_reserve_are_best_responses():
 def test_caltrans_runs_as_it_is(caltrans):
     roles = {"auction": "proj_id", "bid": "bidamount", "bidder": "co_id"}
     options = {"covariates": "log(estimate)", "instruments": "I(sbplanh + lbplanh)"}
-    fit = fit_entries(pd.read_csv(caltrans), roles, procurement=True, **options)
+    table = pd.read_csv(caltrans)
+    fit = fit_entries(table, roles, procurement=True, **options)
     assert len(fit.dropped) == 60
     assert fit.thresholds.notna().all(axis=None)
-    assert fit.markups.median() == pytest.approx(0.12, abs=0.03)
+    # A bidder who raises her bid by a small share gains it on what she wins, and loses her markup
+    # where she had only just won. So, whatever the bidders know, the mean markup at a tie is one
+    # over the density at zero of the log gap between the two best bids. That is counted here.
+    used = table.assign(markup=fit.markups).dropna(subset="markup").sort_values("bidamount")
+    best = used.groupby("proj_id").head(2).groupby("proj_id").filter(lambda two: len(two) == 2)
+    gaps = np.log(best["bidamount"]).groupby(best["proj_id"]).transform(np.ptp)
+    width = 0.03
+    close = gaps < width
+    standard_error = np.sqrt((1 - close.mean()) / (close.sum() / 2))
+    assert best["markup"][close].mean() == pytest.approx(width / close.mean(), 3 * standard_error)
     assert fit.correlation.between(0.4, 0.75).all()
 
 

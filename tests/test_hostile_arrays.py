@@ -1,4 +1,4 @@
-"""Empty, constant, missing and strided arrays: each kernel answers or refuses, and never crashes.
+"""Empty, constant, missing and strided arrays: what each kernel refuses, and what it answers.
 
 Under ``make sanitize`` these also show that no kernel reads or writes out of bounds.
 """
@@ -71,31 +71,141 @@ def recorded():
     return recorder.seen
 
 
-@pytest.mark.parametrize("change", CHANGES)
-def test_a_kernel_answers_or_refuses(change):
-    backend, answered = Backend(threads=2), 0
-    for name, arguments in recorded().items():
-        arrays = [i for i, own in enumerate(arguments) if isinstance(own, np.ndarray)]
-        for chosen in [arrays, *([i] for i in arrays)]:
-            changed = [
-                (CHANGES[change](own.copy()) if i in chosen else own.copy()) if i in arrays else own
-                for i, own in enumerate(arguments)
-            ]
-            with np.errstate(all="ignore"), suppress(ValueError, FloatingPointError):
-                getattr(backend, name)(*changed)
-                answered += 1
-    assert answered > 0
+BACKEND = Backend(threads=2)
+KERNELS = sorted(calls(1))
+
+# An empty array beside full ones must be refused, but for those at these places among a kernel's
+# arguments: points to evaluate at, rows to work on, or a table that may have no entry.
+MAY_BE_EMPTY = {
+    "cheapest_allocations": [0],
+    "convolve_rows": [0],
+    "count_rows": [0],
+    "count_up_to": [0],
+    "has_padded_digits": [0],
+    "highest_rival": [2],
+    "invert_cubic": [1],
+    "number_keys": [0],
+    "pack_terms": [0],
+    "read_cubic": [1],
+    "rescale_rows": [2],
+    "spread_labels": [0, 1],
+}
+
+MAY_LACK_COLUMNS = {
+    "cheapest_covers": [0],
+    "describe_bids": [0],
+    "convolve_rows": [0],
+    "item_margins": [1],
+    "kernel_sums": [2],
+    "read_grid": [3],
+    "type_cdfs": [0],
+}
+WORK_ON_NOTHING = {
+    *("count_rows", "merge_rows", "number_keys", "shared_value", "split_rows", "spread_labels"),
+    *("equilibrium_markups", "has_padded_digits", "increasing_fit", "sum_rows"),
+}
+ALSO_WITHOUT = {
+    "empty": {
+        "cheapest_allocations",
+        "cross_products",
+        "describe_bids",
+        "rescale_rows",
+        "tally_leads",
+    },
+    "no columns": {"cheapest_covers", "pack_terms", "weigh_terms"},
+}
+
+# Indices, counts, offsets and ordered knots, by their place: they steer where a kernel reads and
+# writes, so it must refuse these changes to them.
+MUST_REFUSE = {
+    "count_up_to": {1: "constant zero missing infinite negative"},
+    "interpolate": {1: "constant zero missing infinite negative"},
+    "merge_rows": {0: "constant zero negative"},
+    "neighbour_distances": {3: "constant zero negative"},
+    "number_keys": {0: "negative"},
+    "order_statistics": {0: "missing infinite", 1: "negative"},
+    "pool_slopes": {1: "constant zero negative", 3: "missing infinite negative"},
+    "predict_from_others": {3: "negative"},
+    "relax_ranks": {1: "constant zero negative"},
+    "relax_rates": {1: "constant zero negative"},
+    "repeat_groups": {0: "negative", 1: "negative"},
+    "reserve_outcomes": {2: "missing infinite negative"},
+    "score_bernstein": {1: "negative"},
+    "score_copula": {2: "constant zero negative"},
+    "score_warped": {2: "negative"},
+    "sum_margins": {1: "negative", 2: "constant zero missing infinite negative"},
+}
 
 
-def test_arrays_may_start_at_any_byte():
-    backend = Backend()
-    for name, arguments in recorded().items():
-        found = []
-        for change in np.copy, off_by_a_byte:
-            changed = [change(own) if isinstance(own, np.ndarray) else own for own in arguments]
-            result = getattr(backend, name)(*changed)
-            found.append(changed[-1] if result is None else result)
-        assert_equal(*found, err_msg=name)
+# The number of groups, rows or packed entries that these return depends on the entries.
+SHAPED_BY_DATA = {"number_keys", "split_rows", "repeat_groups", "pack_terms", "sum_margins"}
+
+
+def shapes(result):
+    return [np.shape(part) for part in (result if isinstance(result, tuple) else [result])]
+
+
+def array_places(name):
+    return [i for i, given in enumerate(recorded()[name]) if isinstance(given, np.ndarray)]
+
+
+def outcome(name, change=np.copy, places=()):
+    """What a kernel returns or writes with some of its arrays changed, or the error it raises."""
+    arguments = [
+        (change(given.copy()) if i in places else given.copy())
+        if i in array_places(name)
+        else given
+        for i, given in enumerate(recorded()[name])
+    ]
+    try:
+        with np.errstate(all="ignore"):
+            result = getattr(BACKEND, name)(*arguments)
+    except (ValueError, FloatingPointError) as error:
+        return error
+    return arguments[-1] if result is None else result
+
+
+def refused(name, change, places):
+    return isinstance(outcome(name, CHANGES[change], places), Exception)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_an_empty_array_beside_full_ones_is_refused(name):
+    assert not isinstance(outcome(name), Exception)
+    answered = [i for i in array_places(name) if not refused(name, "empty", [i])]
+    assert answered == MAY_BE_EMPTY.get(name, [])
+    tables = [i for i in array_places(name) if recorded()[name][i].ndim > 1]
+    answered = [i for i in tables if not refused(name, "no columns", [i])]
+    assert answered == MAY_LACK_COLUMNS.get(name, [])
+
+
+@pytest.mark.parametrize("change", ["empty", "no columns"])
+def test_only_kernels_over_rows_answer_when_all_arrays_are_empty(change):
+    answered = {name for name in KERNELS if not refused(name, change, array_places(name))}
+    assert answered == WORK_ON_NOTHING | ALSO_WITHOUT[change]
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_bad_indices_are_refused_and_bad_numbers_keep_the_answers_shape(name):
+    expected, places = shapes(outcome(name)), array_places(name)
+    for change in "constant", "zero", "missing", "infinite", "negative":
+        steering = [i for i, changes in MUST_REFUSE.get(name, {}).items() if change in changes]
+        assert [i for i in places if refused(name, change, [i])] == steering, change
+        assert refused(name, change, places) == bool(steering), change
+        for i in set(places) - set(steering) if name not in SHAPED_BY_DATA else ():
+            assert shapes(outcome(name, CHANGES[change], [i])) == expected, (change, i)
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_an_odd_layout_is_refused_or_read_rightly(name):
+    places = array_places(name)
+    for chosen in places, *([i] for i in places):
+        result = outcome(name, strided, chosen)
+        if isinstance(result, Exception):
+            assert "contiguous" in str(result)
+        else:
+            assert_equal(result, outcome(name))
+    assert_equal(outcome(name, off_by_a_byte, places), outcome(name))
 
 
 SAMPLE = np.random.default_rng(0).uniform(1, 2, 300)
