@@ -30,6 +30,7 @@ def test_the_papers_design_has_its_bidder_counts():
 
 
 @pytest.mark.parametrize("name", list(PRIVATE)[:4])
+@pytest.mark.slow
 def test_errors_shrink_with_the_sample(name):
     (table, fit), design = large(name), PRIVATE[name]
     effect, values = design.get("unobserved", 1), design.get("values", stats.lognorm(1))
@@ -158,6 +159,7 @@ def test_the_parts_of_log_bids_are_those_of_the_simulation():
         assert_allclose(found, [pairs["y_x"].corr(pairs["y_y"]), part.var()], atol=0.025)
 
 
+@pytest.mark.slow
 def test_common_values_are_found_and_private_ones_are_not():
     common, private = (fit_entries(draw(2000, common=share, correlation=0.2)) for share in (1, 0))
     found = common.test_common_values(GROUPS, draws=24, seed=0)
@@ -166,6 +168,7 @@ def test_common_values_are_found_and_private_ones_are_not():
     assert private.test_common_values(GROUPS, draws=24, seed=0).statistic < found.statistic / 10
 
 
+@pytest.mark.slow
 def test_ignoring_the_unobservable_hides_common_values_and_fails_the_ordering():
     table = draw(2000, common=1.0, correlation=0.5, unobserved=2.0)
     found = fit_entries(table, unobserved=False).test_common_values(GROUPS, draws=24, seed=0)
@@ -195,6 +198,7 @@ def test_falling_inverse_bids_fail_their_test():
         },
     ],
 )
+@pytest.mark.slow
 def test_a_secret_reserve_is_recovered_with_lone_bidders(design):
     table = draw(15_000, **design)
     fit, reserve = fit_entries(table, procurement="procurement" in design), design["secret_reserve"]
@@ -209,6 +213,7 @@ def test_a_secret_reserve_is_recovered_with_lone_bidders(design):
     assert blind.values[table["n_bidders"] == 1].isna().all()
 
 
+@pytest.mark.slow
 def test_bids_under_a_secret_reserve_are_best_responses():
     reserve = RESERVE["secret_reserve"]
     table = draw(

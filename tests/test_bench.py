@@ -33,6 +33,7 @@ def test_a_difference_or_a_lost_number_is_a_disagreement():
     assert disagreement(np.nan_to_num(numbers), numbers) == 1
 
 
+@pytest.mark.slow
 def test_the_command_times_two_sizes(tmp_path, capsys):
     out = tmp_path / "times.csv"
     cli.app(["bench", "--only=FirstPrice", "--scale=0.02", f"--out={out}"], standalone_mode=False)

@@ -55,6 +55,7 @@ def test_a_slope_s_standard_error_is_that_of_least_squares(drawn):
     assert drawn.std_errors["x"] == pytest.approx(expected, rel=0.2)
 
 
+@pytest.mark.slow
 def test_intervals_and_bands_cover_the_truth():
     """150 samples put a true 95% between 89% and 100%; the benchmarks measure it closely."""
     truth, covered = np.array([1.25, 1.5, 1.75, 1.5]), []

@@ -50,6 +50,7 @@ def stage_one(table, monkeypatch, **options):
         ({"params": PAPER}, PAPER | {"package": -0.08}),
     ],
 )
+@pytest.mark.slow
 def test_stage_one_recovers_its_parameters(design, truth, monkeypatch):
     options = {"procurement": design.get("procurement", True)}
     options |= {"covariance": "paper"} if "params" in design else {}
@@ -61,6 +62,7 @@ def test_stage_one_recovers_its_parameters(design, truth, monkeypatch):
     assert misses[1].drop("intercept").max() < 0.06
 
 
+@pytest.mark.slow
 def test_single_items_have_the_costs_of_the_first_price_formula():
     rng, auction = np.random.default_rng(0), np.arange(1500) // 3
     density = stats.lognorm(0.4, 60, 40)
@@ -76,6 +78,7 @@ def test_single_items_have_the_costs_of_the_first_price_formula():
     assert_allclose(exact["vickrey_payment_lower"], lowest[exact.index])
 
 
+@pytest.mark.slow
 def test_costs_approach_those_of_the_true_density():
     table = draw(150, items=2, n_bidders=3, simulations=4096)
     fit = fit_packages(table, simulations=4096)
@@ -100,6 +103,7 @@ def test_rough_chances_and_ill_conditioning_are_reported(monkeypatch):
     assert "ill-conditioned" in text
 
 
+@pytest.mark.slow
 def test_allocations_agree_with_enumeration():
     fit = fitted()
     for auction, own in fit.bundles.query("auction in @fit.allocation().index[-10:]").groupby(
@@ -154,6 +158,7 @@ def test_stand_alone_bids_need_additive_costs():
     assert_allclose(fit.synergies[["lower", "upper"]], 0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_eight_items_run_and_nine_are_refused():
     table = pd.concat(
         [draw(2, items=8, n_bidders=2), TABLE.eval("auction = auction + 2")], ignore_index=True

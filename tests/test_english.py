@@ -43,6 +43,7 @@ def test_errors_shrink_to_under_two_hundredths(design, n):
     assert fit.diagnostics["assumptions"]["holds"].all()
 
 
+@pytest.mark.slow
 def test_affiliation_is_not_taken_for_synergy_nor_the_reverse():
     assert abs(large(STRONG)[1].params["synergy"]) < 0.006
     fit = fit_pairs(Design(*lognormal(0), plus(0.1)).draw(5000))
@@ -111,6 +112,7 @@ def test_absolute_risk_aversion_is_recovered():
     assert fit.params["risk_aversion"] == pytest.approx(3, abs=0.5)
 
 
+@pytest.mark.slow
 def test_an_instrument_removes_the_bias_from_entry_on_unseen_value():
     rng, parts = np.random.default_rng(0), []
     unseen, nearby = rng.choice([-1, 0, 1], 20_000), rng.choice([0, 1, 2], 20_000)
@@ -157,6 +159,7 @@ def test_counts_may_have_values_of_their_own():
     assert fit.second_cdf(0.65, 0.65, n_bidders=3) == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.slow
 def test_types_keep_their_own_values_and_synergy():
     designs = {
         "a": Design(*beta(3), plus(0.15)),

@@ -171,6 +171,7 @@ def test_long_texts_and_lists_within_the_limits_are_read(tmp_path):
     assert list(af.read_bids(tmp_path / "a.parquet")["firms"][7]) == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_a_note_in_the_farthest_cell_of_an_xls_sheet_is_skipped(tmp_path):
     write_xls(TABLE, tmp_path / "a.xls", [(65_535, 255, "checked")])
     pd.testing.assert_frame_equal(af.read_bids(tmp_path / "a.xls"), TABLE)

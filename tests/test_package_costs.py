@@ -33,6 +33,7 @@ def test_the_error_shrinks_and_is_about_as_reported():
 
 
 @pytest.mark.parametrize("items", [2, 3, 4])
+@pytest.mark.slow
 def test_costs_come_back_from_best_responses(items):
     costs = draw_costs(items, seed=items, synergy=0.01)
     bid = best_response(costs, rival_covers(items, 14 + items, 0))

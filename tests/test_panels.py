@@ -126,6 +126,7 @@ def test_monte_carlo_centres_on_the_truth_and_keeps_its_failures():
     assert found["median"].nunique() == found["median"].count()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results(client):
     for executor in client, client.get_executor():
         drawn = [
@@ -147,6 +148,7 @@ def threads_in_use(_result):
     return {"threads": max(blas, af.FirstPrice(threads=8)._kernels.threads)}
 
 
+@pytest.mark.slow
 def test_tasks_keep_to_one_thread(client):
     for executor in None, client:
         found = MODEL.fit(PANEL, by="market", statistics=threads_in_use, executor=executor)
@@ -154,6 +156,7 @@ def test_tasks_keep_to_one_thread(client):
 
 
 @pytest.mark.filterwarnings("ignore::auctionfit.errors.StudyWarning")
+@pytest.mark.slow
 def test_the_command_runs_groups_and_draws_on_a_scheduler(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PANEL.to_csv("a.csv", index=False)
@@ -173,6 +176,7 @@ def test_the_command_runs_groups_and_draws_on_a_scheduler(client, tmp_path, monk
     assert pd.read_csv("here/groups.csv")["std_error[log(scale)]"].gt(0).all()
 
 
+@pytest.mark.slow
 def test_a_dask_frame_is_fitted_on_the_cluster(client, monkeypatch):
     from dask import dataframe
 
@@ -193,6 +197,7 @@ def die_once(marker, parent, rng):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+@pytest.mark.slow
 def test_a_worker_may_be_killed_in_the_middle(client, tmp_path):
     risky = partial(die_once, tmp_path / "died", os.getpid())
     there = af.monte_carlo(risky, 60, seed=0, executor=client)

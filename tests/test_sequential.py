@@ -73,6 +73,7 @@ def test_the_papers_design_is_recovered(winners_only):
 
 
 @pytest.mark.parametrize(("design", "n"), [(CHOI, 3), (BETA, 2), (BELL, 4)])
+@pytest.mark.slow
 def test_the_error_shrinks_and_all_bids_beat_winning_ones_beat_the_kernel(design, n):
     truth = Truth(design, n, design["first"].ppf(0.4 ** (1 / n)))
     every, winning = (draw(design, 16_000, n_bidders=n, winners_only=w) for w in (False, True))
@@ -114,6 +115,7 @@ def test_nothing_is_found_where_there_is_nothing():
     assert_allclose(fit.synergy(fit.first_quantile(0.7), [1.6, 1.9]), [1.6, 1.9], atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_tests_tell_synergy_from_affiliation():
     lifted = NEITHER | {"winner": lambda b: stats.beta(2.8 + 0 * b, 1.3, 1)}
     fit = fit_pairs(draw(lifted, 1000)).bootstrap(25, seed=0)
@@ -190,6 +192,7 @@ def test_procurement_mirrors_a_sale():
     assert (fit_pairs(costs, procurement=True).values - costs["true_value"]).abs().median() < 0.05
 
 
+@pytest.mark.slow
 def test_bundling_agrees_with_playing_out_the_true_values():
     table = draw(BETA, 20_000, n_bidders=2)
     wide = table.pivot(index="auction", columns=["stage", "bidder"])
