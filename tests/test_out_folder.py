@@ -6,6 +6,7 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -129,3 +130,15 @@ def test_a_line_end_in_a_cell_splits_no_row(fit_to, text):
     assert af.read_bids("o/values.csv")["bid"].tolist() == table["bid"].tolist()
     summary = quiet_fit(table.assign(type=table["note"])).summary()
     assert {len(row) for row in csv.reader(io.StringIO(summary.to_csv(), newline=""))} == {4}
+
+
+def test_a_wide_file_by_group_gives_each_bid_its_value(run):
+    amounts = np.random.default_rng(0).uniform(1, 2, (400, 3))
+    wide = pd.DataFrame(amounts, columns=["bid1", "bid2", "bid3"]).assign(year=np.arange(400) % 2)
+    wide.to_csv("wide.csv", index=False)
+    assert run("first-price", "wide.csv", "--wide", "--by=year", "--out=out")[0] == 0
+    written = pd.read_csv("out/values.csv")
+    assert written["bid"].to_numpy() == pytest.approx(amounts.ravel())
+    for _, year in written.groupby("year"):
+        expected = quiet_fit(year[["auction", "bid"]]).values
+        assert year["value"].to_numpy() == pytest.approx(expected.to_numpy())

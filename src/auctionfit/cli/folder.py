@@ -106,7 +106,7 @@ def writing(out: Path, names: tuple[str, ...]) -> Iterator[Path]:
         earlier = _last_run(out)
         for name in earlier:
             (out / name).unlink()
-        if _has_parts(earlier):
+        if _has_parts(earlier) or VALUE_PARTS in names:
             with suppress(OSError):  # It stays if anything else is in it.
                 (out / VALUE_PARTS).rmdir()
         _write_list(out, checksums)

@@ -102,6 +102,8 @@ class Run:
             table, log = source.read()
             if self.by:
                 names: Any = self.by
+                # The bids of a wide file share its row numbers, so their positions go with them.
+                table = table.set_index(pd.RangeIndex(len(table)), append=True)
                 groups = fit_groups(
                     model, partial(_numbered, fit, log), table, names, executor, self._group_entries
                 )
@@ -120,6 +122,6 @@ class _Held:
 
 
 def _numbered(fit: Fit, log: ReadLog, table: pd.DataFrame) -> Any:
-    """A group's result, with its values under the file's row numbers."""
-    result = fit(table, log)
+    """A group's result, with its values under the file's row numbers and their positions."""
+    result = fit(table.droplevel(-1), log)
     return replace(result, values=result.values.set_axis(table.index))
