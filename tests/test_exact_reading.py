@@ -135,6 +135,17 @@ def test_a_long_number_in_a_spreadsheet_is_doubted(suffix, tmp_path):
         af.read_bids(tmp_path / "book")
 
 
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_a_number_among_a_sheets_labels_is_read_as_shown(suffix, tmp_path):
+    table = pd.DataFrame({"lot": [1.1, "1.10", 2, -0.25], "item": [1.5, "2A", 3, None], "bid": 5})
+    WRITERS[suffix](table, tmp_path / "book")
+    assert af.read_bids(tmp_path / "book").fillna("").to_dict("list") == {
+        "lot": ["1.1", "1.10", "2", "-0.25"],
+        "item": ["1.5", "2A", "3", ""],
+        "bid": [5] * 4,
+    }
+
+
 @pytest.fixture
 def labelled(tmp_path):
     def read(labels, version=118, **columns):

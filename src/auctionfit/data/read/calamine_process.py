@@ -16,14 +16,13 @@ import mmap
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from decimal import Decimal
 from io import BytesIO
 from itertools import compress, count, islice, repeat
 from operator import ne
 from typing import Any
 
 _BATCH_ROWS = 64
-_KEPT_DIGITS = 15
+_NUMBERS, _PAST_15_DIGITS = (float, int), 1e15
 
 
 def _limit_memory(size: int) -> None:
@@ -40,12 +39,13 @@ def _limit_memory(size: int) -> None:
 
 
 def _text(cell: object) -> str:
-    """A cell as text. A fraction gets an exponent and no mark, so no reading can mistake it."""
+    """A cell as text. 1.234 is written 1234e-0003, which no decimal mark can make ambiguous."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     if isinstance(cell, float) and math.isfinite(cell):
-        sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        digits, _, exponent = repr(cell).partition("e")
+        whole, _, fraction = digits.partition(".")
+        return f"{int(whole + fraction)}e{int(exponent or 0) - len(fraction):05}"
     return str(cell)
 
 
@@ -53,11 +53,12 @@ def _rows(sheet: Any, most: int | None, cut_short: set[int]) -> Iterator[tuple[i
     """The rows that are not empty, each up to its last cell."""
     for number, row in enumerate(islice(sheet.iter_rows() if sheet.end else (), most), start=1):
         if row.count("") < len(row):
-            cells = row[: 1 + max(compress(count(), map(ne, row, repeat(""))))]
+            last = len(row) if row[-1] != "" else max(compress(count(1), map(ne, row, repeat(""))))
+            cells = row[:last]
             cut_short.update(
                 place
                 for place, cell in enumerate(cells)
-                if isinstance(cell, int | float) and abs(cell) >= 10**_KEPT_DIGITS
+                if type(cell) in _NUMBERS and abs(cell) >= _PAST_15_DIGITS
             )
             yield number, list(map(_text, cells))
 

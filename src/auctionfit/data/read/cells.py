@@ -15,6 +15,7 @@ from auctionfit.data.read.header import Grid, column_names
 from auctionfit.data.read.numbers import (
     MISSING,
     Numbers,
+    all_as_shown,
     among_words,
     as_numeric,
     blank_out,
@@ -74,7 +75,7 @@ def typed(
             columns[name] = values.astype(object).fillna(cells.to_pandas().astype(object))
             continue
         dates = as_dates(name, cells, options.dayfirst, log)
-        columns[name] = cells.to_pandas() if dates is None else dates
+        columns[name] = all_as_shown(cells) if dates is None else dates
     return columns
 
 

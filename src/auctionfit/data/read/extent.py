@@ -66,5 +66,6 @@ def check_extent(data: bytes) -> int:
                 parser.StartElementHandler = sheets.start
                 parser.CharacterDataHandler = sheets.characters
                 with archive.open(name) as stream, suppress(expat.ExpatError):
-                    parser.ParseFile(stream)
+                    for piece in expand(stream, lambda: len(data)):
+                        parser.Parse(piece)
     return size

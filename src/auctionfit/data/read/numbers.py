@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -41,6 +42,7 @@ _PATTERNS = {
     for group in [f"[{other} '\u2019\u00a0\u202f\u2009]"]
 }
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+_SHEET_FRACTION = r"-?[0-9]{1,17}e-0[0-9]{3}$"
 _WRAPPED = re.compile(_WRAPPING)
 
 
@@ -49,6 +51,19 @@ def looks_numeric(cell: str) -> bool:
     if len(cell) > _LONGEST_NUMBER:
         return False
     return _ANY_NUMBER.match(_WRAPPED.sub("", cell).strip("()\u2212")) is not None
+
+
+def as_shown(cell: str) -> str:
+    """A cell that stays text, with a workbook's number as the sheet shows it: 11e-0001 is 1.1."""
+    return repr(float(cell)) if re.match(_SHEET_FRACTION, cell) else cell
+
+
+def all_as_shown(cells: Any) -> pd.Series:
+    """A column that stays text, with `as_shown` applied where it matters."""
+    column: pd.Series = cells.to_pandas()
+    if _any(pc.match_substring(cells, "e-0")):
+        return column.map(as_shown, na_action="ignore")
+    return column
 
 
 def _any(mask: Any) -> bool:

@@ -7,6 +7,7 @@ from auctionfit.data.columns import listing, simplified
 from auctionfit.data.read.damage import refusing_damage
 from auctionfit.data.read.extent import check_extent
 from auctionfit.data.read.header import ROWS_SEARCHED, Grid, find_table, grid_from_rows
+from auctionfit.data.read.numbers import as_shown
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.data.read.sheets import UNOPENED, Workbook, open_workbook
 from auctionfit.errors import DataError
@@ -46,7 +47,7 @@ def read_workbook(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     numbers = list(range(1, min(last, ROWS_SEARCHED) + 1))
     head = [rows.get(number, []) for number in numbers]
     header, start = find_table(head, numbers, options.header, log)
-    names = None if header is None else head[header] + [""] * (width - len(head[header]))
+    names = None if header is None else [*map(as_shown, head[header]), *[""] * width][:width]
     if long_numbers:
         columns = (repr(names[place]) if names else place + 1 for place in long_numbers)
         log.doubts.append(
