@@ -52,7 +52,7 @@ class Terms:
 
     def _fingerprinted(self) -> object:
         """A sum over each row of the matrix, since the typical row depends on the rows' order."""
-        weights = np.log(np.arange(2, self.origin.size + 2))
+        weights = 2 + np.sin(np.arange(self.origin.size))
         return np.sum(self.origin * weights) + (self.entries * weights[self.columns]).sum(axis=1)
 
     def take(self, rows: Ints) -> "Terms":

@@ -40,7 +40,7 @@ def _leaves(item: Any) -> Iterator[Any]:
         yield np.array(plain) if isinstance(plain, float) else plain
 
 
-def mixing_weights(size: int) -> Floats:
+def _weights(size: int) -> Floats:
     """Fixed weights from 1 to 2 that follow no pattern, so any reordering moves a weighted sum."""
     return 1 + np.random.PCG64(0).random_raw(size) / 2.0**64
 
@@ -50,7 +50,7 @@ def _weighted_sum(numbers: Floats) -> tuple[float, float]:
     magnitudes = np.abs(numbers[numbers != 0])
     typical = float(np.quantile(magnitudes, 0.75)) if magnitudes.size else 1.0
     tamed = typical * np.arcsinh(numbers / typical)
-    return float(np.sum(tamed * mixing_weights(tamed.size))), float(np.sqrt(np.sum(tamed**2)))
+    return float(np.sum(tamed * _weights(tamed.size))), float(np.sqrt(np.sum(tamed**2)))
 
 
 class Fingerprint(NamedTuple):
