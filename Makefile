@@ -13,7 +13,7 @@ STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion seq
 	sequential_tests english_accuracy english_speed affiliated_accuracy affiliated_speed \
 	externalities combinatorial
 
-.PHONY: install demo test test-slow fuzz lint examples installs sanitize bench studies clean
+.PHONY: install demo test test-slow test-clang fuzz lint examples installs sanitize bench studies clean
 
 install: $(VENV)/.installed
 
@@ -26,6 +26,13 @@ test: install $(VENV)/.extra-test
 test-slow: install $(VENV)/.extra-test
 	$(PYTEST) -m slow
 
+# The kernels again, built by clang, with the tests that hold them to their twins and to the truth.
+test-clang: install $(VENV)/.extra-test
+	CC=clang $(INSTALL) --no-build-isolation --no-deps --upgrade --target build/clang/site . \
+		--config-settings=build-dir=build/clang/objects
+	PYTHONPATH=$(CURDIR)/build/clang/site $(PYTEST) -m "not slow" \
+		tests/_kernels tests/kernels tests/equilibrium tests/test_capi.py tests/bench
+
 fuzz: install $(VENV)/.extra-fuzz
 	for target in text binary archives results; do \
 		$(VENV)/bin/python fuzz/fuzz.py $$target build/fuzz -max_total_time=$(FUZZ_SECONDS) || exit; \
@@ -34,7 +41,7 @@ fuzz: install $(VENV)/.extra-fuzz
 lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint src/_kernels/*.p* src/auctionfit/*.pxd examples/cython/*.pyx
+	$(VENV)/bin/cython-lint src/_kernels/*/*.p* src/auctionfit/*.pxd examples/cython/*.pyx
 	$(VENV)/bin/mypy
 
 examples: install $(VENV)/.extra-examples

@@ -11,8 +11,8 @@ import numpy as np
 from auctionfit.models.affiliated_values.testing import statistics
 from workers import spread
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from entries import COMMON, GROUPS, PRIVATE, draw, fit_entries
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.support.affiliated_values import COMMON, GROUPS, PRIVATE, draw, fit_entries
 
 AUCTIONS, BATCH = 3000, 25
 

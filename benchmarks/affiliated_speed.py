@@ -6,7 +6,7 @@ import numpy as np
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import auctionfit as af
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench.timing import best_times
 
 

@@ -17,8 +17,16 @@ from auctionfit.models.combinatorial.estimator import stage_one
 from auctionfit.models.combinatorial.table import Roles, read_listing
 from workers import spread
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from packages import BID, COSTS, best_response, draw, draw_costs, rival_covers, two_lognormals
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.support.combinatorial import (
+    BID,
+    COSTS,
+    best_response,
+    draw,
+    draw_costs,
+    rival_covers,
+    two_lognormals,
+)
 
 TRUTH = {"shift": 0.6, "distance": 0.2, "package": -0.08, "deviation": 0.3, "correlation": 0.4}
 TRUTH |= {"package_loading": 1.0, "package_deviation": 0.08}

@@ -5,8 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from english import DESIGNS, KONG, STRONG, Design, fit_pairs, lognormal, plus
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.support.sequential_english import (
+    DESIGNS,
+    KONG,
+    STRONG,
+    Design,
+    fit_pairs,
+    lognormal,
+    plus,
+)
 from workers import spread
 
 

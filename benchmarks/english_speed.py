@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import auctionfit as af
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench.timing import best_times
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.models.sequential_english import spline

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench.timing import best_times
 from auctionfit.inference.intervals import intervals
 from workers import spread
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from rivalries import OTHERS, PAPER, exact, fit_types
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.support.externalities import OTHERS, PAPER, exact, fit_types
 
 DESIGNS, METHODS = PAPER | OTHERS, ["pooled", "median", "mean", "ks"]
 

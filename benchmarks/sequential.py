@@ -8,12 +8,12 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench.timing import best_times
 from auctionfit.models.sequential_first_price import kernel
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from sequences import BELL, BETA, CHOI, Truth, draw, fit_pairs
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.support.sequential_first_price import BELL, BETA, CHOI, Truth, draw, fit_pairs
 
 METHODS, SHARES = ("sieve", "kernel"), np.array([0.25, 0.5, 0.75])
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import auctionfit as af
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench.peers import simple_fpa_timber
 
 FORMULA = "log(adv_value) + log(hhi) + C(year) + C(forest)"

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 TESTS = Path(__file__).parents[1] / "tests"
-sys.path.insert(0, str(TESTS))
+sys.path.insert(0, str(TESTS.parent))
 
 with atheris.instrument_imports(include=["auctionfit"], enable_loader_override=False):
     import auctionfit as af
@@ -30,7 +30,7 @@ with atheris.instrument_imports(include=["auctionfit"], enable_loader_override=F
     import auctionfit.models.load
     import auctionfit.output.archive
 
-from formats import WRITERS  # noqa: E402
+from tests.support.formats import WRITERS  # noqa: E402
 
 ODD_ENTRIES = [None, True, 0, -1, 2, 2**31, 2**70, 1e300, -0.5, "", "x", [], [[]], {}]
 ODD_ENTRIES += [{"float": "nan"}, {"tuple": []}, {"mapping": []}, "center(exit(3)) ~ x"]

@@ -8,7 +8,7 @@ import matplotlib
 import pytest
 
 from auctionfit import cli
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 
 matplotlib.use("agg")
 

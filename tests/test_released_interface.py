@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from interface import FIXTURES, interface
+from tests.support.interface import FIXTURES, interface
 
 RELEASES = {path.name: json.loads(path.read_text()) for path in FIXTURES.glob("interface-*.json")}
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")

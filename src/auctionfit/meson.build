@@ -12,9 +12,9 @@ subdir('_kernels')
 
 py.extension_module(
   'capi',
-  fs.copyfile(sources / 'capi.pyx'),
-  c_args: c_args,
-  cython_args: cython_args,
+  fs.copyfile(sources / 'capi' / 'capi.pyx'),
+  c_args: unfused,
+  cython_args: [cython_args, '-I', sources / 'capi'],
   dependencies: [dependencies, declare_dependency(sources: fs.copyfile('capi.pxd'))],
   install: true,
   subdir: 'auctionfit',

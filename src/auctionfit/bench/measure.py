@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench import peers
-from auctionfit.bench.recording import Call, arrays_in, kernel_homes, recording
-from auctionfit.bench.timing import peak_megabytes, ratio, turn_times
+from auctionfit.bench.recording import Call, kernel_homes, recording, seconds_saved
+from auctionfit.bench.timing import best_times, peak_megabytes, ratio, turn_times
 from auctionfit.bench.workloads import WORKLOADS, Task, panel
 from auctionfit.kernels import pseudo_values
 from auctionfit.models.first_price.model import FirstPrice
@@ -36,35 +36,35 @@ def disagreement(ours: Any, theirs: Any) -> float:
 
 
 def _row(calls: list[Callable[[], Any]], turns: int, seconds: float) -> Row:
-    """`calls` are the twin's, ours on one thread and on two, and perhaps the bare memory work."""
+    """`calls` are the twin's, and ours on one thread and on two."""
     theirs = calls[0]()
     gap = disagreement(np.copy(theirs) if isinstance(theirs, np.ndarray) else theirs, calls[1]())
-    twin, one, two, *floor = turn_times(*calls, turns=turns, seconds=seconds)
+    twin, one, two = turn_times(*calls, turns=turns, seconds=seconds)
     row = {"ms": 1e3 * np.median(one), "twin": ratio(twin, one), "two threads": ratio(one, two)}
-    row |= {"in and out": ratio(one, floor[0])} if floor else {}
     memory = {"MB": peak_megabytes(calls[1]), "twin MB": peak_megabytes(calls[0])}
     return row | memory | {"disagreement": gap}
 
 
-def _touch(inputs: list[np.ndarray], outputs: list[np.ndarray], fresh: bool) -> None:
-    """Read each input once, and write each output once."""
-    for own in inputs:
-        np.bitwise_or.reduce(own.ravel("K").view(f"u{own.itemsize}"))
-    for own in outputs:
-        (np.empty_like(own) if fresh else own).fill(1)
-
-
 def _kernel_row(call: Call, seconds: float) -> Row:
-    calls = [call.on(own) for own in (Backend("python"), Backend(threads=1), Backend(threads=2))]
-    outputs = arrays_in(calls[1]())
-    inputs = [own for own in arrays_in(call.arguments) if not any(own is out for out in outputs)]
-    fresh = len(inputs) == len(arrays_in(call.arguments))
-    row = _row([*calls, partial(_touch, inputs, outputs, fresh)], 7, seconds)
-    if call.name == "possible_repeats":  # It may flag more groups than its twin, but never fewer.
-        row["disagreement"] = float((calls[0]() & ~calls[1]()).any())
+    calls = [call.on(b) for b in (Backend("python"), Backend(threads=1), Backend(threads=2))]
+    row = _row(calls, 7, seconds)
+    if call.name == "possible_repeats":  # Each flags a few other groups by chance, and may.
+        row["disagreement"] = np.nan
     if call.name not in Backend().threaded:
         row["two threads"] = np.nan
     return {"part": "kernels", "name": call.name, "size": call.size, **row}
+
+
+def _slowdowns(tasks: dict[str, Task]) -> dict[str, Row]:
+    """For each kernel, the task that its twin would slow most, and by what factor."""
+    worst: dict[str, Row] = {}
+    for name, task in tasks.items():
+        run = partial(task, "compiled", 1)
+        (seconds,) = best_times(run, turns=2, seconds=0)
+        for kernel, saved in seconds_saved(run).items():
+            if kernel not in worst or 1 + saved / seconds > worst[kernel]["slowdown"]:
+                worst[kernel] = {"slowdown": 1 + saved / seconds, "of task": name}
+    return worst
 
 
 def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
@@ -125,19 +125,24 @@ def measure(scale: float, only: str, seconds: float) -> Iterator[Row]:
     """`only` is a part of the names to keep, and `seconds` the time of a turn."""
     kernels = [name for name in kernel_homes() if only in name or only == "kernels"]
     for factor in scale / 10, scale:
-        chosen = [own for own in WORKLOADS if kernels or (own.shown and only in own.name)]
-        sizes = [max(int(own.size * factor), min(own.size // 10, 3000)) for own in chosen]
-        tasks: list[Task] = [own.make(size) for own, size in zip(chosen, sizes, strict=True)]
-        with recording() as seen:
-            for task in tasks if kernels else ():
-                task("compiled", 1)
-        yield from (_kernel_row(seen[name], seconds) for name in kernels)
-        for own, size, task in zip(chosen, sizes, tasks, strict=True):
-            if own.shown and only in own.name:
-                calls: list[Any] = [
-                    partial(task, "python", 1),
-                    *(partial(task, "compiled", n) for n in (1, 2)),
-                ]
-                yield {"part": "tasks", "name": own.name, "size": size, **_row(calls, 3, seconds)}
+        chosen = [workload for workload in WORKLOADS if kernels or only in workload.name]
+        sizes = {w.name: max(int(w.size * factor), min(w.size // 10, 3000)) for w in chosen}
+        tasks = {workload.name: workload.make(sizes[workload.name]) for workload in chosen}
+        if kernels:
+            with recording() as largest:
+                for task in tasks.values():
+                    task("compiled", 1)
+            slowdowns = _slowdowns(tasks)
+            yield from (_kernel_row(largest[name], seconds) | slowdowns[name] for name in kernels)
+        for name, task in tasks.items():
+            if only in name:
+                runs = ("python", 1), ("compiled", 1), ("compiled", 2)
+                calls: list[Any] = [partial(task, *run) for run in runs]
+                yield {
+                    "part": "tasks",
+                    "name": name,
+                    "size": sizes[name],
+                    **_row(calls, 3, seconds),
+                }
         if only in "peers":
             yield from _peer_rows(factor, seconds)

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import stats
 
 import auctionfit as af
-from auctionfit._backend import Backend
 from auctionfit._typing import BackendName
 
 Task = Callable[[BackendName, int], Any]
@@ -25,8 +24,6 @@ class Workload:
     size: int
     """The larger of the two, in rows or draws."""
     make: Callable[[int], Task]
-    shown: bool = True
-    """Whether it is timed itself, or only supplies kernels' inputs."""
 
 
 def _fit(model: Any, table: pd.DataFrame, **options: Any) -> Task:
@@ -77,45 +74,51 @@ def _english(rows: int, **options: Any) -> Task:
     return _fit(af.SequentialEnglish, table, covariates="log(scale)", **options)
 
 
-def _solvers(rows: int) -> Task:
-    values, points = (
+def _solve(bidders: list[int], rows: int, **options: Any) -> Task:
+    """An equilibrium among some of three types, read at so many values and bids."""
+    types, points = (
         [stats.uniform(), stats.powerlaw(2), stats.beta(2, 2)],
         np.linspace(0.3, 0.9, rows),
     )
 
     def solve(backend: BackendName, _threads: int) -> Any:
-        solved = partial(af.equilibrium.solve, backend=backend)
-        games = [solved(values), solved(values[:1] * 3, correlation=0.5, common=0.5)]
-        games += [solved(values, externalities=np.tri(3) / 10), solved(values[:1] * 3)]
-        return [[own.bid(0, points), own.value(0, points / 2 + 0.1)] for own in games]
+        solved = af.equilibrium.solve([types[k] for k in bidders], backend=backend, **options)
+        return solved.bid(0, points), solved.value(0, points / 2 + 0.1)
 
     return solve
 
 
-def _the_rest(rows: int) -> Task:
-    """Kernels that no fit above calls, or only on a few numbers."""
-    rng, table = np.random.default_rng(0), panel(max(rows // 10, 2000))
-    spots = rng.uniform(size=(table["auction"].max() + 1, 2))[table["auction"]]
-    table = table.assign(east=spots[:, 0], north=spots[:, 1], year=table["auction"] % 40)
-    ranks, text = np.linspace(0.01, 1, rows), np.frombuffer(b"12.5,310,7\n" * rows, np.uint8)
-    pairs, english = (
-        rng.normal(size=(rows // 10, 2)),
-        af.simulate.sequential_english(pairs=300, seed=0),
+def _smoothing_in_the_plane(rows: int) -> Task:
+    points = np.random.default_rng(0).normal(size=(rows, 2))
+    density = partial(af.kernels.kernel_density, points, points, binned=True)
+    return lambda backend, threads: density(backend=backend, threads=threads)
+
+
+def _bootstrap(rows: int) -> Task:
+    table = panel(rows).eval("year = auction % 40")
+
+    def intervals(backend: BackendName, threads: int) -> Any:
+        model = af.FirstPrice(covariates="log(scale) + C(year)", backend=backend, threads=threads)
+        fit = model.fit(table).bootstrap(49, seed=0, progress=False)
+        return fit.interval("revenue", [0.5, 1.0, 1.5]), fit.interval("value_density", [1.0, 1.5])
+
+    return intervals
+
+
+def _geographic_index(rows: int) -> Task:
+    table = panel(rows)
+    spots = np.random.default_rng(0).uniform(size=(table["auction"].max() + 1, 2))[table["auction"]]
+    located = table.assign(east=spots[:, 0], north=spots[:, 1])
+    return lambda backend, _threads: af.geographic_index(located, "east", "north", backend=backend)
+
+
+def _decomposition(rows: int) -> Task:
+    table = af.simulate.sequential_english(pairs=rows // 3, seed=0)
+    return lambda backend, threads: (
+        af.SequentialEnglish(risk_aversion="estimate", backend=backend, threads=threads)
+        .fit(table)
+        .decompose()
     )
-
-    def run(backend: BackendName, threads: int) -> Any:
-        kernels = Backend(backend, threads)
-        kernels.equilibrium_markups(ranks, 3 * np.log(ranks))
-        kernels.increasing_fit(ranks + np.sin(np.arange(rows)) / 100, ranks)
-        kernels.has_padded_digits(text, ord(","))
-        kernels.repeat_groups(np.arange(0, rows + 1, 4), rng.poisson(1, rows // 4))
-        af.kernels.kernel_density(pairs, pairs[:50], binned=True)
-        af.geographic_index(table[: rows // 100 + 400], "east", "north", neighbours=80)
-        fit = af.FirstPrice(covariates="log(scale) + C(year)").fit(table)
-        af.SequentialEnglish(risk_aversion=0.4).fit(english).decompose()
-        return fit.revenue(1.0), fit.value_density(1.0)
-
-    return run
 
 
 def _externalities(rows: int, **options: Any) -> Task:
@@ -144,23 +147,29 @@ WORKLOADS = [
     Workload("pseudo_values", 10**7, _inversion),
     Workload("kernel_density, exact", 10**5, partial(_smoothing, False)),
     Workload("kernel_density, binned", 2 * 10**6, partial(_smoothing, True)),
+    Workload("kernel_density, plane", 10**6, _smoothing_in_the_plane),
     Workload("identified_maximum", 10**6, _maximum),
     Workload("package_costs", 10**6, _package_costs),
-    Workload("equilibrium.solve", 10**5, _solvers),
+    Workload("solve, asymmetric", 10**5, partial(_solve, [0, 1, 2])),
+    Workload("solve, affiliated", 10**4, partial(_solve, [0, 0, 0], correlation=0.5, common=0.5)),
+    Workload(
+        "solve, externalities", 10**4, partial(_solve, [0, 1, 2], externalities=np.tri(3) / 10)
+    ),
     Workload(
         "FirstPrice", 2 * 10**6, lambda n: _fit(af.FirstPrice, panel(n), covariates="log(scale)")
     ),
+    Workload("FirstPrice, bootstrap", 20_000, _bootstrap),
     Workload("SequentialFirstPrice", 300_000, _sequential),
     Workload("SequentialEnglish", 30_000, _english),
     Workload(
         "SequentialEnglish, Bernstein",
         30_000,
         partial(_english, method="bernstein", orders=(6, 4)),
-        False,
     ),
+    Workload("SequentialEnglish, decompose", 3000, _decomposition),
     Workload("AffiliatedValues", 30_000, _affiliated),
     Workload("Externalities", 10**6, _externalities),
-    Workload("Externalities, KS", 10**6, partial(_externalities, method="ks"), False),
+    Workload("Externalities, KS", 10**6, partial(_externalities, method="ks")),
     Workload("Combinatorial", 1100, _combinatorial),
-    Workload("the rest", 10**6, _the_rest, False),
+    Workload("geographic_index", 20_000, _geographic_index),
 ]

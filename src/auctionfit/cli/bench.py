@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import typer
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_number
 from auctionfit.cli.options import takes
 from auctionfit.errors import SpecificationError
@@ -48,7 +48,7 @@ def bench(
         "Machine": f"{Backend().threads} cores, {platform.machine()}, Python "
         f"{platform.python_version()}, NumPy {np.__version__}",
         "Columns": "ms on one thread; the twin's time over that; the gain from two threads; peak "
-        "memory; and the time over that of reading the input and writing the output",
+        "memory; and the largest slowdown of a whole task if the twin stood in",
     }
     parts = {
         _TITLES[str(part)]: own.sort_values("name", kind="stable")

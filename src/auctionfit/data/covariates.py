@@ -225,7 +225,7 @@ class FixedFormula:
         _, matrix, record = _auction_terms(pilot, text, "covariates", parse_formula(text), False)
         if matrix.shape[1] > MOST_FIXED_TERMS:
             raise too_many_terms(f"The formula has {matrix.shape[1]:,} terms")
-        return cls(text, record, Terms.of(matrix, pilot.backend).origin)
+        return cls(text, record, Terms.of(matrix).origin)
 
     @property
     def names(self) -> list[str]:
@@ -240,5 +240,5 @@ def auction_design(
     auctions, matrix, record = _auction_terms(
         bids, text, option, fixed.record if fixed else parse_formula(text, option), not fixed
     )
-    terms = Terms.of(matrix, bids.backend, fixed.origin if fixed else None)
+    terms = Terms.of(matrix, fixed.origin if fixed else None)
     return Design(auctions, terms, list(record.column_names)[1:])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats
 from auctionfit.data.regression import Terms, regress
 from auctionfit.errors import IdentificationError

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_count
 from auctionfit._typing import BackendName, Floats
 from auctionfit.data.bids import Bids, Table, without

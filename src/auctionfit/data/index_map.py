@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.spacings import arc_position, evidence_weights
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.spacings import arc_position, evidence_weights
 
 _DEGREE, _WAVES, _PIECES = 4, 5, 16
 _LEAST_IN_BIN = 25

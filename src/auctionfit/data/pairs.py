@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import Bidders, read_bidders
 from auctionfit.data.bids import Bids, Table, as_frame, key_columns

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 
 _COLLINEAR = 1e-10
@@ -20,18 +20,27 @@ def _typical(rows: Any) -> Floats:
     return np.asarray(probes[len(probes) // 2])
 
 
-def _pack_sparse(matrix: Any, origin: Floats) -> tuple[Floats, NDArray[np.uint16]]:
-    """What the kernel ``pack_terms`` gives, without the dense matrix."""
-    from scipy.sparse import csr_array
+def _pack(matrix: Any, origin: Floats) -> tuple[Floats, NDArray[np.uint16]]:
+    """The entries of matrix - origin that are not zero, and their columns, padded on the left."""
+    if isinstance(matrix, np.ndarray):
+        differs = matrix != origin
+        if origin.size == 1 or (counts := differs.sum(axis=1)).max(initial=0) == origin.size:
+            every = np.tile(np.arange(origin.size, dtype=np.uint16), (len(matrix), 1))
+            return np.subtract(matrix, origin, order="C"), every
+        places = np.broadcast_to(np.arange(origin.size), matrix.shape)[differs]
+        nonzero = matrix[differs] - origin[places]
+    else:
+        from scipy.sparse import csr_array
 
-    rows = matrix.shape[0]
-    shifted = csr_array(matrix - csr_array(np.ones((rows, 1))) @ csr_array(origin[None]))
-    shifted.eliminate_zeros()
-    shifted.sort_indices()
-    counts = np.diff(shifted.indptr)
+        shifted = csr_array(
+            matrix - csr_array(np.ones((matrix.shape[0], 1))) @ csr_array(origin[None])
+        )
+        shifted.eliminate_zeros()
+        shifted.sort_indices()
+        counts, places, nonzero = np.diff(shifted.indptr), shifted.indices, shifted.data
     filled = np.arange(counts.max())[::-1] < counts[:, None]
     entries, columns = np.zeros(filled.shape), np.zeros(filled.shape, np.uint16)
-    entries[filled], columns[filled] = shifted.data, shifted.indices
+    entries[filled], columns[filled] = nonzero, places
     return entries, columns
 
 
@@ -44,11 +53,10 @@ class Terms:
     origin: Floats
 
     @classmethod
-    def of(cls, matrix: Any, backend: Backend, origin: Floats | None = None) -> Self:
+    def of(cls, matrix: Any, origin: Floats | None = None) -> Self:
         """Pack a matrix of observations by terms: an array, or SciPy's compressed rows."""
         origin = _typical(matrix) if origin is None else origin
-        pack = backend.pack_terms if isinstance(matrix, np.ndarray) else _pack_sparse
-        return cls(*pack(matrix, origin), origin)
+        return cls(*_pack(matrix, origin), origin)
 
     def _fingerprinted(self) -> object:
         """A sum over each row of the matrix, since the typical row depends on the rows' order."""
@@ -58,6 +66,10 @@ class Terms:
     def take(self, rows: Ints) -> "Terms":
         """Some of the observations, which may repeat."""
         return Terms(self.entries.take(rows, axis=0), self.columns.take(rows, axis=0), self.origin)
+
+    def times(self, slopes: Floats, constant: float) -> Floats:
+        """A constant, plus the packed entries times their slopes."""
+        return np.asarray(constant + np.einsum("ij,ij->i", self.entries, slopes.take(self.columns)))
 
     def unpacked(self) -> Floats:
         """The matrix."""
@@ -101,6 +113,34 @@ def standing_in(gram: Floats, kept: Mask, lost: Mask) -> Mask:
     return found
 
 
+def solve_in_order(gram: Floats, floors: Floats) -> Floats:
+    """The coefficients of the last variable on the others, given their cross products.
+
+    A term of which earlier ones leave no more than its floor is left out, and gets NaN.
+    """
+    from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
+
+    coefficients, kept = np.full(floors.size, np.nan), np.zeros(floors.size, dtype=bool)
+    places, rest = np.arange(floors.size), gram[:-1, :-1]
+    while (varying := rest.diagonal() > floors[places]).any():
+        if not varying.all():
+            places, rest = places[varying], rest[np.ix_(varying, varying)]
+        factor, failed_at = dpotrf(rest, lower=True)
+        passed = factor.diagonal() ** 2 > floors[places]
+        run = max(int(np.append(passed[: failed_at - 1 if failed_at else None], False).argmin()), 1)
+        kept[places[:run]] = True
+        if run == places.size:
+            break
+        # What the run leaves of the terms after the collinear one.
+        explained = dtrtrs(factor[:run, :run], rest[:run, run + 1 :], lower=True)[0]
+        places, rest = places[run + 1 :], rest[run + 1 :, run + 1 :] - explained.T @ explained
+    if kept.any():
+        if places.size != np.count_nonzero(kept) or not kept[places].all():
+            factor = dpotrf(gram[:-1, :-1][np.ix_(kept, kept)], lower=True)[0]
+        coefficients[kept] = dpotrs(factor, gram[:-1, -1][kept], lower=True)[0]
+    return coefficients
+
+
 def regress(
     response: Floats, terms: Terms, weights: Floats, cells: Codes, n_cells: int, backend: Backend
 ) -> Regression:
@@ -109,20 +149,13 @@ def regress(
     gram, sums = backend.cross_products(
         *packed, terms.origin.size, response, origin, weights, cells, n_cells
     )
-    fit, constant = solve_sums(
-        gram, sums, np.count_nonzero(weights > 0), origin, terms.origin, backend
-    )
-    fitted = backend.weigh_terms(*packed, np.nan_to_num(fit.coefficients), constant)
+    fit, constant = solve_sums(gram, sums, np.count_nonzero(weights > 0), origin, terms.origin)
+    fitted = terms.times(np.nan_to_num(fit.coefficients), constant)
     return replace(fit, fitted=fitted)
 
 
 def solve_sums(
-    gram: Floats,
-    sums: Floats,
-    count: int | np.integer,
-    origin: float,
-    typical: Floats,
-    backend: Backend,
+    gram: Floats, sums: Floats, count: int | np.integer, origin: float, typical: Floats
 ) -> tuple[Regression, float]:
     """From the `cross_products` of so many observations, about a typical response and terms.
 
@@ -136,7 +169,7 @@ def solve_sums(
     # einsum, not BLAS: its threads keep spinning afterwards, and would slow the kernels' threads.
     gram = gram - np.einsum("ci,cj->ij", cell_means, sums)
 
-    coefficients = backend.solve_in_order(gram, floors)
+    coefficients = solve_in_order(gram, floors)
     kept = coefficients == coefficients
     slopes, size = np.where(kept, coefficients, 0.0), np.count_nonzero(kept)
     effects = origin + cell_means[:, -1] - (cell_means - means)[:, :-1] @ slopes

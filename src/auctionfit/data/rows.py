@@ -3,11 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Ints, Item
 
 BLOCK_BITS = 14
 """The figures of 2 ** 14 auctions fit in a processor's second-level cache."""
+
+
+def repeat_groups(starts: Ints, counts: Ints) -> tuple[Ints, Codes, Ints]:
+    """Lay out each group's run of rows as often as its count says.
+
+    Returns the group that each copy is of; and for each new row, its copy and its old row.
+    """
+    chosen = np.repeat(np.arange(counts.size), counts)
+    sizes = np.diff(starts)[chosen]
+    rows = np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes)
+    rows += np.arange(rows.size)
+    return chosen, np.repeat(np.arange(chosen.size, dtype=np.int32), sizes), rows
 
 
 class RowOrder:

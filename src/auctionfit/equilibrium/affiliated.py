@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.cubic import Cubic, differences
 from auctionfit.equilibrium.game import Strategy

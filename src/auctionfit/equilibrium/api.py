@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_flag, check_number, check_risk_aversion
 from auctionfit._typing import BackendName, Floats
 from auctionfit.equilibrium.affiliated import Affiliated

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats
 
 

@@ -1,10 +1,11 @@
 """What strategies earn, and what a bidder could gain by leaving hers. No solver is consulted."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.game import Game, Strategy
 
 _STEPS = np.linspace(-2.8, 2.9, 257)
@@ -57,6 +58,24 @@ def _utility(gain: Floats, log_win: Floats, boldness: float) -> Floats:
     return np.asarray(np.sign(gain) * np.abs(gain) ** boldness * np.exp(log_win))
 
 
+def best_responses(values: Floats, prices: Floats, log_win: Floats, boldness: float) -> Ints:
+    """For each ascending value v, the offer that maximizes (v - price) ** boldness times W.
+
+    Offers ascend in W, and a higher value never prefers a lower chance. So the answers for a few
+    values bracket those for the rest.
+    """
+
+    def best(some: Floats, low: int, high: int) -> Ints:
+        with np.errstate(divide="ignore"):
+            gains = np.log(np.maximum(some[:, None] - prices[low : high + 1], 0))
+        return np.asarray(low + (boldness * gains + log_win[low : high + 1]).argmax(axis=1))
+
+    step = int(np.sqrt(values.size)) + 1
+    marks = np.append(best(values[::step], 0, prices.size), prices.size)
+    brackets = zip(range(0, values.size, step), pairwise(marks), strict=True)
+    return np.concatenate([best(values[i : i + step], *sorted(ends)) for i, ends in brackets])
+
+
 def evaluate(game: Game, strategies: list[Strategy]) -> Outcomes:
     """Integrate each type's wins, and try every type's bids and small nudges as deviations."""
     nodes = [rank_nodes(strategy.curve.knots[0]) for strategy in strategies]
@@ -88,7 +107,7 @@ def evaluate(game: Game, strategies: list[Strategy]) -> Outcomes:
         tested = tested[log_rank[tested] < -1e-3 * most_active]
         if tested.size == 0:
             continue
-        best = game.backend.best_offers(values[tested], prices, log_win, boldness)
+        best = best_responses(values[tested], prices, log_win, boldness)
         most = _utility((values[tested] - prices[best]) / game.scale, log_win[best], boldness)
         payoffs.append(
             (played[tested] * (tested > 0), np.maximum(most, 0), float(weights @ played))

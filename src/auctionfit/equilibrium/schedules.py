@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.game import Game
 from auctionfit.equilibrium.independent import solve_game

@@ -1,11 +1,18 @@
 """The equilibrium of like bidders with independent private values."""
 
+from math import factorial
+
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.cubic import Cubic
 from auctionfit.equilibrium.game import Game, Strategy
+
+_SERIES = np.array(
+    [[-factorial(k) / factorial(j + k + 1) * (j > 0) for k in range(3)] for j in range(15)]
+)
+"""The Taylor coefficients of `_passed_to_bid` in minus the rise."""
 
 
 def table_from(curve: Cubic, start: float, pace: float) -> Floats:
@@ -22,6 +29,32 @@ def table_from(curve: Cubic, start: float, pace: float) -> Floats:
     return np.vstack([knots, curve.with_slopes(knots)])
 
 
+def _passed_to_bid(rise: Floats) -> Floats:
+    """∫ t ** k (1 - exp(-rise (1 - t))) dt from 0 to 1, for k = 0, 1, 2 (columns)."""
+    series = np.vander(-np.minimum(rise, 0.5), 15, increasing=True) @ _SERIES
+    steep, decayed = rise > 0.5, np.exp(-rise[rise > 0.5])
+    for k in range(3):  # By parts, where the series is slow and no digits cancel.
+        decayed = (1 - max(k, 1) * decayed) / rise[steep]
+        series[steep, k] = 1 / (k + 1) - decayed
+    return np.asarray(series)
+
+
+def symmetric_bids(log_win: Floats, values: Floats, slopes: Floats, first: float) -> Floats:
+    """Solve db / d log W = v - b from a first bid (Riley and Samuelson 1981, in log chances).
+
+    Each step is exact for values that are cubic in log W, with the given slopes.
+    """
+    from scipy.linalg import solve_banded
+
+    rise, gain = np.maximum(np.diff(log_win), 0), np.diff(values)
+    start, end = (np.minimum(side * rise, 3 * gain) for side in (slopes[:-1], slopes[1:]))
+    slope_terms = start, 6 * gain - 4 * start - 2 * end, 3 * (start + end) - 6 * gain
+    passed = np.einsum("ik,ki->i", _passed_to_bid(rise), slope_terms)
+    recursion = np.array([np.ones(values.size), np.append(-np.exp(-rise), 0)])
+    steps = np.append(first, passed - values[:-1] * np.expm1(-rise))
+    return np.asarray(solve_banded((1, 0), recursion, steps, check_finite=False))
+
+
 def integrate_bids(
     worth: Floats, log_win: Floats, pace: Floats, first: float, backend: Backend
 ) -> Cubic:
@@ -30,7 +63,7 @@ def integrate_bids(
     `worth` has rows of log ranks x, what winning by a hair is worth there, and its slope.
     """
     knots, heights, slopes = worth
-    bids = backend.symmetric_bids(log_win, heights, slopes / np.maximum(pace, 1e-200), first)
+    bids = symmetric_bids(log_win, heights, slopes / np.maximum(pace, 1e-200), first)
     return Cubic.through(knots, bids, (heights - bids) * pace, backend)
 
 

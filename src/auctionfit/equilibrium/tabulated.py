@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.game import Game
 from auctionfit.equilibrium.values import Values

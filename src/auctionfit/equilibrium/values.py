@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from auctionfit._backend import Backend
 from auctionfit._filters import own_filters
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.cubic import Cubic, differences
 from auctionfit.errors import SpecificationError

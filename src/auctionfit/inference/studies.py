@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend, one_thread
+from auctionfit._kernels.backend import Backend, one_thread
 from auctionfit._options import check_count, check_flag
 from auctionfit.data.ledger import gathering_doubts
 from auctionfit.errors import AuctionFitError, SpecificationError, StudyWarning

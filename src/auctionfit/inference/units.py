@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.columns import Column, encode_key, get_column, name_rows
 from auctionfit.data.keys import rounded_key_warning

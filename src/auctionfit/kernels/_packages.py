@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, as_vector
-from auctionfit._backend import Backend
 from auctionfit._blas import one_blas_thread
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.chances import BATCHES
+from auctionfit._numerics.packages import MOST_ITEMS, invert_packages
 from auctionfit._options import check_flag
 from auctionfit._typing import BackendName, Floats
-from auctionfit.core.chances import BATCHES
-from auctionfit.core.packages import MOST_ITEMS, invert_packages
 from auctionfit.errors import DataError
 
 _LEAST_DRAWS = 200

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts, as_floats, as_vector, as_weights, require_finite
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_flag
 from auctionfit._typing import BackendName, Floats
 from auctionfit.errors import DataError

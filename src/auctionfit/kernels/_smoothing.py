@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, as_weights, like_input, require_finite
-from auctionfit._backend import Backend
-from auctionfit._options import check_choice, check_flag
-from auctionfit._typing import BackendName, Floats, KernelName
-from auctionfit.core.density import (
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.density import (
     CDF,
     DENSITY,
     DERIVATIVE,
@@ -19,6 +17,8 @@ from auctionfit.core.density import (
     Smoother,
     rule_of_thumb,
 )
+from auctionfit._options import check_choice, check_flag
+from auctionfit._typing import BackendName, Floats, KernelName
 from auctionfit.errors import DataError, SpecificationError
 
 

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend, check_backend, shared_backend
+from auctionfit._kernels.backend import Backend, check_backend, shared_backend
 from auctionfit._options import check_choice, check_flag
 from auctionfit._typing import BackendName, Codes, Floats, Ints
 from auctionfit.data.bids import Bids

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from numpy.typing import NDArray
 
-from auctionfit._backend import Backend
 from auctionfit.data.read import limits
 from auctionfit.data.read.cells import from_grid, trimmed, typed
 from auctionfit.data.read.delimited import DELIMITERS, read_text
@@ -26,6 +26,7 @@ from auctionfit.errors import DataError
 
 MIN_BYTES = 2**20
 _HEAD_LINES = 50
+_BYTES_AT_ONCE = 2**17
 _TEXT = pa.large_string()
 
 
@@ -43,10 +44,23 @@ def _tidy(cells: Any) -> Any:
     return trimmed(cells) if needs_trimming else cells
 
 
+def has_padded_digits(text: NDArray[np.uint8], delimiter: int) -> bool:
+    """Whether a zero starts a field or word and a digit or letter follows, as in 007 or 0x1F."""
+    for start in range(0, text.size, _BYTES_AT_ONCE):
+        part = text[start : start + _BYTES_AT_ONCE + 2]
+        opens, continues = part[:-2] <= ord(","), part[2:] >= ord("0")
+        if delimiter > ord(","):
+            opens |= part[:-2] == delimiter
+            continues &= part[2:] != delimiter
+        if (opens & continues & (part[1:-1] == ord("0"))).any():
+            return True
+    return False
+
+
 def _column_types(head: pd.DataFrame, grid: Grid, data: Any, delimiter: str) -> dict[str, Any]:
     types = dict.fromkeys(head.columns, _TEXT)
     # Arrow would read 007 and 0x1F as numbers.
-    integers = not Backend().has_padded_digits(np.frombuffer(data, np.uint8), ord(delimiter))
+    integers = not has_padded_digits(np.frombuffer(data, np.uint8), ord(delimiter))
     for (name, column), cells in zip(head.items(), grid.columns, strict=True):
         if column.dtype.kind == "f" and (column % 1 > 0).any():
             # Three decimals may be thousands, and 1.10 may be another lot than 1.1.

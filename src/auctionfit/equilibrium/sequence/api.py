@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, like_input
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_flag
 from auctionfit._typing import BackendName, Floats, Ints
 from auctionfit.data.columns import listing

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.independent import solve_game
 from auctionfit.equilibrium.sequence.contest import Bidding, Contest, Stakes, Utility

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.sequel import Sequel, between_rows, rank_cells
 

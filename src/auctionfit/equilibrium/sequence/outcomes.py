@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.bids import lot_bids
 from auctionfit.equilibrium.sequence.contest import Contest, Utility

@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
+from auctionfit._numerics.spacings import arc_position
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.scoring import Maximum, Priors, Stop, maximize
-from auctionfit.core.spacings import arc_position
 from auctionfit.errors import DataError
 from auctionfit.models.affiliated_values.marginals import KNOTS, Bernstein, Spline
 from auctionfit.models.affiliated_values.sample import Auctions

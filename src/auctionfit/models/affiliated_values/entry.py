@@ -10,8 +10,8 @@ from math import factorial
 import numpy as np
 from numpy.polynomial.hermite_e import hermemul, hermevander
 
+from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.scoring import Maximum, Priors, Stop, maximize
 
 _FAR = 30.0
 

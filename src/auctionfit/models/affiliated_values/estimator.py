@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from auctionfit._blas import one_blas_thread
+from auctionfit._numerics.scoring import Maximum
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.scoring import Maximum
 from auctionfit.errors import ConvergenceError, DataError
 from auctionfit.models.affiliated_values.bids import BidFit, Frame, Likelihood, legendre_rule
 from auctionfit.models.affiliated_values.decomposition import decompose

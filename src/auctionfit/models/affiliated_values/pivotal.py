@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.isotonic import isotonic
 from auctionfit._typing import Floats
 from auctionfit.models.affiliated_values.bids import Pool
 
@@ -15,14 +16,32 @@ _BEYOND = 15
 """Past the rank above which only so many bids lie, the markup is held level; or past 99.5%."""
 
 
-def rival_hazard(correlation: float, bidders: int, scores: Floats, backend: Backend) -> Floats:
+def log_rival_hazard(scores: Floats, correlation: float, bidders: int) -> Floats:
+    """log g(z | z) / G(z | z) at ascending z, from where G is negligible.
+
+    The chance that k rivals lie below z, when all others lie at z, has as its derivative k times a
+    normal density times that chance for k - 1. This holds for a negative correlation too.
+    """
+    log_cdf, steps, rho = np.zeros(scores.size), np.diff(scores), correlation
+    for k in range(1, bidders):
+        tied = bidders - k
+        rate = np.sqrt((1 - rho) / ((1 + (tied - 1) * rho) * (1 + tied * rho)))
+        log_pdf = log_cdf + np.log(k * rate / np.sqrt(2 * np.pi)) - (rate * scores) ** 2 / 2
+        rise = np.maximum(np.abs(np.diff(log_pdf)), 1e-300)
+        parts = np.maximum(log_pdf[1:], log_pdf[:-1]) + np.log(steps * -np.expm1(-rise) / rise)
+        start = log_pdf[0] + np.log(steps[0] / max(log_pdf[1] - log_pdf[0], 1e-9))
+        log_cdf = np.logaddexp.accumulate(np.append(start, parts))
+    return np.asarray(log_pdf - log_cdf - np.log1p(-rho))
+
+
+def rival_hazard(correlation: float, bidders: int, scores: Floats) -> Floats:
     """g(z | z) / G(z | z) for the highest rival's normal score, given one's own."""
     if bidders == 1:
         return np.zeros_like(scores)
     spread = (1 + (bidders - 2) * correlation) * (1 + (bidders - 1) * correlation)
     reach = 9 * np.sqrt(max(spread / (1 - correlation), 1))
     grid = 2 * np.sinh(np.linspace(-np.arcsinh(reach / 2), np.arcsinh(4), 1200))
-    return np.exp(np.interp(scores, grid, backend.rival_hazards(grid, correlation, bidders)))
+    return np.exp(np.interp(scores, grid, log_rival_hazard(grid, correlation, bidders)))
 
 
 def read_pool(pool: Pool) -> tuple[Floats, Floats]:
@@ -62,7 +81,7 @@ class Curve:
         from scipy.special import log_ndtr, ndtri
 
         logs, slope = read_pool(pool)
-        hazard = rival_hazard(pool.correlation, bidders, SCORES, backend) * slope
+        hazard = rival_hazard(pool.correlation, bidders, SCORES) * slope
         if reserve is not None:
             index = reserve[0] + reserve[1] * logs
             hazard += reserve[1] * np.exp(-(index**2) / 2 - log_ndtr(index)) / np.sqrt(2 * np.pi)
@@ -73,5 +92,5 @@ class Curve:
 
     def value(self, backend: Backend) -> Floats:
         """Made to rise."""
-        found = backend.increasing_fit(self.raw_value, np.exp(-(SCORES**2) / 2))
+        found = isotonic(self.raw_value, np.exp(-(SCORES**2) / 2))
         return np.asarray(found + 1e-12 * np.abs(self.bid[80]) * np.arange(SCORES.size))

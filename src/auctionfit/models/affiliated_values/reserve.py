@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.scoring import Maximum, Priors, Stop, maximize
 
 RANGES = (1, 2, 4)
 """The counts at which the paper's ranges of bidders start. Each has its own reserve."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.scoring import Maximum
 from auctionfit._typing import Codes, Floats, Ints
-from auctionfit.core.scoring import Maximum
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.inference.runner import AnyExecutor
 from auctionfit.inference.units import Clusters

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._arrays import as_vector, require_finite
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_count, check_flag, check_number
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.affiliated import Affiliated, draw_log_ranks

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.core.knots import Knots
 from auctionfit.data.bidders import drop_contradicted, read_bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, listing
@@ -69,7 +69,7 @@ def _independent(matrix: Floats, bids: Bids) -> Mask:
     """The columns that are not collinear with earlier ones and a constant."""
     if not matrix.size:
         return np.zeros(matrix.shape[1], dtype=bool)
-    ones, terms = np.ones(len(matrix)), Terms.of(matrix, bids.backend)
+    ones, terms = np.ones(len(matrix)), Terms.of(matrix)
     fit = regress(ones, terms, ones, np.zeros(ones.size, np.int32), 1, bids.backend)
     return ~np.isnan(fit.coefficients)
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.packages import BINDING
 from auctionfit._typing import Floats, Ints, Mask
-from auctionfit.core.packages import BINDING
 from auctionfit.data.bids import Bids
 from auctionfit.data.covariates import row_terms
 from auctionfit.errors import DataError, SpecificationError

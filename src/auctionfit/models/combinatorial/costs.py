@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.packages import invert_packages, membership
 from auctionfit._typing import Floats, Mask
-from auctionfit.core.packages import invert_packages, membership
 from auctionfit.inference.runner import run_tasks
 from auctionfit.models.combinatorial.density import Density
 from auctionfit.models.combinatorial.sample import Block, closed

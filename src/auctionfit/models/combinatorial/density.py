@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auctionfit._numerics.packages import membership
 from auctionfit._typing import Floats
-from auctionfit.core.packages import membership
 from auctionfit.models.combinatorial.sample import Block
 
 OWN_NAMES = (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._blas import one_blas_thread
+from auctionfit._numerics.packages import BINDING, membership
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.packages import BINDING, membership
 from auctionfit.models.combinatorial.allocation import compare_allocations
 from auctionfit.models.combinatorial.costs import invert_block
 from auctionfit.models.combinatorial.density import Density

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes
 from auctionfit.data.columns import encode
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from auctionfit._numerics.packages import BINDING, splits
 from auctionfit._typing import Floats, Mask
-from auctionfit.core.packages import BINDING, splits
 from auctionfit.errors import ConvergenceError, DataError, IdentificationError
 from auctionfit.models.combinatorial.density import Density
 from auctionfit.models.combinatorial.sample import Block, closed

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.packages import membership
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.packages import membership
 
 
 @dataclass(frozen=True)

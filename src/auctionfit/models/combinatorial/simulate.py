@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts
+from auctionfit._numerics.packages import MOST_ITEMS
 from auctionfit._options import check_count, check_number
 from auctionfit._typing import Ints
-from auctionfit.core.packages import MOST_ITEMS
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models.combinatorial.density import Density

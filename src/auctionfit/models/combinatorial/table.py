@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.packages import BINDING, MOST_ITEMS
 from auctionfit._typing import Floats, Mask
-from auctionfit.core.packages import BINDING, MOST_ITEMS
 from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import Column, as_numbers, counted, encode, find_column, get_column
 from auctionfit.errors import AssumptionWarning, DataError, SpecificationError

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
 from auctionfit._filters import own_filters
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_flag
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Table

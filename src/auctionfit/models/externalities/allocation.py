@@ -6,8 +6,8 @@ auctions, and then by type the bidders, the highest bids and the highest values.
 
 import numpy as np
 
+from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
-from auctionfit.core.group import Curve
 from auctionfit.models.externalities.contests import Contest
 
 

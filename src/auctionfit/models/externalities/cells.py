@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from auctionfit._numerics.inverse import count_types
 from auctionfit._typing import Floats
-from auctionfit.core.inverse import count_types
 from auctionfit.models.externalities.contests import Contest
 
 _PLACES = np.sin(np.linspace(0, np.pi / 2, 401)) ** 2

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.group import Group
+from auctionfit._numerics.inverse import TypeMarkups
+from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.group import Group
-from auctionfit.core.inverse import TypeMarkups
-from auctionfit.core.knots import Knots
 from auctionfit.errors import IdentificationError
 
 

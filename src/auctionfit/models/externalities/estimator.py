@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
 from auctionfit._blas import one_blas_thread
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.dependence import Dependence
+from auctionfit._numerics.distribution import ValueDistribution
+from auctionfit._numerics.group import Curve
+from auctionfit._numerics.inverse import monotone_curves, type_markups
+from auctionfit._numerics.risk import RiskEstimate
 from auctionfit._typing import Floats, Ints, Mask
-from auctionfit.core.dependence import Dependence
-from auctionfit.core.distribution import ValueDistribution
-from auctionfit.core.group import Curve
-from auctionfit.core.inverse import monotone_curves, type_markups
-from auctionfit.core.risk import RiskEstimate
 from auctionfit.data.covariates import Design
 from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Homogenizer
@@ -62,8 +62,8 @@ def _with_unobserved(sample: Drawn, covariates: int) -> tuple[Design | None, flo
     if design is None or len(design.names) == covariates:
         return design, np.nan
     matrix, counts = design.terms.unpacked(), sample.setting.counts[design.auctions]
-    terms = Terms.of(matrix[:, :covariates].copy(), backend) if covariates else None
-    instruments = Terms.of(matrix[:, covariates:].copy(), backend)
+    terms = Terms.of(matrix[:, :covariates].copy()) if covariates else None
+    instruments = Terms.of(matrix[:, covariates:].copy())
     found = [
         surplus_bidders(own, terms, instruments, backend) if np.ptp(own) else (0 * own, np.inf)
         for own in np.ascontiguousarray(counts.T, dtype=np.float64)
@@ -71,7 +71,7 @@ def _with_unobserved(sample: Drawn, covariates: int) -> tuple[Design | None, flo
     found = [(own * (np.abs(own).max() > 1e-9), f) for own, f in found]  # Rounding is no surplus.
     matrix = np.column_stack([matrix[:, :covariates], *(surplus for surplus, _ in found)])
     names = design.names[:covariates] + [f"unobserved[{own}]" for own in sample.bidders.labels]
-    return Design(design.auctions, Terms.of(matrix, backend), names), min(f for _, f in found)
+    return Design(design.auctions, Terms.of(matrix), names), min(f for _, f in found)
 
 
 def _contests(grouped: Grouped, sign: int, backend: Backend) -> list[Contest]:

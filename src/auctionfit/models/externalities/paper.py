@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from auctionfit._numerics.density import Smoother
 from auctionfit._typing import Floats, Ints, Mask
-from auctionfit.core.density import Smoother
 from auctionfit.errors import ConvergenceError, IdentificationError
 from auctionfit.models.externalities.contests import Contest, Losses, rival_weights
 from auctionfit.models.externalities.pooled import Solution

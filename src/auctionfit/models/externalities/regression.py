@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit.data.regression import Terms, regress
 from auctionfit.models.first_price.sample import Drawn
 
@@ -24,7 +24,7 @@ def regress_bids(sample: Drawn, covariates: int, backend: Backend) -> pd.DataFra
         matrix = np.hstack([matrix, design.terms.unpacked()[bids.member, :covariates]])
         names += design.names[:covariates]
     rest = np.ones(logs.size), np.zeros(logs.size, np.int32), 1, backend
-    fit = regress(logs, Terms.of(matrix, backend), *rest)
+    fit = regress(logs, Terms.of(matrix), *rest)
     kept, errors = ~np.isnan(fit.coefficients), np.full(len(names), np.nan)
     left, size = logs - logs.mean() - fit.fitted, bids.n_auctions
     scores = [np.bincount(bids.member, (x - x.mean()) * left, size) for x in matrix.T[kept]]

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.knots import Knots
+from auctionfit._numerics.risk import MOST_AVERSE, RiskEstimate
 from auctionfit._typing import Floats, Ints, Mask
-from auctionfit.core.knots import Knots
-from auctionfit.core.risk import MOST_AVERSE, RiskEstimate
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column, counted, listing
 from auctionfit.data.ledger import Ledger

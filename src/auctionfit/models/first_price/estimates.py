@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts, as_floats, as_shares, like_input
+from auctionfit._numerics.distribution import FittedDistribution, ValueDistribution
+from auctionfit._numerics.group import Curve, Market
 from auctionfit._options import check_choice, check_number
 from auctionfit._typing import Floats
-from auctionfit.core.distribution import FittedDistribution, ValueDistribution
-from auctionfit.core.group import Curve, Market
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models.first_price.grouping import name_set

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.rivals import Rivals
+from auctionfit._numerics.group import Market
 from auctionfit._typing import Codes, Floats, Mask
-from auctionfit.core.group import Market
-from auctionfit.core.rivals import Rivals
 from auctionfit.data.bids import Rows, without
 from auctionfit.data.columns import Column, number_integers
 from auctionfit.data.homogenize import Controls

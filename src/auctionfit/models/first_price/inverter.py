@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from auctionfit._numerics.dependence import Dependence, within_auctions
+from auctionfit._numerics.distribution import ValueDistribution
+from auctionfit._numerics.group import Curve, Group, Market
+from auctionfit._numerics.inverse import inverse_bids, read_values
+from auctionfit._numerics.knots import Knots
+from auctionfit._numerics.risk import RiskEstimate, estimate_risk_aversion
+from auctionfit._numerics.textbook import Textbook
 from auctionfit._typing import Floats
-from auctionfit.core.dependence import Dependence, within_auctions
-from auctionfit.core.distribution import ValueDistribution
-from auctionfit.core.group import Curve, Group, Market
-from auctionfit.core.inverse import inverse_bids, read_values
-from auctionfit.core.knots import Knots
-from auctionfit.core.risk import RiskEstimate, estimate_risk_aversion
-from auctionfit.core.textbook import Textbook
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Rows
 from auctionfit.data.homogenize import Homogenizer

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from auctionfit._numerics.density import KERNELS
 from auctionfit._options import check_choice, check_flag, check_risk_aversion
 from auctionfit._typing import KernelName
-from auctionfit.core.density import KERNELS
 from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
-from auctionfit.core.group import Curve
 from auctionfit.errors import IdentificationError
 from auctionfit.models.first_price.describe import markup_word, markups, types_with_bids, value_word
 from auctionfit.models.first_price.grouping import name_rivals, name_type

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from auctionfit._numerics.group import Market
 from auctionfit._typing import Floats
-from auctionfit.core.group import Market
 from auctionfit.equilibrium.schedules import Quantiles, Schedule, schedule
 from auctionfit.errors import IdentificationError
 

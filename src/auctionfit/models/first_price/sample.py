@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, Rows
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Homogenizer
+from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import DataError
 from auctionfit.inference.units import in_standard_order
 from auctionfit.models.first_price.diagnostics import coefficients
@@ -105,7 +106,7 @@ class Urn:
     def draw(self, counts: Ints, backend: Backend) -> Drawn:
         """The sample in which each auction occurs the given number of times."""
         bids, bidders, setting, sets, design, outliers = self.whole
-        chosen, auction, rows = backend.repeat_groups(self.starts, counts)
+        chosen, auction, rows = repeat_groups(self.starts, counts)
         if rows.size == 0:
             raise DataError("The draw holds no bid. Add auctions.")
         return Drawn(

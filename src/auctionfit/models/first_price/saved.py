@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from auctionfit.core.group import Curve, Market
-from auctionfit.core.rivals import Rivals
+from auctionfit._kernels.rivals import Rivals
+from auctionfit._numerics.group import Curve, Market
 from auctionfit.data.covariates import Design
 from auctionfit.data.regression import Terms
 from auctionfit.models.first_price.estimates import FirstPriceEstimates

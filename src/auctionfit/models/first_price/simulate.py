@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_count, check_flag, check_number, check_risk_aversion
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.columns import Column, listing

@@ -11,9 +11,9 @@ from typing import Literal
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.knots import Knots
 from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
 from auctionfit.errors import ConvergenceError
 from auctionfit.models.sequential_english.sample import Batch

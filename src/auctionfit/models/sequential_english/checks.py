@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from auctionfit.core.dependence import MOST_AUCTIONS, within_auctions
+from auctionfit._numerics.dependence import MOST_AUCTIONS, within_auctions
 from auctionfit.data.bids import without
 from auctionfit.data.columns import listing
 from auctionfit.data.ledger import Ledger

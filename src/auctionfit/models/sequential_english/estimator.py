@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._blas import one_blas_thread
+from auctionfit._kernels.rivals import Rivals, logit
+from auctionfit._numerics.group import Group, Market
+from auctionfit._numerics.inverse import inverse_bids
+from auctionfit._numerics.knots import MIN_DISTINCT, Knots
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.group import Group, Market
-from auctionfit.core.inverse import inverse_bids
-from auctionfit.core.knots import MIN_DISTINCT, Knots
-from auctionfit.core.rivals import Rivals, logit
 from auctionfit.equilibrium.sequence.sequel import rank_cells
 from auctionfit.errors import DataError
 from auctionfit.models.sequences import check_both_outcomes

@@ -38,7 +38,7 @@ def homogenize(model: "SequentialEnglish", pairs: Pairs) -> Homogenized:
         counts = np.diff(pairs.starts).astype(np.float64)
         unobserved, strength = surplus_bidders(counts, terms, pairs.instruments, backend)
         column, names = unobserved[:, None], [*names, "unobserved"]
-        terms = terms.beside(column) if terms else Terms.of(column, backend)
+        terms = terms.beside(column) if terms else Terms.of(column)
     plain, sets = IndexMap(model.homogenization != "additive"), len(pairs.sets)
     if terms is None:
         return Homogenized(pairs.bid, pairs.price, 0 * pairs.price, [plain] * sets, plain, {})

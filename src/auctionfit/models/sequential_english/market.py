@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.isotonic import isotonic
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.index_map import IndexMap
 from auctionfit.equilibrium.sequence.contest import Bidding, Contest, Stakes, Utility
@@ -83,7 +84,7 @@ class Market:
     def first_value(self) -> Floats:
         """By kind and rank, made to rise."""
         ranks, raw = self.sequel.ranks, self.raw_values(self.utility)
-        found = np.array([self.backend.increasing_fit(row, ranks.width) for row in raw])
+        found = np.array([isotonic(row, ranks.width) for row in raw])
         return np.asarray(found + 1e-12 * np.ptp(raw) * np.arange(ranks.width.size))
 
     def gap(self, kind: int, bids: Floats) -> Floats:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.risk import MOST_AVERSE
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.risk import MOST_AVERSE
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.errors import IdentificationError
 from auctionfit.models.sequential_english.market import Market

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.regression import Terms
+from auctionfit.data.rows import repeat_groups
 
 
 class Batch(NamedTuple):
@@ -55,7 +56,7 @@ class Pairs:
 
     def repeated(self, counts: Ints, backend: Backend) -> "Pairs":
         """Each pair that many times."""
-        pairs, _, bids = backend.repeat_groups(self.starts, counts)
+        pairs, _, bids = repeat_groups(self.starts, counts)
         return replace(
             self,
             starts=np.append(0, np.cumsum(np.diff(self.starts)[pairs])),

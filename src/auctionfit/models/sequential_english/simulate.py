@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_count, check_flag, check_number
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.sequence.api import solve_design

@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.polynomial.legendre import legder, legvander
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.rivals import logit
+from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
 from auctionfit._typing import Floats, Ints
-from auctionfit.core.rivals import logit
-from auctionfit.core.scoring import Maximum, Priors, Stop, maximize
 from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
 from auctionfit.models.sequential_english.bernstein import ROWS
 from auctionfit.models.sequential_english.sample import Batch

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.core.knots import Knots
 from auctionfit.data.bids import Rows
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.regression import Terms
+from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models.sequences import check_both_outcomes
 from auctionfit.models.sequential_first_price import kernel, sieve
@@ -191,6 +192,6 @@ class Resampler:
 
     def __call__(self, counts: Ints) -> SequentialFirstPriceEstimates:
         """Estimate from a sample in which each pair occurs the given number of times."""
-        drawn = self.pairs.take(*self.model._kernels.repeat_groups(self.starts, counts))
+        drawn = self.pairs.take(*repeat_groups(self.starts, counts))
         check_both_outcomes(drawn.same_winner(self.model._sign))
         return estimate(self.model, drawn).estimates

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Mask
 from auctionfit.models.sequential_first_price.surface import BidTables, with_lower_losers
 

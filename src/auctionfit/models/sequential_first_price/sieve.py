@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.rivals import Rivals, logit
+from auctionfit._numerics.knots import Knots
+from auctionfit._numerics.pooling import BidQuantiles, bid_quantiles
+from auctionfit._numerics.spacings import arc_position, evidence_weights
 from auctionfit._typing import Floats, Mask
-from auctionfit.core.knots import Knots
-from auctionfit.core.pooling import BidQuantiles, bid_quantiles
-from auctionfit.core.rivals import Rivals, logit
-from auctionfit.core.spacings import arc_position, evidence_weights
 from auctionfit.errors import ConvergenceError
 from auctionfit.models.sequential_first_price.surface import BidTables, with_lower_losers
 

@@ -10,8 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from auctionfit._backend import Backend
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.isotonic import isotonic
 from auctionfit._typing import Floats
+from auctionfit.models.sequential_first_price.markups import sequence_markups
 
 WINNER, LOSER = 0, 1
 SHARES = (np.arange(50) + 0.5) / 50
@@ -27,7 +29,7 @@ class BidTables(NamedTuple):
     """G₁ / ((I - 1) g₁): the markup that the first auction would have on its own."""
     second_bid: Floats
     tables: Floats
-    """The five that `Backend.sequence_markups` takes."""
+    """The five that `sequence_markups` takes."""
 
 
 def with_lower_losers(masses: Floats, winner: Floats, loser: Floats) -> Floats:
@@ -82,7 +84,7 @@ class Surface:
         Values are made to rise if `monotone`, and otherwise only checked.
         """
         trusted = 1 - min(3 / pairs, 0.05)
-        found, prospect = backend.sequence_markups(bids.rank, bids.tables, n_bidders, trusted)
+        found, prospect = sequence_markups(bids.rank, bids.tables, n_bidders, trusted)
         rows, columns = (
             np.append(np.arange(0, size - 1, step), size - 1)
             for size, step in zip(found.shape[1:], stride, strict=True)
@@ -95,10 +97,10 @@ class Surface:
         first_value = first_bid + bids.first_markup[rows] - prospect
 
         winners, best, masses = _masses(rank**n_bidders), found[2] * cdf[WINNER], _masses(cdf)
-        rising, rising_first = np.sort(value), backend.increasing_fit(first_value, winners)
+        rising, rising_first = np.sort(value), isotonic(first_value, winners)
         if monotone:
             for row in np.ndindex(2, rows.size):
-                rising[row] = backend.increasing_fit(value[row], masses[row])
+                rising[row] = isotonic(value[row], masses[row])
         # Shares of the markups, over all but the far tail of second bids.
         masses *= winners[:, None] * (best < 0.95)
         bent = max(

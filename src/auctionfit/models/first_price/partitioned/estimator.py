@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from auctionfit._kernels.rivals import Rivals
+from auctionfit._numerics.dependence import within_auctions
+from auctionfit._numerics.group import Group, Market
+from auctionfit._numerics.inverse import monotone_curves, type_markups
+from auctionfit._numerics.knots import Knots, knot_ranks
+from auctionfit._numerics.risk import RiskEstimate, estimate_risk_aversion
+from auctionfit._numerics.tally import Tally
 from auctionfit._typing import Floats
-from auctionfit.core.dependence import within_auctions
-from auctionfit.core.group import Group, Market
-from auctionfit.core.inverse import monotone_curves, type_markups
-from auctionfit.core.knots import Knots, knot_ranks
-from auctionfit.core.risk import RiskEstimate, estimate_risk_aversion
-from auctionfit.core.rivals import Rivals
-from auctionfit.core.tally import Tally
 from auctionfit.data.bidders import MAX_TYPES
 from auctionfit.data.bids import Bids, key_columns
 from auctionfit.data.columns import Column, as_numbers, counted, get_column, role_column
@@ -171,7 +171,7 @@ def _homogenize(
             sums = np.array(list(survey.sums.values()))
             sums = sums if any(next(iter(survey.settings))) else sums.sum(axis=0, keepdims=True)
             given = survey.gram.toarray(), sums, survey.weighted, plan.origin, plan.formula.origin
-            fit, constant = solve_sums(*given, model._kernels)
+            fit, constant = solve_sums(*given)
             plan = with_index(plan, slopes=np.nan_to_num(fit.coefficients), constant=constant)
         tallies = _merge(parts.map(plan.rough_tallies, "Ranking"))
         whole, logs = Tally.merged(list(tallies.values())), model.homogenization == "multiplicative"

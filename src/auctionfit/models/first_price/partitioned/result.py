@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, Self
 import numpy as np
 import pandas as pd
 
-from auctionfit.core.group import Curve
+from auctionfit._numerics.group import Curve
 from auctionfit.data.columns import counted
 from auctionfit.data.ledger import with_column
 from auctionfit.data.partitions import Partitions

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.group import Curve
+from auctionfit._numerics.inverse import read_values
+from auctionfit._numerics.tally import Tally, rough
 from auctionfit._typing import Codes, Floats
-from auctionfit.core.group import Curve
-from auctionfit.core.inverse import read_values
-from auctionfit.core.tally import Tally, rough
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column
@@ -155,9 +155,7 @@ class Part:
         self.names: list[BidderSet] = list(map(tuple, self.sets.counts.tolist()))
         self.homogenizer = Homogenizer(bids, self.design, model.homogenization == "multiplicative")
         if self.design is not None:
-            terms = self.design.terms
-            found = backend.weigh_terms(terms.entries, terms.columns, *plan.index[:2])
-            self.homogenizer.index[self.design.auctions] = found
+            self.homogenizer.index[self.design.auctions] = self.design.terms.times(*plan.index[:2])
         self.lines, self.homogenized = self.homogenizer.lines(), np.empty_like(bids.amount)
         backend.rescale_rows(bids.usable, bids.amount, self.lines, True, self.homogenized)
 

@@ -1,0 +1,281 @@
+# Each group's quantile density, with help from the other groups where that helps.
+#
+# The other groups' values imply an equilibrium for this group's rivals, and that equilibrium is the
+# centre of further priors. Groups exchange values on a grid of ranks that is even in the log odds.
+
+import numpy as np
+
+from libc.math cimport exp, expm1, log
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+
+from vector cimport cloned, power, vlog
+
+cdef enum:
+    GRID = 801
+    OWN_ROWS = 3  # doubles per knot that a member keeps beside its cells
+
+cdef double PRIOR_BIDS = 8.0  # the most bids that borrowed values count for, when bids are ranked
+cdef double[GRID] LOGITS = np.linspace(-20.0, 20.0, GRID)
+cdef double[GRID] RANKS = 1 / (1 + np.exp(-np.linspace(-20.0, 20.0, GRID)))
+
+
+cdef struct Member:
+    Py_ssize_t n
+    double items
+    const double* amount
+    const double* rank
+    Rivals rivals
+    Cells cells
+    Fit own
+    bint lends
+    double* where  # the log odds of each knot's bidder
+    double* factor
+    double* log_slope
+    double[GRID] decay  # how much of a markup carries on to the next rank of the grid
+    double[GRID] mean_decay
+    double[GRID] observed
+    double[GRID] values  # these three are what it lends
+    double[GRID] bid_rises
+    double[GRID] numbers
+
+
+cdef void place(
+    const Member* g, const double* observed, double boldness, double* where, double* factor
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double rank
+    for k in range(g.n):
+        rank = bidder_rank(&g.rivals, observed[k])
+        where[k], factor[k] = log(rank / (1.0 - rank)), boldness * markup_factor(&g.rivals, rank)
+
+
+cdef void find_markups(const Member* g, const double* values, double* markups) noexcept nogil:
+    cdef Py_ssize_t i
+    markups[0] = 0.0
+    for i in range(1, GRID):
+        markups[i] = markups[i - 1] * g.decay[i] + (values[i] - values[i - 1]) * g.mean_decay[i]
+
+
+cdef cloned find_centre(
+    const double* markups, const double* where, const double* factor, Py_ssize_t n, double* out
+) noexcept nogil:
+    """The log quantile density that goes with equilibrium markups on the grid."""
+    cdef Py_ssize_t i
+    cdef double[GRID] logs
+    for i in range(GRID):
+        logs[i] = vlog(max(markups[i], 1e-300))
+    interpolate_in_order(where, n, LOGITS + 1, logs + 1, GRID - 1, out)
+    for i in range(n):
+        out[i] -= vlog(max(factor[i], 1e-300))
+
+
+cdef void prepare(Member* g, double boldness) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double rise, log_win = 0.0, last
+    cdef double[GRID] markups
+    for i in range(GRID):
+        last, log_win = log_win, log_power_sum(&g.rivals, RANKS[i], 1) / boldness
+        rise = max(log_win - last, 1e-300)
+        g.decay[i], g.observed[i] = expm1(-rise), observed_rank(&g.rivals, RANKS[i])
+        g.decay[i], g.mean_decay[i] = 1.0 + g.decay[i], -g.decay[i] / rise
+    place(g, g.rank, boldness, g.where, g.factor)
+    find_markups(g, RANKS, markups)
+    find_centre(markups, g.where, g.factor, g.n, g.log_slope)
+
+
+cdef void lend(Member* g, double* work) noexcept nogil:
+    """Smooth values on the grid; per step of it, the bids' rise and their number."""
+    cdef Py_ssize_t k, i, n = g.n
+    cdef double* bids = work
+    cdef double* values = work + n
+    cdef double shift
+    bids[0] = values[0] = 0.0
+    for k in range(1, n):
+        shift = exp((g.log_slope[k - 1] + g.log_slope[k]) / 2.0)
+        bids[k] = bids[k - 1] + (g.rank[k] - g.rank[k - 1]) * shift
+    for k in range(n):
+        values[k] = g.amount[k] - bids[k]
+    shift = median(values, n)
+    for k in range(n):
+        values[k] = bids[k] + shift + g.factor[k] * exp(g.log_slope[k])
+    interpolate_in_order(LOGITS, GRID, g.where, values, n, g.values)
+    interpolate_in_order(LOGITS, GRID, g.where, bids, n, g.bid_rises)
+    for i in range(GRID - 1, 0, -1):
+        g.bid_rises[i] -= g.bid_rises[i - 1]
+        g.numbers[i] = g.items * (g.observed[i] - g.observed[i - 1])
+        g.numbers[i] *= LOGITS[i - 1] >= g.where[0] and LOGITS[i] <= g.where[n - 1]
+
+
+cdef bint average_values(
+    const Member* members, const double* closeness, Py_ssize_t count, double* lowest, double* shape
+) noexcept nogil:
+    """The lowest value and the rise from it on the grid, from each lender where it has bids."""
+    cdef Py_ssize_t m, i, covered = 0
+    cdef double[4][GRID] sums
+    cdef double[GRID] logits, slopes
+    cdef double weight, level = 0.0, total = 0.0
+    cdef const Member* g
+    for i in range(GRID):
+        sums[0][i] = sums[1][i] = sums[2][i] = sums[3][i] = 0.0
+    for m in range(count):
+        g = members + m
+        for i in range(1, GRID if g.lends and closeness[m] > 0.0 else 0):
+            weight = closeness[m] * g.numbers[i]
+            sums[0][i] += weight
+            sums[1][i] += weight * (g.values[i] - g.values[i - 1])
+            sums[2][i] += weight * g.bid_rises[i]
+            sums[3][i] += weight * g.values[i]
+    for i in range(1, GRID):
+        if sums[0][i] > 0.0:
+            # Equilibrium needs rising values. Where they fall, a tenth of the bids' rise stands in.
+            slopes[covered] = max(sums[1][i], sums[2][i] / 10.0)
+            slopes[covered] /= sums[0][i] * (RANKS[i] - RANKS[i - 1])
+            logits[covered] = LOGITS[i]
+            covered += 1
+    if covered == 0:
+        return False
+    interpolate_in_order(LOGITS, GRID, logits, slopes, covered, shape)
+    shape[0] = 0.0
+    for i in range(1, GRID):
+        shape[i] = shape[i - 1] + shape[i] * (RANKS[i] - RANKS[i - 1])
+        level, total = level + sums[3][i] - sums[0][i] * shape[i], total + sums[0][i]
+    lowest[0] = level / total
+    return True
+
+
+cdef double borrow(
+    const Member* g, double lowest, const double* shape, double boldness,
+    const double[:, ::1] priors, double* rank, double* log_slope, double* factor, double* work,
+) noexcept nogil:
+    """Refit around the equilibrium of the value quantiles lowest + shape. Returns the fits' gap."""
+    cdef Py_ssize_t i, k, n = g.n
+    cdef double[GRID] markups, bids
+    cdef double* where = work
+    cdef double* centre = work + n
+    cdef double off = 0.0, trust
+    cdef Fit fit
+    find_markups(g, shape, markups)
+    for i in range(GRID):
+        bids[i] = max(lowest + (shape[i] - markups[i]), bids[i - 1] if i else lowest)
+    interpolate_in_order(g.amount, n, bids, g.observed, GRID, rank)
+    for k in range(n):
+        off += (rank[k] - g.rank[k]) / n
+    # If the levels agree, the implied ranks average a half, with a variance of 1 / (12 items).
+    trust = PRIOR_BIDS * exp(-12.0 * g.items * off * off / 8.0)
+    for k in range(n):
+        rank[k] = g.rank[k] + (rank[k] - g.rank[k]) * (trust / (g.items + trust))
+    place(g, rank, boldness, where, factor)
+    find_centre(markups, g.where, g.factor, n, centre)
+    find_centre(markups, where, factor, n, log_slope)
+    fit = smooth_cells(
+        &g.cells, &priors[0, 0], priors.shape[0], centre, rank, log_slope, work + 2 * n
+    )
+    if g.lends:
+        for k in range(n):
+            where[k] = log(rank[k] / (1.0 - rank[k]))
+            centre[k] = log(g.rank[k] / (1.0 - g.rank[k]))
+        interpolate_in_order(where, n, centre, g.log_slope, n, where)
+        trust = 1.0 / (1.0 + exp(min(fit.evidence - g.own.evidence, 700.0)))
+        for k in range(n):
+            log_slope[k] += trust * (where[k] - log_slope[k])
+    return fit.gap
+
+
+cdef double single_group_markups(
+    const double* knots, Py_ssize_t n, double items, double bidders, double boldness,
+    const double* priors, Py_ssize_t n_priors, double* out, double* work,
+) noexcept nogil:
+    """`pool_slopes` for one group. `work` is WORK, and WORK_ROWS + CELL_ROWS + 2 for each knot."""
+    cdef double share = 1.0
+    cdef Py_ssize_t k
+    cdef Member g
+    g.n, g.items, g.amount, g.rank = n, items, knots + AMOUNT * n, knots + RANK * n
+    g.rivals = Rivals(1, &bidders, &share, 0.0, 0, False)
+    g.where, g.factor, g.log_slope = work, work + n, out
+    prepare(&g, boldness)
+    g.cells = weigh_cells(knots, n, n, items, out, work + 2 * n)
+    lift(&g.cells, out)
+    g.own = smooth_cells(&g.cells, priors, n_priors, out, g.rank, out, work + (2 + CELL_ROWS) * n)
+    for k in range(n):
+        out[k] = g.factor[k] * exp(out[k])
+    return g.own.gap
+
+
+def pool_slopes(
+    const double[:, ::1] knots, const int64_t[:, ::1] starts, const double[:, ::1] groups,
+    const double[:, ::1] sets, const double[:, ::1] closeness, double boldness,
+    const double[:, ::1] own_priors, const double[:, ::1] borrowed_priors,
+):
+    """The rank, quantile density and markup at each knot, and the largest mean Newton decrement.
+
+    `knots` are as in `smooth_spacings`, group after group. The rows of `sets` are ascending numbers
+    of bidders and their shares, likewise. The rows of `starts` say where each group's begin in the
+    two. A row of `groups` holds the number of bids, the chance of not meeting the reserve, whether
+    only winners are seen, and whether the group is large enough to be fitted alone and to lend.
+    A group borrows from each other one as much as its row of `closeness` says.
+    """
+    cdef Py_ssize_t count = groups.shape[0], total = knots.shape[1], m, k, at
+    edges = np.asarray(starts)
+    if not (
+        knots.shape[0] == KNOT_ROWS and sets.shape[0] == 2 and groups.shape[1] == 4
+        and edges.shape == (2, count + 1) and closeness.shape[0] == closeness.shape[1] == count > 0
+        and edges.min() == 0 and (edges[:, 1:] > edges[:, :count]).all()
+        and starts[0, count] == total and starts[1, count] == sets.shape[1]
+        and own_priors.shape[1] == borrowed_priors.shape[1] == 8
+        and min(own_priors.shape[0], borrowed_priors.shape[0]) > 0
+    ):
+        raise ValueError("shapes differ")
+    if not all([0.0 <= sets[0, m] < 2e9 for m in range(sets.shape[1])]):
+        raise ValueError("a number of bidders is out of range")
+    cdef double[:, ::1] out = np.empty((3, total))
+    cdef double[::1] memory = np.empty((CELL_ROWS + OWN_ROWS) * total)
+    cdef double[::1] work = np.empty(WORK + (WORK_ROWS + 2) * np.diff(edges[0]).max())
+    cdef double[GRID] shape
+    cdef double lowest, gap, worst = 0.0
+    cdef Member* g
+    cdef Member* members = <Member*>malloc(count * sizeof(Member))
+    if members == NULL:
+        raise MemoryError
+    with nogil:
+        for m in range(count):
+            g, at = members + m, starts[0, m]
+            g.n, g.items, g.lends = starts[0, m + 1] - at, groups[m, 0], groups[m, 3] != 0.0
+            g.amount, g.rank, k = &knots[AMOUNT, at], &knots[RANK, at], starts[1, m]
+            g.rivals = Rivals(
+                starts[1, m + 1] - k, &sets[0, k], &sets[1, k], groups[m, 1], 0, groups[m, 2] != 0
+            )
+            for k in range(g.rivals.count):
+                g.rivals.unsold += g.rivals.shares[k] * power(groups[m, 1], <int>g.rivals.sizes[k])
+            g.where = &memory[(CELL_ROWS + OWN_ROWS) * at]
+            g.factor, g.log_slope = g.where + g.n, g.where + 2 * g.n
+            prepare(g, boldness)
+            g.cells = weigh_cells(
+                &knots[0, at], total, g.n, g.items, g.log_slope, g.where + OWN_ROWS * g.n
+            )
+            if g.lends:
+                lift(&g.cells, g.log_slope)
+                g.own = smooth_cells(
+                    &g.cells, &own_priors[0, 0], own_priors.shape[0], g.log_slope, g.rank,
+                    g.log_slope, &work[0],
+                )
+                worst = worst if g.own.gap <= worst or worst != worst else g.own.gap
+                if count > 1:
+                    lend(g, &work[0])
+        for m in range(count):
+            g, at = members + m, starts[0, m]
+            if average_values(members, &closeness[m, 0], count, &lowest, shape):
+                gap = borrow(
+                    g, lowest, shape, boldness, borrowed_priors, &out[0, at], &out[1, at],
+                    &out[2, at], &work[0],
+                )
+                worst = worst if gap <= worst or worst != worst else gap
+            else:
+                for k in range(g.n):
+                    out[0, at + k], out[1, at + k] = g.rank[k], g.log_slope[k]
+                    out[2, at + k] = g.factor[k]
+            for k in range(at, at + g.n):
+                out[1, k] = exp(out[1, k])
+                out[2, k] *= out[1, k]
+    free(members)
+    return out.base, worst

@@ -1,0 +1,241 @@
+# Passes over rows that belong to groups. Rows may come in any order.
+#
+# A row's code is its group's number; a row whose code is negative or too large belongs to no group.
+# The passes that add up run on one thread, so the order of their additions is fixed. All are
+# fastest when neighbouring rows have nearby codes.
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport NAN, isnan
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+from vector cimport TILE, cloned, portion, useful_threads, vlog
+
+ctypedef fused item:
+    double
+    int32_t
+
+
+cdef inline bint within(int32_t code, Py_ssize_t groups) noexcept nogil:
+    return <size_t>code < <size_t>groups
+
+
+cdef void check_lengths(Py_ssize_t one, Py_ssize_t other) except *:
+    if one != other:
+        raise ValueError("lengths differ")
+
+
+cdef bint mark_keys(
+    const int64_t* keys, Py_ssize_t n, uint64_t low, uint64_t span, int32_t* offsets, uint8_t* seen
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t offset
+    for i in range(n):
+        offset = <uint64_t>keys[i] - low
+        if offset >= span:
+            return False
+        offsets[i] = <int32_t>offset
+        seen[offset] = 1
+    return True
+
+
+def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
+    """Number the distinct keys, all in [low, low + span), in ascending order: codes and keys."""
+    cdef Py_ssize_t n = keys.shape[0], i, groups = 0
+    cdef uint8_t[::1] seen = np.zeros(span, np.uint8)
+    cdef int32_t[::1] codes = np.empty(n, np.int32)
+    cdef int32_t[::1] number
+    cdef bint inside
+    with nogil:
+        inside = n == 0 or span > 0 and mark_keys(&keys[0], n, low, span, &codes[0], &seen[0])
+    if not inside:
+        raise ValueError("a key lies outside the stated span")
+    distinct = np.flatnonzero(seen.base.view(np.bool_))
+    if distinct.size < span:
+        number = np.empty(span, np.int32)
+        with nogil:
+            for i in range(span):
+                number[i] = <int32_t>groups
+                groups += seen[i]
+            for i in range(n):
+                codes[i] = number[codes[i]]
+    distinct += low
+    return codes.base, distinct
+
+
+def count_rows(const int32_t[::1] codes, Py_ssize_t groups):
+    """The number of rows in each group."""
+    cdef Py_ssize_t n = codes.shape[0], quarter = n // 4, i, k
+    cdef int32_t code
+    cdef int32_t[::1] counts = np.zeros(groups, np.int32)
+    with nogil:
+        for i in range(quarter):  # Rows far apart seldom wait for the same counter.
+            for k in range(4):
+                code = codes[k * quarter + i]
+                if within(code, groups):
+                    counts[code] += 1
+        for i in range(4 * quarter, n):
+            if within(codes[i], groups):
+                counts[codes[i]] += 1
+    return counts.base
+
+
+def possible_repeats(const int32_t[::1] codes, const int64_t[::1] keys, Py_ssize_t groups):
+    """Flag every group in which two rows share a key, and by chance a few others.
+
+    Each key sets three of a group's 63 bits (a Bloom filter); the last bit is the flag.
+    """
+    cdef Py_ssize_t n = codes.shape[0], i
+    check_lengths(keys.shape[0], n)
+    cdef uint64_t[::1] filters = np.zeros(groups, np.uint64)
+    cdef uint64_t mixed, bits, seen, one = 1
+    with nogil:
+        for i in range(n):
+            if within(codes[i], groups):
+                mixed = <uint64_t>keys[i]
+                mixed = (mixed ^ (mixed >> 32)) * 0x9E3779B97F4A7C15ULL
+                bits = one << (mixed >> 58) | one << (mixed >> 52 & 63) | one << (mixed >> 46 & 63)
+                bits &= ~(one << 63)
+                seen = filters[codes[i]]
+                filters[codes[i]] = seen | bits | <uint64_t>(seen & bits == bits) << 63
+    return filters.base.view(np.int64) < 0
+
+
+def shared_value(const int32_t[::1] codes, const double[::1] values, Py_ssize_t groups):
+    """Each group's first value that is not NaN, and whether a later one differs from it."""
+    cdef Py_ssize_t n = codes.shape[0], i
+    check_lengths(values.shape[0], n)
+    cdef double[::1] shared = np.full(groups, np.nan)
+    cdef uint8_t[::1] differs = np.zeros(groups, np.uint8)
+    cdef double[2] choice
+    with nogil:
+        for i in range(n):
+            if within(codes[i], groups) and not isnan(values[i]):
+                # Indexing, unlike a branch, costs the same for shuffled rows.
+                choice[0], choice[1] = shared[codes[i]], values[i]
+                choice[0] = choice[isnan(choice[0]) != 0]
+                shared[codes[i]] = choice[0]
+                if choice[0] != values[i]:
+                    differs[codes[i]] = 1
+    return shared.base, differs.base.view(np.bool_)
+
+
+cdef cloned add_rows(
+    const int32_t* codes, const double* values, Py_ssize_t n, bint logs, double* sums,
+    Py_ssize_t groups,
+) noexcept nogil:
+    cdef double[TILE] terms
+    cdef Py_ssize_t i, size
+    while n > 0:
+        size = min(n, <Py_ssize_t>TILE)
+        for i in range(size):
+            terms[i] = vlog(values[i]) if logs else values[i]
+        for i in range(size):
+            if within(codes[i], groups):
+                sums[codes[i]] += terms[i]
+        codes += size
+        values += size
+        n -= size
+
+
+def sum_rows(const int32_t[::1] codes, const double[::1] values, Py_ssize_t groups, bint logs):
+    """Each group's sum of values, or of the logs of positive values."""
+    check_lengths(values.shape[0], codes.shape[0])
+    cdef double[::1] sums = np.zeros(groups)
+    with nogil:
+        if codes.shape[0] > 0 and groups > 0:
+            add_rows(&codes[0], &values[0], codes.shape[0], logs, &sums[0], groups)
+    return sums.base
+
+
+def spread_labels(const int32_t[::1] codes, const int32_t[::1] labels, int threads):
+    """Each row's copy of its group's label; -1 for a row of no group."""
+    cdef Py_ssize_t n = codes.shape[0], groups = labels.shape[0], i
+    cdef int32_t[::1] out = np.empty(n, np.int32)
+    threads = useful_threads(n, threads)
+    for i in prange(
+        n, nogil=True, num_threads=threads, schedule="dynamic", chunksize=portion(n, threads)
+    ):
+        out[i] = labels[codes[i]] if within(codes[i], groups) else -1
+    return out.base
+
+
+def rescale_rows(
+    const int32_t[::1] codes, const double[::1] values, const double[:, ::1] lines, bint inverse,
+    double[::1] out, int threads,
+):
+    """Write shift + scale * value, or its inverse, to `out`, which may be `values`.
+
+    `lines` has one (shift, scale) per group. A row of no group gets NaN.
+    """
+    cdef Py_ssize_t n = codes.shape[0], groups = lines.shape[0], i
+    check_lengths(values.shape[0], n)
+    check_lengths(out.shape[0], n)
+    check_lengths(lines.shape[1], 2)
+    threads = useful_threads(n, threads)
+    for i in prange(
+        n, nogil=True, num_threads=threads, schedule="dynamic", chunksize=portion(n, threads)
+    ):
+        if not within(codes[i], groups):
+            out[i] = NAN
+        elif inverse:
+            out[i] = (values[i] - lines[codes[i], 0]) / lines[codes[i], 1]
+        else:
+            out[i] = lines[codes[i], 0] + lines[codes[i], 1] * values[i]
+
+
+cdef int64_t[:, ::1] first_places(const int32_t[::1] codes, Py_ssize_t groups, int parts):
+    """Where each part of the rows puts its first row of each group, once groups lie in a line."""
+    cdef Py_ssize_t n = codes.shape[0], part, i, group
+    # The spare columns keep two threads' counters off one cache line.
+    cdef int64_t[:, ::1] places = np.zeros((parts, groups + 17), np.int64)
+    cdef int64_t size, total = 0
+    with nogil:
+        for part in prange(parts, num_threads=parts, schedule="static"):
+            for i in range(part * n // parts, (part + 1) * n // parts):
+                if within(codes[i], groups):
+                    places[part, codes[i]] += 1
+        for group in range(groups + 1):
+            for part in range(parts):
+                size = places[part, group]
+                places[part, group] = total
+                total += size
+    return places
+
+
+def split_rows(const int32_t[::1] codes, const item[::1] values, Py_ssize_t groups, int threads):
+    """The values group after group, in row order within each, and where each group starts."""
+    cdef Py_ssize_t n = codes.shape[0], part, i
+    check_lengths(values.shape[0], n)
+    cdef int parts = useful_threads(n, threads)
+    cdef int64_t[:, ::1] places = first_places(codes, groups, parts)
+    starts = np.array(places[0, :groups + 1])
+    cdef item[::1] grouped = np.empty(places[0, groups], np.float64 if item is double else np.int32)
+    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        for i in range(part * n // parts, (part + 1) * n // parts):
+            if within(codes[i], groups):
+                grouped[places[part, codes[i]]] = values[i]
+                places[part, codes[i]] += 1
+    return grouped.base, starts
+
+
+def merge_rows(
+    const int32_t[::1] codes, const item[::1] grouped, Py_ssize_t groups, item[::1] out,
+    int threads,
+):
+    """Undo `split_rows` into `out`. A row of no group gets NaN, or -1 among integers."""
+    cdef Py_ssize_t n = codes.shape[0], part, i
+    check_lengths(out.shape[0], n)
+    cdef int parts = useful_threads(n, threads)
+    cdef int64_t[:, ::1] places = first_places(codes, groups, parts)
+    check_lengths(grouped.shape[0], places[0, groups])
+    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        for i in range(part * n // parts, (part + 1) * n // parts):
+            if within(codes[i], groups):
+                out[i] = grouped[places[part, codes[i]]]
+                places[part, codes[i]] += 1
+            elif item is double:
+                out[i] = NAN
+            else:
+                out[i] = -1

@@ -1,0 +1,53 @@
+# Which types hold the highest bid and the highest value of each auction.
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint8_t
+
+
+cdef void add_auction(
+    const double* best, const int32_t* counts, Py_ssize_t types, double* tally
+) noexcept nogil:
+    """`best` holds each type's highest bid and then its highest value."""
+    cdef double top_bid = -INFINITY, top_value = -INFINITY, per_bid, per_value
+    cdef Py_ssize_t t, bids = 0, values = 0, both = 0
+    cdef bint by_bid, by_value
+    for t in range(types):
+        top_bid, top_value = max(top_bid, best[2 * t]), max(top_value, best[2 * t + 1])
+    for t in range(types):
+        by_bid, by_value = best[2 * t] == top_bid, best[2 * t + 1] == top_value
+        bids, values, both = bids + by_bid, values + by_value, both + (by_bid & by_value)
+    per_bid, per_value = 1.0 / (both or bids), 1.0 / (both or values)
+    tally += both > 0
+    tally[0] += 1.0
+    for t in range(types):
+        by_bid, by_value = best[2 * t] == top_bid, best[2 * t + 1] == top_value
+        tally[2 * (1 + t)] += counts[t]
+        tally[2 * (1 + types + t)] += per_bid * (by_bid & (by_value | (both == 0)))
+        tally[2 * (1 + 2 * types + t)] += per_value * (by_value & (by_bid | (both == 0)))
+
+
+def tally_leads(
+    const int32_t[:, ::1] counts, const int32_t[::1] cell, const double[::1] bids,
+    const double[::1] values, const uint8_t[::1] whole,
+):
+    """Over the `whole` auctions: their number, and by type the bidders, highest bids and highest
+    values. The second column is for auctions in which one type holds both, the first for the rest.
+
+    `counts` is auctions by types, and a row's `cell` is its flat place there. Ties are shared.
+    """
+    cdef Py_ssize_t auctions = counts.shape[0], types = counts.shape[1], n = cell.shape[0], i, at
+    if not (bids.shape[0] == values.shape[0] == n and whole.shape[0] == auctions and types > 0):
+        raise ValueError("lengths differ")
+    cdef double[::1] best = np.full(2 * auctions * types, -np.inf)
+    cdef double[:, ::1] tally = np.zeros((1 + 3 * types, 2))
+    with nogil:
+        for i in range(n):
+            if 0 <= cell[i] < auctions * types:
+                at = 2 * <Py_ssize_t>cell[i]
+                best[at], best[at + 1] = max(best[at], bids[i]), max(best[at + 1], values[i])
+        for i in range(auctions):
+            if whole[i]:
+                add_auction(&best[2 * i * types], &counts[i, 0], types, &tally[0, 0])
+    return tally.base

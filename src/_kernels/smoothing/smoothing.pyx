@@ -1,0 +1,6 @@
+"""Kernel smoothing and local regression."""
+
+include "sums.pxi"
+include "grids.pxi"
+include "local_regression.pxi"
+include "stretch.pxi"

@@ -1,6 +1,0 @@
-from auctionfit._typing import Codes, Floats
-
-def item_margins(bid: Floats, covers: Floats, threads: int) -> tuple[Floats, Codes]: ...
-def sum_margins(
-    margins: Floats, pairs: Codes, ranges: Floats, tables: Floats, batches: int, threads: int
-) -> tuple[Codes, Floats]: ...

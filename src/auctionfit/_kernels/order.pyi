@@ -1,3 +1,0 @@
-from auctionfit._typing import Floats, Ints
-
-def order_statistics(sample: Floats, ranks: Ints, threads: int) -> tuple[Floats, Ints, Ints]: ...

@@ -1,3 +1,0 @@
-from auctionfit._typing import Floats
-
-def type_cdfs(masses: Floats, counts: Floats, threads: int) -> Floats: ...

@@ -1,0 +1,2 @@
+# Each kernel has the signature of its twin; a test holds them together.
+from auctionfit._kernels.twins.rows import *

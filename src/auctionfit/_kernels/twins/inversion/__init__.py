@@ -1,0 +1,7 @@
+"""The first-price inversion, from order statistics to values."""
+
+from auctionfit._kernels.twins.inversion.interpolation import *
+from auctionfit._kernels.twins.inversion.order import *
+from auctionfit._kernels.twins.inversion.pooling import *
+from auctionfit._kernels.twins.inversion.rao import *
+from auctionfit._kernels.twins.inversion.spacings import *

@@ -1,4 +1,0 @@
-"""A NumPy twin of every compiled kernel, under the same file and function names.
-
-``backend="python"`` selects them. Each accepts the compiled kernel's ``threads`` and ignores it.
-"""
