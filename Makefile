@@ -43,6 +43,7 @@ lint: $(VENV)/.extra-lint
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/cython-lint src/_kernels/*/*.p* src/auctionfit/*.pxd examples/cython/*.pyx
 	$(VENV)/bin/mypy
+	PYTHONPATH=src $(VENV)/bin/lint-imports --no-cache
 
 examples: install $(VENV)/.extra-examples
 	.ci/examples

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from auctionfit.models.affiliated_values.testing import statistics
+from auctionfit.models.affiliated_values.common_values import statistics
 from workers import spread
 
 sys.path.append(str(Path(__file__).parents[1]))

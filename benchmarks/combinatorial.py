@@ -12,9 +12,9 @@ import auctionfit as af
 from auctionfit.bench.timing import best_times
 from auctionfit.data.bids import Bids
 from auctionfit.kernels import package_costs
-from auctionfit.models.combinatorial.blocks import sort_into_blocks
 from auctionfit.models.combinatorial.estimator import stage_one
-from auctionfit.models.combinatorial.table import Roles, read_listing
+from auctionfit.models.combinatorial.sample.listing import Roles, read_listing
+from auctionfit.models.combinatorial.sample.sorting import sort_into_blocks
 from workers import spread
 
 sys.path.append(str(Path(__file__).parents[1]))

@@ -1,17 +1,11 @@
 """Simulators. Each returns the table that its model takes, with the true values beside the bids."""
 
-from auctionfit.models.affiliated_values.simulate import affiliated_values
-from auctionfit.models.combinatorial.simulate import combinatorial
-from auctionfit.models.externalities.simulate import externalities
-from auctionfit.models.first_price.simulate import first_price
-from auctionfit.models.sequential_english.simulate import sequential_english
-from auctionfit.models.sequential_first_price.simulate import sequential_first_price
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "affiliated_values",
-    "combinatorial",
-    "externalities",
-    "first_price",
-    "sequential_english",
-    "sequential_first_price",
-]
+from auctionfit.models.registry import MODELS as _MODELS
+
+if TYPE_CHECKING:
+    from auctionfit.models.registry import *  # noqa: F403
+else:
+    __all__ = sorted(entry.folder for entry in _MODELS)
+    globals().update({e.folder: getattr(e.module("simulate"), e.folder) for e in _MODELS})

@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import auctionfit as af
+from auctionfit._parallel.runner import run_tasks
 from auctionfit.errors import BootstrapWarning
 from auctionfit.inference.intervals import intervals
-from auctionfit.inference.runner import run_tasks
 from tests.support.first_price import (
     power_bids,
     quiet_fit,

@@ -16,7 +16,7 @@ from scipy import stats
 import auctionfit as af
 from auctionfit import cli
 from auctionfit.errors import StudyWarning
-from auctionfit.models.first_price.sample import Resampler
+from auctionfit.models.first_price.estimator import Resampler
 
 MODEL = af.FirstPrice(covariates="log(scale)")
 

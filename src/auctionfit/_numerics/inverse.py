@@ -39,7 +39,7 @@ def _quantiles_by_reserve(
     return [found[i] for i in range(len(groups))]
 
 
-def count_types(group: Group, amounts: Floats, sign: int, backend: Backend) -> Floats:
+def count_types(group: Group, amounts: Floats, sign: int) -> Floats:
     """Each type's bids up to each of some ascending amounts, in which the high bid wins."""
     counts = np.empty((len(group.spans), amounts.size))
     for kind, span in enumerate(group.spans):
@@ -56,7 +56,6 @@ def _curve(
     knots: Knots,
     markups: Floats,
     events: Floats,
-    backend: Backend,
 ) -> Curve:
     """The monotone curve over the knots that bracket a type's bids."""
     size = int(group.starts[kind + 1] - group.starts[kind])
@@ -87,9 +86,7 @@ def type_markups(
             TypeMarkups(k.place[None, :] - 0.5, fit.markup[None, :], np.ones((1, k.place.size)))
             for k, fit in zip(knots, quantiles, strict=True)
         ]
-    events = events or [
-        count_types(g, k.amount, sign, backend) for g, k in zip(groups, knots, strict=True)
-    ]
+    events = events or [count_types(g, k.amount, sign) for g, k in zip(groups, knots, strict=True)]
     counts = [
         TypeCounts(own, fit.rank, group.rivals)
         for own, fit, group in zip(events, quantiles, groups, strict=True)
@@ -103,11 +100,11 @@ def type_markups(
 
 
 def monotone_curves(
-    groups: list[Group], knots: list[Knots], found: list[TypeMarkups], backend: Backend
+    groups: list[Group], knots: list[Knots], found: list[TypeMarkups]
 ) -> list[Curve]:
     """One curve for each type that has bids in each group."""
     return [
-        _curve(i, kind, group, knots[i], found[i].markups[kind], found[i].events[kind], backend)
+        _curve(i, kind, group, knots[i], found[i].markups[kind], found[i].events[kind])
         for i, group in enumerate(groups)
         for kind, span in enumerate(group.spans)
         if span.stop > span.start
@@ -119,7 +116,7 @@ def inverse_bids(
 ) -> list[Curve]:
     """`monotone_curves` from the `type_markups`."""
     found = type_markups(groups, knots, risk_aversion, sign, backend)
-    return monotone_curves(groups, knots, found, backend)
+    return monotone_curves(groups, knots, found)
 
 
 def read_values(curve: Curve, bids: Floats, sign: int, out: Floats, backend: Backend) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._typing import BackendName
 from auctionfit.bench import peers
 from auctionfit.bench.recording import Call, kernel_homes, recording, seconds_saved
 from auctionfit.bench.timing import best_times, peak_megabytes, ratio, turn_times
@@ -136,7 +137,11 @@ def measure(scale: float, only: str, seconds: float) -> Iterator[Row]:
             yield from (_kernel_row(largest[name], seconds) | slowdowns[name] for name in kernels)
         for name, task in tasks.items():
             if only in name:
-                runs = ("python", 1), ("compiled", 1), ("compiled", 2)
+                runs: list[tuple[BackendName, int]] = [
+                    ("python", 1),
+                    ("compiled", 1),
+                    ("compiled", 2),
+                ]
                 calls: list[Any] = [partial(task, *run) for run in runs]
                 yield {
                     "part": "tasks",

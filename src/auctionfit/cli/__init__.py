@@ -3,32 +3,33 @@
 import signal
 import sys
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from auctionfit import FirstPrice, __version__, datasets
-from auctionfit.cli import affiliated, bench, combinatorial, externalities, sequences, simulate
-from auctionfit.cli.check import Hints, check_file
-from auctionfit.cli.folder import check_out
-from auctionfit.cli.options import (
-    Additive,
+from auctionfit._version import __version__
+from auctionfit.cli.bench import bench
+from auctionfit.cli.check import check_file
+from auctionfit.cli.evidence import sequence_evidence
+from auctionfit.data import datasets
+from auctionfit.errors import AuctionFitError, AuctionFitWarning
+from auctionfit.models._shared.command.flags import (
     Compute,
     Covariates,
+    Hints,
     Out,
     Procurement,
     Source,
     flatten,
-    number_or_word,
 )
-from auctionfit.cli.outputs import FIT_FILES, PARTITIONED_FILES, deliver, deliver_partitioned
-from auctionfit.cli.run import Run
-from auctionfit.data.partitions import Partitions
-from auctionfit.errors import AuctionFitError, AuctionFitWarning, SpecificationError
-from auctionfit.models.first_price.reserve_summary import verdict
+from auctionfit.models._shared.command.folder import check_out
+from auctionfit.models._shared.command.outputs import FIT_FILES, deliver
+from auctionfit.models._shared.command.run import Run
+from auctionfit.models.first_price.describe import verdict
+from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.registry import MODELS
 
 app = typer.Typer(
     add_completion=False,
@@ -37,7 +38,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-app.add_typer(simulate.app, name="simulate")
+_simulate = typer.Typer(no_args_is_help=True, help="Draw auctions whose true values are known.")
+app.add_typer(_simulate, name="simulate")
 
 _TIMBER = "auctionfit.datasets.timber()"
 
@@ -89,74 +91,12 @@ def check(
     check_file(source, hints, {"covariates": covariates, "procurement": procurement})
 
 
-@app.command()
-@flatten
-def first_price(
-    *,
-    source: Source,
-    covariates: Covariates = None,
-    procurement: Procurement = False,
-    additive: Additive = False,
-    unknown_count: Annotated[
-        bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
-    ] = False,
-    risk_aversion: Annotated[
-        str,
-        typer.Option(metavar="A", help='Constant relative risk aversion: below 1, or "estimate".'),
-    ] = "0",
-    seller_value: Annotated[
-        float | None, typer.Option(help="End with the optimal reserve for this own value.")
-    ] = None,
-    textbook: Annotated[
-        bool, typer.Option("--textbook", help="Use the trimmed kernel estimator.")
-    ] = False,
-    run: Run,
-    compute: Compute,
-) -> None:
-    """Estimate the value behind each bid of sealed first-price auctions.
-
-    Each column option defaults to the column of its own name, if the file has one. FILE may be
-    a folder of Parquet files that memory cannot hold.
-    """
-    model = FirstPrice(
-        covariates=covariates,
-        homogenization="additive" if additive else "multiplicative",
-        procurement=procurement,
-        known_count=not unknown_count,
-        risk_aversion=number_or_word(risk_aversion),
-        method="textbook" if textbook else "spacings",
-        **compute.keywords(),
-    )
-
-    def closing(result: Any) -> str | None:
-        return None if seller_value is None else verdict(result, seller_value)
-
-    if not source.file.is_dir():
-        return run(
-            source,
-            model,
-            lambda t, log: model._fit(source.bids(t, log, model), **source.roles(t)),
-            closing,
-        )
-    if run.bootstrap or run.by:
-        raise SpecificationError("A folder of Parquet files takes neither --bootstrap nor --by.")
-    check_out(run.out, source.file, PARTITIONED_FILES)
-    with run.executor() as executor:
-        roles = source.roles(Partitions.of(source.file, None, 1).empty)
-        roles |= {"auction": list(source.auction or []), "bid": source.bid}
-        found = model._fit_partitions(source.file, executor, roles)
-        return deliver_partitioned(found, run.out, closing(found._preview))
-
-
-_COMMANDS: list[Callable[..., None]] = [
-    *sequences.COMMANDS,
-    affiliated.affiliated_values,
-    externalities.externalities,
-    combinatorial.combinatorial,
-    bench.bench,
-]
-for _command in _COMMANDS:
-    app.command()(flatten(_command))
+for _entry in MODELS:
+    _commands = _entry.module("command")
+    app.command(_entry.command)(flatten(_commands.fit_command))
+    _simulate.command(_entry.command)(_commands.simulate_command)
+app.command()(flatten(sequence_evidence))
+app.command()(flatten(bench))
 
 
 def main() -> None:

@@ -10,8 +10,8 @@ import typer
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_number
-from auctionfit.cli.options import takes
 from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.command.flags import takes
 from auctionfit.output.files import check_writable, replacing
 from auctionfit.output.summary import Summary
 

@@ -1,35 +1,29 @@
 """Look a file over: how it is read, what is wrong with it, and which models it can support."""
 
 import textwrap
-from collections.abc import Callable, Iterable
-from dataclasses import astuple, dataclass
-from functools import partial
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import typer
 
-from auctionfit.cli.combinatorial import package_roles
-from auctionfit.cli.options import Bundle, Estimate, Instruments, Source, Stage
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import (
     counted,
-    find_column,
     get_column,
     listing,
     read_numbers,
     shortened,
 )
-from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import AuctionFitError, DataError
-from auctionfit.models.affiliated_values.model import AffiliatedValues
-from auctionfit.models.base import Result
-from auctionfit.models.combinatorial.model import Combinatorial
-from auctionfit.models.externalities.model import Externalities
-from auctionfit.models.first_price.model import FirstPrice
-from auctionfit.models.sequential_english.model import SequentialEnglish
-from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
+from auctionfit.models._shared.command.flags import (
+    Checked,
+    Hints,
+    Source,
+    Trial,
+)
+from auctionfit.models.registry import MODELS
 from auctionfit.output.cells import printable
 from auctionfit.output.summary import WIDTH, fact_lines, table_lines
 
@@ -40,8 +34,6 @@ _KINDS = {
     "M": "dates",
     "b": "yes or no",
 }
-
-_Candidate = tuple[Callable[[], Bids], Callable[[Any], Result[Any]]]
 
 
 def _section(title: str, lines: Iterable[str]) -> None:
@@ -102,61 +94,10 @@ def _bidder_counts(bids: Bids) -> pd.DataFrame:
     )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Hints:
-    """The options that only some models take."""
-
-    stage: Stage = None
-    instruments: Instruments = None
-    bundle: Bundle = None
-    estimate: Estimate = None
-
-
-def _candidates(
-    source: Source,
-    table: pd.DataFrame,
-    log: ReadLog,
-    hints: Hints,
-    options: dict[str, Any],
-) -> dict[str, _Candidate]:
-    """For each command that the columns suggest: how to read its rows, and how to fit them."""
-    stage, instruments, bundle, estimate = astuple(hints)
-    single = FirstPrice(**options)
-    found: dict[str, _Candidate] = {}
-    if stage is not None or find_column(table, "stage") is not None:
-        staged = partial(source.staged_bids, table, log, single, stage)
-        sealed, english = SequentialFirstPrice(**options), SequentialEnglish(**options)
-        found = {
-            "sequential-first-price": (
-                staged,
-                lambda b: sealed._fit(b, **source.bidder_roles(table)),
-            ),
-            "sequential-english": (
-                staged,
-                lambda b: english._fit(b, **source.bidder_roles(table, True)),
-            ),
-        }
-    rows = partial(source.bids, table, log, single)
-    if instruments is not None:
-        entry = AffiliatedValues(instruments=instruments, **options)
-        found["affiliated-values"] = (
-            rows,
-            lambda b: entry._fit(b, **source.bidder_roles(table), sold=None),
-        )
-    if bundle is not None or find_column(table, "bundle") is not None:
-        packages, roles = (
-            Combinatorial(simulations=512, **options),
-            package_roles(source, table, bundle, estimate),
-        )
-        found["combinatorial"] = rows, lambda b: packages._fit(b, roles)
-    found["first-price"] = rows, lambda b: single._fit(b, **source.roles(table))
-    if (
-        "type" not in (source.ignore or [])
-        and find_column(table, source.kind or "type") is not None
-    ):
-        rivalry = Externalities(instruments=instruments, **options)
-        found["externalities"] = rows, lambda b: rivalry._fit(b, **source.roles(table))
-    return found
+def _trials(file: Checked) -> list[tuple[str, Trial]]:
+    """The commands that the columns suggest, the most specific first."""
+    trials = ((entry.command, entry.module("command").check_trial(file)) for entry in MODELS)
+    return sorted((pair for pair in trials if pair[1]), key=lambda pair: pair[1].generic)
 
 
 def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
@@ -174,7 +115,7 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
         cleaned = table  # The fit's own message on the missing column says more.
     verdicts, usable, fitted = [], False, False
     bids: Bids | None = None
-    for command, (read, fit) in _candidates(source, cleaned, log, hints, options).items():
+    for command, (read, fit, _) in _trials(Checked(source, cleaned, log, hints, options)):
         try:
             rows = read()
             bids = bids if fitted else rows
@@ -182,7 +123,7 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
         except AuctionFitError as error:
             verdicts.append(f"{command}: no. {error}")
             continue
-        fitted, usable, facts = True, cleaned is table, result._views.facts(result)
+        fitted, usable, facts = True, cleaned is table, result._facts()
         answer = "yes" if usable else "only once the text among the bids is corrected or blanked"
         verdicts.append(f"{command}: {answer}. {facts['Data']}. Bidders: {facts['Bidders']}.")
     if bids is not None:

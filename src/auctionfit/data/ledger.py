@@ -1,21 +1,15 @@
 """The record of one fit's dropped rows and doubts."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from auctionfit._typing import Ints, Mask
+from auctionfit._warnings import issue
 from auctionfit.errors import AuctionFitWarning, DroppedRowsWarning
 
 _MOST_REASONS = 12
 """A message lists so many."""
-
-_GATHERED: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame:
@@ -25,28 +19,6 @@ def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame
         spare = f"input_{spare}"
     kept = table if spare == name else table.rename(columns={name: spare})
     return kept.assign(**{name: entries})  # type: ignore[arg-type]
-
-
-@contextmanager
-def gathering_doubts() -> Iterator[list[str]]:
-    """Collect this thread's doubts in a list. Python's own filters are not safe among threads."""
-    found: list[str] = []
-    token = _GATHERED.set(found)
-    try:
-        yield found
-    finally:
-        _GATHERED.reset(token)
-
-
-def issue(doubts: list[tuple[type[AuctionFitWarning], str]], stacklevel: int) -> pd.DataFrame:
-    """Warn of each doubt, unless they are being gathered, and return them as a table."""
-    for category, message in doubts:
-        if (gathered := _GATHERED.get()) is None:
-            warnings.warn(message, category, stacklevel=stacklevel + 1)
-        else:
-            gathered.append(f"{category.__name__}: {message}")
-    rows = [(category.__name__, message) for category, message in doubts]
-    return pd.DataFrame(rows, columns=["warning", "message"])
 
 
 class Ledger:
@@ -92,7 +64,7 @@ class Ledger:
         rows = np.flatnonzero(self._reason) if self.n_dropped else np.zeros(0, dtype=np.intp)
         return rows, pd.Series(list(self._codes)).array.take(self._reason[rows])
 
-    def warn(self, stacklevel: int) -> pd.DataFrame:
+    def issue(self) -> pd.DataFrame:
         """Issue every doubt as a warning, and return them as a table."""
         doubts = [(category, message) for category, message, _ in self.doubts]
         if self.n_dropped:
@@ -101,4 +73,4 @@ class Ledger:
                 "They are listed in the result's `dropped`."
             )
             doubts.insert(0, (DroppedRowsWarning, message))
-        return issue(doubts, stacklevel + 1)
+        return issue(doubts)

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from auctionfit._parallel.cluster import compute
+from auctionfit._parallel.runner import AnyExecutor, run_tasks
 from auctionfit.data.columns import Column
 from auctionfit.errors import DataError
-from auctionfit.inference.cluster import compute
-from auctionfit.inference.runner import AnyExecutor, run_tasks
 
 Outcome = TypeVar("Outcome")
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._options import check_count, check_flag, check_number
+from auctionfit._parallel.runner import AnyExecutor, check_executor
 from auctionfit._typing import Ints
 from auctionfit.errors import AuctionFitError, ConvergenceError
-from auctionfit.inference.runner import AnyExecutor, check_executor
 from auctionfit.inference.units import Units
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._arrays import as_floats
+from auctionfit._parallel.runner import run_tasks
 from auctionfit._typing import Floats
 from auctionfit.errors import AuctionFitError, SpecificationError
 from auctionfit.inference.bootstrap import Draws, check_level
 from auctionfit.inference.intervals import COLUMNS, intervals
-from auctionfit.inference.runner import run_tasks
 
 Ranges = Mapping[str, tuple[float, float]]
 

@@ -1,6 +1,5 @@
 """Run many independent fits into one table, and let those that fail stand in it."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +9,9 @@ import pandas as pd
 
 from auctionfit._kernels.backend import Backend, one_thread
 from auctionfit._options import check_count, check_flag
-from auctionfit.data.ledger import gathering_doubts
+from auctionfit._parallel.runner import AnyExecutor, check_executor, run_tasks
+from auctionfit._warnings import gathering_warnings, warn
 from auctionfit.errors import AuctionFitError, SpecificationError, StudyWarning
-from auctionfit.inference.runner import AnyExecutor, check_executor, run_tasks
 
 
 def as_entries(found: Any, name: str) -> dict[str, Any]:
@@ -32,7 +31,7 @@ def as_entries(found: Any, name: str) -> dict[str, Any]:
 
 def attempt(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """A row of entries, with its ``warnings``; or its ``error``. It runs on one thread."""
-    with gathering_doubts() as doubts, one_thread():
+    with gathering_warnings() as doubts, one_thread():
         try:
             found, error = work(), None
         except Exception as caught:  # One odd case must not cost the others their results.
@@ -40,7 +39,7 @@ def attempt(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     return found | {"warnings": " | ".join(doubts) or None, "error": error}
 
 
-def tabulate(rows: list[dict[str, Any]], unit: str, stacklevel: int) -> pd.DataFrame:
+def tabulate(rows: list[dict[str, Any]], unit: str) -> pd.DataFrame:
     """Warn once of the rows that failed or have doubts. If all failed, that is an error."""
     table, last = pd.DataFrame(rows), ["warnings", "error"]
     failed, doubted = table["error"].dropna(), table["warnings"].count()
@@ -51,7 +50,7 @@ def tabulate(rows: list[dict[str, Any]], unit: str, stacklevel: int) -> pd.DataF
             f"Of {len(table):,} {unit}, {len(failed):,} failed and {doubted:,} have warnings. The "
             "columns `error` and `warnings` say why."
         )
-        warnings.warn(message, StudyWarning, stacklevel=stacklevel + 1)
+        warn(StudyWarning, message)
     return table[[*table.columns.drop(last), *last]]
 
 
@@ -105,6 +104,6 @@ def monte_carlo(
     rows = run_tasks(
         _Sample(study, seed), range(samples), **where, progress=progress, label="Samples"
     )
-    table = tabulate(rows, "samples", 2).rename_axis("sample")
+    table = tabulate(rows, "samples").rename_axis("sample")
     table.attrs["seed"] = seed
     return table

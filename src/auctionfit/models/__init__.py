@@ -1,1 +1,1 @@
-"""One folder per model: its specification, its result and its simulator."""
+"""One folder per model, listed in `registry`. Each role has the same file name in all of them."""

@@ -7,15 +7,12 @@ import math
 import re
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
 from auctionfit.output.cells import printable, table_cells
-
-if TYPE_CHECKING:
-    from auctionfit.output.summary import Summary
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
@@ -29,6 +26,16 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
+
+
+class Parts(Protocol):
+    """What a summary holds."""
+
+    heading: str
+    facts: dict[str, str]
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+    details: dict[str, pd.DataFrame]
 
 
 def _defused(entry: object) -> object:
@@ -66,7 +73,7 @@ def _plain(entry: object) -> object:
     return None if entry is None or entry is pd.NA else str(entry)
 
 
-def as_csv(summary: "Summary") -> str:
+def as_csv(summary: Parts) -> str:
     """One line per entry: its table, row, column and value, at full precision."""
     lines: list[tuple[object, ...]] = [
         ("About", name, "", fact) for name, fact in summary.facts.items()
@@ -83,7 +90,7 @@ def as_csv(summary: "Summary") -> str:
     return text.getvalue()
 
 
-def as_json(summary: "Summary") -> str:
+def as_json(summary: Parts) -> str:
     """Strict JSON, with null for a missing number. Each table has an index, columns and data."""
     tables = {
         title: {
@@ -118,7 +125,7 @@ def _latex_table(caption: str, columns: str, header: list[str], rows: list[list[
     return "\n".join([*opening, *body, r"\end{tabular}", r"\end{table}", ""])
 
 
-def as_latex(summary: "Summary") -> str:
+def as_latex(summary: Parts) -> str:
     """One table environment for the facts and warnings, and one for each table."""
     about = [*map(list, summary.facts.items()), *(["Warning", text] for text in summary.warnings)]
     parts = [_latex_table(summary.heading, r"lp{0.7\linewidth}", [], about)]

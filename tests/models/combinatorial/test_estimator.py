@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import auctionfit as af
-from auctionfit.models.combinatorial import costs, rows
+from auctionfit.models.combinatorial import costs
+from auctionfit.models.combinatorial import model as model_module
 from tests.support import FIXTURES
 from tests.support.combinatorial import draw, fit_packages
 
@@ -31,10 +32,10 @@ def fitted():
 def stage_one(table, monkeypatch, **options):
     """Stop the fit once it has the density."""
 
-    def stop(*arguments, real=rows.stage_one):
+    def stop(*arguments, real=model_module.stage_one):
         raise StopIteration(real(*arguments))
 
-    monkeypatch.setattr(rows, "stage_one", stop)
+    monkeypatch.setattr(model_module, "stage_one", stop)
     with pytest.raises(StopIteration) as caught:
         fit_packages(table, **options)
     monkeypatch.undo()

@@ -266,3 +266,10 @@ class Likelihood:
         found = maximize(self, priors, start, damping, stop, fault)[0]
         pools = [self._pool(number, found.point)[0] for number in range(len(self.members))]
         return BidFit(found, self._slopes(found.point), pools)
+
+
+class Start(NamedTuple):
+    """Where a fit ended, for its draws to start from."""
+
+    frame: Frame
+    maximum: Maximum

@@ -1,52 +1,62 @@
 """A result of affiliated values in words and tables."""
 
 from operator import attrgetter, methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from auctionfit.data.columns import counted, listing
+from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
+from auctionfit.models.affiliated_values.common_values import (
+    CommonValuesTest,
+    choose_groups,
+    run_test,
+)
 from auctionfit.models.affiliated_values.diagnostics import instrument_strength
-from auctionfit.output.cells import main_terms, pointwise, spaced, with_interval
-
-if TYPE_CHECKING:
-    from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
+from auctionfit.models.affiliated_values.estimates import AffiliatedValuesFit
+from auctionfit.output.cells import pointwise, spaced, with_interval
 
 
-def _testable(result: "AffiliatedValuesResult") -> bool:
-    return result._draws is not None and len(result._auctions.pools) > 1
+def _testable(fit: AffiliatedValuesFit) -> bool:
+    return fit._draws is not None and len(fit._auctions.pools) > 1
 
 
-def facts(result: "AffiliatedValuesResult") -> dict[str, str]:
+def _test(fit: AffiliatedValuesFit) -> CommonValuesTest:
+    """The test between the default groups, by the draws that the fit has."""
+    assert fit._draws is not None
+    return run_test(fit, fit._draws.estimates, choose_groups(fit, fit._auctions.pools, None))
+
+
+def facts(fit: AffiliatedValuesFit) -> dict[str, str]:
     """The opening lines of the summary."""
-    model, auctions, bids = result.model, result._auctions, result.values.count()
+    model, auctions, bids = fit.model, fit._auctions, fit.values.count()
     lines = {
-        "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
+        "Format": format_in_words(model),
         "Data": f"{bids:,} bids with values, of {auctions.counts.size:,} auctions; "
-        f"{counted(len(result.dropped), 'row')} dropped",
-        "Bidders": f"{listing((curve.bidders for curve in result._curves), 20)} per auction",
+        f"{counted(len(fit.dropped), 'row')} dropped",
+        "Bidders": f"{listing((curve.bidders for curve in fit._curves), 20)} per auction",
     }
     if model.covariates is not None:
         lines["Covariates"] = model.covariates
     lines["Estimator"] = f"{model.marginal} marginals, Gaussian copula, {model.backend} backend"
     lines["Unobserved"] = "none, as assumed"
-    if result._entry is not None:
-        effect: Any = result._param_intervals().loc["unobserved"]
+    if fit._entry is not None:
+        effect: Any = fit._param_intervals().loc["unobserved"]
         lines["Unobserved"] = (
             f"{with_interval(effect)} on the log scale, from its lowest to its highest"
         )
-        strength = instrument_strength(result._entry, auctions)
+        strength = instrument_strength(fit._entry, auctions)
         lines["Entry"] = (
             f"ordered {model.entry}; instruments {model.instruments}, F = {strength:,.1f}"
         )
-    if result.columns.get("sold"):
+    if fit.columns.get("sold"):
         lines["Reserve"] = (
             "secret" if auctions.secret_reserve else "none: every best bid was accepted"
         )
     share = "bid" if model.procurement else "pivotal expected value"
-    lines["Markup"] = f"{result.markups.median():.1%} of the {share}, at the median"
-    if _testable(result):
-        test = result.test_common_values()
+    lines["Markup"] = f"{fit.markups.median():.1%} of the {share}, at the median"
+    if _testable(fit):
+        test = _test(fit)
         lines["Common values"] = (
             f"p = {test.pvalue:.2g} for private values; tests of the model: p = "
             f"{test.reverse_pvalue:.2g} for the ordering, {test.monotone_pvalue:.2g} for rising "
@@ -55,45 +65,42 @@ def facts(result: "AffiliatedValuesResult") -> dict[str, str]:
     return lines
 
 
-def tables(result: "AffiliatedValuesResult") -> dict[str, pd.DataFrame]:
+def tables(fit: AffiliatedValuesFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    word, found = "cost" if result.model.procurement else "value", {}
-    effects, hidden = main_terms(result._param_intervals())
-    if len(effects) + hidden:
-        found[f"Effects on log {word}s" + f" ({hidden} more in params)" * bool(hidden)] = effects
-    counts = result.diagnostics["counts"].drop(columns="adjustment")
-    if result._draws is not None:
-        errors = result._intervals("correlation", attrgetter("correlation"))["std_error"]
+    word = value_word(fit.model)
+    found = coefficient_table(f"Effects on log {word}s", fit._param_intervals())
+    counts = fit.diagnostics["counts"].drop(columns="adjustment")
+    if fit._draws is not None:
+        errors = fit._intervals("correlation", attrgetter("correlation"))["std_error"]
         counts.insert(3, "std. error", errors)
     found["Bidder counts, at the average auction"] = spaced(
         counts.rename(columns={"median_value": f"median {word}"})
     )
-    found["Log bids, as each part is added"] = spaced(result.decompose())
-    if "secret_reserve" in result.diagnostics:
-        found["The secret reserve"] = spaced(result.diagnostics["secret_reserve"])
-    if _testable(result):
-        found["Private against common values"] = spaced(result.test_common_values().pairs)
+    found["Log bids, as each part is added"] = spaced(fit.decompose())
+    if "secret_reserve" in fit.diagnostics:
+        found["The secret reserve"] = spaced(fit.diagnostics["secret_reserve"])
+    if _testable(fit):
+        found["Private against common values"] = spaced(_test(fit).pairs)
     return found
 
 
-def details(result: "AffiliatedValuesResult") -> dict[str, pd.DataFrame]:
+def details(fit: AffiliatedValuesFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
-    found, nothing = result.diagnostics, pd.DataFrame()
-    parts = pointwise(result._intervals("decompose", methodcaller("decompose")))
+    found, nothing = fit.diagnostics, pd.DataFrame()
+    parts = pointwise(fit._intervals("decompose", methodcaller("decompose")))
     return {
-        "All coefficients": result._param_intervals(),
+        "All coefficients": fit._param_intervals(),
         "The model of entry": found.get("entry", nothing),
         "The share of auctions that the instruments move past each count": found.get(
             "instruments", nothing
         ),
         "The parts of log bids": parts.set_axis(pd.Index(map(": ".join, parts.index))),
-        "Failed bootstrap draws": found.get("failed_draws", nothing),
     }
 
 
-def assumptions(result: "AffiliatedValuesResult") -> list[str]:
+def assumptions(fit: AffiliatedValuesFit) -> list[str]:
     """What the estimates rest on."""
-    model, word = result.model, "cost" if result.model.procurement else "value"
+    model, word = fit.model, value_word(fit.model)
     lines = [
         "Bidders are alike and risk neutral, know their number, do not collude, and play the "
         "Bayesian Nash equilibrium. Their signals are joined by a Gaussian copula.",
@@ -101,7 +108,7 @@ def assumptions(result: "AffiliatedValuesResult") -> list[str]:
         "Bidders enter before they see their signals, so the signals' distribution does not depend "
         "on the number of bidders. If it does, the test for common values picks that up too.",
         "Bidders face a secret reserve, which is lognormal and scales as the bids do."
-        if result._auctions.secret_reserve
+        if fit._auctions.secret_reserve
         else "No reserve binds.",
     ]
     if not model.unobserved:

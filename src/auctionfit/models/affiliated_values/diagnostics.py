@@ -7,12 +7,12 @@ from auctionfit._typing import Floats
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import listing
 from auctionfit.errors import AssumptionWarning, ModelFitWarning, SmallSampleWarning
+from auctionfit.models.affiliated_values.common_values import label
 from auctionfit.models.affiliated_values.entry import Entry
-from auctionfit.models.affiliated_values.estimator import Fit
+from auctionfit.models.affiliated_values.estimator import Estimation
 from auctionfit.models.affiliated_values.pivotal import SCORES
 from auctionfit.models.affiliated_values.reserve import RANGES
 from auctionfit.models.affiliated_values.sample import Auctions
-from auctionfit.models.affiliated_values.testing import label
 
 _CENTRAL = np.abs(SCORES) < 1.7
 
@@ -43,7 +43,7 @@ def _entry_tables(entry: Entry, auctions: Auctions) -> dict[str, pd.DataFrame]:
     }
 
 
-def _count_table(fit: Fit, auctions: Auctions) -> pd.DataFrame:
+def _count_table(fit: Estimation, auctions: Auctions) -> pd.DataFrame:
     estimates, rows = fit.estimates, {}
     for curve in estimates._curves:
         value, pool = (
@@ -62,7 +62,7 @@ def _count_table(fit: Fit, auctions: Auctions) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").rename_axis("bidders")
 
 
-def _reserve_table(fit: Fit) -> pd.DataFrame:
+def _reserve_table(fit: Estimation) -> pd.DataFrame:
     assert fit.reserve is not None
     counts, sold = (
         np.concatenate(own) for own in zip(*(part[:2] for part in fit.sales), strict=True)
@@ -74,15 +74,15 @@ def _reserve_table(fit: Fit) -> pd.DataFrame:
     return table.assign(median_reserve=median, log_deviation=1 / slope).rename_axis("bidders")
 
 
-def tables(fit: Fit, auctions: Auctions) -> dict[str, pd.DataFrame]:
+def diagnostic_tables(fit: Estimation, auctions: Auctions) -> dict[str, pd.DataFrame]:
     """Those that apply."""
     found = {"counts": _count_table(fit, auctions)}
     found |= {} if fit.entry is None else _entry_tables(fit.entry, auctions)
     return found | ({} if fit.reserve is None else {"secret_reserve": _reserve_table(fit)})
 
 
-def note_doubts(
-    bids: Bids, fit: Fit, auctions: Auctions, counts: pd.DataFrame, values: Floats
+def note_warnings(
+    bids: Bids, fit: Estimation, auctions: Auctions, counts: pd.DataFrame, values: Floats
 ) -> None:
     """Given the table of bidder counts, and each row's value."""
     ledger, size = bids.ledger, counts["auctions"].sum()
@@ -108,7 +108,7 @@ def note_doubts(
     if (
         fit.reserve is not None
         and counts.index[0] == 1
-        and fit.reserve.doubts[RANGES.index(1)] > 0.4
+        and fit.reserve.slope_errors[RANGES.index(1)] > 0.4
     ):
         ledger.doubt(
             AssumptionWarning,

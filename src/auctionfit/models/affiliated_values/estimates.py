@@ -2,22 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, as_shares, like_input
-from auctionfit._typing import Floats
+from auctionfit._typing import Codes, Floats
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models.affiliated_values.bids import Start
 from auctionfit.models.affiliated_values.decomposition import STEPS
+from auctionfit.models.affiliated_values.entry import Entry
+from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range, as_ranges
 from auctionfit.models.affiliated_values.pivotal import SCORES, Curve
-from auctionfit.models.affiliated_values.ranges import Range, as_ranges
-
-if TYPE_CHECKING:
-    from auctionfit.models.affiliated_values.model import AffiliatedValues
+from auctionfit.models.affiliated_values.sample import Auctions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -29,7 +29,7 @@ class AffiliatedValuesEstimates:
     auctions are pooled; by default, all.
     """
 
-    model: "AffiliatedValues"
+    model: AffiliatedValuesOptions
     params: pd.Series
     _curves: list[Curve]
     _decomposition: Floats
@@ -71,8 +71,7 @@ class AffiliatedValuesEstimates:
 
     @cached_property
     def _values(self) -> dict[int, Floats]:
-        backend = self.model._kernels
-        return {curve.bidders: curve.value(backend) for curve in self._curves}
+        return {curve.bidders: curve.value() for curve in self._curves}
 
     def _picked(self, n_bidders: Range | None) -> list[Curve]:
         ((low, high),) = (
@@ -94,3 +93,31 @@ class AffiliatedValuesEstimates:
             np.interp(values, self._values[c.bidders], SCORES, -np.inf, np.inf) for c in curves
         ]
         return np.asarray(np.average(ndtr(scores), axis=0, weights=[c.auctions for c in curves]))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class AffiliatedValuesFit(Fit[AffiliatedValuesOptions], AffiliatedValuesEstimates):
+    """The estimates, with the rows of the table that they come from."""
+
+    _auctions: Auctions
+    _start: Start
+    _entry: Entry | None
+    _unobserved: Floats
+    """Rows of each auction's two thresholds, and of its mean between them."""
+    _auction: Codes
+    """That of each row of the table, or -1."""
+    _bid: Floats
+
+    @property
+    def markups(self) -> pd.Series:
+        """Each row's expected profit if it just wins, as a share of the larger of value and bid."""
+        profit = self.model._sign * (self.values - self._bid)
+        return (profit / np.maximum(self.values, self._bid)).rename("markup")
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """Each row's auction's unobservable: the ``lower`` and ``upper`` bounds that its number of
+        bidders sets, and its ``expected`` value given the bids too.
+        """
+        found = np.vstack([self._unobserved.T, np.full(3, np.nan)])[self._auction]
+        return pd.DataFrame(found, self.values.index, ["lower", "upper", "expected"])

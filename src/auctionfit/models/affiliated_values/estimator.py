@@ -1,33 +1,25 @@
 """The steps of a fit: entry, bids, any secret reserve, and values. A draw repeats them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from auctionfit._blas import one_blas_thread
 from auctionfit._numerics.scoring import Maximum
-from auctionfit._typing import Floats, Ints
+from auctionfit._typing import Codes, Floats, Ints
+from auctionfit.data.bids import Bids
 from auctionfit.errors import ConvergenceError, DataError
-from auctionfit.models.affiliated_values.bids import BidFit, Frame, Likelihood, legendre_rule
+from auctionfit.models.affiliated_values.bids import BidFit, Frame, Likelihood, Start, legendre_rule
 from auctionfit.models.affiliated_values.decomposition import decompose
 from auctionfit.models.affiliated_values.entry import Entry, fit_entry
 from auctionfit.models.affiliated_values.estimates import AffiliatedValuesEstimates
+from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions
 from auctionfit.models.affiliated_values.pivotal import Curve
 from auctionfit.models.affiliated_values.reserve import Reserve, Sales, fit_reserve
 from auctionfit.models.affiliated_values.sample import Auctions
 
-if TYPE_CHECKING:
-    from auctionfit.models.affiliated_values.model import AffiliatedValues
-
 _MOST_NODES = 256
-
-
-class Start(NamedTuple):
-    """Where a fit ended, for its draws to start from."""
-
-    frame: Frame
-    maximum: Maximum
 
 
 class Beliefs(NamedTuple):
@@ -40,7 +32,7 @@ class Beliefs(NamedTuple):
     """What the covariates and the node add to a turned log bid."""
 
 
-class Fit(NamedTuple):
+class Estimation(NamedTuple):
     """The estimates, and what led to them."""
 
     estimates: AffiliatedValuesEstimates
@@ -97,7 +89,7 @@ def _sales(auctions: Auctions, beliefs: Beliefs) -> Sales:
 
 
 def _curves(
-    model: "AffiliatedValues", auctions: Auctions, fit: BidFit, reserve: Reserve | None
+    model: AffiliatedValuesOptions, auctions: Auctions, fit: BidFit, reserve: Reserve | None
 ) -> list[Curve]:
     used, found = auctions.pool >= 0, []
     sizes = np.bincount(auctions.counts[used], auctions.weights[used])
@@ -105,12 +97,14 @@ def _curves(
     for n in np.unique(auctions.counts[used]).tolist():
         pool = int(np.searchsorted(auctions.pools[:, 1], n))
         probit, weights = reserve and reserve.of(n), (float(sizes[n]), float(bids[pool]))
-        found.append(Curve.of(fit.pools[pool], n, weights, probit, model._sign, model._kernels))
+        found.append(Curve.of(fit.pools[pool], n, weights, probit, model._sign))
     return found
 
 
 @one_blas_thread()
-def estimate(model: "AffiliatedValues", auctions: Auctions, start: Start | None = None) -> Fit:
+def estimate(
+    model: AffiliatedValuesOptions, auctions: Auctions, start: Start | None = None
+) -> Estimation:
     """With `start`, the pilot, the grids and the priors' sizes are those of the full sample."""
     terms, entry = np.hstack([auctions.covariates, auctions.instruments]), None
     bounds = np.repeat([[0.0], [1.0]], auctions.counts.size, axis=1)
@@ -143,7 +137,7 @@ def estimate(model: "AffiliatedValues", auctions: Auctions, start: Start | None 
             auctions, fit.pools, np.array(shifts), drift * np.diff(bounds, axis=0)[0]
         ),
     )
-    return Fit(
+    return Estimation(
         estimates, Start(likelihood.frame, fit.maximum), entry, bounds, beliefs, reserve, sales
     )
 
@@ -152,7 +146,7 @@ def estimate(model: "AffiliatedValues", auctions: Auctions, start: Start | None 
 class Resampler:
     """Refits the auctions, which stand in an order that no label, row order or currency changes."""
 
-    model: "AffiliatedValues"
+    model: AffiliatedValuesOptions
     auctions: Auctions
     start: Start
 
@@ -162,3 +156,26 @@ class Resampler:
         if not all(drawn.members(pool).size for pool in range(len(drawn.pools))):
             raise DataError("The draw lacks a whole pool of bidder counts. Use smaller clusters.")
         return estimate(self.model, drawn, self.start).estimates
+
+
+def row_values(fit: Estimation, auctions: Auctions, bids: Bids, auction: Codes) -> Floats:
+    """A bid times its ratio of value to bid, averaged over what the unobservable may have been."""
+    estimates, values = fit.estimates, np.full(auction.size, np.nan)
+    sign, counts = estimates.model._sign, np.append(auctions.counts, 0)[auction]
+    for curve in estimates._curves:
+        beliefs = fit.beliefs[np.searchsorted(auctions.pools[:, 1], curve.bidders)]
+        rows = np.flatnonzero(counts == curve.bidders)
+        own, logs = (
+            np.searchsorted(beliefs.auctions, auction[rows]),
+            sign * np.log(bids.amount[rows]),
+        )
+        knots, ratios = (
+            sign * np.log(sign * curve.bid),
+            estimates._values[curve.bidders] / curve.bid,
+        )
+        mean, read = np.zeros((2, rows.size))
+        for index, chance in zip(beliefs.shift.T, beliefs.posterior.T, strict=True):
+            bids.backend.interpolate(logs - index[own], knots, ratios, read)
+            mean += chance[own] * read
+        values[rows] = mean * bids.amount[rows]
+    return values

@@ -1,24 +1,23 @@
 """The specification of the model of affiliated values with unobserved heterogeneity."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-from auctionfit._options import check_choice, check_count, check_flag
+import numpy as np
+
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.errors import SpecificationError
-from auctionfit.models.affiliated_values.ranges import Range, as_ranges
+from auctionfit.data.reserve import doubt_reserve
+from auctionfit.models._shared.fit import common_fields
+from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models.affiliated_values.diagnostics import diagnostic_tables, note_warnings
+from auctionfit.models.affiliated_values.estimator import estimate, row_values
+from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions
 from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
-from auctionfit.models.affiliated_values.rows import fit_rows
-from auctionfit.models.base import Model
-from auctionfit.models.groups import at_any_scale
-
-_MOST_ORDER, _MOST_DEGREE = 60, 8
+from auctionfit.models.affiliated_values.sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class AffiliatedValues(Model):
+class AffiliatedValues(AffiliatedValuesOptions):
     """Sealed first-price auctions whose bidders' signals are correlated, and values may be common.
 
     Auctions also differ in a way that bidders see and the data do not, which scales values and
@@ -48,34 +47,6 @@ class AffiliatedValues(Model):
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
-
-    instruments: str | None = None
-    unobserved: bool = True
-    interactions: str | None = None
-    entry: Literal["probit", "hermite"] = "probit"
-    entry_degree: int = 3
-    pools: Sequence[Range] = ()
-    marginal: Literal["spline", "bernstein"] = "spline"
-    order: int | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_flag("unobserved", self.unobserved)
-        check_choice("entry", self.entry, ["probit", "hermite"])
-        check_choice("marginal", self.marginal, ["spline", "bernstein"])
-        for name, most in ("entry_degree", _MOST_DEGREE), ("order", _MOST_ORDER):
-            if (given := getattr(self, name)) is not None or name != "order":
-                check_count(name, given, 1)
-                if given > most:
-                    raise SpecificationError(f"{name}={given} is too high. Pass at most {most}.")
-        if self.interactions is not None and not self.unobserved:
-            raise SpecificationError(
-                "interactions are with the unobservable. Leave them out, or unobserved=False."
-            )
-        pools = as_ranges("pools", self.pools)
-        if any(low == 1 < high for low, high in pools):
-            raise SpecificationError("A lone bidder bids unlike any other. Start pools at 2.")
-        object.__setattr__(self, "pools", pools)
 
     @at_any_scale
     def fit(
@@ -112,4 +83,29 @@ class AffiliatedValues(Model):
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: Column, sold: Column
     ) -> AffiliatedValuesResult:
-        return fit_rows(self, bids, bidder, n_bidders, sold)
+        auctions, order = read_sample(self, bids, bidder, n_bidders, sold)
+        fit, place = estimate(self, auctions), np.full(bids.n_auctions + 1, -1, dtype=np.int32)
+        place[order] = np.arange(order.size)
+        values, tables = (
+            row_values(fit, auctions, bids, place[bids.usable]),
+            diagnostic_tables(fit, auctions),
+        )
+        note_warnings(bids, fit, auctions, tables["counts"], values)
+        expected = fit.bounds.mean(axis=0)
+        for beliefs in fit.beliefs:
+            expected[beliefs.auctions] = (beliefs.nodes * beliefs.posterior).sum(axis=1)
+        if not auctions.secret_reserve:
+            doubt_reserve(bids, self._sign)
+        return AffiliatedValuesResult(
+            model=self,
+            params=fit.estimates.params,
+            **common_fields(bids, values, tables),
+            _curves=fit.estimates._curves,
+            _decomposition=fit.estimates._decomposition,
+            _auctions=auctions,
+            _start=fit.start,
+            _entry=fit.entry,
+            _unobserved=np.vstack([fit.bounds, expected]),
+            _auction=place[bids.input_auction],
+            _bid=bids.input_amount.copy(),
+        )

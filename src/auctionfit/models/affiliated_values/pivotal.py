@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.isotonic import isotonic
 from auctionfit._typing import Floats
 from auctionfit.models.affiliated_values.bids import Pool
@@ -75,7 +74,6 @@ class Curve:
         sizes: tuple[float, float],
         reserve: Floats | None,
         sign: int,
-        backend: Backend,
     ) -> Self:
         """`sizes` are the count's auctions and its pool's bids; `reserve`, a probit in the bid."""
         from scipy.special import log_ndtr, ndtri
@@ -90,7 +88,7 @@ class Curve:
         bids = np.exp(sign * logs)
         return cls(bidders, sizes[0], pool.correlation, sign * bids, bids * (sign + markup))
 
-    def value(self, backend: Backend) -> Floats:
+    def value(self) -> Floats:
         """Made to rise."""
         found = isotonic(self.raw_value, np.exp(-(SCORES**2) / 2))
         return np.asarray(found + 1e-12 * np.abs(self.bid[80]) * np.arange(SCORES.size))

@@ -7,55 +7,55 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from auctionfit.data.columns import counted
+from auctionfit.models._shared.describe import band_note
+from auctionfit.models.affiliated_values.common_values import choose_groups, label
 from auctionfit.models.affiliated_values.entry import Entry
+from auctionfit.models.affiliated_values.estimates import AffiliatedValuesFit
 from auctionfit.models.affiliated_values.pivotal import SCORES
-from auctionfit.models.affiliated_values.testing import choose_groups, label
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
-
 _MOST_POINTS, _MOST_CURVES = 2000, 4
 
 
-def _word(result: "AffiliatedValuesResult") -> str:
-    return f"pivotal expected {'cost' if result.model.procurement else 'value'}"
+def _word(fit: AffiliatedValuesFit) -> str:
+    return f"pivotal expected {'cost' if fit.model.procurement else 'value'}"
 
 
-def _values(result: "AffiliatedValuesResult", axes: "Axes") -> None:
-    pools = result._auctions.pools
-    groups = choose_groups(result, pools, None) if len(pools) > 1 else [tuple(pools[0].tolist())]
-    low, high = np.asarray(result.value_quantile([0.02, 0.95])).tolist()
+def _values(fit: AffiliatedValuesFit, axes: "Axes") -> None:
+    pools = fit._auctions.pools
+    groups = choose_groups(fit, pools, None) if len(pools) > 1 else [tuple(pools[0].tolist())]
+    low, high = np.asarray(fit.value_quantile([0.02, 0.95])).tolist()
     grid = np.linspace(low, high, 80)
-    found = result._several_intervals(
+    found = fit._several_intervals(
         "cdf", [methodcaller("value_cdf", grid, n_bidders=g) for g in groups]
     )
     lines = [draw_curve(axes, grid, own) for own in found]
-    axes.set(xlabel=_word(result), ylabel="share of bidders", ylim=(0, 1))
+    axes.set(xlabel=_word(fit), ylabel="share of bidders", ylim=(0, 1))
     money_axes(axes, "x")
     add_legend(axes, lines, [f"{label(group)} bidder" + "s" * (group[1] > 1) for group in groups])
 
 
-def _inverse_bids(result: "AffiliatedValuesResult", axes: "Axes") -> None:
-    curves = sorted(result._curves, key=attrgetter("auctions"))[-_MOST_CURVES:]
-    curves, sign = sorted(curves, key=attrgetter("bidders")), result.model._sign
+def _inverse_bids(fit: AffiliatedValuesFit, axes: "Axes") -> None:
+    curves = sorted(fit._curves, key=attrgetter("auctions"))[-_MOST_CURVES:]
+    curves, sign = sorted(curves, key=attrgetter("bidders")), fit.model._sign
     grids = [sign * curve.bid[np.abs(SCORES) < 1.7] for curve in curves]
     asks = [
         methodcaller("pivotal_value", g, n_bidders=c.bidders)
         for g, c in zip(grids, curves, strict=True)
     ]
-    found = result._several_intervals("inverse", list(asks))
+    found = fit._several_intervals("inverse", list(asks))
     lines = [draw_curve(axes, grid, own) for grid, own in zip(grids, found, strict=True)]
     axes.plot(*[[np.min(grids), np.max(grids)]] * 2, color="0.6", linewidth=0.8)
-    axes.set(xlabel="bid", ylabel=_word(result))
+    axes.set(xlabel="bid", ylabel=_word(fit))
     money_axes(axes, "xy")
     add_legend(axes, lines, [counted(curve.bidders, "bidder") for curve in curves])
 
 
-def _correlation(result: "AffiliatedValuesResult", axes: "Axes") -> None:
-    found = result._intervals("correlation", attrgetter("correlation"))
+def _correlation(fit: AffiliatedValuesFit, axes: "Axes") -> None:
+    found = fit._intervals("correlation", attrgetter("correlation"))
     reach = found["upper"] - found["estimate"] if "upper" in found else None
     axes.errorbar(found.index, found["estimate"], reach, fmt="o")
     axes.axhline(0, color="0.6", linewidth=0.8)
@@ -63,8 +63,8 @@ def _correlation(result: "AffiliatedValuesResult", axes: "Axes") -> None:
     axes.set(xlabel="bidders", ylabel="correlation")
 
 
-def _entry(result: "AffiliatedValuesResult", entry: Entry, rank: float, axes: "Axes") -> None:
-    auctions, size = result._auctions, result._auctions.covariates.shape[1]
+def _entry(fit: AffiliatedValuesFit, entry: Entry, rank: float, axes: "Axes") -> None:
+    auctions, size = fit._auctions, fit._auctions.covariates.shape[1]
     x, z = auctions.covariates @ entry.slopes[:size], auctions.instruments @ entry.slopes[size:]
     rate, name = 1.0, "index of the instruments"
     if auctions.instruments.shape[1] == 1:
@@ -89,31 +89,30 @@ def _entry(result: "AffiliatedValuesResult", entry: Entry, rank: float, axes: "A
     axes.set_ylabel(name, parse_math=False)
 
 
-def panels(result: "AffiliatedValuesResult") -> list[Panel]:
+def panels(fit: AffiliatedValuesFit) -> list[Panel]:
     """Values by bidder count, inverse bids, correlations, and what the instruments move."""
-    notes, entry = " At the average auction.", result._entry
-    if result._draws is not None:
-        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
-    side = "right" if result.model.procurement else "left"
+    notes, entry = " At the average auction.", fit._entry
+    notes += band_note(fit)
+    side = "right" if fit.model.procurement else "left"
     found = [
         Panel(
             "values",
-            f"{_word(result).capitalize()}s",
+            f"{_word(fit).capitalize()}s",
             "With private values the curves coincide. With common values, more bidders move the "
             f"curve {side}.{notes}",
-            partial(_values, result),
+            partial(_values, fit),
         ),
         Panel(
             "inverse_bids",
             "Inverse bid functions",
             f"For the commonest bidder counts. On the grey line there is no markup.{notes}",
-            partial(_inverse_bids, result),
+            partial(_inverse_bids, fit),
         ),
         Panel(
             "correlation",
             "The correlation of signals",
             "That of the Gaussian copula. Pooled counts share one.",
-            partial(_correlation, result),
+            partial(_correlation, fit),
         ),
     ]
     return found + [
@@ -122,7 +121,7 @@ def panels(result: "AffiliatedValuesResult") -> list[Panel]:
             f"Entry at a {name} unobservable ({rank})",
             "Each line is where the predicted number of bidders reaches its label, and dots are "
             "auctions. The instrument identifies more where a vertical move crosses more lines.",
-            partial(_entry, result, entry, rank),
+            partial(_entry, fit, entry, rank),
         )
         for name, rank in (("low", 0.1), ("high", 0.9))
         if entry is not None

@@ -30,7 +30,7 @@ class Reserve(NamedTuple):
     """By range: the chance of acceptance is Φ(intercept + slope times the turned log bid)."""
 
     probits: Floats
-    doubts: Floats
+    slope_errors: Floats
     """The standard errors of the slopes' logs."""
 
     def of(self, counts: int | Ints) -> Floats:

@@ -1,11 +1,50 @@
-"""The auctions as the estimator reads them."""
+"""From a table's rows to the auctions that the estimator reads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Floats, Ints, Mask
+from auctionfit._numerics.knots import Knots
+from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit.data.bidders import drop_contradicted, read_bidders
+from auctionfit.data.bids import Bids, without
+from auctionfit.data.columns import Column, listing
+from auctionfit.data.covariates import Design, auction_design
+from auctionfit.data.homogenize import Controls, Homogenizer
+from auctionfit.data.regression import Terms, regress
+from auctionfit.data.repeats import WINNERS_ONLY_SHARE
+from auctionfit.errors import (
+    CollinearityWarning,
+    DataError,
+    IdentificationError,
+)
+from auctionfit.inference.units import in_standard_order
+from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range, as_ranges
+
+LEAST_IN_POOL = 30
+
+_FORMULAS = ("covariates", "instruments", "interactions")
+_WAY_OUT = (
+    "Pass as instruments= something that moves the number of bidders but not their values, such as "
+    "the number of potential bidders; or pass unobserved=False to assume that the covariates miss "
+    "nothing."
+)
+_ANSWERS = {
+    "1": 1,
+    "1.0": 1,
+    "true": 1,
+    "yes": 1,
+    "y": 1,
+    "0": 0,
+    "0.0": 0,
+    "false": 0,
+    "no": 0,
+    "n": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -70,3 +109,176 @@ class Auctions:
         starts = np.append(0, np.cumsum(sizes))
         rows = np.repeat(self.starts[auctions] - starts[:-1], sizes) + np.arange(starts[-1])
         return self.logs[rows], starts
+
+
+def choose_pools(counts: Ints, given: Sequence[Range]) -> Ints:
+    """The user's ranges, and then rare counts with their neighbours. Lone bidders stay apart."""
+    seen, sizes = np.unique(counts, return_counts=True)
+    pools = [[n, n, size] for n, size in zip(seen.tolist(), sizes.tolist(), strict=True)]
+
+    def merge(place: int) -> None:
+        pools[place : place + 2] = [
+            [pools[place][0], pools[place + 1][1], pools[place][2] + pools[place + 1][2]]
+        ]
+
+    for place in range(len(pools) - 2, -1, -1):
+        if any(
+            low <= pools[place][0] and pools[place + 1][1] <= high
+            for low, high in as_ranges("pools", given)
+        ):
+            merge(place)
+    first = int(seen[0] == 1)
+    for place in range(len(pools) - 2, first - 1, -1):
+        if pools[place + 1][2] < LEAST_IN_POOL:
+            merge(place)
+    if len(pools) > first + 1 and pools[first][2] < LEAST_IN_POOL:
+        merge(first)
+    return np.array(pools, dtype=np.int64)[:, :2].copy()
+
+
+def _read_sold(bids: Bids, given: Column) -> Floats:
+    """By auction: one, zero or NaN."""
+    column = bids.role("sold", given)
+    if column is None:
+        return np.full(bids.n_auctions, np.nan)
+    codes, found = pd.factorize(column)
+    words = [str(entry).strip().lower() for entry in found]
+    if unknown := [word for word in words if word and word not in _ANSWERS]:
+        raise DataError(
+            f"Column {column.name!r} must say whether the best bid was accepted, but it holds "
+            f"{listing(map(repr, unknown), 3)}. Recode it as 1 and 0, or pass sold=False."
+        )
+    entries = np.array([*(_ANSWERS.get(word, np.nan) for word in words), np.nan])[codes]
+    remedy = "Mark all of an auction's rows alike, or pass sold=False."
+    sold = bids.per_auction(column.name, entries, remedy)
+    if (sold == 0).any() and not (sold == 1).any():
+        raise DataError(
+            f"By column {column.name!r}, nothing was sold. Recode it, or pass sold=False."
+        )
+    return sold
+
+
+def _independent(matrix: Floats, bids: Bids) -> Mask:
+    """The columns that are not collinear with earlier ones and a constant."""
+    if not matrix.size:
+        return np.zeros(matrix.shape[1], dtype=bool)
+    ones, terms = np.ones(len(matrix)), Terms.of(matrix)
+    fit = regress(ones, terms, ones, np.zeros(ones.size, np.int32), 1, bids.backend)
+    return ~np.isnan(fit.coefficients)
+
+
+def _counts(bids: Bids, stated: Floats | None) -> Ints:
+    counts = bids.count(bids.counted).astype(np.int64)
+    if np.mean(counts[bids.live] == 1) >= WINNERS_ONLY_SHARE:
+        raise DataError(
+            "Nearly every auction has a single bid. This model reads affiliation from rivals' "
+            "bids, so it needs them all. Add the losing bids, and check auction=."
+        )
+    if stated is not None:
+        drop_contradicted(
+            bids, np.abs(stated - counts[:, None]) > 0, "Pass n_bidders=False to count the rows."
+        )
+    return counts
+
+
+def _in_likelihood(bids: Bids, counts: Ints, sold: Floats) -> Mask:
+    """The auctions whose bids are modelled. The rest of the live ones count for entry only."""
+    used = bids.live & (bids.count(bids.usable) > 0)
+    alone, reason = used & (counts == 1), "the auction has one bidder, and counts for entry only"
+    if np.count_nonzero(alone) < LEAST_IN_POOL or np.nansum(1 - sold[alone]) < 5:
+        bids.ledger.drop(bids.rows_of(alone), reason)
+        used &= ~alone
+    if (contested := np.count_nonzero(used & (counts > 1))) < 2 * LEAST_IN_POOL:
+        raise DataError(
+            f"Only {contested} usable auctions have two or more bidders, and this model needs "
+            f"{2 * LEAST_IN_POOL}. Add auctions."
+            + f" Dropped: {bids.ledger.tally()}."
+            * bool(bids.ledger.n_dropped)
+        )
+    return used
+
+
+def _tame_rows(bids: Bids, design: Design | None, cells: Codes, size: int) -> tuple[Codes, Mask]:
+    """Each row's auction unless it is unusable or wild; and the covariates that bids identify."""
+    scan = Homogenizer(bids, design, True)
+    Knots.of(bids.in_use(bids.amount), 1, bids.backend).largest_pile()
+    scan.fit(Controls(cells, size), robust=True)
+    scan.report(bids, robust=True)
+    rows = bids.usable if scan.outliers is None else without(bids.usable, scan.outliers)
+    return rows, ~np.isnan(scan.coefficients)
+
+
+def _terms(
+    bids: Bids, designs: dict[str, Design], order: Ints, used: Mask, identified: Mask
+) -> dict[str, Any]:
+    """The fields of `Auctions` that come from the formulas."""
+    own = [designs.get(name) for name in _FORMULAS]
+    x_names, z_names, w_names = (design.names if design else [] for design in own)
+    x, z, w = (
+        design.of(order, bids.n_auctions).unpacked() if design else np.zeros((order.size, 0))
+        for design in own
+    )
+    own_x, own_z = np.split(_independent(np.hstack([x, z]), bids), [x.shape[1]])
+    own_w, unobserved = _independent(w[used], bids), "instruments" in designs
+    if unobserved and not own_z.any():
+        raise IdentificationError(
+            "The instruments are constant, or vary only as the covariates do, so entry shows "
+            f"nothing of the unobservable. {_WAY_OUT}"
+        )
+    if lost := [*compress(z_names, ~own_z), *compress(w_names, ~own_w)]:
+        message = f"Collinear with earlier terms: {listing(lost)}. Such terms get no coefficient."
+        bids.ledger.doubt(CollinearityWarning, message)
+    names = [f"covariate {name}" if name == "unobserved" else name for name in x_names]
+    names += ["unobserved", *(f"unobserved:{name}" for name in w_names)] * unobserved
+    return {
+        "covariates": (x - x.mean(axis=0))[:, own_x],
+        "interactions": w[:, own_w],
+        "instruments": z[:, own_z],
+        "names": names,
+        "fitted": np.array([*own_x, *[True] * unobserved, *own_w], dtype=bool),
+        "identified": np.append(identified, np.ones(len(names) - identified.size, dtype=bool)),
+        "instrument_names": list(compress(z_names, own_z)),
+    }
+
+
+def read_sample(
+    model: AffiliatedValuesOptions, bids: Bids, bidder: Column, n_bidders: Column, sold_role: Column
+) -> tuple[Auctions, Ints]:
+    """Also returns the table's code for each of the auctions."""
+    if model.unobserved and model.instruments is None:
+        raise IdentificationError(
+            f"With no instrument, the unobservable cannot be told from affiliation. {_WAY_OUT}"
+        )
+    stated, sold = read_bidders(bids, bidder, n_bidders, False).stated, _read_sold(bids, sold_role)
+    del bids.columns["type"]
+    formulas = {name: getattr(model, name) for name in _FORMULAS[: 3 if model.unobserved else 1]}
+    designs = {name: auction_design(bids, text, name) for name, text in formulas.items() if text}
+    counts = _counts(bids, stated)
+    used = _in_likelihood(bids, counts, sold)
+    pools = choose_pools(counts[used], model.pools)
+    pool = np.searchsorted(pools[:, 1], counts).clip(max=len(pools) - 1).astype(np.int32)
+    rows, identified = _tame_rows(bids, designs.get("covariates"), pool, len(pools))
+
+    known = without(bids.counted, ~(bids.amount > 0))
+    order = in_standard_order(known, bids.amount, bids.live, counts.astype(np.float64))
+    if model.unobserved and not np.ptp(counts[order]):
+        raise IdentificationError(
+            "Every auction has the same number of bidders, so entry shows nothing of the "
+            "unobservable. Pass unobserved=False to assume that the covariates miss nothing."
+        )
+    place = np.full(bids.n_auctions + 1, -1)
+    place[order] = np.arange(order.size)
+    logs, of_row = model._sign * np.log(bids.amount[rows >= 0]), place[rows[rows >= 0]]
+    sizes, best = np.bincount(of_row, minlength=order.size), np.full(order.size, -np.inf)
+    np.maximum.at(best, of_row, logs)
+    return Auctions(
+        counts=counts[order],
+        starts=np.append(0, np.cumsum(sizes)),
+        logs=logs[np.lexsort([logs, of_row])],
+        pool=np.where(used, pool, -1)[order].astype(np.int64),
+        pools=pools,
+        sold=sold[order],
+        best=np.where(sizes == counts[order], best, np.nan),
+        weights=np.ones(order.size),
+        **_terms(bids, designs, order, used[order], identified),
+    ), order

@@ -3,19 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.packages import invert_packages, membership
+from auctionfit._parallel.runner import run_tasks
 from auctionfit._typing import Floats, Mask
-from auctionfit.inference.runner import run_tasks
 from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.sample import Block, closed
-
-if TYPE_CHECKING:
-    from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models.combinatorial.options import CombinatorialOptions
+from auctionfit.models.combinatorial.sample.block import Block, closed
 
 _MOST_EVEN = 2**23
 """The most quasi-random numbers that are kept at hand. Further bidders get random ones."""
@@ -60,7 +57,7 @@ def _shocks(bidders: int, bundles: int, draws: int, seed: int) -> Iterator[Float
 
 
 def _invert_tranche(
-    model: "Combinatorial",
+    model: CombinatorialOptions,
     density: Density,
     block: Block,
     draws: int,
@@ -95,7 +92,7 @@ def _invert_tranche(
     return Bounds.joined(found)
 
 
-def invert_block(model: "Combinatorial", density: Density, block: Block) -> Bounds:
+def invert_block(model: CombinatorialOptions, density: Density, block: Block) -> Bounds:
     """Each bidder's costs. The model's threads share the tranches."""
     draws = model.simulations or 8192 << min(block.items // 2 - 1, 2) * (block.items > 3)
     task = partial(_invert_tranche, model, density, block, draws, Backend(model.backend, 1))

@@ -11,14 +11,8 @@ import numpy as np
 
 from auctionfit._numerics.packages import membership
 from auctionfit._typing import Floats
-from auctionfit.models.combinatorial.sample import Block
-
-OWN_NAMES = (
-    *("shift", "intercept", "package", "package_size"),
-    *("deviation", "correlation", "package_loading", "package_deviation"),
-    *("own_loading", "disjoint_loading", "overlap_loading"),
-)
-"""The parameters that are not a covariate's."""
+from auctionfit.models.combinatorial.options import DENSITY_PARAMETERS
+from auctionfit.models.combinatorial.sample.block import Block
 
 
 @dataclass(frozen=True)
@@ -31,8 +25,10 @@ class Density:
     @classmethod
     def of(cls, params: Mapping[str, float]) -> "Density":
         """The covariates' coefficients keep their order."""
-        slopes = np.array([x for name, x in params.items() if name not in OWN_NAMES])
-        return cls({n: x for n, x in params.items() if n in OWN_NAMES}, np.nan_to_num(slopes))
+        slopes = np.array([x for name, x in params.items() if name not in DENSITY_PARAMETERS])
+        return cls(
+            {n: x for n, x in params.items() if n in DENSITY_PARAMETERS}, np.nan_to_num(slopes)
+        )
 
     def means(self, block: Block) -> Floats:
         """Bidders by bundles. A package has its items' covariates, weighted by their estimates."""

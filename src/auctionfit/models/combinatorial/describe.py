@@ -1,26 +1,19 @@
 """A result of package bids in words and tables."""
 
 from operator import methodcaller
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from auctionfit.data.columns import counted, listing
+from auctionfit.models._shared.describe import value_word
+from auctionfit.models.combinatorial.estimates import CombinatorialFit
 from auctionfit.output.cells import main_terms, pointwise, spaced
 
-if TYPE_CHECKING:
-    from auctionfit.models.combinatorial.result import CombinatorialResult
 
-
-def word(result: "CombinatorialResult") -> str:
-    """What a value is called."""
-    return "cost" if result.model.procurement else "value"
-
-
-def facts(result: "CombinatorialResult") -> dict[str, str]:
+def facts(fit: CombinatorialFit) -> dict[str, str]:
     """The opening lines of the summary."""
-    model, blocks, bundles = result.model, result._blocks, result._bundles
+    model, blocks, bundles = fit.model, fit._blocks, fit._bundles
     placed = sum(np.isfinite(block.bids[:, 1:]).sum() for block in blocks)
     alone = sum(np.isfinite(block.bids[:, block.singles]).sum() for block in blocks)
     sizes = np.unique(np.concatenate([np.diff(block.starts) for block in blocks]))
@@ -31,7 +24,7 @@ def facts(result: "CombinatorialResult") -> dict[str, str]:
         if model.procurement
         else "sale, dearest allocation wins",
         "Data": f"{alone:,} stand-alone and {placed - alone:,} package bids in "
-        f"{counted(len(result._totals), 'tranche')} of {items} items",
+        f"{counted(len(fit._totals), 'tranche')} of {items} items",
         "Bidders": f"{listing(sizes, 20)} per tranche",
         "Reserve": "the auctioneer's own bid"
         if (np.isfinite(reserves) & (reserves != 0)).any()
@@ -42,13 +35,13 @@ def facts(result: "CombinatorialResult") -> dict[str, str]:
     lines["Estimator"] = (
         f"shifted lognormal bids, {model.covariance} covariance, {model.backend} backend"
     )
-    statistic, freedom, pvalue = result.diagnostics["overidentification"].iloc[0]
+    statistic, freedom, pvalue = fit.diagnostics["overidentification"].iloc[0]
     if freedom > 0:
         lines["Test of the density"] = (
             f"J = {statistic:,.1f} on {freedom:.0f} degrees of freedom, p = {pvalue:.2g}"
         )
-    lines[f"{word(result).title()}s"] = (
-        f"{result.values.count():,} of {len(result.values):,} rows identified"
+    lines[f"{value_word(fit.model).title()}s"] = (
+        f"{fit.values.count():,} of {len(fit.values):,} rows identified"
         + ", taken as additive" * model.additive
         + "; see bounds for the rest"
     )
@@ -61,44 +54,41 @@ def facts(result: "CombinatorialResult") -> dict[str, str]:
     return lines
 
 
-def tables(result: "CombinatorialResult") -> dict[str, pd.DataFrame]:
+def tables(fit: CombinatorialFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
     density = (
-        spaced(result.diagnostics["density"])
-        .rename(columns={"std error": "std. error"})
-        .iloc[:, :2]
+        spaced(fit.diagnostics["density"]).rename(columns={"std error": "std. error"}).iloc[:, :2]
     )
-    shown, hidden = main_terms(density if result._draws is None else result._param_intervals())
-    medians = spaced(result.medians()).rename(index=lambda name: name.replace("_", " "))
-    if result._draws is not None:
-        errors = result._intervals("medians", methodcaller("medians"))["std_error"]
+    shown, hidden = main_terms(density if fit._draws is None else fit._param_intervals())
+    medians = spaced(fit.medians()).rename(index=lambda name: name.replace("_", " "))
+    if fit._draws is not None:
+        errors = fit._intervals("medians", methodcaller("medians"))["std_error"]
         medians.insert(3, "std. error", errors.xs("where_identified", level=1).to_numpy())
-    kinds = np.where(result._bundles["size"] > 1, "packages", "stand-alone")
+    kinds = np.where(fit._bundles["size"] > 1, "packages", "stand-alone")
     return {
         "Medians, as shares": medians.dropna(how="all"),
-        "Bundles": pd.crosstab(result._bundles["status"], kinds).rename_axis(columns=None),
+        "Bundles": pd.crosstab(fit._bundles["status"], kinds).rename_axis(columns=None),
         "Log of bid over estimate, less the shift"
         + f" ({hidden} more in params)" * bool(hidden): shown,
     }
 
 
-def details(result: "CombinatorialResult") -> dict[str, pd.DataFrame]:
+def details(fit: CombinatorialFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
-    medians = pointwise(result._intervals("medians", methodcaller("medians")))
-    totals = result.allocation().dropna().sum()
+    medians = pointwise(fit._intervals("medians", methodcaller("medians")))
+    totals = fit.allocation().dropna().sum()
     return {
-        "All coefficients": spaced(result.diagnostics["density"]),
+        "All coefficients": spaced(fit.diagnostics["density"]),
         "Medians": medians.set_axis(
             pd.Index([": ".join(x).replace("_", " ") for x in medians.index])
         ),
         "Totals over the tranches": spaced(totals.to_frame("total").T).T,
-        "Failed bootstrap draws": result.diagnostics.get("failed_draws", pd.DataFrame()),
     }
 
 
-def assumptions(result: "CombinatorialResult") -> list[str]:
+def assumptions(fit: CombinatorialFit) -> list[str]:
     """What the estimates rest on."""
-    values = f"{word(result)}s"
+    values = f"{value_word(fit.model)}s"
     lines = [
         f"Bidders are risk neutral, and their {values} are private and independent across bidders "
         "given the covariates. They know the potential bidders, their covariates and the reserves.",
@@ -109,4 +99,7 @@ def assumptions(result: "CombinatorialResult") -> list[str]:
         "A bundle that a bidder left out would not have paid on its own. She did not leave it out "
         "only for fear of winning it together with others.",
     ]
-    return lines + [f"A package's {word(result)} is the sum of its items'."] * result.model.additive
+    return (
+        lines
+        + [f"A package's {value_word(fit.model)} is the sum of its items'."] * fit.model.additive
+    )

@@ -1,7 +1,6 @@
 """What can be asked of a fit of package bids, and equally of each of its bootstrap draws."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats
 from auctionfit._options import check_count
-from auctionfit._typing import Floats
+from auctionfit._typing import Codes, Floats
 from auctionfit.errors import SpecificationError
-
-if TYPE_CHECKING:
-    from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models.combinatorial.options import CombinatorialOptions
+from auctionfit.models.combinatorial.sample.block import Block
 
 MEDIANS = (
     *("stand_alone_markup", "package_markup", "discount", "synergy", "leverage"),
@@ -21,12 +20,15 @@ MEDIANS = (
 )
 SHARES = np.arange(0.5, 400) / 400
 
+_KEYS = ["auction", "bidder", "bundle"]
+_BOUNDS = ["lower", "upper", "simulation_error", "chance", "status"]
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CombinatorialEstimates:
     """The density of bids, and summaries of the bounds on values."""
 
-    model: "Combinatorial"
+    model: CombinatorialOptions
     params: pd.Series
     _medians: Floats
     _quantiles: Floats
@@ -54,3 +56,71 @@ class CombinatorialEstimates:
         shares = [own.searchsorted(points, "right") / own.size for own in self._quantiles[size - 1]]
         found = np.where(np.isnan(points), np.nan, shares[::-1]).T
         return pd.DataFrame(found, pd.Index(points, name="ratio"), ["lower", "upper"])
+
+
+def markup_bounds(bundles: pd.DataFrame, sign: int) -> Floats:
+    """Rows of lower and upper bounds on the profit from winning, as a share of the bid."""
+    values, bids = bundles[["lower", "upper"]].to_numpy().T[::sign], bundles["bid"].to_numpy()
+    return np.asarray(sign * (values - bids) / bids)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CombinatorialFit(Fit[CombinatorialOptions], CombinatorialEstimates):
+    """The estimates, with the rows of the table that they come from."""
+
+    _blocks: list[Block]
+    _terms: list[str]
+    _bundles: pd.DataFrame
+    """Its columns' names are part of the saved format."""
+    _totals: pd.DataFrame
+    _place: Codes
+    """Each input row's row of `_bundles`, or -1."""
+    _auction: Codes
+
+    def _by_row(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.reindex(self._place).set_axis(self.values.index)
+
+    @property
+    def bounds(self) -> pd.DataFrame:
+        """For each input row: ``lower`` and ``upper`` bounds on its value, which are equal if it
+        is identified; their ``simulation_error``; its ``chance`` of winning; and its ``status``.
+        """
+        return self._by_row(self._bundles[_BOUNDS])
+
+    @property
+    def bundles(self) -> pd.DataFrame:
+        """`bounds` for every bidder and bundle, with those left implicit or not bid on, and whether
+        each ``won``.
+        """
+        return self._bundles[[*_KEYS, "size", "estimate", "bid", "won", *_BOUNDS]].copy()
+
+    @property
+    def markups(self) -> pd.DataFrame:
+        """For each input row: bounds on the profit from winning it, as a share of the bid."""
+        lower, upper = markup_bounds(self._bundles, self.model._sign)
+        kinds = np.where(self._bundles["size"] > 1, "package", "stand-alone")
+        return self._by_row(pd.DataFrame({"lower": lower, "upper": upper, "kind": kinds}))
+
+    @property
+    def synergies(self) -> pd.DataFrame:
+        """For each package that a bidder offered, outright or through its items, in money.
+
+        The ``discount`` is how much better its bid is than the sum of its items' (in a sale, a
+        premium). ``lower`` and ``upper`` bound the synergy: how much better its value is than the
+        sum of theirs. The rest of the discount is ``leverage``, which is strategic.
+        """
+        own = self._bundles[(self._bundles["size"] > 1) & self._bundles["bid"].notna()]
+        return own[[*_KEYS, "size", "bid", "discount"]].assign(
+            lower=own["synergy_lower"],
+            upper=own["synergy_upper"],
+            simulation_error=own["synergy_error"],
+            leverage_lower=own["discount"] - own["synergy_upper"],
+            leverage_upper=own["discount"] - own["synergy_lower"],
+        )
+
+    def allocation(self) -> pd.DataFrame:
+        """For each tranche: the ``payment``; and bounds on the winners' ``cost`` (in a sale, their
+        value), the ``efficient_cost``, the ``inefficiency`` between the two, and the
+        ``vickrey_payment`` of Vickrey, Clarke and Groves. An unsold item counts at its reserve.
+        """
+        return self._totals.copy()

@@ -1,7 +1,7 @@
 """The two stages of a fit, and its summaries in natural signs."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,18 @@ import pandas as pd
 from auctionfit._blas import one_blas_thread
 from auctionfit._numerics.packages import BINDING, membership
 from auctionfit._typing import Floats, Ints
-from auctionfit.models.combinatorial.allocation import compare_allocations
+from auctionfit.data.bids import Bids, key_columns
+from auctionfit.models.combinatorial.allocation import MEASURES, compare_allocations
 from auctionfit.models.combinatorial.costs import invert_block
 from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.estimates import SHARES, CombinatorialEstimates
+from auctionfit.models.combinatorial.estimates import SHARES, CombinatorialEstimates, markup_bounds
 from auctionfit.models.combinatorial.moments import StageOne, estimate_density
-from auctionfit.models.combinatorial.sample import Block, closed
+from auctionfit.models.combinatorial.options import CombinatorialOptions
+from auctionfit.models.combinatorial.sample.block import Block, closed
+from auctionfit.models.combinatorial.sample.listing import Listing
+from auctionfit.models.combinatorial.sample.sorting import Sorted
 
-if TYPE_CHECKING:
-    from auctionfit.models.combinatorial.model import Combinatorial
+STATUS = ["no bid", "hardly ever wins", "a constraint binds"]
 
 
 class Outcomes(NamedTuple):
@@ -34,7 +37,7 @@ def _natural(bounds: Floats, sign: int) -> Floats:
     return bounds if sign < 0 else 0.0 - bounds[::-1]
 
 
-def _block_outcomes(model: "Combinatorial", density: Density, block: Block) -> Outcomes:
+def _block_outcomes(model: CombinatorialOptions, density: Density, block: Block) -> Outcomes:
     found, side, backend = invert_block(model, density, block), -model._sign, model._kernels
     if block.items == 1:  # No bid on a lone item would lose money if it won.
         np.minimum(found.cost[1], np.maximum(block.bids, found.cost[0]), out=found.cost[1])
@@ -77,7 +80,7 @@ def _block_outcomes(model: "Combinatorial", density: Density, block: Block) -> O
 
 
 @one_blas_thread()
-def outcomes(model: "Combinatorial", density: Density, blocks: list[Block]) -> Outcomes:
+def outcomes(model: CombinatorialOptions, density: Density, blocks: list[Block]) -> Outcomes:
     """Stage two."""
     parts, tranches, members = [_block_outcomes(model, density, own) for own in blocks], 0, 0
     for block, (table, _) in zip(blocks, parts, strict=True):
@@ -85,12 +88,6 @@ def outcomes(model: "Combinatorial", density: Density, blocks: list[Block]) -> O
         tranches, members = tranches + len(block.estimate), members + len(block.bids)
     bundles = pd.concat([part.bundles for part in parts], ignore_index=True)
     return Outcomes(bundles, np.concatenate([part.tranches for part in parts]))
-
-
-def markup_bounds(bundles: pd.DataFrame, sign: int) -> Floats:
-    """Rows of lower and upper bounds on the profit from winning, as a share of the bid."""
-    values, bids = bundles[["lower", "upper"]].to_numpy().T[::sign], bundles["bid"].to_numpy()
-    return np.asarray(sign * (values - bids) / bids)
 
 
 def _quantiles(amounts: Floats, weights: Floats, shares: Floats) -> Floats:
@@ -109,7 +106,7 @@ def _median(bounds: Floats, weights: Floats) -> list[float]:
 
 
 def summarize(
-    model: "Combinatorial", params: pd.Series, found: Outcomes, counts: Ints, most: int
+    model: CombinatorialOptions, params: pd.Series, found: Outcomes, counts: Ints, most: int
 ) -> CombinatorialEstimates:
     """`counts` says how often each tranche counts, and `most` is the largest number of items."""
     table, sign = found.bundles, model._sign
@@ -141,7 +138,7 @@ def summarize(
 
 @one_blas_thread()
 def stage_one(
-    model: "Combinatorial", blocks: list[Block], terms: list[str]
+    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
 ) -> tuple[StageOne, pd.Series]:
     """The density of bids, and its parameters with their names."""
     found = estimate_density(model, blocks, terms)
@@ -152,7 +149,7 @@ def stage_one(
 class Resampler:
     """Refits a sample in which each tranche occurs a given number of times."""
 
-    model: "Combinatorial"
+    model: CombinatorialOptions
     blocks: list[Block]
     terms: list[str]
     names: pd.Index
@@ -169,3 +166,35 @@ class Resampler:
         )
         params, most = params.reindex(self.names), self.blocks[-1].items
         return summarize(self.model, params, found, counts[counts > 0], most)
+
+
+def label_outcomes(
+    bids: Bids, found: Outcomes, table: Listing, order: Sorted
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The bundles and the tranches, under the table's own labels."""
+    codes, first = np.unique(bids.input_auction, return_index=True)
+    rows = first[np.searchsorted(codes, order.tranches)]
+    keys = pd.concat(key_columns(bids.table, bids.columns["auction"]), axis=1).iloc[rows]
+    tranches = pd.MultiIndex.from_frame(keys) if keys.shape[1] > 1 else pd.Index(keys.iloc[:, 0])
+    bundles = found.bundles
+    names = (
+        table.items.sort_values("bit").groupby("tranche")["name"].agg(list)[order.tranches].tolist()
+    )
+    labels = [
+        "+".join(sorted(name for bit, name in enumerate(names[tranche]) if mask >> bit & 1))
+        for tranche, mask in zip(bundles["tranche"].tolist(), bundles["mask"].tolist(), strict=True)
+    ]
+    bidders = pd.Series(table.bidders).reindex(order.bidders[bundles["member"]])
+    cases = [bundles["bid"].isna(), ~bundles["relevant"], bundles["lower"] < bundles["upper"]]
+    front = {
+        "auction": tranches.to_flat_index()[bundles["tranche"]],
+        "bidder": bidders.array,
+        "bundle": labels,
+    }
+    bundles = pd.concat([pd.DataFrame(front), bundles], axis=1)
+    bundles["status"] = np.select(cases, STATUS, "identified")
+    columns = [f"{name}_{end}" for name in MEASURES for end in ("lower", "upper")]
+    totals = pd.DataFrame(found.tranches.reshape(len(tranches), -1), tranches, columns)
+    return bundles, totals.drop(columns="payment_upper").rename(
+        columns={"payment_lower": "payment"}
+    )

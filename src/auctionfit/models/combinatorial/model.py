@@ -1,20 +1,30 @@
 """The specification of the model of package bids."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-from auctionfit._options import check_choice, check_count, check_flag, check_number
+import numpy as np
+
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.models.base import Model
+from auctionfit.models._shared.fit import common_fields
+from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models.combinatorial.density import Density
+from auctionfit.models.combinatorial.diagnostics import diagnostic_tables, note_warnings
+from auctionfit.models.combinatorial.estimator import (
+    STATUS,
+    label_outcomes,
+    outcomes,
+    stage_one,
+    summarize,
+)
+from auctionfit.models.combinatorial.options import CombinatorialOptions
 from auctionfit.models.combinatorial.result import CombinatorialResult
-from auctionfit.models.combinatorial.rows import fit_rows
-from auctionfit.models.combinatorial.table import Roles
-from auctionfit.models.groups import at_any_scale
+from auctionfit.models.combinatorial.sample.listing import Roles, read_listing
+from auctionfit.models.combinatorial.sample.sorting import sort_into_blocks
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Combinatorial(Model):
+class Combinatorial(CombinatorialOptions):
     """Sealed first-price auctions of several items, with bids on single items and on packages.
 
     A parametric density of bids gives each bidder's chances of winning each bundle, and her
@@ -44,25 +54,6 @@ class Combinatorial(Model):
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
-
-    additive: bool = False
-    covariance: Literal["factor", "paper"] = "factor"
-    shift: float | None = None
-    reserve_ratio: float | None = None
-    simulations: int | None = None
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_flag("additive", self.additive)
-        check_choice("covariance", self.covariance, ["factor", "paper"])
-        check_count("seed", self.seed, 0)
-        for name, least in ("shift", 0), ("reserve_ratio", 1e-30):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), least, float("inf"))
-        if self.simulations is not None:
-            check_count("simulations", self.simulations, 512)
-            check_number("simulations", self.simulations, 512, 2**20)
 
     @at_any_scale
     def fit(
@@ -100,4 +91,38 @@ class Combinatorial(Model):
         return self._fit(Bids(table, auction, bid, self._kernels), roles)
 
     def _fit(self, bids: Bids, roles: Roles) -> CombinatorialResult:
-        return fit_rows(self, bids, roles)
+        table = read_listing(self, bids, roles)
+        order = sort_into_blocks(self, bids, table)
+        first, params = stage_one(self, order.blocks, order.terms)
+        found = outcomes(self, Density.of(first.params), order.blocks)
+        estimates = summarize(
+            self, params, found, np.ones(order.tranches.size, np.int64), order.blocks[-1].items
+        )
+        bundles, totals = label_outcomes(bids, found, table, order)
+
+        masks, place = table.rows["mask"][order.member.index], np.full(len(bids.table), -1)
+        starts = np.flatnonzero(bundles["mask"] == 1)
+        place[masks.index] = np.where(masks > 0, starts[order.member] + masks - 1, -1)
+        status = np.append(bundles["status"].to_numpy(str), "")[place]
+        for case in STATUS[1:]:
+            bids.ledger.drop(
+                status == case, f"only bounded: {case.replace('hardly', 'the bid hardly')}"
+            )
+        values = np.where(bids.ledger.kept, bundles["lower"].to_numpy()[place], np.nan)
+        tables = diagnostic_tables(first, params, bundles)
+        note_warnings(self, bids, first, bundles, tables)
+        tranche = np.full(bids.n_auctions + 1, -1, dtype=np.int32)
+        tranche[order.tranches] = np.arange(order.tranches.size)
+        return CombinatorialResult(
+            model=self,
+            params=params,
+            **common_fields(bids, values, tables),
+            _medians=estimates._medians,
+            _quantiles=estimates._quantiles,
+            _blocks=order.blocks,
+            _terms=order.terms,
+            _bundles=bundles,
+            _totals=totals,
+            _place=bids.order.restore(place.astype(np.int32)),
+            _auction=tranche[bids.input_auction],
+        )

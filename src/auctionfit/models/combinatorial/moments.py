@@ -7,7 +7,7 @@ in powers up to the third, and those of the packages' discounts.
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from auctionfit._numerics.packages import BINDING, splits
 from auctionfit._typing import Floats, Mask
 from auctionfit.errors import ConvergenceError, DataError, IdentificationError
 from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.sample import Block, closed
-
-if TYPE_CHECKING:
-    from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models.combinatorial.options import CombinatorialOptions
+from auctionfit.models.combinatorial.sample.block import Block, closed
 
 _LEAST_BIDS, _LEAST_PACKAGES = 30, 10
 _UNSCALED = ("shift", "intercept", "correlation", "package_loading")
@@ -59,7 +57,7 @@ def _independent(matrix: Floats) -> Mask:
 class _Problem:
     """Unknowns are on the scale of bids, not of their logs. There the shift hardly moves them."""
 
-    def __init__(self, model: "Combinatorial", blocks: list[Block], terms: list[str]) -> None:
+    def __init__(self, model: CombinatorialOptions, blocks: list[Block], terms: list[str]) -> None:
         self.model, self.blocks, self.terms, self.backend = model, blocks, terms, model._kernels
         seen = [closed(np.minimum(own.bids, own.caps), self.backend) for own in blocks]
         pairs = list(zip(blocks, seen, strict=True))
@@ -207,7 +205,9 @@ def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
     return np.asarray((moved - function(point)).T / 1e-6)
 
 
-def estimate_density(model: "Combinatorial", blocks: list[Block], terms: list[str]) -> StageOne:
+def estimate_density(
+    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
+) -> StageOne:
     """Standard errors are clustered by tranche, and include the simulation's."""
     from scipy.optimize import least_squares
 

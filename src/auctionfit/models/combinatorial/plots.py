@@ -7,31 +7,31 @@ import numpy as np
 
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted
-from auctionfit.models.combinatorial.describe import word
-from auctionfit.models.combinatorial.estimator import markup_bounds
+from auctionfit.models._shared.describe import value_word
+from auctionfit.models.combinatorial.estimates import CombinatorialFit, markup_bounds
 from auctionfit.output.plots import Panel, add_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from auctionfit.models.combinatorial.result import CombinatorialResult
-
 _MOST_POINTS = 3000
 
 
-def _distribution(result: "CombinatorialResult", axes: "Axes") -> None:
-    ratios = (result._bundles["bid"] / result._bundles["estimate"]).dropna()
-    known = result._quantiles[0, 0][np.isfinite(result._quantiles[0, 0])]
+def _distribution(fit: CombinatorialFit, axes: "Axes") -> None:
+    ratios = (fit._bundles["bid"] / fit._bundles["estimate"]).dropna()
+    known = fit._quantiles[0, 0][np.isfinite(fit._quantiles[0, 0])]
     low, high = np.quantile(np.append(ratios, known[known > 0]), [0.005, 0.995])
-    grid, sizes = np.linspace(max(low, 0), high, 120), range(1, min(len(result._quantiles), 3) + 1)
+    grid, sizes = np.linspace(max(low, 0), high, 120), range(1, min(len(fit._quantiles), 3) + 1)
     lines = []
     for size in sizes:
-        found = result.value_cdf(grid, size=size)
+        found = fit.value_cdf(grid, size=size)
         lines += axes.plot(grid, found["lower"])
         axes.plot(grid, found["upper"], color=lines[-1].get_color())
         axes.fill_between(grid, *found.to_numpy().T, color=lines[-1].get_color(), alpha=0.12)
     add_legend(axes, lines, [counted(size, "item") for size in sizes])
-    axes.set(xlabel=f"{word(result)} over estimate", ylabel="share of bundles", ylim=(0, 1))
+    axes.set(
+        xlabel=f"{value_word(fit.model)} over estimate", ylabel="share of bundles", ylim=(0, 1)
+    )
 
 
 def _limit(axes: "Axes", amounts: Floats) -> None:
@@ -43,10 +43,10 @@ def _limit(axes: "Axes", amounts: Floats) -> None:
         )
 
 
-def _markups(result: "CombinatorialResult", axes: "Axes") -> None:
-    own = result._bundles[result._bundles["status"] == "identified"]
+def _markups(fit: CombinatorialFit, axes: "Axes") -> None:
+    own = fit._bundles[fit._bundles["status"] == "identified"]
     own = own[:: len(own) // _MOST_POINTS + 1]
-    ratios, markups = own["bid"] / own["estimate"], markup_bounds(own, result.model._sign)[0]
+    ratios, markups = own["bid"] / own["estimate"], markup_bounds(own, fit.model._sign)[0]
     kinds = [own["size"] == 1, own["size"] > 1]
     dots = [axes.plot(ratios[kind], markups[kind], ".", markersize=4)[0] for kind in kinds]
     add_legend(axes, dots, ["stand-alone", "package"])
@@ -54,10 +54,10 @@ def _markups(result: "CombinatorialResult", axes: "Axes") -> None:
     axes.set(xlabel="bid over estimate", ylabel="markup, as a share of the bid")
 
 
-def _synergies(result: "CombinatorialResult", axes: "Axes") -> None:
-    own = result.synergies.dropna(subset="discount")
+def _synergies(fit: CombinatorialFit, axes: "Axes") -> None:
+    own = fit.synergies.dropna(subset="discount")
     own = own[:: len(own) // _MOST_POINTS + 1]
-    apart = own["bid"] - result.model._sign * own["discount"]
+    apart = own["bid"] - fit.model._sign * own["discount"]
     discount, upper = own["discount"] / apart, own["upper"] / apart
     known = own["lower"] == own["upper"]
     capped = ~known & np.isfinite(upper)
@@ -69,32 +69,32 @@ def _synergies(result: "CombinatorialResult", axes: "Axes") -> None:
     axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
     axes.axhline(0, color="0.6", linewidth=0.8)
     _limit(axes, np.append(upper[known | capped], discount))
-    name = "discount" if result.model.procurement else "premium"
+    name = "discount" if fit.model.procurement else "premium"
     axes.set(xlabel=f"{name}, as a share of the items' bids", ylabel="synergy, as the same share")
 
 
-def panels(result: "CombinatorialResult") -> list[Panel]:
+def panels(fit: CombinatorialFit) -> list[Panel]:
     """Bounds on the distribution of values, markups, and synergies against discounts."""
     found = [
         Panel(
             "distribution",
-            f"Bounds on the distribution of {word(result)}s",
+            f"Bounds on the distribution of {value_word(fit.model)}s",
             "Each distribution lies between its two lines. They part where bids are missing, never "
             "win, or are held by a constraint.",
-            partial(_distribution, result),
+            partial(_distribution, fit),
         ),
         Panel(
             "markups",
             "Markups",
             "Of the bids whose value is identified.",
-            partial(_markups, result),
+            partial(_markups, fit),
         ),
         Panel(
             "synergies",
             "Synergy and leverage",
             "On the sloping line, a package's discount is all synergy. On the level one, it is all "
             "leverage: a way to carry an edge in one item over to another.",
-            partial(_synergies, result),
+            partial(_synergies, fit),
         ),
     ]
-    return found[: 2 + (result._blocks[-1].items > 1)]
+    return found[: 2 + (fit._blocks[-1].items > 1)]

@@ -14,9 +14,9 @@ from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models.combinatorial.density import Density
 from auctionfit.models.combinatorial.estimator import outcomes
-from auctionfit.models.combinatorial.model import Combinatorial
 from auctionfit.models.combinatorial.moments import discounts
-from auctionfit.models.combinatorial.sample import Block, closed
+from auctionfit.models.combinatorial.options import CombinatorialOptions
+from auctionfit.models.combinatorial.sample.block import Block, closed
 
 _MEAN = {
     "shift": 0.6,
@@ -43,7 +43,7 @@ def _density(params: Mapping[str, float] | None, side: int) -> Density:
 
 
 def _draw_block(
-    rng: np.random.Generator, model: Combinatorial, density: Density, items: int, sizes: Ints
+    rng: np.random.Generator, model: CombinatorialOptions, density: Density, items: int, sizes: Ints
 ) -> Block:
     side, starts = -model._sign, np.append(0, np.cumsum(sizes))
     estimate = side * rng.lognormal(np.log(500), 0.5, (sizes.size, items))
@@ -105,7 +105,7 @@ def combinatorial(
     check_count("simulations", simulations, 0)
     if not (seed is None or isinstance(seed, np.random.Generator)):
         check_count("seed", seed, 0)
-    model = Combinatorial(
+    model = CombinatorialOptions(
         procurement=procurement,
         reserve_ratio=reserve_ratio,
         simulations=simulations or None,

@@ -38,7 +38,7 @@ class Cells:
         places = np.unique(np.rint(_PLACES * (group.bids.size - 1)).astype(np.int64))
         amounts, _, ties = backend.order_statistics(group.bids, places)
         edges, first = np.unique(sign * amounts, return_index=True)
-        below = count_types(group, np.nextafter(edges, -np.inf), sign, backend)
+        below = count_types(group, np.nextafter(edges, -np.inf), sign)
         events = np.diff(below, append=contest.sizes[:, None])
         total, width = events.sum(axis=0), np.diff(edges, append=edges[-1])
         bid = edges + width * (total - ties[first]) / (2 * total)

@@ -1,19 +1,22 @@
 """A result of externalities in words and tables."""
 
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Mask
 from auctionfit.data.columns import counted, listing
+from auctionfit.models._shared.describe import (
+    coefficient_table,
+    format_in_words,
+    name_type,
+    value_word,
+)
+from auctionfit.models.externalities.estimates import ExternalitiesFit
 from auctionfit.models.externalities.restrictions import Restrictions
-from auctionfit.models.first_price.grouping import name_type
-from auctionfit.output.cells import format_entry, main_terms, pointwise, spaced, with_interval
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.result import ExternalitiesResult
+from auctionfit.output.cells import format_entry, pointwise, spaced, with_interval
 
 _METHODS = {
     "pooled": "pooled quantiles and bidder sets, efficiently weighted",
@@ -23,29 +26,24 @@ _METHODS = {
 }
 
 
-def word(result: "ExternalitiesResult") -> str:
-    """What a value is called."""
-    return "cost" if result.model.procurement else "value"
-
-
-def units(result: "ExternalitiesResult") -> str:
+def units(fit: ExternalitiesFit) -> str:
     """Those of the externalities."""
-    model = result.model
+    model = fit.model
     if model.proportional:
-        return f"share of the winner's {word(result)}"
+        return f"share of the winner's {value_word(fit.model)}"
     scaled = (model.covariates or model.instruments) and model.homogenization == "multiplicative"
     return "money at the average auction" if scaled else "money, as the bids are"
 
 
-def facts(result: "ExternalitiesResult") -> dict[str, str]:
+def facts(fit: ExternalitiesFit) -> dict[str, str]:
     """The opening lines of the summary."""
-    model, tables, groups = result.model, result._tables, result.diagnostics["groups"]
-    seen = "winning bids" if result._sample.setting.winners_only else "bids"
+    model, tables, groups = fit.model, fit._tables, fit.diagnostics["groups"]
+    seen = "winning bids" if fit._rows.record and fit._rows.record.setting.winners_only else "bids"
     lines = {
-        "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
-        "Data": f"{result.values.count():,} {seen} in {tables.auctions.sum():,.0f} auctions; "
-        f"{counted(len(result.dropped), 'row')} dropped",
-        "Bidders": f"{counted(len(tables.sets), 'set')} of the types {listing(result._types, 12)}; "
+        "Format": format_in_words(model),
+        "Data": f"{fit.values.count():,} {seen} in {tables.auctions.sum():,.0f} auctions; "
+        f"{counted(len(fit.dropped), 'row')} dropped",
+        "Bidders": f"{counted(len(tables.sets), 'set')} of the types {listing(fit._types, 12)}; "
         f"{groups['bids'][groups['compared']].sum() / groups['bids'].sum():.0%} of the bids are in "
         "sets common enough to compare",
     }
@@ -53,72 +51,69 @@ def facts(result: "ExternalitiesResult") -> dict[str, str]:
         if getattr(model, name) is not None:
             lines[name.title()] = getattr(model, name)
     lines["Estimator"] = f"{_METHODS[model.method].format(model.quantile)}, {model.backend} backend"
-    lines["Units"] = units(result)
-    if not np.isnan(median := result.value_quantile(0.5)):
-        lines["Units"] += f"; the median {word(result)} is {format_entry(median)}"
-    if "overidentification" in result.diagnostics:
-        statistic, freedom, pvalue = result.diagnostics["overidentification"].iloc[0]
+    lines["Units"] = units(fit)
+    if not np.isnan(median := fit.value_quantile(0.5)):
+        lines["Units"] += f"; the median {value_word(fit.model)} is {format_entry(median)}"
+    if "overidentification" in fit.diagnostics:
+        statistic, freedom, pvalue = fit.diagnostics["overidentification"].iloc[0]
         lines["Test of the model"] = (
             f"J = {statistic:,.1f} on {freedom:,.1f} degrees of freedom, p = {pvalue:.2g}"
         )
-    share: Any = _misallocation(result).loc["share", "misallocated"]
+    share: Any = _misallocation(fit).loc["share", "misallocated"]
     lines["Misallocated"] = f"{with_interval(share, '{:.1%}'.format)} of the auctions"
     return lines
 
 
-def _misallocation(result: "ExternalitiesResult") -> pd.DataFrame:
-    return result._intervals("misallocation", methodcaller("misallocation"))
+def _misallocation(fit: ExternalitiesFit) -> pd.DataFrame:
+    return fit._intervals("misallocation", methodcaller("misallocation"))
 
 
-def externalities(result: "ExternalitiesResult") -> tuple[pd.DataFrame, Mask]:
+def externalities(fit: ExternalitiesFit) -> tuple[pd.DataFrame, Mask]:
     """The pairs' intervals, and which were estimated. Of many pairs, assumed zeros are left out."""
-    found = result._intervals("externality", lambda fit: fit.externality)
+    found = fit._intervals("externality", lambda fit: fit.externality)
     names = pd.Index(
         [f"{name_type(k)} if {name_type(j)} wins" for k, j in found.index], name="loss of"
     )
-    free = Restrictions.of(result.model, result._types).loadings.any(axis=2).ravel()
+    free = Restrictions.of(fit.model, fit._types).loadings.any(axis=2).ravel()
     shown = free | (found["estimate"].to_numpy(float) != 0) | (free.size <= 9)
     return found.set_axis(names)[shown], free[shown]
 
 
-def tables(result: "ExternalitiesResult") -> dict[str, pd.DataFrame]:
+def tables(fit: ExternalitiesFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    losses, free = externalities(result)
+    losses, free = externalities(fit)
     shown = pointwise(losses).assign(status=np.where(free, "estimated", "assumed"))
     shown.loc[~free, shown.columns[1:-1]] = np.nan
     found = {"Externalities": shown}
-    params = result._param_intervals()
-    effects, hidden = main_terms(params[~params.index.str.startswith("externality[")])
-    if len(effects) + hidden:
-        found["Coefficients" + f" ({hidden} more in params)" * bool(hidden)] = effects
-    medians = result.model._sign * result._tables.quantiles[::-1, :-1, 128].T
-    found[f"Median {word(result)}s"] = pd.DataFrame(
-        medians, pd.Index(result._types, name="type"), ["with externalities", "ignoring them"]
+    params = fit._param_intervals()
+    found |= coefficient_table("Coefficients", params[~params.index.str.startswith("externality[")])
+    medians = fit.model._sign * fit._tables.quantiles[::-1, :-1, 128].T
+    found[f"Median {value_word(fit.model)}s"] = pd.DataFrame(
+        medians, pd.Index(fit._types, name="type"), ["with externalities", "ignoring them"]
     )
-    table = result.misallocation().drop("share").astype(object)
+    table = fit.misallocation().drop("share").astype(object)
     counts = ~table.index.str.startswith("bidders")
     table.loc[counts] = table.loc[counts].map(round).astype(object)
-    found[f"Auctions by whether the best {word(result)} won"] = table.rename(
-        index=lambda name: name.replace("best_value", f"best {word(result)}", 1).replace(
+    found[f"Auctions by whether the best {value_word(fit.model)} won"] = table.rename(
+        index=lambda name: name.replace("best_value", f"best {value_word(fit.model)}", 1).replace(
             "best_bid", "best bid", 1
         )
     )
     return found
 
 
-def details(result: "ExternalitiesResult") -> dict[str, pd.DataFrame]:
+def details(fit: ExternalitiesFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
     return {
-        "All coefficients": result._param_intervals(),
-        "Log bids, before any model": spaced(result.regression()),
-        "Bidder sets": spaced(result.diagnostics["groups"]),
-        "Failed bootstrap draws": result.diagnostics.get("failed_draws", pd.DataFrame()),
+        "All coefficients": fit._param_intervals(),
+        "Log bids, before any model": spaced(fit.regression()),
+        "Bidder sets": spaced(fit.diagnostics["groups"]),
     }
 
 
-def assumptions(result: "ExternalitiesResult") -> list[str]:
+def assumptions(fit: ExternalitiesFit) -> list[str]:
     """What the estimates rest on."""
-    model, values = result.model, f"{word(result)}s"
+    model, values = fit.model, f"{value_word(fit.model)}s"
     lines = [
         f"Bidders are risk neutral, have independent private {values}, know how many rivals of "
         "each type they face, do not collude, and play one equilibrium in each bidder set. No "

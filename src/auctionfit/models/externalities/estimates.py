@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, as_shares, like_input
 from auctionfit._options import check_flag
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Mask
 from auctionfit.data.columns import Column
 from auctionfit.equilibrium.independent import solve_game
 from auctionfit.equilibrium.tabulated import tabulated_game
 from auctionfit.errors import IdentificationError
+from auctionfit.models._shared.first_price.sample import BootstrapPool, FittedRows
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models.externalities.options import ExternalitiesOptions
+from auctionfit.models.externalities.regression import regress_bids
 from auctionfit.models.externalities.restrictions import place_of
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.model import Externalities
 
 RANKS = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
 FEW_RANKS = RANKS[16:-1:16]
@@ -49,7 +50,7 @@ class ExternalitiesEstimates:
     are those of an analysis that ignores externalities and reads them as values.
     """
 
-    model: "Externalities"
+    model: ExternalitiesOptions
     params: pd.Series
     _tables: Tables
     _types: list[Column]
@@ -139,3 +140,21 @@ class ExternalitiesEstimates:
         return self.model._sign * (
             self._tables.price - (0 if externalities else self._price_effect)
         )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ExternalitiesFit(Fit[ExternalitiesOptions], ExternalitiesEstimates):
+    """The estimates, with the rows of the table that they come from."""
+
+    _rows: FittedRows
+    _covariates: int
+    _compared: Mask
+
+    def regression(self) -> pd.DataFrame:
+        """Log bids on the type, the number of bidders, one's own type's rivals and the covariates.
+
+        If rivals of one's own type raise bids more than others do, there may be an externality
+        (Kuehn, table 5). Stronger rivals do that too. Errors are clustered by auction.
+        """
+        pool, _ = BootstrapPool.of(self._rows, self._types, self.model._kernels)
+        return regress_bids(pool.whole, self._covariates, self.model._kernels)

@@ -1,7 +1,8 @@
 """The steps of a fit: homogenize, invert as if nobody minded who wins, and take the losses out."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from auctionfit.data.covariates import Design
 from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.data.regression import Terms
+from auctionfit.models._shared.first_price.inversion import Grouped, Inversion, group_bids
+from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
 from auctionfit.models.externalities.allocation import tally_winners
 from auctionfit.models.externalities.contests import Contest, Losses
 from auctionfit.models.externalities.estimates import (
@@ -27,24 +30,20 @@ from auctionfit.models.externalities.estimates import (
     Tables,
 )
 from auctionfit.models.externalities.identification import check_identified
+from auctionfit.models.externalities.options import ExternalitiesOptions
 from auctionfit.models.externalities.paper import estimate_as_in_paper
 from auctionfit.models.externalities.pooled import Solution, estimate_pooled
 from auctionfit.models.externalities.restrictions import Restrictions
-from auctionfit.models.first_price.inverter import Grouped, Inversion, Inverter
-from auctionfit.models.first_price.sample import Drawn, Urn
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.model import Externalities
 
 _LEAST_AUCTIONS, _LEAST_BIDS, _LEAST_FOR_KERNELS = 3, 5, 10
 
 
-class Fit(NamedTuple):
+class Estimation(NamedTuple):
     """The estimates, and what only the fit to the table itself needs."""
 
     estimates: ExternalitiesEstimates
     values: Floats
-    inverter: Inverter
+    homogenizer: Homogenizer
     inversion: Inversion
     dependence: Dependence
     solution: Solution
@@ -56,7 +55,7 @@ class Fit(NamedTuple):
     """The least F statistic of the instruments."""
 
 
-def _with_unobserved(sample: Drawn, covariates: int) -> tuple[Design | None, float]:
+def _with_unobserved(sample: Sample, covariates: int) -> tuple[Design | None, float]:
     """Swap the instruments, which follow the covariates, for each type's surplus of bidders."""
     design, backend = sample.design, sample.bids.backend
     if design is None or len(design.names) == covariates:
@@ -92,7 +91,7 @@ def _quantiles(curves: list[Curve], contest: Contest) -> Floats:
 
 
 def _tallies(
-    sample: Drawn, contests: list[Contest], curves: list[Curve], values: Floats | None
+    sample: Sample, contests: list[Contest], curves: list[Curve], values: Floats | None
 ) -> Floats:
     if values is None:
         pairs = ((own, [c for c in curves if c.group == i]) for i, own in enumerate(contests))
@@ -104,8 +103,8 @@ def _tallies(
 
 
 def _solve(
-    model: "Externalities",
-    sample: Drawn,
+    model: ExternalitiesOptions,
+    sample: Sample,
     contests: list[Contest],
     allowed: Mask | None,
 ) -> tuple[Solution, Restrictions, Mask]:
@@ -138,18 +137,17 @@ def _solve(
 
 @one_blas_thread()
 def estimate(
-    model: "Externalities", sample: Drawn, covariates: int, allowed: Mask | None = None
-) -> Fit:
+    model: ExternalitiesOptions, sample: Sample, covariates: int, allowed: Mask | None = None
+) -> Estimation:
     """The design's first `covariates` terms are those. A draw passes the fit's `compared`."""
-    bids, bidders, setting, sets, _, outliers = sample
+    bids, bidders, setting, sets, _, _ = sample
     backend, sign, (design, strength) = (
         bids.backend,
         model._sign,
         _with_unobserved(sample, covariates),
     )
-    homogenizer = Homogenizer(bids, design, model.homogenization == "multiplicative")
-    homogenizer.outliers = outliers
-    inverter = Inverter(model._plain, bids, bidders, setting, sets, homogenizer)
+    homogenizer = sample._replace(design=design).homogenizer(model.homogenization)
+    group = partial(group_bids, sample, homogenizer, sign=sign)
     homogenized, lines = homogenizer.fit(sets.controls(setting), robust=True)
     tamed, far = homogenized.copy(), homogenizer.outliers
     if far is not None:  # They get values, but must not sway the externalities.
@@ -157,17 +155,17 @@ def estimate(
     best = np.full(bids.n_auctions + 1, np.nan)
     np.fmax.at(best, bids.usable, sign * tamed)
     # Each case overwrites its own copy of the bids with their values.
-    (groups, knots, inversion), plain = (inverter.group(homogenized.copy(), lines) for _ in "ab")
+    (groups, knots, inversion), plain = (group(homogenized.copy(), lines) for _ in "ab")
     contests, neutral = _contests(plain, sign, backend), RiskEstimate(0.0, 0.0)
     markups = [own.plain for own in contests]
-    ignoring = plain.inversion(monotone_curves(groups, knots, markups, backend), neutral)
-    steady = contests if far is None else _contests(inverter.group(tamed, lines), sign, backend)
+    ignoring = plain.inversion(monotone_curves(groups, knots, markups), neutral)
+    steady = contests if far is None else _contests(group(tamed, lines), sign, backend)
     solution, restrictions, compared = _solve(model, sample, steady, allowed)
     names, table = restrictions.names, restrictions.table(solution.parameters)
     losses = Losses(table * sign if model.proportional else table, model.proportional)
     spared = [own.losses(losses) for own in contests]
     markups = [m._replace(markups=m.markups - own) for m, own in zip(markups, spared, strict=True)]
-    found = inversion(monotone_curves(groups, knots, markups, backend), neutral)
+    found = inversion(monotone_curves(groups, knots, markups), neutral)
 
     values, dependence = found.finish()
     by_row = (None, None) if setting.winners_only else (ignoring.finish()[0], values)
@@ -194,22 +192,22 @@ def estimate(
         model=model, params=params, _tables=tables, _types=bidders.labels
     )
     rest = dependence, solution, restrictions, contests, compared, strength
-    return Fit(estimates, values, inverter, found, *rest)
+    return Estimation(estimates, values, homogenizer, found, *rest)
 
 
 @dataclass(frozen=True)
 class Resampler:
     """Refits a sample in which each auction occurs a given number of times."""
 
-    model: "Externalities"
-    urn: Urn
+    model: ExternalitiesOptions
+    pool: BootstrapPool
     covariates: int
     compared: Mask
     params: Floats
 
     def __call__(self, counts: Ints) -> ExternalitiesEstimates:
-        drawn = self.urn.draw(counts, self.model._kernels)
+        drawn = self.pool.draw(counts, self.model._kernels)
         fit = estimate(self.model, drawn, self.covariates, self.compared)
         params, free = fit.estimates.params.copy(), fit.solution.parameters.size
-        params.iloc[free:] = fit.inverter.homogenizer.comparable(self.params[free:])
+        params.iloc[free:] = fit.homogenizer.comparable(self.params[free:])
         return replace(fit.estimates, params=params)

@@ -6,17 +6,15 @@ from the type's values.
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models.externalities.options import ExternalitiesOptions
 from auctionfit.models.externalities.restrictions import Restrictions
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.model import Externalities
 
 _ZERO = 1e-9
 
@@ -28,7 +26,7 @@ def rival_shares(sets: Floats, kinds: Ints) -> Floats:
 
 
 def _identified(
-    model: "Externalities", restrictions: Restrictions, sets: Floats, compared: Mask
+    model: ExternalitiesOptions, restrictions: Restrictions, sets: Floats, compared: Mask
 ) -> tuple[Floats, list[int]]:
     """The identified combinations of parameters in reduced row echelon form, and their pivots."""
     which, kinds = np.nonzero(compared)
@@ -61,7 +59,7 @@ def _combination(row: Floats, names: list[str]) -> str:
 
 
 def _would_do(
-    model: "Externalities", types: list[Column], sets: Floats, compared: Mask
+    model: ExternalitiesOptions, types: list[Column], sets: Floats, compared: Mask
 ) -> list[str]:
     """The options that, each on its own, would identify what is then left to estimate."""
     tried: list[dict[str, Any]] = [
@@ -84,7 +82,12 @@ def _would_do(
 
 
 def check_identified(
-    model: "Externalities", types: list[Column], sets: Floats, seen: Mask, compared: Mask, rule: str
+    model: ExternalitiesOptions,
+    types: list[Column],
+    sets: Floats,
+    seen: Mask,
+    compared: Mask,
+    rule: str,
 ) -> Restrictions:
     """`seen` and `compared` are sets by types: those with bids, and those that meet the `rule`."""
     restrictions = Restrictions.of(model, types)

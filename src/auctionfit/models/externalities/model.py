@@ -1,30 +1,28 @@
 """The specification of the model of externalities between bidder types."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-from auctionfit._options import check_choice, check_flag, check_number
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.errors import SpecificationError
-from auctionfit.models.base import Model
-from auctionfit.models.externalities.restrictions import (
-    Characteristics,
-    Pair,
-    as_characteristics,
-    as_fixed,
-    as_free,
+from auctionfit.models._shared.first_price.diagnostics import (
+    check_fit,
+    drop_pile,
+    find_pile,
+    outlier_table,
 )
+from auctionfit.models._shared.first_price.sample import FittedRows
+from auctionfit.models._shared.fit import common_fields
+from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models.externalities.diagnostics import group_tables, note_warnings
+from auctionfit.models.externalities.estimator import estimate
+from auctionfit.models.externalities.options import ExternalitiesOptions
 from auctionfit.models.externalities.result import ExternalitiesResult
-from auctionfit.models.externalities.rows import fit_rows
-from auctionfit.models.first_price.model import FirstPrice
-from auctionfit.models.groups import at_any_scale
+from auctionfit.models.externalities.sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Externalities(Model):
+class Externalities(ExternalitiesOptions):
     """Sealed first-price auctions whose losers suffer by the type of the winner (Kuehn 2016).
 
     A type's values are the same whomever it faces, so how its bids change with its rivals' types
@@ -68,64 +66,6 @@ class Externalities(Model):
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
 
-    free: Literal["same_type", "all"] | Sequence[Pair] | None = None
-    fixed: Mapping[Pair, float] | None = None
-    symmetric: bool = False
-    same_values: Literal["median", "distribution"] | None = None
-    proportional: bool = False
-    winner_characteristics: Characteristics | None = None
-    sufferer_characteristics: Characteristics | None = None
-    method: Literal["pooled", "median", "mean", "ks"] = "pooled"
-    quantile: float = 0.5
-    trim: float | None = None
-    homogenization: Literal["multiplicative", "additive"] = "multiplicative"
-    instruments: str | None = None
-    winners_only: bool | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_flag("symmetric", self.symmetric)
-        check_flag("proportional", self.proportional)
-        check_choice("method", self.method, ["pooled", "median", "mean", "ks"])
-        check_number("quantile", self.quantile, 0.01, 0.99)
-        if self.same_values is not None:
-            check_choice("same_values", self.same_values, ["median", "distribution"])
-        if self.trim is not None:
-            check_number("trim", self.trim, 0, 0.4)
-        for name in "winner_characteristics", "sufferer_characteristics":
-            object.__setattr__(self, name, as_characteristics(name, getattr(self, name)))
-        object.__setattr__(self, "free", as_free(self.free))
-        object.__setattr__(self, "fixed", as_fixed(self.fixed))
-        conflicts = {
-            'quantile is for method="median". Leave it out, or choose that method.': (
-                self.quantile != 0.5 and self.method != "median"
-            ),
-            "Covariates that shift values do not shift a share of them alike. Use multiplicative "
-            "homogenization with proportional externalities.": (
-                self._plain.homogenization == "additive" and self.proportional
-            ),
-            "Characteristics already say how the pairs relate. Leave out symmetric.": (
-                self.symmetric and self._has_traits
-            ),
-        }
-        for message in (text for text, holds in conflicts.items() if holds):
-            raise SpecificationError(message)
-
-    @property
-    def _has_traits(self) -> bool:
-        return bool(self.winner_characteristics or self.sufferer_characteristics)
-
-    @property
-    def _plain(self) -> FirstPrice:
-        """The model that ignores externalities."""
-        return FirstPrice(
-            homogenization=self.homogenization,
-            winners_only=self.winners_only,
-            procurement=self.procurement,
-            backend=self.backend,
-            threads=self.threads,
-        )
-
     @at_any_scale
     def fit(
         self,
@@ -165,4 +105,22 @@ class Externalities(Model):
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
     ) -> ExternalitiesResult:
-        return fit_rows(self, bids, bidder, n_bidders, type, reserve)
+        sample, covariates = read_sample(self, bids, bidder, n_bidders, type, reserve)
+        pile, fit = find_pile(bids, None), estimate(self, sample, covariates)
+        fit.homogenizer.report(bids, robust=True)
+        rows = FittedRows.of(bids, sample, fit.homogenizer, robust=True)
+        drop_pile(bids, pile, fit.values)
+        tables = group_tables(self, sample, fit)
+        tables["outliers"] = outlier_table(bids, fit.homogenizer.outliers, fit.values)
+        note_warnings(bids, fit, tables)
+        check_fit(self, bids, tables, fit.values)
+        return ExternalitiesResult(
+            model=self,
+            params=fit.estimates.params,
+            **common_fields(bids, fit.values, tables),
+            _tables=fit.estimates._tables,
+            _types=sample.bidders.labels,
+            _rows=rows,
+            _covariates=covariates,
+            _compared=fit.compared,
+        )

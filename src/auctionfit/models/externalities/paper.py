@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,11 +9,9 @@ from auctionfit._numerics.density import Smoother
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.errors import ConvergenceError, IdentificationError
 from auctionfit.models.externalities.contests import Contest, Losses, rival_weights
+from auctionfit.models.externalities.options import ExternalitiesOptions
 from auctionfit.models.externalities.pooled import Solution
 from auctionfit.models.externalities.restrictions import Restrictions
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.model import Externalities
 
 _BANDWIDTH = 2.978 * 1.06 / 3
 """The paper's factor, for a triweight kernel that is measured by its standard deviation."""
@@ -104,7 +101,7 @@ class _Matching:
 
     def __init__(
         self,
-        model: "Externalities",
+        model: ExternalitiesOptions,
         contests: list[Contest],
         compared: Mask,
         restrictions: Restrictions,
@@ -217,7 +214,7 @@ class _Matching:
 
 
 def estimate_as_in_paper(
-    model: "Externalities",
+    model: ExternalitiesOptions,
     contests: list[Contest],
     compared: Mask,
     restrictions: Restrictions,

@@ -6,45 +6,44 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from auctionfit.models.externalities.describe import externalities, units, word
-from auctionfit.models.first_price.grouping import name_type
+from auctionfit.models._shared.describe import band_note, name_type, value_word
+from auctionfit.models.externalities.describe import externalities, units
+from auctionfit.models.externalities.estimates import ExternalitiesFit
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from auctionfit.models.externalities.result import ExternalitiesResult
 
-
-def _externalities(result: "ExternalitiesResult", axes: "Axes") -> None:
-    found, free = externalities(result)
+def _externalities(fit: ExternalitiesFit, axes: "Axes") -> None:
+    found, free = externalities(fit)
     places = np.arange(free.size)
     reach = (found["upper"] - found["estimate"])[free] if "upper" in found else None
     axes.errorbar(found["estimate"][free], places[free], xerr=reach, fmt="o")
     axes.plot(found["estimate"][~free], places[~free], "o", color="0.5", markerfacecolor="none")
     axes.axvline(0, color="0.6", linewidth=0.8)
     axes.set_yticks(places, found.index, parse_math=False)
-    axes.set(xlabel=units(result), ylim=(len(places) - 0.5, -0.5))
+    axes.set(xlabel=units(fit), ylim=(len(places) - 0.5, -0.5))
     money_axes(axes, "x")
 
 
-def _values(result: "ExternalitiesResult", externalities: bool, axes: "Axes") -> None:
-    quantiles = result._tables.quantiles
+def _values(fit: ExternalitiesFit, externalities: bool, axes: "Axes") -> None:
+    quantiles = fit._tables.quantiles
     seen = (~np.isnan(quantiles[1, :-1])).sum(axis=1) > 1
-    types = [label for label, known in zip(result._types, seen, strict=True) if known]
-    middle = result.model._sign * quantiles[:, :, 20:-30]
+    types = [label for label, known in zip(fit._types, seen, strict=True) if known]
+    middle = fit.model._sign * quantiles[:, :, 20:-30]
     grid = np.linspace(np.nanmin(middle), np.nanmax(middle), 80)
     asks = [methodcaller("value_cdf", grid, type=t, externalities=externalities) for t in types]
-    found = result._several_intervals(f"cdf {externalities}", list(asks))
+    found = fit._several_intervals(f"cdf {externalities}", list(asks))
     add_legend(axes, [draw_curve(axes, grid, own) for own in found], list(map(name_type, types)))
-    axes.set(xlabel=word(result), ylabel="share of bidders", ylim=(0, 1))
+    axes.set(xlabel=value_word(fit.model), ylabel="share of bidders", ylim=(0, 1))
     money_axes(axes, "x")
 
 
-def _sets(result: "ExternalitiesResult", axes: "Axes") -> None:
-    groups, dots, names = result.diagnostics["groups"], [], []
+def _sets(fit: ExternalitiesFit, axes: "Axes") -> None:
+    groups, dots, names = fit.diagnostics["groups"], [], []
     groups = groups[groups["compared"]] if groups["compared"].any() else groups
-    for label in result._types:
+    for label in fit._types:
         own = groups[groups["type"] == label]
         sizes, shares = 10 + 90 * own["bids"] / groups["bids"].max(), own["own_type_share"]
         colour = axes.plot([], [])[0].get_color()
@@ -52,39 +51,40 @@ def _sets(result: "ExternalitiesResult", axes: "Axes") -> None:
         dots.append(axes.scatter(shares, own["median_value"], sizes, colour, alpha=0.7))
         names.append(name_type(label))
     add_legend(axes, dots, names)
-    axes.set(xlabel="share of rivals who are of one's own type", ylabel=f"median {word(result)}")
+    axes.set(
+        xlabel="share of rivals who are of one's own type", ylabel=f"median {value_word(fit.model)}"
+    )
     money_axes(axes, "y")
 
 
-def panels(result: "ExternalitiesResult") -> list[Panel]:
+def panels(fit: ExternalitiesFit) -> list[Panel]:
     """The externalities, values with and without them, and how the bidder sets line up."""
-    values, notes = f"{word(result)}s", " At the average auction."
-    if result._draws is not None:
-        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
+    values, notes = f"{value_word(fit.model)}s", " At the average auction."
+    notes += band_note(fit)
     return [
         Panel(
             "externalities",
             "Externalities",
             "What a bidder of one type loses if a rival wins. Hollow points are assumed.",
-            partial(_externalities, result),
+            partial(_externalities, fit),
         ),
         Panel(
             "sets",
             "Bidder sets",
             "Hollow points ignore externalities, and solid ones are net of them. If the model "
             "fits, a type's solid points are level. Larger points have more bids.",
-            partial(_sets, result),
+            partial(_sets, fit),
         ),
         Panel(
             "values",
             f"{values.capitalize()} by type",
             f"Net of what winning spares a bidder.{notes}",
-            partial(_values, result, True),
+            partial(_values, fit, True),
         ),
         Panel(
             "values_ignoring",
             f"{values.capitalize()} if externalities are ignored",
             f"A type that bids to keep its own kind out then seems to have better {values}.{notes}",
-            partial(_values, result, False),
+            partial(_values, fit, False),
         ),
     ]

@@ -10,7 +10,7 @@ which all bidder sets share. Their covariance follows from the model, as that of
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,8 @@ from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.errors import ConvergenceError
 from auctionfit.models.externalities.cells import Cells
 from auctionfit.models.externalities.contests import Contest, rival_weights
+from auctionfit.models.externalities.options import ExternalitiesOptions
 from auctionfit.models.externalities.restrictions import Restrictions
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.model import Externalities
 
 _MOST_BUMPS, _MOST_STEPS = 12, 30
 _PRECISION = 10.0
@@ -216,7 +214,7 @@ def _solve(
 
 
 def estimate_pooled(
-    model: "Externalities",
+    model: ExternalitiesOptions,
     contests: list[Contest],
     compared: Mask,
     restrictions: Restrictions,

@@ -5,10 +5,10 @@ import pandas as pd
 
 from auctionfit._kernels.backend import Backend
 from auctionfit.data.regression import Terms, regress
-from auctionfit.models.first_price.sample import Drawn
+from auctionfit.models._shared.first_price.sample import Sample
 
 
-def regress_bids(sample: Drawn, covariates: int, backend: Backend) -> pd.DataFrame:
+def regress_bids(sample: Sample, covariates: int, backend: Backend) -> pd.DataFrame:
     """Errors are clustered by auction. `covariates` is how many of the design's terms are those."""
     from scipy.special import ndtr
 

@@ -1,70 +1,15 @@
 """From the options that restrict externalities to a linear map from parameters to their table."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from auctionfit._options import check_choice, check_number
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
-
-if TYPE_CHECKING:
-    from auctionfit.models.externalities.model import Externalities
-
-Pair = tuple[Column, Column]
-Characteristics = Mapping[str, Mapping[Column, float]] | pd.DataFrame
-
-
-def _as_pair(option: str, pair: Any) -> Pair:
-    if not (isinstance(pair, tuple | list) and len(pair) == 2):
-        raise SpecificationError(
-            f'{option} holds {pair!r}, which is not a pair of types. Write ("mill", "logger") for '
-            "what a mill loses if a logger wins."
-        )
-    return pair[0], pair[1]
-
-
-def as_free(free: Any) -> str | tuple[Pair, ...] | None:
-    """A word, or pairs that cannot change."""
-    if isinstance(free, Iterable) and not isinstance(free, str):
-        return tuple(_as_pair("free", pair) for pair in free)
-    if free is not None:
-        check_choice("free", free, ["same_type", "all"])
-    return None if free is None else str(free)
-
-
-def as_fixed(fixed: Any) -> dict[Pair, float] | None:
-    """A copy, if it maps pairs to numbers."""
-    if fixed is None:
-        return None
-    if not isinstance(fixed, Mapping):
-        raise SpecificationError('fixed maps pairs to amounts, as in {("mill", "logger"): 0.1}.')
-    for pair, loss in fixed.items():
-        check_number(f"fixed[{pair!r}]", loss, -np.inf, np.inf)
-    return {_as_pair("fixed", pair): float(loss) for pair, loss in fixed.items()}
-
-
-def as_characteristics(option: str, given: Any) -> dict[str, dict[Column, float]] | None:
-    """Each trait's number for each type."""
-    if given is None:
-        return None
-    if not isinstance(given, Mapping | pd.DataFrame) or not all(
-        isinstance(own, Mapping | pd.Series) for _, own in given.items()
-    ):
-        raise SpecificationError(
-            f'{option} gives each trait by type, as in {{"size": {{"mill": 3, "logger": 1}}}}.'
-        )
-    found: dict[str, dict[Column, float]] = {}
-    for name, own in given.items():
-        for label, number in own.items():
-            check_number(f"{option}[{name!r}][{label!r}]", number, -np.inf, np.inf)
-            found.setdefault(str(name), {})[label] = float(number)
-    return found
+from auctionfit.models.externalities.options import ExternalitiesOptions
 
 
 def place_of(label: Column, types: list[Column]) -> int:
@@ -100,7 +45,7 @@ class Restrictions:
         return np.asarray(self.offset + self.loadings @ parameters)
 
     @classmethod
-    def of(cls, model: "Externalities", types: list[Column]) -> Self:
+    def of(cls, model: ExternalitiesOptions, types: list[Column]) -> Self:
         """Refuse options that name an unknown type, or contradict one another."""
         size, chosen = len(types), model.free
         if chosen is None:

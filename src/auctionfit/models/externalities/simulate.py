@@ -9,7 +9,7 @@ from auctionfit._options import check_count
 from auctionfit.data.columns import Column
 from auctionfit.equilibrium.values import Distribution
 from auctionfit.errors import SpecificationError
-from auctionfit.models.first_price.simulate import Losses, first_price
+from auctionfit.models._shared.first_price.simulate import Losses, first_price
 
 _SETS = ({"mill": 2}, {"mill": 3}, {"logger": 2}, {"mill": 1, "logger": 1})
 _LOSSES: Losses = {("mill", "mill"): 0.3, ("logger", "logger"): 0.2}

@@ -1,62 +1,15 @@
-"""Label what a first-price fit found, and check it against the model."""
-
-from typing import TYPE_CHECKING
+"""Warnings about an estimated risk aversion, and about the levels of counterfactuals."""
 
 import numpy as np
-import pandas as pd
 
-from auctionfit._numerics.knots import Knots
 from auctionfit._numerics.risk import MOST_AVERSE, RiskEstimate
-from auctionfit._typing import Floats, Ints, Mask
-from auctionfit.data.bids import Bids
-from auctionfit.data.columns import Column, counted, listing
 from auctionfit.data.ledger import Ledger
-from auctionfit.errors import MassPointWarning, ModelFitWarning, SmallSampleWarning
-from auctionfit.models.first_price.grouping import name_rivals, name_set
-from auctionfit.models.first_price.inverter import Inversion, Inverter
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.model import FirstPrice
-
-
-def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
-    """The rows of a mass point that holds over 2% of the bids. A large one is refused."""
-    amounts = bids.in_use(bids.amount)
-    if reserve is not None:
-        # The bid density is unbounded at a reserve, so rounding alone piles bids on it.
-        amounts = amounts[amounts != bids.in_use(reserve[bids.member])]
-    if amounts.size > 100_000:
-        # A pile of 2% puts some 80 of these draws on one amount; under 20 has a chance of 1e-15.
-        draws = amounts[np.random.default_rng(0).integers(amounts.size, size=4096)]
-        if np.unique(draws, return_counts=True)[1].max() < 20:
-            return None
-    amount, count = Knots.of(amounts, 1, bids.backend).largest_pile() if amounts.size else (0, 0)
-    if count <= 0.02 * amounts.size:
-        return None
-    bids.ledger.doubt(
-        MassPointWarning,
-        f"{count:,} of {amounts.size:,} bids are piled on one amount, {amount:,.10g}. They count "
-        "as rivals' bids but get no value. If the amount is a placeholder, set them to missing.",
-    )
-    return np.asarray(bids.amount == amount)
-
-
-def coefficients(inverter: Inverter, found: Inversion, cells: Ints) -> Floats:
-    """An estimated risk aversion, the covariates' coefficients, and some bidder sets' effects
-    against that of the first of them.
-    """
-    risk = [found.risk.coefficient] * (inverter.model.risk_aversion == "estimate")
-    effects = inverter.homogenizer.effects[cells]
-    return np.concatenate([risk, inverter.homogenizer.coefficients, effects[1:] - effects[:1]])
-
-
-def parameters(inverter: Inverter, found: Inversion, terms: list[str], cells: Ints) -> pd.Series:
-    """`coefficients` with their names."""
-    sets, types = inverter.sets.counts, inverter.bidders.labels
-    names = ["risk_aversion"] * (inverter.model.risk_aversion == "estimate") + terms
-    names += [f"n_bidders[{name_set(sets[cell], types)}]" for cell in cells[1:]]
-    index = pd.Index(names, name="term", dtype="str")
-    return pd.Series(coefficients(inverter, found, cells), index=index, name="estimate")
+from auctionfit.errors import (
+    ModelFitWarning,
+    SmallSampleWarning,
+)
+from auctionfit.models.first_price.estimates import FirstPriceFit
+from auctionfit.output.cells import format_entry
 
 
 def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
@@ -82,103 +35,29 @@ def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
         )
 
 
-def tables(model: "FirstPrice", types: list[Column], found: Inversion) -> dict[str, pd.DataFrame]:
-    """The groups, their inverse bid functions, and where the raw ones fall."""
-    sign, curves, rows, stretches = model._sign, found.curves, [], []
-    for i, curve in enumerate(curves):
-        market = found.markets[curve.group]
-        bid, value = curve.at_median(curve.bid), curve.at_median(curve.value)
-        for first, last in curve.falls():
-            low, high = sorted(sign * curve.bid[[first, last]])
-            fall = curve.raw_value[first] - curve.raw_value[last]
-            count = round(curve.events[last] - curve.events[first])
-            markup = curve.raw_value[first] - curve.bid[first]
-            stretches.append((i, low, high, count, fall, fall / markup))
-        rows.append(
-            {
-                "bidders": name_rivals(market.rivals, types),
-                "type": types[curve.kind],
-                "reserve": market.reserve,
-                "screened": market.screened[curve.kind],
-                "auctions": found.auctions[curve.group],
-                "bids": curve.size,
-                "median_bid": sign * bid,
-                "median_value": sign * value,
-            }
+def level_doubt(fit: FirstPriceFit) -> str | None:
+    """Why the levels of revenue and surplus should not be trusted, if there is a reason."""
+    policies, sign = fit._policies(None), fit.model._sign
+    if policies.top_share > 0.25:
+        return (
+            f"The top 1% of auctions hold {min(policies.top_share, 1):.0%} of the winners' "
+            "estimated values, so the levels of revenue, surplus and efficiency rest on a few "
+            "extreme bids. Differences in revenue between ordinary reserves do not. Check those "
+            "bids, or add covariates."
         )
-    unused = ["type"] * (types == [None]) + ["reserve", "screened"] * (market.reserve is None)
-    by_group = pd.DataFrame(
-        {name: [row[name] for row in rows] for name in rows[0] if name not in unused},
-        index=pd.RangeIndex(len(rows), name="group"),
+    used = fit.values.notna().to_numpy()
+    best = np.full(fit._rows.auction_index.size, -np.inf)
+    np.maximum.at(best, fit._rows.auction[used], sign * fit._homogenize(fit._rows.bid)[used])
+    best = best[best > -np.inf]
+    # With types, the second price is near enough for a check, and needs no equilibrium.
+    by_types = len(fit._types) > 1
+    revenue, _, sale = policies.outcomes(None, second_price=by_types)[:, 0]
+    allowed = (0.15 if by_types else 0.03) * abs(best.mean()) + 4 * best.std() / np.sqrt(best.size)
+    if (by_types and fit.risk_aversion) or not abs(revenue / sale - best.mean()) > allowed:
+        return None
+    implied, seen = (format_entry(sign * mean) for mean in (revenue / sale, best.mean()))
+    return (
+        f"Under the rules observed, the model's mean winning bid is {implied} and the data's is "
+        f"{seen}, so counterfactuals may be as far off. Correlated rivals and falling inverse bids "
+        "are the usual causes: see the fit's warnings, and add covariates."
     )
-    points = {
-        "group": np.repeat(np.arange(len(curves)), [curve.bid.size for curve in curves]),
-        **{
-            name: sign * np.concatenate([getattr(curve, name)[::sign] for curve in curves])
-            for name in ("bid", "raw_value", "value")
-        },
-    }
-    columns = ["group", "bid_from", "bid_to", "bids", "fall", "fall_over_markup"]
-    return {
-        "groups": by_group,
-        "inverse_bids": pd.DataFrame(points),
-        "non_monotone": pd.DataFrame(stretches, columns=columns),
-    }
-
-
-def outlier_table(bids: Bids, outliers: Mask | None, values: Floats) -> pd.DataFrame:
-    """The bids that lie far from all others, on the input's index."""
-    rows = np.zeros(0, dtype=np.intp) if outliers is None else np.flatnonzero(outliers)
-    positions = bids.order.positions(rows)
-    table = pd.DataFrame({"bid": bids.amount[rows], "value": values[rows]}, bids.index[positions])
-    return table.take(np.argsort(positions))
-
-
-def check_curves(ledger: Ledger, found: dict[str, pd.DataFrame], used: int) -> None:
-    """Note what should make a user doubt the estimates from so many bids."""
-    if used < 100:
-        ledger.doubt(
-            SmallSampleWarning,
-            f"Only {used} bids were used, so markups may be off by a fifth or more. Add auctions.",
-        )
-    falls = found["non_monotone"]
-    sizes = falls["bids"].to_numpy(dtype=float)
-    # A density from k bids is off by about 1 / √k, so a short stretch may fall by chance.
-    serious = falls["fall_over_markup"].to_numpy() > 0.1 + 3 / np.sqrt(sizes + 1)
-    affected = sizes[serious].sum()
-    if affected > 0.02 * used:
-        names = found["groups"]["bidders"][falls["group"][serious]].unique()
-        ledger.doubt(
-            ModelFitWarning,
-            f"The raw inverse bid function falls over {affected / used:.0%} of the bids (bidders: "
-            f"{listing(names)}), which equilibrium rules out. Missing covariates or bidder types "
-            'are the usual cause; diagnostics["non_monotone"] says where.',
-        )
-    correlation, z, _ = found["dependence"].iloc[0]
-    if correlation > 0.1 and z > 4:
-        ledger.doubt(
-            ModelFitWarning,
-            f"Rivals' bids have a correlation of {correlation:.2f}, and the model has none. If "
-            "auctions differ in ways that bidders see and the covariates miss, the markups are "
-            "too large. Add covariates that describe the auctions.",
-        )
-
-
-def note_negative(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
-    """Note that some bids' costs come out negative."""
-    ledger.doubt(
-        ModelFitWarning,
-        f"Estimated costs are negative for {which}: those bids are too far below their rivals' for "
-        "the model. Add covariates that explain the spread of bids.",
-        rows,
-    )
-
-
-def check_fit(
-    model: "FirstPrice", bids: Bids, found: dict[str, pd.DataFrame], values: Floats
-) -> None:
-    """`check_curves`, and the rows' own values."""
-    check_curves(bids.ledger, found, len(values) - bids.ledger.n_dropped)
-    if model.procurement and (negative := values < 0).any():
-        which = f"{counted(np.count_nonzero(negative), 'bid')} ({bids.name_rows(negative)})"
-        note_negative(bids.ledger, which, negative)

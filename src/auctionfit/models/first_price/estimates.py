@@ -4,25 +4,28 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts, as_floats, as_shares, like_input
-from auctionfit._numerics.distribution import FittedDistribution, ValueDistribution
-from auctionfit._numerics.group import Curve, Market
+from auctionfit._numerics.distribution import FittedDistribution
 from auctionfit._options import check_choice, check_number
 from auctionfit._typing import Floats
-from auctionfit.data.columns import Column, listing
-from auctionfit.errors import IdentificationError, SpecificationError
-from auctionfit.models.first_price.grouping import name_set
+from auctionfit.data.columns import Column
+from auctionfit.errors import (
+    IdentificationError,
+    SpecificationError,
+)
+from auctionfit.models._shared.describe import name_set
+from auctionfit.models._shared.first_price.sample import FittedRows
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models.first_price.curves import FittedCurves
+from auctionfit.models.first_price.options import FirstPriceOptions
 from auctionfit.models.first_price.policy import Markets, Policies
 from auctionfit.output.cells import format_entry
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.model import FirstPrice
 
 Format = Literal["first_price", "second_price"]
 BidderSet = int | Mapping[Column, int] | None
@@ -34,28 +37,13 @@ def _is_second_price(format: Format) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class FirstPriceEstimates:
+class FirstPriceEstimates(FittedCurves):
     """The distribution of values, and what it implies for other rules.
 
     Amounts are homogenized: in money, at the average auction. Methods take scalars or arrays, and
     give NaN where the data are silent: past a binding reserve, past the weakest winner, and where
     bids were trimmed.
     """
-
-    model: "FirstPrice"
-    params: pd.Series
-    _curves: list[Curve]
-    _markets: list[Market]
-    _auctions: list[int]
-    """The number of auctions in each market."""
-    _types: list[Column]
-    _known: bool
-
-    @property
-    def risk_aversion(self) -> float:
-        """The coefficient of relative risk aversion, as given or as estimated."""
-        given = self.model.risk_aversion
-        return float(self.params.iloc[0] if given == "estimate" else given)
 
     def value_quantile(
         self, q: ArrayLike, *, n_bidders: int | None = None, type: Column = None
@@ -247,38 +235,20 @@ class FirstPriceEstimates:
             markets.observed if n_bidders is None else markets.with_bidders(self._counts(n_bidders))
         )
 
-    @cached_property
-    def _distributions(self) -> dict[tuple[int, ...], ValueDistribution]:
-        return {}
 
-    def _pooled(self, chosen: tuple[int, ...]) -> ValueDistribution:
-        """The distribution of the values behind some of the curves."""
-        if chosen not in self._distributions:
-            curves = [self._curves[i] for i in chosen]
-            reserves = [self._markets[curve.group].reserve for curve in curves]
-            trimmed = self.model.method == "textbook" and self.model.trim != 0
-            unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
-            self._distributions[chosen] = ValueDistribution(
-                curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
-            )
-        return self._distributions[chosen]
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FirstPriceFit(Fit[FirstPriceOptions], FirstPriceEstimates):
+    """The estimates, with the rows of the table that they come from."""
 
-    def _distribution(self, n_bidders: int | None, kind: Column) -> ValueDistribution:
-        sizes = [market.rivals.totals for market in self._markets]
-        fixed = [int(totals[0]) if totals.size == 1 else None for totals in sizes]
-        offered = [(fixed[curve.group], self._types[curve.kind]) for curve in self._curves]
-        chosen = tuple(
-            i
-            for i, (n, label) in enumerate(offered)
-            if n_bidders in (None, n) and kind in (None, label)
-        )
-        if not chosen:
-            counts, types = (
-                dict.fromkeys(x for x in xs if x is not None) for xs in zip(*offered, strict=True)
-            )
-            raise SpecificationError(
-                f"The fit has no bidders with n_bidders={n_bidders!r} and type={kind!r}. Its "
-                f"separate bidder counts: {listing(counts, 20) or 'none'}. Its types: "
-                f"{listing(map(repr, types), 20) or 'none'}."
-            )
-        return self._pooled(chosen)
+    _rows: FittedRows
+
+    @property
+    def homogenized_values(self) -> pd.Series:
+        """`values` with the covariates' index taken out: in money, at the average auction."""
+        amounts = self._homogenize(self.values.to_numpy())
+        return pd.Series(amounts, index=self.values.index, name=self.values.name, copy=False)
+
+    def _homogenize(self, amounts: Floats) -> Floats:
+        index = self._rows.auction_index[self._rows.auction]
+        multiplicative = self.model.homogenization == "multiplicative"
+        return np.asarray(amounts / np.exp(index) if multiplicative else amounts - index)

@@ -1,75 +1,79 @@
-"""The steps of a first-price fit: homogenize, group, invert, and return to money."""
+"""The steps of a first-price fit: homogenize, group and invert. A draw repeats them."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from auctionfit.data.bidders import Bidders
-from auctionfit.data.bids import Bids
-from auctionfit.data.covariates import auction_design
+from auctionfit._typing import Floats, Ints
 from auctionfit.data.homogenize import Homogenizer
-from auctionfit.errors import SpecificationError
-from auctionfit.models.base import common_fields
-from auctionfit.models.first_price import diagnostics
-from auctionfit.models.first_price.grouping import BidderSets
-from auctionfit.models.first_price.inverter import Inversion, Inverter
-from auctionfit.models.first_price.result import FirstPriceResult
-from auctionfit.models.first_price.sample import Sample
-from auctionfit.models.first_price.setting import Setting
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.errors import DataError
+from auctionfit.models._shared.describe import name_set
+from auctionfit.models._shared.first_price.inversion import Inversion
+from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
+from auctionfit.models.first_price.estimates import FirstPriceEstimates
+from auctionfit.models.first_price.inverter import Inverter
+from auctionfit.models.first_price.options import FirstPriceOptions
 
 
-def estimate(
-    model: "FirstPrice", bids: Bids, bidders: Bidders, setting: Setting
-) -> FirstPriceResult:
-    """Fit the model to validated bids."""
-    if model.method == "textbook" and (setting.reserve is not None or len(bidders.labels) > 1):
-        raise SpecificationError(
-            'method="textbook" covers symmetric bidders without a binding reserve. Use the default '
-            "method, or pass type=False and reserve=False."
+class Estimation(NamedTuple):
+    """The inverse bid functions, and the index under which they hold."""
+
+    inversion: Inversion
+    homogenizer: Homogenizer
+
+
+def estimate(model: FirstPriceOptions, sample: Sample) -> Estimation:
+    """Fit the model to a table's bids, or to a resample of them."""
+    homogenizer = sample.homogenizer(model.homogenization)
+    return Estimation(Inverter(model, sample, homogenizer).fit(), homogenizer)
+
+
+def _coefficients(model: FirstPriceOptions, estimation: Estimation, cells: Ints) -> Floats:
+    """An estimated risk aversion, the covariates' coefficients, and some bidder sets' effects
+    against that of the first of them.
+    """
+    inversion, homogenizer = estimation
+    risk = [inversion.risk.coefficient] * (model.risk_aversion == "estimate")
+    effects = homogenizer.effects[cells]
+    return np.concatenate([risk, homogenizer.coefficients, effects[1:] - effects[:1]])
+
+
+def parameters(model: FirstPriceOptions, sample: Sample, estimation: Estimation) -> pd.Series:
+    """The coefficients, with their names."""
+    cells, types = np.flatnonzero(~np.isnan(estimation.homogenizer.effects)), sample.bidders.labels
+    names = ["risk_aversion"] * (model.risk_aversion == "estimate")
+    names += sample.design.names if sample.design else []
+    names += [f"n_bidders[{name_set(sample.sets.counts[cell], types)}]" for cell in cells[1:]]
+    index = pd.Index(names, name="term", dtype="str")
+    return pd.Series(_coefficients(model, estimation, cells), index=index, name="estimate")
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Refits a sample in which each auction occurs a given number of times."""
+
+    model: FirstPriceOptions
+    pool: BootstrapPool
+    cells: Ints
+    params: pd.Series
+
+    def __call__(self, counts: Ints) -> FirstPriceEstimates:
+        model, sample = self.model, self.pool.draw(counts, self.model._kernels)
+        inversion, homogenizer = estimation = estimate(model, sample)
+        if not inversion.curves:
+            raise DataError("Every bid of the draw was trimmed. Add auctions, or trim less.")
+        estimates = _coefficients(model, estimation, self.cells)
+        first = int(model.risk_aversion == "estimate")
+        terms = slice(first, first + len(homogenizer.gram))
+        estimates[terms] = homogenizer.comparable(self.params.to_numpy()[terms])
+        return FirstPriceEstimates(
+            model=model,
+            params=pd.Series(estimates, index=self.params.index, name="estimate", copy=False),
+            _curves=[replace(curve, raw_value=curve.value) for curve in inversion.curves],
+            _markets=inversion.markets,
+            _auctions=inversion.auctions,
+            _types=sample.bidders.labels,
+            _known=sample.setting.known,
         )
-    design = None if model.covariates is None else auction_design(bids, model.covariates)
-    pile = diagnostics.find_pile(bids, setting.reserve)
-    sets = BidderSets.of(setting.counts, bids.live, bids.backend)
-    homogenizer = Homogenizer(bids, design, model.homogenization == "multiplicative")
-    inverter = Inverter(model, bids, bidders, setting, sets, homogenizer)
-    found = inverter.fit()
-    values, dependence = found.finish()
-    found = Inversion(found.curves, found.markets, found.auctions, found.risk)  # It frees the bids.
-    homogenizer.report(bids, robust=model.method != "textbook")
-    if model.risk_aversion == "estimate":
-        diagnostics.check_risk(bids.ledger, found.risk)
-    sample = Sample.of(bids, inverter, design)
-
-    if model.method == "textbook":
-        bids.ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
-    if pile is not None:
-        bids.ledger.drop(pile, "bid is piled on one amount with many others")
-        values[pile] = np.nan
-    bids.require_some()
-    # Going to homogenized units and back can round a value to the wrong side of its bid.
-    (np.minimum if model.procurement else np.maximum)(values, bids.amount, out=values)
-
-    tables = diagnostics.tables(model, bidders.labels, found)
-    tables["dependence"] = pd.DataFrame([dependence])
-    tables["outliers"] = diagnostics.outlier_table(bids, homogenizer.outliers, values)
-    diagnostics.check_fit(model, bids, tables, values)
-    return FirstPriceResult(
-        model=model,
-        params=diagnostics.parameters(
-            inverter, found, design.names if design else [], sample.cells
-        ),
-        **common_fields(bids, values, tables, stacklevel=4),
-        _curves=found.curves,
-        _markets=found.markets,
-        _auctions=found.auctions,
-        _types=bidders.labels,
-        _known=setting.known,
-        _bid=bids.input_amount.copy(),
-        _auction=bids.input_auction,
-        _index=homogenizer.index,
-        _sample=sample,
-    )

@@ -1,30 +1,37 @@
 """The specification of the first-price model."""
 
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from auctionfit._numerics.density import KERNELS
-from auctionfit._options import check_choice, check_flag, check_risk_aversion
-from auctionfit._typing import KernelName
-from auctionfit.data.bidders import CountColumns, read_bidders
+from auctionfit._parallel.runner import AnyExecutor
+from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.errors import SpecificationError
-from auctionfit.inference.runner import AnyExecutor
-from auctionfit.models.base import Model
-from auctionfit.models.first_price.estimator import estimate
+from auctionfit.models._shared.first_price.diagnostics import (
+    check_fit,
+    curve_tables,
+    drop_pile,
+    find_pile,
+    outlier_table,
+)
+from auctionfit.models._shared.first_price.inversion import Inversion
+from auctionfit.models._shared.first_price.sample import FittedRows
+from auctionfit.models._shared.fit import common_fields
+from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models.first_price.diagnostics import check_risk
+from auctionfit.models.first_price.estimator import Estimation, estimate, parameters
+from auctionfit.models.first_price.options import FirstPriceOptions
 from auctionfit.models.first_price.partitioned.estimator import fit_partitions
 from auctionfit.models.first_price.partitioned.result import PartitionedResult
 from auctionfit.models.first_price.result import FirstPriceResult
-from auctionfit.models.first_price.setting import read_setting
-from auctionfit.models.groups import at_any_scale
+from auctionfit.models.first_price.sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class FirstPrice(Model):
+class FirstPrice(FirstPriceOptions):
     """Sealed first-price auctions with independent private values.
 
     A bidder who bids b against rivals j with bid distributions G_j has the value
@@ -58,37 +65,6 @@ class FirstPrice(Model):
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
-
-    homogenization: Literal["multiplicative", "additive"] = "multiplicative"
-    known_count: bool = True
-    winners_only: bool | None = None
-    risk_aversion: float | Literal["estimate"] = 0.0
-    method: Literal["spacings", "textbook"] = "spacings"
-    kernel: KernelName | None = None
-    bandwidth: float | None = None
-    trim: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("homogenization", self.homogenization, ["multiplicative", "additive"])
-        check_choice("method", self.method, ["spacings", "textbook"])
-        check_flag("known_count", self.known_count)
-        if not (isinstance(self.risk_aversion, str) and self.risk_aversion == "estimate"):
-            check_risk_aversion(self.risk_aversion, ', or "estimate"')
-        if self.winners_only is not None:
-            check_flag("winners_only", self.winners_only)
-        if self.kernel is not None:
-            check_choice("kernel", self.kernel, list(KERNELS))
-        for name, value, least in ("bandwidth", self.bandwidth, 1e-300), ("trim", self.trim, 0.0):
-            if value is not None and not (isinstance(value, Real) and least <= value < np.inf):
-                raise SpecificationError(
-                    f"{name}={value!r} is not valid. Pass a positive number, or leave it out."
-                )
-        if self.method != "textbook" and (self.kernel, self.bandwidth, self.trim) != (None,) * 3:
-            raise SpecificationError(
-                "kernel, bandwidth and trim tune the textbook estimator only. Pass "
-                'method="textbook", or leave them out.'
-            )
 
     @at_any_scale
     def fit(
@@ -138,5 +114,39 @@ class FirstPrice(Model):
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
     ) -> FirstPriceResult:
-        bidders = read_bidders(bids, bidder, n_bidders, type)
-        return estimate(self, bids, bidders, read_setting(self, bids, bidders, reserve))
+        sample, robust = (
+            read_sample(self, bids, bidder, n_bidders, type, reserve),
+            self.method != "textbook",
+        )
+        pile = find_pile(bids, sample.setting.reserve)
+        inversion, homogenizer = estimate(self, sample)
+        values, dependence = inversion.finish()
+        # A copy without `finish` frees the grouped bids.
+        inversion = Inversion(
+            inversion.curves, inversion.markets, inversion.auctions, inversion.risk
+        )
+        homogenizer.report(bids, robust)
+        if self.risk_aversion == "estimate":
+            check_risk(bids.ledger, inversion.risk)
+        rows = FittedRows.of(bids, sample, homogenizer, robust)
+        if self.method == "textbook":
+            bids.ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
+        drop_pile(bids, pile, values)
+        bids.require_some()
+        # Going to homogenized units and back can round a value to the wrong side of its bid.
+        (np.minimum if self.procurement else np.maximum)(values, bids.amount, out=values)
+        tables = curve_tables(self, sample.bidders.labels, inversion)
+        tables["dependence"] = pd.DataFrame([dependence])
+        tables["outliers"] = outlier_table(bids, homogenizer.outliers, values)
+        check_fit(self, bids, tables, values)
+        return FirstPriceResult(
+            model=self,
+            params=parameters(self, sample, Estimation(inversion, homogenizer)),
+            **common_fields(bids, values, tables),
+            _curves=inversion.curves,
+            _markets=inversion.markets,
+            _auctions=inversion.auctions,
+            _types=sample.bidders.labels,
+            _known=sample.setting.known,
+            _rows=rows,
+        )

@@ -10,41 +10,43 @@ import pandas as pd
 from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
 from auctionfit.errors import IdentificationError
-from auctionfit.models.first_price.describe import markup_word, markups, types_with_bids, value_word
-from auctionfit.models.first_price.grouping import name_rivals, name_type
-from auctionfit.models.first_price.reserve_summary import has_quick_counterfactuals
+from auctionfit.models._shared.describe import band_note, name_rivals, name_type, value_word
+from auctionfit.models.first_price.describe import (
+    has_quick_counterfactuals,
+    markup_word,
+    markups,
+    types_with_bids,
+)
+from auctionfit.models.first_price.estimates import FirstPriceEstimates, FirstPriceFit
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from auctionfit.models.first_price.estimates import FirstPriceEstimates
-    from auctionfit.models.first_price.result import FirstPriceResult
-
 _MOST_CURVES = 8
 _TAIL = 0.025
 
 
-def _largest_curves(result: "FirstPriceResult") -> list[tuple[str, Curve, slice]]:
+def _largest_curves(fit: FirstPriceFit) -> list[tuple[str, Curve, slice]]:
     """A label, the curve and its points away from the extremes, for the best-populated groups."""
     chosen = np.sort(
-        np.argsort([-curve.size for curve in result._curves], kind="stable")[:_MOST_CURVES]
+        np.argsort([-curve.size for curve in fit._curves], kind="stable")[:_MOST_CURVES]
     )
     shown = []
-    for curve in (result._curves[i] for i in chosen):
-        market, kind = result._markets[curve.group], result._types[curve.kind]
-        name = name_rivals(market.rivals, result._types)
-        label = f"{name} bidders" if len(result._types) == 1 else f"{name_type(kind)} in {name}"
-        if len({other.reserve for other in result._markets}) > 1:
+    for curve in (fit._curves[i] for i in chosen):
+        market, kind = fit._markets[curve.group], fit._types[curve.kind]
+        name = name_rivals(market.rivals, fit._types)
+        label = f"{name} bidders" if len(fit._types) == 1 else f"{name_type(kind)} in {name}"
+        if len({other.reserve for other in fit._markets}) > 1:
             label += f", reserve {market.reserve:.3g}"
         first, last = np.searchsorted(curve.events / curve.size, [_TAIL, 1 - _TAIL])
         shown.append((label, curve, slice(first, last)))
     return shown
 
 
-def _inverse_bids(result: "FirstPriceResult", axes: "Axes") -> None:
-    sign, lines, labels = result.model._sign, [], []
-    for label, curve, inner in _largest_curves(result):
+def _inverse_bids(fit: FirstPriceFit, axes: "Axes") -> None:
+    sign, lines, labels = fit.model._sign, [], []
+    for label, curve, inner in _largest_curves(fit):
         bid = sign * curve.bid[inner]
         (line,) = axes.plot(bid, sign * curve.value[inner])
         axes.plot(bid, sign * curve.raw_value[inner], ":", color=line.get_color())
@@ -52,7 +54,7 @@ def _inverse_bids(result: "FirstPriceResult", axes: "Axes") -> None:
         labels.append(label)
     (left, bottom), (right, top) = axes.dataLim.get_points()
     axes.plot([left, right], [left, right], color="0.6", linewidth=0.8)
-    axes.set(xlabel="bid", ylabel=value_word(result))
+    axes.set(xlabel="bid", ylabel=value_word(fit.model))
     # A heavy tail would flatten the bulk of the curves against the axis.
     if 0 < bottom < top / 10 and top > 3 * right:
         axes.set(xscale="log", yscale="log")
@@ -60,26 +62,26 @@ def _inverse_bids(result: "FirstPriceResult", axes: "Axes") -> None:
     add_legend(axes, lines, labels)
 
 
-def _value_grid(result: "FirstPriceResult") -> Floats:
+def _value_grid(fit: FirstPriceFit) -> Floats:
     """The bulk of the values: at most four interquartile ranges past the quartiles."""
-    sign, values = result.model._sign, result.homogenized_values.dropna()
+    sign, values = fit.model._sign, fit.homogenized_values.dropna()
     least, low, high, most = np.quantile(sign * values, [0.001, 0.25, 0.75, 0.995])
     reach = 4 * (high - low)
     return sign * np.linspace(max(least, low - reach), min(most, high + reach), 400)
 
 
-def _distribution(result: "FirstPriceResult", density: bool, axes: "Axes") -> None:
-    grid, lines, labels = _value_grid(result), [], []
+def _distribution(fit: FirstPriceFit, density: bool, axes: "Axes") -> None:
+    grid, lines, labels = _value_grid(fit), [], []
     method = "value_density" if density else "value_cdf"
-    for kind in types_with_bids(result):
+    for kind in types_with_bids(fit):
         label = "" if kind is None else name_type(kind)
         try:
-            heights = result._intervals(f"{method} {kind!r}", methodcaller(method, grid, type=kind))
+            heights = fit._intervals(f"{method} {kind!r}", methodcaller(method, grid, type=kind))
         except IdentificationError:
             heights, label = pd.DataFrame({"estimate": grid * np.nan}), f"{label} (too few values)"
         lines.append(draw_curve(axes, grid, heights))
         labels.append(label)
-    axes.set(xlabel=value_word(result), ylabel="density" if density else "share of bidders")
+    axes.set(xlabel=value_word(fit.model), ylabel="density" if density else "share of bidders")
     axes.set_ylim(0, None if density else 1)
     money_axes(axes, "x")
     if density:
@@ -88,44 +90,44 @@ def _distribution(result: "FirstPriceResult", density: bool, axes: "Axes") -> No
         add_legend(axes, lines, labels)
 
 
-def _markups(result: "FirstPriceResult", axes: "Axes") -> None:
-    shares = 100 * markups(result)
+def _markups(fit: FirstPriceFit, axes: "Axes") -> None:
+    shares = 100 * markups(fit)
     weights = np.full(shares.size, 100 / shares.size)
     top = max(float(np.quantile(shares, 0.99)), 1e-6)
     axes.hist(
         shares, bins=int(np.clip(np.sqrt(shares.size), 8, 60)), range=(0, top), weights=weights
     )
     axes.axvline(np.median(shares), color="0.2", linewidth=1, linestyle="--")
-    axes.set(xlabel=f"{markup_word(result)}, %", ylabel="% of bids")
+    axes.set(xlabel=f"{markup_word(fit)}, %", ylabel="% of bids")
 
 
-def _reserve_grid(result: "FirstPriceResult") -> Floats:
+def _reserve_grid(fit: FirstPriceFit) -> Floats:
     """Reserves over the bulk of the values, as far as the data can judge them."""
-    sign, span = result.model._sign, result._policies(None).span
-    bulk = np.sort(sign * _value_grid(result)[[0, -1]])
+    sign, span = fit.model._sign, fit._policies(None).span
+    bulk = np.sort(sign * _value_grid(fit)[[0, -1]])
     low, high = np.clip(bulk, span[0], span[-1]).tolist()
     return np.linspace(sign * low, sign * high, 100, dtype=np.float64)
 
 
-def _reserve_outcomes(result: "FirstPriceResult", grid: Floats, name: str) -> pd.DataFrame:
+def _reserve_outcomes(fit: FirstPriceFit, grid: Floats, name: str) -> pd.DataFrame:
     """Intervals for one outcome along the grid."""
-    turned, sign = result.model._sign * grid, result.model._sign
+    turned, sign = fit.model._sign * grid, fit.model._sign
 
-    def outcome(fit: "FirstPriceEstimates") -> Floats:
+    def outcome(fit: FirstPriceEstimates) -> Floats:
         revenue, _, sale = fit._policies(None).outcomes(turned, second_price=False)
         if name == "sale":
             return np.asarray(sale)
         revenue[(sale == 0) & (sign < 0)] = np.nan
         return np.asarray(revenue - fit._revenue(None) if sign > 0 else -revenue / (sale + 1e-300))
 
-    return result._intervals(name, outcome)
+    return fit._intervals(name, outcome)
 
 
-def _revenue(result: "FirstPriceResult", axes: "Axes") -> None:
-    grid = _reserve_grid(result)
-    heights = _reserve_outcomes(result, grid, "revenue")
+def _revenue(fit: FirstPriceFit, axes: "Axes") -> None:
+    grid = _reserve_grid(fit)
+    heights = _reserve_outcomes(fit, grid, "revenue")
     draw_curve(axes, grid, heights)
-    if result.model.procurement:
+    if fit.model.procurement:
         axes.set(xlabel="highest acceptable bid", ylabel="price, if awarded")
     else:
         axes.axhline(0, color="0.6", linewidth=0.8)
@@ -138,68 +140,67 @@ def _revenue(result: "FirstPriceResult", axes: "Axes") -> None:
     money_axes(axes, "xy")
 
 
-def _sale(result: "FirstPriceResult", axes: "Axes") -> None:
-    grid, bought = _reserve_grid(result), result.model.procurement
-    draw_curve(axes, grid, _reserve_outcomes(result, grid, "sale"))
+def _sale(fit: FirstPriceFit, axes: "Axes") -> None:
+    grid, bought = _reserve_grid(fit), fit.model.procurement
+    draw_curve(axes, grid, _reserve_outcomes(fit, grid, "sale"))
     axes.set(xlabel="highest acceptable bid" if bought else "reserve", ylim=(0, 1.02))
     axes.set_ylabel("share of auctions")
     money_axes(axes, "x")
 
 
-def _reserve_panels(result: "FirstPriceResult", notes: str) -> list[Panel]:
-    if not has_quick_counterfactuals(result):
+def _reserve_panels(fit: FirstPriceFit, notes: str) -> list[Panel]:
+    if not has_quick_counterfactuals(fit):
         return []
-    bought = result.model.procurement
+    bought = fit.model.procurement
     change = "The mean winning bid" if bought else "Revenue less that under the rules observed"
     return [
         Panel(
             "revenue",
             "Price by ceiling" if bought else "Revenue by reserve",
             f"{change}, once bidders have adjusted their bids to the reserve.{notes}",
-            partial(_revenue, result),
+            partial(_revenue, fit),
         ),
         Panel(
             "sale",
             "Chance of an award" if bought else "Chance of a sale",
             f"The share of auctions in which some bidder meets the reserve.{notes}",
-            partial(_sale, result),
+            partial(_sale, fit),
         ),
     ]
 
 
-def panels(result: "FirstPriceResult") -> list[Panel]:
+def panels(fit: FirstPriceFit) -> list[Panel]:
     """The inverse bid functions, the markups, the values, and what a reserve would do."""
-    word = value_word(result)
-    units = " Amounts are those of the average auction." * bool(result.model.covariates)
+    word = value_word(fit.model)
+    units = " Amounts are those of the average auction." * bool(fit.model.covariates)
     notes = units
-    if result._draws is not None:
-        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
+    notes += band_note(fit)
     return [
         Panel(
             "inverse_bids",
             "Inverse bid functions",
             f"The {word} behind each bid, for the central 95% of each group's bids. A dotted line "
             f"shows where the raw estimate fell. On the grey line, {word} equals bid.{units}",
-            partial(_inverse_bids, result),
+            partial(_inverse_bids, fit),
         ),
         Panel(
             "markups",
             "Markups",
             "What each bidder would gain by winning, up to the 99th percentile. The dashed line is "
             "the median.",
-            partial(_markups, result),
+            partial(_markups, fit),
         ),
         Panel(
             "density",
             f"Density of {word}s",
             f"All bidder counts together, without the far tails.{notes}",
-            partial(_distribution, result, True),
+            partial(_distribution, fit, True),
         ),
         Panel(
             "cdf",
             f"Distribution of {word}s",
             f"The share of bidders at or below each {word}.{notes}",
-            partial(_distribution, result, False),
+            partial(_distribution, fit, False),
         ),
-        *_reserve_panels(result, notes),
+        *_reserve_panels(fit, notes),
     ]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,7 @@ from auctionfit._numerics.group import Market
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.schedules import Quantiles, Schedule, schedule
 from auctionfit.errors import IdentificationError
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.estimates import FirstPriceEstimates
+from auctionfit.models.first_price.curves import FittedCurves
 
 _OWN_VALUES = 200
 """A bidder set with fewer bids of a type takes that type's values from all sets together."""
@@ -134,7 +132,7 @@ class Policies:
 class Markets:
     """Builds the `Policies` of a fit, and keeps what they share."""
 
-    def __init__(self, fit: "FirstPriceEstimates") -> None:
+    def __init__(self, fit: FittedCurves) -> None:
         if fit.model.method == "textbook" and fit.model.trim != 0:
             raise IdentificationError(
                 "Counterfactuals need the values of the winning bidders, which the textbook method "

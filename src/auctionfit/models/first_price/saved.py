@@ -4,66 +4,24 @@ These names are part of the file format, and stay as they are when the classes b
 """
 
 import itertools
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from auctionfit._kernels.rivals import Rivals
 from auctionfit._numerics.group import Curve, Market
-from auctionfit.data.covariates import Design
-from auctionfit.data.regression import Terms
-from auctionfit.models.first_price.estimates import FirstPriceEstimates
-from auctionfit.models.first_price.sample import Sample
-from auctionfit.models.first_price.setting import Setting
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.result import FirstPriceResult
+from auctionfit.models._shared.first_price.saved import rows_content, saved_rows
+from auctionfit.models._shared.saved import attributes, pack_params, unpack_params
+from auctionfit.models.first_price.estimates import FirstPriceEstimates, FirstPriceFit
 
 _CURVE = ("group", "kind", "size", "bid", "raw_value", "value", "events", "at_risk")
 _RIVALS = ("counts", "shares", "idle", "winners_only")
-_TERMS = ("entries", "columns", "origin")
-_SETTING = ("counts", "known", "winners_only", "reserve", "active", "only_active")
 
 
-def sample_content(sample: Sample) -> dict[str, Any]:
-    """What a file holds of a sample."""
-    found = {
-        name: getattr(sample, name) for name in ("unused", "outliers", "kind", "live", "cells")
-    }
-    found["setting"] = {name: getattr(sample.setting, name) for name in _SETTING}
-    if sample.design is not None:
-        found["terms"] = {name: getattr(sample.design.terms, name) for name in _TERMS}
-        found["names"] = sample.design.names
-    return found
-
-
-def saved_sample(saved: dict[str, Any], rows: int, auctions: int) -> Sample:
-    """The inverse of `sample_content`."""
-    setting, live, design = Setting(*(saved["setting"][n] for n in _SETTING)), saved["live"], None
-    if "terms" in saved:
-        terms = Terms(*(saved["terms"][name] for name in _TERMS))
-        design = Design(np.flatnonzero(live), terms, saved["names"])
-    per_auction = [
-        x for x in (live, setting.counts, setting.reserve, setting.active) if x is not None
-    ]
-    if not (
-        all(len(array) == auctions for array in per_auction)
-        and (design is None or len(design.terms.entries) == np.count_nonzero(live))
-        and (saved["kind"] is None or saved["kind"].size == rows)
-        and saved["unused"].max(initial=0) < rows
-    ):
-        raise ValueError("its sample does not fit its rows")
-    return Sample(
-        saved["unused"], saved["outliers"], saved["kind"], live, setting, design, saved["cells"]
-    )
-
-
-def content(result: "FirstPriceResult") -> dict[str, Any]:
+def content(fit: FirstPriceFit) -> dict[str, Any]:
     """The model's own part of the file."""
     return {
-        "curves": [{name: getattr(curve, name) for name in _CURVE} for curve in result._curves],
+        "curves": [attributes(curve, _CURVE) for curve in fit._curves],
         "markets": [
             {
                 "rivals": {name: getattr(market.rivals, name) for name in _RIVALS},
@@ -71,14 +29,11 @@ def content(result: "FirstPriceResult") -> dict[str, Any]:
                 "reserve": market.reserve,
                 "auctions": auctions,
             }
-            for market, auctions in zip(result._markets, result._auctions, strict=True)
+            for market, auctions in zip(fit._markets, fit._auctions, strict=True)
         ],
-        "types": result._types,
-        "count_known": result._known,
-        "row_bid": result._bid,
-        "row_auction": result._auction,
-        "auction_index": result._index,
-        "sample": result._sample and sample_content(result._sample),
+        "types": fit._types,
+        "count_known": fit._known,
+        **rows_content(fit._rows),
     }
 
 
@@ -93,32 +48,25 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         )
         for market in saved["markets"]
     ]
-    bid, auction, index = saved["row_bid"], saved["row_auction"], saved["auction_index"]
     if not (
         curves
-        and bid.shape == auction.shape == saved["values"].shape
-        and auction.max() < index.size
         and all(c.group < len(markets) and c.kind < len(saved["types"]) for c in curves)
         and all(
             np.isfinite([c.bid, c.raw_value, c.value, c.events, c.at_risk]).all() for c in curves
         )
     ):
         raise ValueError("its parts do not fit together")
-    # Format 1 has no sample, and counts each market's auctions only in a table of diagnostics.
+    # Format 1 counts each market's auctions only in a table of diagnostics.
     listed = dict(
         zip((c.group for c in curves), saved["diagnostics"]["groups"]["auctions"], strict=True)
     )
-    sample = saved.get("sample")
     return {
         "_curves": curves,
         "_markets": markets,
         "_auctions": [m.get("auctions", listed.get(i, 0)) for i, m in enumerate(saved["markets"])],
         "_types": saved["types"],
         "_known": saved["count_known"],
-        "_bid": bid,
-        "_auction": auction,
-        "_index": index,
-        "_sample": sample and saved_sample(sample, bid.size, index.size),
+        "_rows": saved_rows(saved),
     }
 
 
@@ -127,7 +75,7 @@ def pack_draws(draws: list[FirstPriceEstimates]) -> dict[str, Any]:
     curves = [curve for draw in draws for curve in draw._curves]
     markets = [market for draw in draws for market in draw._markets]
     return {
-        "params": np.array([draw.params.to_numpy() for draw in draws]),
+        "params": pack_params(draws),
         "draw_lengths": np.array([(len(draw._curves), len(draw._markets)) for draw in draws]),
         "curves": np.array([(c.group, c.kind, c.size, c.bid.size) for c in curves]),
         "points": np.hstack([[c.bid, c.value, c.events, c.at_risk] for c in curves]),
@@ -147,7 +95,7 @@ def _parts(items: Any, lengths: Any) -> list[Any]:
     return [items[start:stop] for start, stop in itertools.pairwise(edges)]
 
 
-def unpack_draws(packed: dict[str, Any], fit: "FirstPriceResult") -> list[FirstPriceEstimates]:
+def unpack_draws(fit: FirstPriceFit, packed: dict[str, Any]) -> list[FirstPriceEstimates]:
     """The inverse of `pack_draws`."""
     points = (part.T for part in _parts(packed["points"].T, packed["curves"][:, 3]))
     curves = [
@@ -168,19 +116,17 @@ def unpack_draws(packed: dict[str, Any], fit: "FirstPriceResult") -> list[FirstP
         )
     ]
     n_curves, n_markets = packed["draw_lengths"].T
-    model = replace(fit.model, threads=1)
     return [
         FirstPriceEstimates(
-            model=model,
-            params=pd.Series(params, index=fit.params.index, name="estimate"),
+            **shared,
             _curves=own_curves,
             _markets=own_markets,
             _auctions=auctions,
             _types=fit._types,
             _known=fit._known,
         )
-        for params, own_curves, own_markets, auctions in zip(
-            packed["params"],
+        for shared, own_curves, own_markets, auctions in zip(
+            unpack_params(fit, packed),
             _parts(curves, n_curves),
             _parts(markets, n_markets),
             _parts(packed["auctions"].tolist(), n_markets),

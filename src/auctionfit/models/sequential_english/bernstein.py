@@ -4,10 +4,8 @@ Its arguments are the rank of the first bid and a rank of the price. The coeffic
 1 along the price at every degree in the first rank, and an interior-point method keeps them so.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal
 
 import numpy as np
 
@@ -16,16 +14,9 @@ from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
 from auctionfit.errors import ConvergenceError
+from auctionfit.models.sequential_english.options import PENALTIES, Criterion
 from auctionfit.models.sequential_english.sample import Batch
 
-Criterion = Literal["aic", "bic", "ic3", "ic4"]
-PENALTIES: dict[str, Callable[[int], float]] = {
-    "aic": lambda pairs: 2.0,
-    "bic": lambda pairs: float(np.log(pairs)),
-    "ic3": lambda pairs: 1.0,
-    "ic4": lambda pairs: 0.5,
-}
-"""What each coefficient adds to minus twice the log likelihood."""
 LADDERS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 18), (1, 2, 3, 4, 5, 6, 8, 10)
 """The orders that a criterion chooses from: in the price, and in the first rank."""
 ROWS = 101

@@ -1,17 +1,17 @@
 """A result of this model in words and tables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
+from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
+from auctionfit.models._shared.sequences import headlines
 from auctionfit.models.sequential_english.bernstein import BernsteinFit
-from auctionfit.output.cells import format_entry, main_terms, pointwise, spaced, with_interval
-
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_english.result import SequentialEnglishResult
+from auctionfit.models.sequential_english.estimates import SequentialEnglishFit
+from auctionfit.output.cells import format_entry, pointwise, spaced, with_interval
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 _ROUTES = {
@@ -20,19 +20,19 @@ _ROUTES = {
 }
 
 
-def second_values(result: "SequentialEnglishResult", first: float, shares: Floats) -> Floats:
+def second_values(fit: SequentialEnglishFit, first: float, shares: Floats) -> Floats:
     """Quantiles of second values at a first value, within the range of prices."""
-    grid = np.sort(result.model._sign * result._markets[0].sequel.grid)
-    low, high = np.sort(result.model._sign * result._markets[0].seen.price_range)
-    return np.asarray(np.interp(shares, result.second_cdf(grid, first), grid).clip(low, high))
+    grid = np.sort(fit.model._sign * fit._markets[0].sequel.grid)
+    low, high = np.sort(fit.model._sign * fit._markets[0].seen.price_range)
+    return np.asarray(np.interp(shares, fit.second_cdf(grid, first), grid).clip(low, high))
 
 
-def facts(result: "SequentialEnglishResult") -> dict[str, str]:
+def facts(fit: SequentialEnglishFit) -> dict[str, str]:
     """The opening lines of the summary."""
-    model, pairs, second = result.model, result._pairs, result._parts.second
+    model, pairs, second = fit.model, fit._pairs, fit._parts.second
     lines = {
-        "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
-        "Data": f"{pairs.price.size:,} pairs; {counted(len(result.dropped), 'row')} dropped",
+        "Format": format_in_words(model),
+        "Data": f"{pairs.price.size:,} pairs; {counted(len(fit.dropped), 'row')} dropped",
         "Bidders": f"{listing(np.unique(pairs.sets.sum(axis=1)), 20)} per pair",
         "Same winner": f"{np.mean(pairs.taker == 0):.1%} of pairs",
     }
@@ -47,32 +47,32 @@ def facts(result: "SequentialEnglishResult") -> dict[str, str]:
         chosen = "" if isinstance(model.orders, tuple) else f" by {(model.orders or 'ic4').upper()}"
         method += f", orders {second.tables.shape[2] - 1} and {second.tables.shape[3] - 1}{chosen}"
     lines["Estimator"] = f"{method}, {model.backend} backend"
-    lines |= result._headlines()
-    if result._route is not None:
-        row: Any = result._param_intervals().loc["risk_aversion"]
-        how = f"{with_interval(row)}, {model.utility.upper()}, if {_ROUTES[result._route]}"
+    lines |= headlines(fit)
+    if fit._route is not None:
+        row: Any = fit._param_intervals().loc["risk_aversion"]
+        how = f"{with_interval(row)}, {model.utility.upper()}, if {_ROUTES[fit._route]}"
     else:
         how = f"{model.risk_aversion:g}, {model.utility.upper()}" if model.risk_aversion else "none"
-    return lines | {"Risk aversion": how + ", as assumed" * (result._route is None)}
+    return lines | {"Risk aversion": how + ", as assumed" * (fit._route is None)}
 
 
-def _synergy_table(result: "SequentialEnglishResult") -> pd.DataFrame:
-    first = np.asarray(result.first_quantile(QUARTILES))
-    second = second_values(result, first[1], QUARTILES)
+def _synergy_table(fit: SequentialEnglishFit) -> pd.DataFrame:
+    first = np.asarray(fit.first_quantile(QUARTILES))
+    second = second_values(fit, first[1], QUARTILES)
     index = pd.Index(list(map(format_entry, first)), name="first \\ second")
-    found = np.asarray(result.synergy(first[:, None], second))
+    found = np.asarray(fit.synergy(first[:, None], second))
     return pd.DataFrame(found, index=index, columns=list(map(format_entry, second)))
 
 
-def _policies(result: "SequentialEnglishResult") -> pd.DataFrame | None:
+def _policies(fit: SequentialEnglishFit) -> pd.DataFrame | None:
     """Both tables, stacked. With types they take long, and are left to their methods."""
-    if len(result._labels) > 1:
+    if len(fit._labels) > 1:
         return None
 
     def both(fit: Any) -> pd.DataFrame:
         return pd.DataFrame(pd.concat([fit.decompose(), fit.bundling()]))
 
-    return result._intervals("policies", both)
+    return fit._intervals("policies", both)
 
 
 def _flat(intervals: pd.DataFrame) -> pd.DataFrame:
@@ -80,44 +80,41 @@ def _flat(intervals: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.Index([": ".join(key).replace("_", " ") for key in table.index]))
 
 
-def tables(result: "SequentialEnglishResult") -> dict[str, pd.DataFrame]:
+def tables(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    word, params = "cost" if result.model.procurement else "value", result._param_intervals()
-    found = {f"Second {word} with synergy, by first and second {word}": _synergy_table(result)}
-    if (policies := _policies(result)) is not None:
-        parts = result.decompose().drop(columns=["bundle_first_price", "bundle_english"])
+    word, params = value_word(fit.model), fit._param_intervals()
+    found = {f"Second {word} with synergy, by first and second {word}": _synergy_table(fit)}
+    if (policies := _policies(fit)) is not None:
+        parts = fit.decompose().drop(columns=["bundle_first_price", "bundle_english"])
         found["Prices with each force switched off, and for one lot"] = spaced(parts)
         lots = _flat(policies.loc[["revenue", "winner_value"]])
         found["The sequence against one lot"] = lots[~lots.index.str.contains("value: bundle ")]
-    by_type = 2 + 2 * len(result._labels) * (len(result._labels) > 1)
+    by_type = 2 + 2 * len(fit._labels) * (len(fit._labels) > 1)
     if by_type > 2:
         found["By type"] = params.iloc[2:by_type]
-    found["Bidder counts"] = spaced(result.diagnostics["counts"])
-    effects, hidden = main_terms(params.iloc[by_type + (result._route is not None) :])
-    if len(effects) + hidden:
-        scale = "log " * (result.model.homogenization != "additive")
-        found[f"Effects on {scale}first bids" + f" ({hidden} more in params)" * bool(hidden)] = (
-            effects
-        )
-    return found
+    found["Bidder counts"] = spaced(fit.diagnostics["counts"])
+    scale, first = (
+        "log " * (fit.model.homogenization != "additive"),
+        by_type + (fit._route is not None),
+    )
+    return found | coefficient_table(f"Effects on {scale}first bids", params.iloc[first:])
 
 
-def details(result: "SequentialEnglishResult") -> dict[str, pd.DataFrame]:
+def details(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
-    policies, found = _policies(result), result.diagnostics
+    policies, found = _policies(fit), fit.diagnostics
     orders = found.get("orders", pd.DataFrame())
     return {
         "Checks of the assumptions": found["assumptions"],
         "All counterfactuals": pd.DataFrame() if policies is None else _flat(policies),
-        "All coefficients": result._param_intervals(),
+        "All coefficients": fit._param_intervals(),
         "Orders that were tried": spaced(orders.set_axis(pd.Index(map(str, orders.index)))),
-        "Failed bootstrap draws": found.get("failed_draws", pd.DataFrame()),
     }
 
 
-def assumptions(result: "SequentialEnglishResult") -> list[str]:
+def assumptions(fit: SequentialEnglishFit) -> list[str]:
     """What the estimates rest on."""
-    model, word = result.model, "cost" if result.model.procurement else "value"
+    model, word = fit.model, value_word(fit.model)
     lines = [
         f"The same bidders take part in both auctions, know their number, and draw their {word}s "
         "independently of one another. No reserve binds.",
@@ -132,8 +129,8 @@ def assumptions(result: "SequentialEnglishResult") -> list[str]:
     ]
     if model.covariates is not None:
         lines.append(f"Covariates act through one index, and leave the ranks of {word}s unchanged.")
-    if result._route is not None:
-        lines.append(f"For risk aversion: {_ROUTES[result._route]}.")
-    if result._parts.aversion and model.utility == "crra":
+    if fit._route is not None:
+        lines.append(f"For risk aversion: {_ROUTES[fit._route]}.")
+    if fit._parts.aversion and model.utility == "crra":
         lines.append(f"A power utility allows no loss, so nobody bids past her first {word}.")
     return lines

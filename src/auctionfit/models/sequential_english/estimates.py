@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,20 +10,21 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_shares, like_input
 from auctionfit._options import check_flag, check_number
-from auctionfit._typing import Floats
+from auctionfit._typing import Codes, Floats
 from auctionfit.data.columns import Column, listing
 from auctionfit.data.index_map import IndexMap
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.equilibrium.sequence.design import BidderSet
 from auctionfit.errors import SpecificationError
-from auctionfit.models.sequences import Queries, mean_where_known
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models._shared.sequences import Queries, mean_where_known
 from auctionfit.models.sequential_english import policy
 from auctionfit.models.sequential_english.bernstein import BernsteinFit
 from auctionfit.models.sequential_english.market import Market, Seen, mover
+from auctionfit.models.sequential_english.options import Route, SequentialEnglishOptions
+from auctionfit.models.sequential_english.risk import choose_route
+from auctionfit.models.sequential_english.sample import Pairs
 from auctionfit.models.sequential_english.spline import SplineFit
-
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_english.model import SequentialEnglish
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class SequentialEnglishEstimates(Queries):
     or give bids need them if the data have several. `n_bidders` may map types to counts.
     """
 
-    model: "SequentialEnglish"
+    model: SequentialEnglishOptions
     params: pd.Series
     _parts: Parts
     _labels: list[object]
@@ -56,7 +56,9 @@ class SequentialEnglishEstimates(Queries):
         """The same estimates in money at a value of the index, such as one of `pair_index`."""
         check_number("index", index, -np.inf, np.inf)
         if self.model.covariates is None and self.model.instruments is None:
-            raise SpecificationError("This fit has no index. Fit the model with covariates=.")
+            raise SpecificationError(
+                "This fit has no index. Estimation the model with covariates=."
+            )
         moved = self._moved(float(index))
         params = self.params.copy()
         params.update(pd.Series(moved._measures()))
@@ -248,3 +250,23 @@ class SequentialEnglishEstimates(Queries):
         picked = self._picked(n_bidders, type)
         weights = [market.seen.pairs * market.counts[kind] for market, kind in picked]
         return lambda *points: mean_where_known([function(*p, *points) for p in picked], weights)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SequentialEnglishFit(Fit[SequentialEnglishOptions], SequentialEnglishEstimates):
+    """The estimates, with the rows of the table that they come from."""
+
+    _pairs: Pairs
+    _pair: Codes
+    """That of each row of the table, or -1."""
+    _pair_index: Floats
+
+    @property
+    def pair_index(self) -> pd.Series:
+        """Each row's index of the covariates, zero on average; NaN if its pair is unused."""
+        found = np.append(self._pair_index, np.nan)[self._pair]
+        return pd.Series(found, index=self.values.index, name="pair_index")
+
+    @property
+    def _route(self) -> Route | None:
+        return choose_route(self.model, self._pairs.sets, self._pairs.sizes)

@@ -1,7 +1,7 @@
 """The steps of a fit, from pairs to estimates. A bootstrap draw repeats them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,20 @@ from auctionfit._kernels.rivals import Rivals, logit
 from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import inverse_bids
 from auctionfit._numerics.knots import MIN_DISTINCT, Knots
-from auctionfit._typing import Floats, Ints
+from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.equilibrium.sequence.sequel import rank_cells
 from auctionfit.errors import DataError
-from auctionfit.models.sequences import check_both_outcomes
+from auctionfit.models._shared.sequences import check_both_outcomes
 from auctionfit.models.sequential_english import bernstein, spline
 from auctionfit.models.sequential_english.estimates import Parts, SequentialEnglishEstimates
 from auctionfit.models.sequential_english.homogenize import Homogenized, homogenize
 from auctionfit.models.sequential_english.market import Seen
+from auctionfit.models.sequential_english.options import SequentialEnglishOptions
 from auctionfit.models.sequential_english.risk import Misfit, choose_route
 from auctionfit.models.sequential_english.sample import Pairs
 
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_english.model import SequentialEnglish
 
-LEAST_PAIRS, LEAST_IN_SET = 30, 15
-
-
-class Fit(NamedTuple):
+class Estimation(NamedTuple):
     """The estimates, and what led to them."""
 
     estimates: SequentialEnglishEstimates
@@ -46,7 +42,7 @@ def _slices(amounts: Floats) -> Floats:
 
 
 def _first_auctions(
-    model: "SequentialEnglish", pairs: Pairs, amounts: Homogenized
+    model: SequentialEnglishOptions, pairs: Pairs, amounts: Homogenized
 ) -> tuple[list[Seen], Floats]:
     """The first-price core's bid quantiles and markups for each bidder set, and each bid's rank."""
     sign, backend, types = model._sign, model._kernels, len(pairs.labels)
@@ -101,7 +97,7 @@ def _first_auctions(
 
 
 @one_blas_thread()
-def estimate(model: "SequentialEnglish", pairs: Pairs) -> Fit:
+def estimate(model: SequentialEnglishOptions, pairs: Pairs) -> Estimation:
     """Second values first, then risk aversion if asked for, and from those the first values."""
     check_both_outcomes(pairs.taker == 0)
     route = choose_route(model, pairs.sets, pairs.sizes)
@@ -125,18 +121,57 @@ def estimate(model: "SequentialEnglish", pairs: Pairs) -> Fit:
     params |= {f"covariate {n}" if n in params else n: c for n, c in amounts.coefficients.items()}
     index = pd.Index(list(params), name="term", dtype="str")
     series = pd.Series(list(params.values()), index=index, name="estimate")
-    return Fit(replace(found, params=series, _parts=parts), amounts, ranks, misfit)
+    return Estimation(replace(found, params=series, _parts=parts), amounts, ranks, misfit)
 
 
 @dataclass(frozen=True)
 class Resampler:
     """Refits the pairs, which stand in an order that no label, row order or currency changes."""
 
-    model: "SequentialEnglish"
+    model: SequentialEnglishOptions
     pairs: Pairs
 
     def __call__(self, counts: Ints) -> SequentialEnglishEstimates:
         """Estimate from a sample in which each pair occurs the given number of times."""
         distinct = np.bincount(self.pairs.group, counts > 0)
         counts = counts * (distinct >= MIN_DISTINCT / 2)[self.pairs.group]
-        return estimate(self.model, self.pairs.repeated(counts, self.model._kernels)).estimates
+        return estimate(self.model, self.pairs.repeated(counts)).estimates
+
+
+def _gaps(fit: Estimation, pairs: Pairs, index: float, near: Mask) -> Floats:
+    """At an index, for some pairs: first values less bids, then second winners' less prices."""
+    sign, found = fit.estimates.model._sign, np.zeros(pairs.bid.size + pairs.price.size)
+    takers = pairs.starts[:-1] + pairs.taker
+    moved = fit.estimates._moved(index) if index else fit.estimates
+    for group, (base, market) in enumerate(
+        zip(fit.estimates._markets, moved._markets, strict=True)
+    ):
+        chosen = near & (pairs.group == group)
+        for kind, label in enumerate(np.flatnonzero(market.seen.counts)):
+            own = np.flatnonzero(chosen[pairs.pair] & (pairs.kind == label))
+            gaps = market.first_value[kind] - market.seen.bid[kind]
+            found[own] = np.interp(sign * fit.amounts.bid[own], base.seen.bid[kind], gaps)
+            for won, cdf in (True, market.sequel.joint), (False, market.sequel.alone):
+                own = np.flatnonzero(
+                    chosen & (pairs.kind[takers] == label) & ((pairs.taker == 0) == won)
+                )
+                points = (
+                    market.sequel.ranks.row(fit.rank[takers[own]]),
+                    sign * fit.amounts.price[own],
+                )
+                found[pairs.bid.size + own] = base.read(market.mean_excess(cdf[kind]), *points)
+    return found
+
+
+def row_values(model: SequentialEnglishOptions, pairs: Pairs, fit: Estimation) -> Floats:
+    """Of the first bids and then the prices, in money. Gaps are interpolated along the index."""
+    index, rate = fit.amounts.pair_index, float(model.homogenization != "additive")
+    exact = model.homogenization == "additive" or (
+        model.homogenization == "multiplicative" and model.utility == "crra"
+    )
+    shares = [0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1]
+    nodes, gaps = np.zeros(1) if exact else np.unique(np.quantile(index, shares)), 0.0
+    for node, corner in zip(nodes.tolist(), np.eye(nodes.size), strict=True):
+        weight = np.interp(index, nodes, corner) * np.exp(rate * (index - node))
+        gaps += np.append(weight[pairs.pair], weight) * _gaps(fit, pairs, node, weight > 0)
+    return np.asarray(np.append(pairs.bid, pairs.price) + model._sign * gaps)

@@ -1,6 +1,6 @@
 """One index for each pair, and the bids and prices that it would have had at an index of zero."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.index_map import IndexMap, fit_index_maps
 from auctionfit.data.regression import Terms
+from auctionfit.models.sequential_english.options import SequentialEnglishOptions
 from auctionfit.models.sequential_english.sample import Pairs
-
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_english.model import SequentialEnglish
 
 
 class Homogenized(NamedTuple):
@@ -31,7 +29,7 @@ class Homogenized(NamedTuple):
     """The F statistic of the instruments."""
 
 
-def homogenize(model: "SequentialEnglish", pairs: Pairs) -> Homogenized:
+def homogenize(model: SequentialEnglishOptions, pairs: Pairs) -> Homogenized:
     """The index comes from a regression of first bids, with an effect for each bidder set."""
     terms, names, strength, backend = pairs.terms, pairs.names, np.nan, model._kernels
     if pairs.instruments is not None:

@@ -12,7 +12,7 @@ from auctionfit._typing import Floats, Ints
 from auctionfit.data.index_map import IndexMap
 from auctionfit.equilibrium.sequence.contest import Bidding, Contest, Stakes, Utility
 from auctionfit.equilibrium.sequence.sequel import Sequel, between_rows, midpoints
-from auctionfit.models.sequences import CENTRAL
+from auctionfit.models._shared.sequences import CENTRAL
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,28 @@
 """The specification of the model of a first-price auction followed by an English one."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-from auctionfit._options import check_choice, check_count, check_flag
+import numpy as np
+
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
-from auctionfit.data.pairs import StagedBids
-from auctionfit.equilibrium.sequence.design import UtilityName, as_utility
-from auctionfit.errors import SpecificationError
-from auctionfit.models.base import Model
-from auctionfit.models.groups import at_any_scale
-from auctionfit.models.sequential_english.bernstein import PENALTIES, Criterion
+from auctionfit.data.pairs import StagedBids, identify_bidders
+from auctionfit.data.reserve import doubt_reserve
+from auctionfit.models._shared.fit import common_fields
+from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models._shared.sequences import note_outliers
+from auctionfit.models.sequential_english.diagnostics import (
+    diagnostic_tables,
+    note_warnings,
+)
+from auctionfit.models.sequential_english.estimator import estimate, row_values
+from auctionfit.models.sequential_english.options import SequentialEnglishOptions
 from auctionfit.models.sequential_english.result import SequentialEnglishResult
-from auctionfit.models.sequential_english.risk import Route
-from auctionfit.models.sequential_english.rows import fit_rows
-
-_MOST_COEFFICIENTS = 600
+from auctionfit.models.sequential_english.sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SequentialEnglish(Model):
+class SequentialEnglish(SequentialEnglishOptions):
     """A sealed first-price auction, and then an English one among the same bidders.
 
     A bidder's second value may be *affiliated* with her first, and winning the first object may add
@@ -56,56 +58,6 @@ class SequentialEnglish(Model):
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
-
-    homogenization: Literal["quantile", "multiplicative", "additive"] = "quantile"
-    risk_aversion: float | Literal["estimate"] = 0.0
-    utility: UtilityName = "crra"
-    risk_route: Route | None = None
-    instruments: str | None = None
-    method: Literal["spline", "bernstein"] = "spline"
-    orders: Criterion | tuple[int, int] | None = None
-    ordered: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(
-            "homogenization", self.homogenization, ["quantile", "multiplicative", "additive"]
-        )
-        check_choice("method", self.method, ["spline", "bernstein"])
-        check_flag("ordered", self.ordered)
-        as_utility(
-            self.utility, 0 if self._estimates_risk else self.risk_aversion, ', or "estimate"'
-        )
-        if self.risk_route is not None:
-            check_choice("risk_route", self.risk_route, ["counts", "sequence"])
-            if not self._estimates_risk:
-                raise SpecificationError(
-                    'risk_route needs risk_aversion="estimate". Pass that too.'
-                )
-        if self.orders is not None:
-            self._check_orders()
-
-    def _check_orders(self) -> None:
-        if self.method != "bernstein":
-            raise SpecificationError(
-                'orders are those of the paper\'s sieve. Pass them with method="bernstein".'
-            )
-        orders = self.orders.lower() if isinstance(self.orders, str) else self.orders
-        if isinstance(orders, tuple | list) and len(orders) == 2:
-            check_count("orders[0]", orders[0], 2)
-            check_count("orders[1]", orders[1], 0)
-            if (orders[0] + 1) * (orders[1] + 1) > _MOST_COEFFICIENTS:
-                raise SpecificationError(
-                    f"orders={orders!r} make over {_MOST_COEFFICIENTS} terms. Pass lower ones."
-                )
-            orders = int(orders[0]), int(orders[1])
-        else:
-            check_choice("orders", orders, list(PENALTIES))
-        object.__setattr__(self, "orders", orders)
-
-    @property
-    def _estimates_risk(self) -> bool:
-        return isinstance(self.risk_aversion, str) and self.risk_aversion == "estimate"
 
     @at_any_scale
     def fit(
@@ -146,4 +98,22 @@ class SequentialEnglish(Model):
     def _fit(
         self, bids: StagedBids, bidder: Column, n_bidders: Column, type: Column
     ) -> SequentialEnglishResult:
-        return fit_rows(self, bids, bidder, n_bidders, type)
+        pairs, first, second, codes = read_sample(
+            self, bids, *identify_bidders(bids, bidder, n_bidders, type)
+        )
+        fit, values = estimate(self, pairs), np.full(bids.amount.size, np.nan)
+        values[np.append(first, second)] = row_values(self, pairs, fit)
+        tables, winning = diagnostic_tables(fit, pairs), [pairs.bid[pairs.starts[:-1]], pairs.price]
+        note_outliers(bids, np.array(winning), self._sign)
+        note_warnings(bids.ledger, fit, tables["assumptions"])
+        doubt_reserve(bids, self._sign)
+        return SequentialEnglishResult(
+            model=self,
+            params=fit.estimates.params,
+            **common_fields(bids, values, tables),
+            _parts=fit.estimates._parts,
+            _labels=pairs.labels,
+            _pairs=pairs,
+            _pair=codes[bids.input_pair],
+            _pair_index=fit.amounts.pair_index,
+        )

@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._typing import Floats
-from auctionfit.models.evidence.plot import margin_panel, margins
+from auctionfit.evidence.plot import margin_panel, margins
+from auctionfit.models._shared.describe import band_note, value_word
 from auctionfit.models.sequential_english.describe import QUARTILES, second_values
+from auctionfit.models.sequential_english.estimates import SequentialEnglishFit
 from auctionfit.output.cells import format_entry
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from auctionfit.models.sequential_english.result import SequentialEnglishResult
 
 _POINTS = 50
 
@@ -35,26 +35,26 @@ class _Curve(NamedTuple):
 
 
 class _Plots:
-    def __init__(self, result: "SequentialEnglishResult") -> None:
-        self.result, self.word = result, "cost" if result.model.procurement else "value"
+    def __init__(self, fit: SequentialEnglishFit) -> None:
+        self.fit, self.word = fit, value_word(fit.model)
 
     def _span(self, first: float, share: float) -> Floats:
-        return _between(second_values(self.result, first, np.array([share, 1 - share])))
+        return _between(second_values(self.fit, first, np.array([share, 1 - share])))
 
     @cached_property
     def _curves(self) -> list[tuple[_Curve, pd.DataFrame]]:
         """Every curve with its intervals. A draw is tabulated once for all of them."""
-        result, curves, labels = self.result, [], self.result._labels
-        for first in np.asarray(result.first_quantile(QUARTILES)):
+        fit, curves, labels = self.fit, [], self.fit._labels
+        for first in np.asarray(fit.first_quantile(QUARTILES)):
             label, grid = f"first {self.word} {format_entry(first)}", self._span(first, 0.01)
             curves.append(_Curve("cdf", label, grid, methodcaller("second_cdf", grid, first)))
         for kind in labels if labels[1:] else [None]:
-            grid = _between(result.first_quantile([0.01, 0.98], type=kind))
+            grid = _between(fit.first_quantile([0.01, 0.98], type=kind))
             curves.append(
                 _Curve("first", str(kind), grid, methodcaller("first_cdf", grid, type=kind))
             )
             for first in np.asarray(
-                result.first_quantile([0.5] if labels[1:] else [0.25, 0.75], type=kind)
+                fit.first_quantile([0.5] if labels[1:] else [0.25, 0.75], type=kind)
             ):
                 label = (
                     f"{kind}, " * (kind is not None) + f"first {self.word} {format_entry(first)}"
@@ -63,7 +63,7 @@ class _Plots:
                 curves.append(
                     _Curve("synergy", label, grid, methodcaller("synergy", first, grid, type=kind))
                 )
-        found = result._several_intervals("curves", [curve.ask for curve in curves])
+        found = fit._several_intervals("curves", [curve.ask for curve in curves])
         return list(zip(curves, found, strict=True))
 
     def curves(self, plot: str, x: str, y: str, axes: "Axes") -> None:
@@ -79,30 +79,29 @@ class _Plots:
             add_legend(axes, lines, [curve.label for curve, _ in own])
 
     def density(self, axes: "Axes") -> None:
-        first = _between(self.result.first_quantile([0.05, 0.95]))
+        first = _between(self.fit.first_quantile([0.05, 0.95]))
         ends = np.array([self._span(own, 0.05) for own in first[[0, -1]]])
         edges = np.linspace(ends.min(), ends.max(), _POINTS + 1)
-        chances = np.diff(self.result.second_cdf(edges, first[:, None]))
+        chances = np.diff(self.fit.second_cdf(edges, first[:, None]))
         axes.contourf(first, edges[1:] / 2 + edges[:-1] / 2, chances.T, levels=20, cmap="viridis")
         axes.set(xlabel=f"first {self.word}", ylabel=f"second {self.word}")
         money_axes(axes, "xy")
 
     def risk(self, axes: "Axes") -> None:
-        profile = self.result.diagnostics["risk_profile"]
+        profile = self.fit.diagnostics["risk_profile"]
         lines = [axes.plot(profile.index, np.sqrt(profile[route]))[0] for route in profile]
-        axes.axvline(self.result.params["risk_aversion"], color="0.6", linewidth=0.8)
+        axes.axvline(self.fit.params["risk_aversion"], color="0.6", linewidth=0.8)
         axes.set(xlabel="risk aversion", ylabel="root mean squared difference", ylim=(0, None))
         money_axes(axes, "y")
         add_legend(axes, lines, [f"by the {route}" for route in profile])
 
 
-def panels(result: "SequentialEnglishResult") -> list[Panel]:
+def panels(fit: SequentialEnglishFit) -> list[Panel]:
     """The raw evidence, second values, synergy, risk aversion if estimated, and first values."""
-    plots, pairs = _Plots(result), result._pairs
-    word, average = plots.word, " At the average index." * bool(result.model.covariates)
+    plots, pairs = _Plots(fit), fit._pairs
+    word, average = plots.word, " At the average index." * bool(fit.model.covariates)
     notes = average
-    if result._draws is not None:
-        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
+    notes += band_note(fit)
     took = np.arange(pairs.bid.size) == (pairs.starts[:-1] + pairs.taker)[pairs.pair]
     risk = Panel(
         "risk_aversion",
@@ -111,7 +110,7 @@ def panels(result: "SequentialEnglishResult") -> list[Panel]:
         plots.risk,
     )
     return [
-        margin_panel(margins(pairs.bid, pairs.pair, result.model._sign), took),
+        margin_panel(margins(pairs.bid, pairs.pair, fit.model._sign), took),
         Panel(
             "second_values",
             f"Second {word}s, by first {word}",
@@ -130,7 +129,7 @@ def panels(result: "SequentialEnglishResult") -> list[Panel]:
             f"The second {word} to the first winner. On the grey line there is no synergy.{notes}",
             partial(plots.curves, "synergy", f"second {word} alone", "with synergy"),
         ),
-        *[risk] * ("risk_profile" in result.diagnostics),
+        *[risk] * ("risk_profile" in fit.diagnostics),
         Panel(
             "first_values",
             f"First {word}s",

@@ -1,7 +1,6 @@
 """Risk aversion, as the coefficient under which distributions that should agree come closest."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,7 @@ from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.errors import IdentificationError
 from auctionfit.models.sequential_english.market import Market
-
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_english.model import SequentialEnglish
-
-Route = Literal["counts", "sequence"]
+from auctionfit.models.sequential_english.options import Route, SequentialEnglishOptions
 
 _ENOUGH_PAIRS = 50
 
@@ -25,7 +20,7 @@ def _varies(sets: Ints) -> bool:
     return bool((np.count_nonzero(sets, axis=0) > 1).any())
 
 
-def choose_route(model: "SequentialEnglish", sets: Ints, sizes: Ints) -> Route | None:
+def choose_route(model: SequentialEnglishOptions, sets: Ints, sizes: Ints) -> Route | None:
     """Given the bidder sets and their numbers of pairs. None if risk aversion is given."""
     if not model._estimates_risk:
         return None

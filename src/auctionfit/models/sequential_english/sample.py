@@ -1,4 +1,4 @@
-"""The pairs as the estimator reads them."""
+"""From a table's rows to the pairs that the estimator reads."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,10 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Codes, Floats, Ints
+from auctionfit.data.bidders import Bidders
+from auctionfit.data.covariates import auction_design
+from auctionfit.data.outcomes import Outcomes, match_outcomes, pair_terms
+from auctionfit.data.pairs import StagedBids
 from auctionfit.data.regression import Terms
+from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.data.rows import repeat_groups
+from auctionfit.errors import DataError
+from auctionfit.models.sequential_english.options import SequentialEnglishOptions
+
+LEAST_PAIRS, LEAST_IN_SET = 30, 15
 
 
 class Batch(NamedTuple):
@@ -54,7 +62,7 @@ class Pairs:
         """The number of pairs with each bidder set."""
         return np.bincount(self.group, minlength=len(self.sets))
 
-    def repeated(self, counts: Ints, backend: Backend) -> "Pairs":
+    def repeated(self, counts: Ints) -> "Pairs":
         """Each pair that many times."""
         pairs, _, bids = repeat_groups(self.starts, counts)
         return replace(
@@ -77,3 +85,83 @@ class Pairs:
             bids = self.starts[own] + np.arange(self.sets[self.group[own[0]]].sum())[:, None]
             found.append(Batch(self.kind[bids[:, 0]], rank[bids], price[own], self.taker[own]))
         return found
+
+
+def _bidder_sets(bids: StagedBids, outcomes: Outcomes, bidders: Bidders) -> Ints:
+    """Pairs by types. Drops the pairs whose bidders do not fit the model, or are too rare."""
+    auction = bids.member[outcomes.winner]
+    counts = bidders.count(bids, bids.counted)[auction].astype(np.int64)
+    totals = counts.sum(axis=1)
+    if np.mean(totals[bids.whole] == 1) >= WINNERS_ONLY_SHARE:
+        raise DataError(
+            "Nearly every first auction has a single bid. This model compares the first winner "
+            "with the losers, so it needs every first bid. Add the losing ones."
+        )
+    if bidders.stated is not None:
+        wrong = np.abs(bidders.stated[auction].sum(axis=1) - totals) > 0
+        bids.drop_pairs(wrong, "the stated bidder count contradicts the rows")
+    bids.drop_pairs(totals < 2, "the pair has one bidder")
+    bids.drop_pairs(outcomes.taker < 0, "the second winner was absent from the first")
+    group = _groups(counts)
+    rare = np.bincount(group, bids.whole)[group] < LEAST_IN_SET
+    if (usable := np.count_nonzero(bids.whole & ~rare)) < LEAST_PAIRS:
+        raise DataError(
+            f"Only {usable} pairs are usable and share their number of bidders with "
+            f"{LEAST_IN_SET - 1} others, and this model needs {LEAST_PAIRS}. Add pairs."
+            + f" Dropped: {bids.ledger.tally()}."
+            * bool(bids.ledger.n_dropped)
+        )
+    what = "bidder count" if counts.shape[1] == 1 else "mix of bidder types"
+    bids.drop_pairs(rare, f"under {LEAST_IN_SET} pairs have this {what}")
+    return counts
+
+
+def _groups(counts: Ints) -> Codes:
+    """Number the distinct rows in ascending order."""
+    group = np.zeros(len(counts), dtype=np.int64)
+    for column in counts.T:
+        group = np.unique(group * (column.max() + 1) + column, return_inverse=True)[1]
+    return group.astype(np.int32)
+
+
+def read_sample(
+    model: SequentialEnglishOptions, bids: StagedBids, who: Codes, bidders: Bidders
+) -> tuple[Pairs, Ints, Ints, Codes]:
+    """Also the rows of the first bids and of the prices, and each table pair's new code or -1."""
+    formulas = {"covariates": model.covariates, "instruments": model.instruments}
+    designs = {name: auction_design(bids, text, name) for name, text in formulas.items() if text}
+    outcomes = match_outcomes(bids, who, bidders, model._sign)
+    terms = {name: pair_terms(bids, outcomes, design, name) for name, design in designs.items()}
+    counts, kept = _bidder_sets(bids, outcomes, bidders), np.flatnonzero(bids.whole)
+    kept = kept[
+        np.lexsort(
+            [bids.amount[own[kept]] for own in (outcomes.taker, outcomes.winner, outcomes.price)]
+        )
+    ]
+    codes = np.full(bids.n_pairs + 1, -1, dtype=np.int32)
+    codes[kept] = np.arange(kept.size)
+
+    present, rows = counts[kept].any(axis=0), np.flatnonzero(outcomes.first & bids.ledger.kept)
+    kind = 0 * who if bidders.kind is None else (np.cumsum(present) - 1)[bidders.kind]
+    lost = rows != outcomes.winner[bids.pair[rows]]
+    rows = rows[np.lexsort([bids.amount[rows], kind[rows], lost, codes[bids.pair[rows]]])]
+    counts, group = counts[kept][:, present], _groups(counts[kept])
+    starts = np.append(0, np.cumsum(counts.sum(axis=1)))
+    taker = np.flatnonzero(rows == outcomes.taker[bids.pair[rows]]) - starts[:-1]
+    taken = {name: own.take(kept) for name, own in terms.items()}
+    pairs = Pairs(
+        starts=starts,
+        bid=bids.amount[rows],
+        kind=kind[rows].astype(np.int32),
+        price=bids.amount[outcomes.price[kept]],
+        taker=taker.astype(np.int32),
+        group=group,
+        sets=counts[np.unique(group, return_index=True)[1]],
+        terms=taken.get("covariates"),
+        instruments=taken.get("instruments"),
+        names=designs["covariates"].names if "covariates" in designs else [],
+        labels=[
+            label for label, used in zip(bidders.labels, np.ravel(present), strict=True) if used
+        ],
+    )
+    return pairs, rows, outcomes.price[kept], codes

@@ -1,21 +1,23 @@
 """What a saved file holds. The names of the saved classes' fields are part of the format."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from auctionfit.data.index_map import IndexMap
 from auctionfit.data.regression import Terms
+from auctionfit.models._shared.saved import pack_params, unpack_params
 from auctionfit.models.sequential_english.bernstein import ROWS, BernsteinFit
-from auctionfit.models.sequential_english.estimates import Parts
+from auctionfit.models.sequential_english.estimates import (
+    Parts,
+    SequentialEnglishEstimates,
+    SequentialEnglishFit,
+)
 from auctionfit.models.sequential_english.market import Seen
 from auctionfit.models.sequential_english.sample import Pairs
 from auctionfit.models.sequential_english.spline import SplineFit
 
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_english.result import SequentialEnglishResult
 
-
-def parts(saved: dict[str, Any]) -> Parts:
+def _parts(saved: dict[str, Any]) -> Parts:
     """The inverse of `dataclasses.asdict`."""
     seen = [Seen(**own | {"bid_map": IndexMap(**own["bid_map"])}) for own in saved["seen"]]
     shapes = ({own.bid.shape, own.markup.shape, ((own.counts > 0).sum(), ROWS)} for own in seen)
@@ -25,13 +27,13 @@ def parts(saved: dict[str, Any]) -> Parts:
     return Parts(seen, second, IndexMap(**saved["price_map"]), saved["aversion"])
 
 
-def content(result: "SequentialEnglishResult") -> dict[str, Any]:
+def content(fit: SequentialEnglishFit) -> dict[str, Any]:
     """Beyond what every result saves."""
     return {
-        "parts": asdict(result._parts),
-        "pairs": asdict(result._pairs),
-        "row_pair": result._pair,
-        "pair_index": result._pair_index,
+        "parts": asdict(fit._parts),
+        "pairs": asdict(fit._pairs),
+        "row_pair": fit._pair,
+        "pair_index": fit._pair_index,
     }
 
 
@@ -49,9 +51,24 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
     ):
         raise ValueError("its parts do not fit together")
     return {
-        "_parts": parts(saved["parts"]),
+        "_parts": _parts(saved["parts"]),
         "_labels": pairs.labels,
         "_pairs": pairs,
         "_pair": saved["row_pair"],
         "_pair_index": saved["pair_index"],
     }
+
+
+def pack_draws(draws: list[SequentialEnglishEstimates]) -> dict[str, Any]:
+    """What a file holds of the bootstrap's draws."""
+    return {"params": pack_params(draws), "parts": [asdict(draw._parts) for draw in draws]}
+
+
+def unpack_draws(
+    fit: SequentialEnglishFit, packed: dict[str, Any]
+) -> list[SequentialEnglishEstimates]:
+    """The inverse of `pack_draws`."""
+    return [
+        SequentialEnglishEstimates(**shared, _parts=_parts(parts), _labels=fit._labels)
+        for shared, parts in zip(unpack_params(fit, packed), packed["parts"], strict=True)
+    ]

@@ -1,43 +1,42 @@
 """A sequential first-price result in words and tables."""
 
 from operator import attrgetter, methodcaller
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
+from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
+from auctionfit.models._shared.sequences import headlines
+from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceFit
 from auctionfit.models.sequential_first_price.surface import LOSER, Surface
-from auctionfit.output.cells import format_entry, main_terms, pointwise, spaced
-
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
+from auctionfit.output.cells import format_entry, pointwise, spaced
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
-def largest_surface(result: "SequentialFirstPriceResult") -> Surface:
+def largest_surface(fit: SequentialFirstPriceFit) -> Surface:
     """That of the commonest bidder count."""
-    return max(result._surfaces, key=attrgetter("pairs"))
+    return max(fit._surfaces, key=attrgetter("pairs"))
 
 
-def typical_first_values(result: "SequentialFirstPriceResult") -> Floats:
+def typical_first_values(fit: SequentialFirstPriceFit) -> Floats:
     """The quartiles among first winners, from the weakest, with the high bid winning."""
-    surface = largest_surface(result)
+    surface = largest_surface(fit)
     ranks = QUARTILES ** (1 / surface.n_bidders)
     return np.asarray(np.interp(ranks, surface.rank, surface.rising_first_value))
 
 
-def facts(result: "SequentialFirstPriceResult") -> dict[str, str]:
+def facts(fit: SequentialFirstPriceFit) -> dict[str, str]:
     """The opening lines of the summary."""
-    model, pairs = result.model, result._pairs
+    model, pairs = fit.model, fit._pairs
     seen = "winning bids only" if pairs.winners_only else "all bids"
-    dropped = counted(len(result.dropped), "row")
+    dropped = counted(len(fit.dropped), "row")
     lines = {
-        "Format": "procurement, low bid wins" if model.procurement else "sale, high bid wins",
+        "Format": format_in_words(model),
         "Data": f"{pairs.n_bidders.size:,} pairs, {seen}; {dropped} dropped",
-        "Bidders": f"{listing((s.n_bidders for s in result._surfaces), 20)} per pair",
+        "Bidders": f"{listing((s.n_bidders for s in fit._surfaces), 20)} per pair",
         "Same winner": f"{pairs.same_winner(model._sign).mean():.1%} of pairs",
     }
     if model.covariates is not None:
@@ -45,54 +44,49 @@ def facts(result: "SequentialFirstPriceResult") -> dict[str, str]:
         how = weights if model.homogenization == "kernel" else model.homogenization
         lines["Covariates"] = f"{model.covariates} ({how})"
     lines["Estimator"] = f"{model.method}, {model.backend} backend"
-    return lines | result._headlines()
+    return lines | headlines(fit)
 
 
-def _synergy_table(result: "SequentialFirstPriceResult") -> pd.DataFrame:
-    surface, sign = largest_surface(result), result.model._sign
+def _synergy_table(fit: SequentialFirstPriceFit) -> pd.DataFrame:
+    surface, sign = largest_surface(fit), fit.model._sign
     middle = surface.between_rows(
         surface.quantiles[1, LOSER], np.array([0.5 ** (1 / surface.n_bidders)])
     )
-    first = np.sort(sign * typical_first_values(result))
+    first = np.sort(sign * typical_first_values(fit))
     second = np.sort(sign * np.quantile(middle, QUARTILES))
     index = pd.Index(list(map(format_entry, first)), name="first \\ second")
-    found = np.asarray(result.synergy(first[:, None], second))
+    found = np.asarray(fit.synergy(first[:, None], second))
     return pd.DataFrame(found, index=index, columns=list(map(format_entry, second)))
 
 
-def tables(result: "SequentialFirstPriceResult") -> dict[str, pd.DataFrame]:
+def tables(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    word = "cost" if result.model.procurement else "value"
-    counts = result.diagnostics["counts"].iloc[:, :4]
-    bundling = pointwise(result._intervals("bundling", methodcaller("bundling")))
+    word = value_word(fit.model)
+    counts = fit.diagnostics["counts"].iloc[:, :4]
+    bundling = pointwise(fit._intervals("bundling", methodcaller("bundling")))
     bundling.index = pd.Index(
         [f"{rule}: {what}".replace("_", " ") for rule, what in bundling.index]
     )
     found = {
-        f"Second {word} with synergy, by first and second {word}": _synergy_table(result),
+        f"Second {word} with synergy, by first and second {word}": _synergy_table(fit),
         "The sequence against one lot": bundling,
         "Bidder counts, and the first bids that the data identify": spaced(counts),
     }
-    effects, hidden = main_terms(result._param_intervals().iloc[2:])
-    if len(effects) + hidden:
-        scale = "log " * (result.model.homogenization == "multiplicative")
-        more = f" ({hidden} more in params)" * bool(hidden)
-        found[f"Effects on {scale}winning bids{more}"] = effects
-    return found
+    scale, effects = "log " * (fit.model.homogenization == "multiplicative"), fit._param_intervals()
+    return found | coefficient_table(f"Effects on {scale}winning bids", effects.iloc[2:])
 
 
-def details(result: "SequentialFirstPriceResult") -> dict[str, pd.DataFrame]:
+def details(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
     return {
-        "All bidder counts": result.diagnostics["counts"],
-        "All coefficients": result._param_intervals(),
-        "Failed bootstrap draws": result.diagnostics.get("failed_draws", pd.DataFrame()),
+        "All bidder counts": fit.diagnostics["counts"],
+        "All coefficients": fit._param_intervals(),
     }
 
 
-def assumptions(result: "SequentialFirstPriceResult") -> list[str]:
+def assumptions(fit: SequentialFirstPriceFit) -> list[str]:
     """What the estimates rest on."""
-    model, word = result.model, "cost" if result.model.procurement else "value"
+    model, word = fit.model, value_word(fit.model)
     lines = [
         f"The same bidders take part in both auctions, know their number, and draw their {word}s "
         "independently of one another from one distribution, whatever that number.",
@@ -108,7 +102,7 @@ def assumptions(result: "SequentialFirstPriceResult") -> list[str]:
             f"Covariates scale each auction's {word}s. First {word}s are exact only if they scale "
             "a pair's two auctions alike."
         )
-    if result._pairs.winners_only:
+    if fit._pairs.winners_only:
         lines.append(
             "A second winner who lost the first auction has no first bid in the data. Her row has "
             f"her expected {word}, given the bids seen."

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_shares, like_input
 from auctionfit._options import check_flag
-from auctionfit._typing import Floats
+from auctionfit._typing import Codes, Floats
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
-from auctionfit.models.sequences import Queries, mean_where_known
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models._shared.sequences import Queries, mean_where_known
 from auctionfit.models.sequential_first_price.measures import bundling_outcomes
+from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
+from auctionfit.models.sequential_first_price.sample import Pairs
 from auctionfit.models.sequential_first_price.surface import LOSER, WINNER, Surface
-
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 
 
 def _role(winner: bool) -> int:
@@ -39,7 +38,7 @@ class SequentialFirstPriceEstimates(Queries):
     have several counts. The others average over the counts unless it picks one.
     """
 
-    model: "SequentialFirstPrice"
+    model: SequentialFirstPriceOptions
     params: pd.Series
     _surfaces: list[Surface]
 
@@ -174,3 +173,12 @@ class SequentialFirstPriceEstimates(Queries):
         surface, backend = self._surface(n_bidders), self.model._kernels
         table = getattr(surface, name)[role]
         return lambda b1, b2: surface.at(table, surface.row_of_bid(b1), b2, backend, strict=True)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SequentialFirstPriceFit(Fit[SequentialFirstPriceOptions], SequentialFirstPriceEstimates):
+    """The estimates, with the rows of the table that they come from."""
+
+    _pairs: Pairs
+    _pair: Codes
+    """That of each row of the table, or -1."""

@@ -1,73 +1,32 @@
 """The steps of a fit, from pairs of bids to a surface for each count. A draw repeats them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.knots import Knots
-from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.data.bids import Rows
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Controls, Homogenizer
-from auctionfit.data.regression import Terms
 from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import IdentificationError, SpecificationError
-from auctionfit.models.sequences import check_both_outcomes
+from auctionfit.models._shared.sequences import check_both_outcomes
 from auctionfit.models.sequential_first_price import kernel, sieve
 from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
 from auctionfit.models.sequential_first_price.measures import mean_affiliation, mean_synergy
-from auctionfit.models.sequential_first_price.surface import Surface
+from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
+from auctionfit.models.sequential_first_price.sample import LEAST_PAIRS, Pairs
+from auctionfit.models.sequential_first_price.surface import LOSER, WINNER, Surface
 
-if TYPE_CHECKING:
-    from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
-
-LEAST_PAIRS = 30
-"""A bidder count with fewer pairs is not estimated."""
 _UNSEEN_PAIRS = 3
 """First bids below that of so many winners are outside the identified region."""
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """All that the estimator reads. An entry is a bidder or, with winning bids only, a pair."""
-
-    pair: Codes
-    first: Floats
-    second: Floats
-    won: Mask
-    n_bidders: Ints
-    """By pair, as are the terms."""
-    winners_only: bool
-    terms: list[Terms]
-    """The covariates of each stage, if there are any."""
-    names: list[str]
-
-    def take(self, pairs: Ints, codes: Codes, entries: Ints) -> "Pairs":
-        """Some pairs, which may repeat; given their entries, and each entry's place among them."""
-        bids = self.first[entries], self.second[entries], self.won[entries], self.n_bidders[pairs]
-        return Pairs(
-            codes, *bids, self.winners_only, [t.take(pairs) for t in self.terms], self.names
-        )
-
-    def winning(self, sign: int) -> Floats:
-        """Stages by pairs."""
-        best = np.full((2, self.n_bidders.size), -np.inf)
-        for stage, bids in zip(best, (self.first, self.second), strict=True):
-            np.maximum.at(stage, self.pair, sign * bids)
-        return np.asarray(sign * best)
-
-    def same_winner(self, sign: int) -> Mask:
-        """Whether the first winner of each pair also won the second auction, or tied for it."""
-        repeat = self.won
-        if not self.winners_only:
-            repeat = repeat & (self.second == self.winning(sign)[1, self.pair])
-        return np.bincount(self.pair[repeat], minlength=self.n_bidders.size) > 0
-
-
-class Fit(NamedTuple):
+class Estimation(NamedTuple):
     """The estimates, and what led to them."""
 
     estimates: SequentialFirstPriceEstimates
@@ -79,7 +38,7 @@ class Fit(NamedTuple):
 
 
 def _homogenize(
-    model: "SequentialFirstPrice", pairs: Pairs, backend: Backend
+    model: SequentialFirstPriceOptions, pairs: Pairs, backend: Backend
 ) -> tuple[Floats, Floats]:
     """Regress each stage's winning bids, with an effect for each count: lines and coefficients."""
     counts, cells = np.unique(pairs.n_bidders, return_inverse=True)
@@ -96,7 +55,7 @@ def _homogenize(
     return np.array(lines), np.concatenate(coefficients)
 
 
-def _distances(model: "SequentialFirstPrice", pairs: Pairs) -> Floats:
+def _distances(model: SequentialFirstPriceOptions, pairs: Pairs) -> Floats:
     """How far each pair's first auction lies from `at`, in Silverman's bandwidths."""
     terms, at = pairs.terms[0].unpacked(), model.at or {}
     if not set(at) <= set(pairs.names):
@@ -112,7 +71,7 @@ def _distances(model: "SequentialFirstPrice", pairs: Pairs) -> Floats:
 
 
 def _surface(
-    model: "SequentialFirstPrice",
+    model: SequentialFirstPriceOptions,
     entries: tuple[Floats, Floats, Mask],
     weights: Floats | None,
     n_bidders: int,
@@ -130,13 +89,13 @@ def _surface(
     if model.method == "sieve":
         tables, choice = sieve.estimate(*entries, n_bidders, winners_only, backend)
         choices.append(choice)
-        return Surface.invert(tables, n_bidders, size, ends, True, sieve.STRIDE, backend)
+        return Surface.invert(tables, n_bidders, size, ends, True, sieve.STRIDE)
     tables = kernel.estimate(*entries, weights, n_bidders, winners_only, backend)
     stride = tables.rank.size // 64 + 1, tables.second_bid.size // 96 + 1
-    return Surface.invert(tables, n_bidders, size, ends, False, stride, backend)
+    return Surface.invert(tables, n_bidders, size, ends, False, stride)
 
 
-def estimate(model: "SequentialFirstPrice", pairs: Pairs) -> Fit:
+def estimate(model: SequentialFirstPriceOptions, pairs: Pairs) -> Estimation:
     """Estimate each bidder count on its own, and average what they say of values."""
     sign, bids = model._sign, np.array([pairs.first, pairs.second])
     names, coefficients, lines, distance, weights = [], np.zeros(0), None, None, None
@@ -168,19 +127,19 @@ def estimate(model: "SequentialFirstPrice", pairs: Pairs) -> Fit:
     index = pd.Index(["synergy", "affiliation", *names], name="term", dtype="str")
     params = pd.Series(np.append(means, coefficients), index=index, name="estimate")
     estimates = SequentialFirstPriceEstimates(model=model, params=params, _surfaces=surfaces)
-    return Fit(estimates, lines, distance, choices)
+    return Estimation(estimates, lines, distance, choices)
 
 
 @dataclass(frozen=True)
 class Resampler:
     """The pairs in their standard order, each with its entries side by side."""
 
-    model: "SequentialFirstPrice"
+    model: SequentialFirstPriceOptions
     pairs: Pairs
     starts: Ints
 
     @classmethod
-    def of(cls, model: "SequentialFirstPrice", pairs: Pairs) -> tuple["Resampler", Ints]:
+    def of(cls, model: SequentialFirstPriceOptions, pairs: Pairs) -> tuple["Resampler", Ints]:
         """Also returns the order, which no label, row order or currency changes."""
         order = np.lexsort(np.vstack([pairs.winning(model._sign)[::-1], pairs.n_bidders]))
         place = np.argsort(order).astype(np.int32)[pairs.pair]
@@ -195,3 +154,35 @@ class Resampler:
         drawn = self.pairs.take(*repeat_groups(self.starts, counts))
         check_both_outcomes(drawn.same_winner(self.model._sign))
         return estimate(self.model, drawn).estimates
+
+
+def _markups(
+    surface: Surface, bids: Floats, won: Mask, winners_only: bool, backend: Backend
+) -> Floats:
+    """For each entry: her first markup before the prospect, the prospect, and her second markup."""
+    row, tables = surface.row_of_bid(bids[0], strict=False), surface.value - surface.second_bid
+    if (
+        winners_only
+    ):  # A loser's first bid is unseen: take her mean markup, given that it was lower.
+        chances = np.maximum(np.gradient(surface.cdf[LOSER], axis=1), 1e-100)
+        chances *= np.gradient(surface.rank)[:, None]
+        tables[LOSER] = np.cumsum(chances * tables[LOSER], axis=0) / np.cumsum(chances, axis=0)
+    second = np.empty_like(row)
+    for role, members in (WINNER, won), (LOSER, ~won):
+        second[members] = surface.at(tables[role], row[members], bids[1, members], backend, False)
+    first = surface.along(surface.first_value + surface.prospect - surface.first_bid, row)
+    return np.array([first, surface.along(surface.prospect, row), np.maximum(second, 0)])
+
+
+def entry_values(model: SequentialFirstPriceOptions, pairs: Pairs, fit: Estimation) -> Floats:
+    """Stages by entries, in money."""
+    sign, money = model._sign, np.array([pairs.first, pairs.second])
+    shift, scale = (0.0, 1.0) if fit.lines is None else np.moveaxis(fit.lines[:, pairs.pair], 2, 0)
+    bids, found = sign * (money - shift) / scale, np.full((3, pairs.pair.size), np.nan)
+    for surface in fit.estimates._surfaces:
+        own = np.flatnonzero((pairs.n_bidders == surface.n_bidders)[pairs.pair])
+        entries = bids[:, own], pairs.won[own], pairs.winners_only
+        found[:, own] = _markups(surface, *entries, model._kernels)
+    # The prospect is a profit in the second auction, and is on that auction's scale.
+    found *= sign * np.broadcast_to(scale, money.shape)[[0, 1, 1]]
+    return np.asarray(money + np.array([found[0] - found[1], found[2]]))

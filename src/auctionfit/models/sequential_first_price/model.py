@@ -1,24 +1,25 @@
 """The specification of the model of two first-price auctions in sequence."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from auctionfit._options import check_choice, check_number
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
 from auctionfit.data.pairs import StagedBids
-from auctionfit.errors import SpecificationError
-from auctionfit.models.base import Model
-from auctionfit.models.groups import at_any_scale
+from auctionfit.data.reserve import doubt_reserve
+from auctionfit.models._shared.fit import common_fields
+from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models._shared.sequences import note_outliers
+from auctionfit.models.sequential_first_price.diagnostics import count_table, note_warnings
+from auctionfit.models.sequential_first_price.estimator import entry_values, estimate
+from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
 from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
-from auctionfit.models.sequential_first_price.rows import fit_rows
+from auctionfit.models.sequential_first_price.sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SequentialFirstPrice(Model):
+class SequentialFirstPrice(SequentialFirstPriceOptions):
     """Two sealed first-price auctions among the same bidders, who learn only who won the first.
 
     A bidder's second value may be *affiliated* with her first, and winning the first object may add
@@ -42,32 +43,6 @@ class SequentialFirstPrice(Model):
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
-
-    homogenization: Literal["multiplicative", "additive", "kernel"] = "multiplicative"
-    at: Mapping[str, float] | None = None
-    method: Literal["sieve", "kernel"] = "sieve"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(
-            "homogenization", self.homogenization, ["multiplicative", "additive", "kernel"]
-        )
-        check_choice("method", self.method, ["sieve", "kernel"])
-        weighted = self.homogenization == "kernel"
-        if weighted and (self.method != "kernel" or self.covariates is None):
-            raise SpecificationError(
-                'homogenization="kernel" weighs pairs in the paper\'s estimator. Pass it with '
-                'method="kernel" and covariates, or leave it out.'
-            )
-        if self.at is not None:
-            if not (weighted and isinstance(self.at, Mapping)):
-                raise SpecificationError(
-                    'at maps terms of the formula to numbers, such as {"log(size)": 2.5}, and '
-                    'needs homogenization="kernel".'
-                )
-            for term, value in self.at.items():
-                check_number(f"at[{term!r}]", value, -np.inf, np.inf)
-            object.__setattr__(self, "at", dict(self.at))
 
     @at_any_scale
     def fit(
@@ -104,4 +79,22 @@ class SequentialFirstPrice(Model):
     def _fit(
         self, bids: StagedBids, bidder: Column, n_bidders: Column
     ) -> SequentialFirstPriceResult:
-        return fit_rows(self, bids, bidder, n_bidders)
+        pairs, entries, codes = read_sample(self, bids, bidder, n_bidders)
+        fit, values = estimate(self, pairs), np.full(bids.amount.size, np.nan)
+        values[entries.first_row], values[entries.second_row] = entry_values(self, pairs, fit)
+        if fit.distance is not None:
+            far = np.append(fit.distance > 1, False)[codes[bids.pair]] | np.isnan(values)
+            bids.ledger.drop(far, "the covariates are too far from those of the kernel weights")
+        values[~bids.ledger.kept] = np.nan
+        table = count_table(self, pairs, fit)
+        note_outliers(bids, pairs.winning(self._sign), self._sign)
+        note_warnings(bids, fit.estimates, table, values)
+        doubt_reserve(bids, self._sign)
+        return SequentialFirstPriceResult(
+            model=self,
+            params=fit.estimates.params,
+            **common_fields(bids, values, {"counts": table}),
+            _surfaces=fit.estimates._surfaces,
+            _pairs=pairs,
+            _pair=np.append(codes, np.int32(-1))[bids.input_pair],
+        )

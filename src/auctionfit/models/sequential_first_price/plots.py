@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from auctionfit._typing import Floats
+from auctionfit.models._shared.describe import band_note, value_word
 from auctionfit.models.sequential_first_price.describe import largest_surface, typical_first_values
+from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceFit
 from auctionfit.models.sequential_first_price.surface import LOSER, WINNER
 from auctionfit.output.cells import format_entry
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
@@ -15,18 +17,16 @@ from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
-
 _Curve = tuple[str, Floats, methodcaller]
 
 
 class _Plots:
     """Curves for the commonest bidder count, at the quartiles of first winners' values."""
 
-    def __init__(self, result: "SequentialFirstPriceResult") -> None:
-        self.result, self.sign, self.surface = result, result.model._sign, largest_surface(result)
-        self.word, self.n = "cost" if result.model.procurement else "value", self.surface.n_bidders
-        self.first = self.sign * typical_first_values(result)
+    def __init__(self, fit: SequentialFirstPriceFit) -> None:
+        self.fit, self.sign, self.surface = fit, fit.model._sign, largest_surface(fit)
+        self.word, self.n = value_word(fit.model), self.surface.n_bidders
+        self.first = self.sign * typical_first_values(fit)
 
     def _grid(self, role: int, first: float) -> Floats:
         """The central 94% of second values."""
@@ -38,7 +38,7 @@ class _Plots:
 
     def _draw(self, axes: "Axes", name: str, curves: list[_Curve], x: str, y: str) -> None:
         lines = [
-            draw_curve(axes, grid, self.result._intervals(f"{name} {i}", statistic))
+            draw_curve(axes, grid, self.fit._intervals(f"{name} {i}", statistic))
             for i, (_, grid, statistic) in enumerate(curves)
         ]
         axes.set(xlabel=x, ylabel=y)
@@ -84,13 +84,12 @@ class _Plots:
         axes.plot(grid, grid, color="0.6", linewidth=0.8)
 
 
-def panels(result: "SequentialFirstPriceResult") -> list[Panel]:
+def panels(fit: SequentialFirstPriceFit) -> list[Panel]:
     """Second values by role, the second strategies, the synergy function and first values."""
-    plots = _Plots(result)
+    plots = _Plots(fit)
     word, notes = plots.word, f" With {plots.n} bidders."
-    notes += " Amounts are those of the average pair." * bool(result.model.covariates)
-    if result._draws is not None:
-        notes += f" Shaded: {result._draws.level:.0%} intervals, and the wider uniform band."
+    notes += " Amounts are those of the average pair." * bool(fit.model.covariates)
+    notes += band_note(fit)
     gap = (
         "The gap between the curves is synergy; affiliation moves the loser's curve between plots."
     )

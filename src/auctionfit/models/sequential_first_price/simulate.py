@@ -66,7 +66,7 @@ def true_surface(first: Any, roles: list[Conditional], n_bidders: int, sign: int
         rank, sign * bids, markup, grid, with_lower_losers(np.diff(edges), *np.array(tables))
     )
     ends = sign * bids[[0, -1]]
-    surface = Surface.invert(found, n_bidders, np.inf, ends, False, (1, 1), Backend())
+    surface = Surface.invert(found, n_bidders, np.inf, ends, False, (1, 1))
     if surface.bent > 0.01:
         raise SpecificationError(
             f"With {n_bidders} bidders, these are not equilibrium bids: the values behind them "

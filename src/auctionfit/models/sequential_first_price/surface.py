@@ -77,7 +77,6 @@ class Surface:
         first_range: Floats,
         monotone: bool,
         stride: tuple[int, int],
-        backend: Backend,
     ) -> Self:
         """Equations (2), (6) and (10). Only every so many rows and columns are kept.
 

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,9 @@ from auctionfit._numerics.inverse import monotone_curves, type_markups
 from auctionfit._numerics.knots import Knots, knot_ranks
 from auctionfit._numerics.risk import RiskEstimate, estimate_risk_aversion
 from auctionfit._numerics.tally import Tally
+from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Floats
+from auctionfit._warnings import issue
 from auctionfit.data.bidders import MAX_TYPES
 from auctionfit.data.bids import Bids, key_columns
 from auctionfit.data.columns import Column, as_numbers, counted, get_column, role_column
@@ -29,14 +31,20 @@ from auctionfit.data.covariates import (
 )
 from auctionfit.data.formula import formula_columns, is_factor
 from auctionfit.data.homogenize import far_fences, note_collinear, quartile_ranks
-from auctionfit.data.ledger import Ledger, issue
+from auctionfit.data.ledger import Ledger
 from auctionfit.data.partitions import Extent, Partitions
 from auctionfit.data.regression import Regression, solve_sums
 from auctionfit.errors import DataError, DroppedRowsWarning, OutlierWarning, SpecificationError
-from auctionfit.inference.runner import AnyExecutor
-from auctionfit.models.first_price import diagnostics
-from auctionfit.models.first_price.grouping import name_set
-from auctionfit.models.first_price.inverter import Inversion
+from auctionfit.models._shared.describe import name_set
+from auctionfit.models._shared.first_price.diagnostics import (
+    check_curves,
+    curve_tables,
+    note_negative,
+)
+from auctionfit.models._shared.first_price.inversion import Inversion
+from auctionfit.models._shared.first_price.sample import FittedRows
+from auctionfit.models.first_price.diagnostics import check_risk
+from auctionfit.models.first_price.options import FirstPriceOptions
 from auctionfit.models.first_price.partitioned.result import PartitionedResult, Preview, Source
 from auctionfit.models.first_price.partitioned.steps import (
     BidderSet,
@@ -47,9 +55,6 @@ from auctionfit.models.first_price.partitioned.steps import (
     Survey,
     with_index,
 )
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.model import FirstPrice
 
 _SAMPLE_ROWS, _SAMPLE_NUMBERS, _MOST_ROUNDS = 200_000, 2000, 5
 
@@ -80,7 +85,9 @@ def _first_look(
     return Extent.of(keys, table), rows.iloc[np.unique(np.concatenate(chosen))], labels
 
 
-def _plan(model: "FirstPrice", parts: Partitions, roles: dict[str, Any]) -> tuple[Plan, Partitions]:
+def _plan(
+    model: FirstPriceOptions, parts: Partitions, roles: dict[str, Any]
+) -> tuple[Plan, Partitions]:
     empty, text = parts.empty, model.covariates
     keys = [own.name for own in key_columns(empty, roles.get("auction"))]
     bid = get_column(empty, "bid" if roles.get("bid") is None else roles["bid"], "bid=").name
@@ -225,7 +232,7 @@ def _invert(
     else:
         risk, aversion = RiskEstimate(model.risk_aversion, 0.0), model.risk_aversion
     curves = monotone_curves(
-        groups, knots, type_markups(groups, knots, aversion, sign, backend, counts), backend
+        groups, knots, type_markups(groups, knots, aversion, sign, backend, counts)
     )
     return Inversion(curves, [g.market for g in groups], [n for _, n in markets], risk), names
 
@@ -247,7 +254,7 @@ def _params(
 
 
 def fit_partitions(
-    model: "FirstPrice", source: Any, executor: AnyExecutor, roles: dict[str, Any]
+    model: FirstPriceOptions, source: Any, executor: AnyExecutor, roles: dict[str, Any]
 ) -> PartitionedResult:
     """Four passes; two more for each round of outliers, and one if rows must be shuffled."""
     plan, parts = _plan(model, Partitions.of(source, executor, model._kernels.threads), roles)
@@ -260,7 +267,7 @@ def fit_partitions(
     medians[np.unique(codes[codes >= 0])] = [
         model._sign * curve.at_median(curve.bid) for curve in own
     ]
-    tables = diagnostics.tables(model, types, found)
+    tables = curve_tables(model, types, found)
     tables["dependence"] = pd.DataFrame(
         [within_auctions(sample.homogenized, bids.usable, codes, medians)]
     )
@@ -281,11 +288,11 @@ def fit_partitions(
     if fit is not None and plan.formula is not None:
         note_collinear(ledger, plan.formula.names, fit.coefficients)
     if model.risk_aversion == "estimate":
-        diagnostics.check_risk(ledger, found.risk)
-    diagnostics.check_curves(ledger, tables, parts.rows - lost)
+        check_risk(ledger, found.risk)
+    check_curves(ledger, tables, parts.rows - lost)
     if model.procurement and (values < 0).any():
-        diagnostics.note_negative(ledger, f"about {np.mean(values < 0):.2%} of the bids")
-    tables["warnings"] = issue([(category, message) for category, message, _ in ledger.doubts], 4)
+        note_negative(ledger, f"about {np.mean(values < 0):.2%} of the bids")
+    tables["warnings"] = issue([(category, message) for category, message, _ in ledger.doubts])
     tables["dropped"] = pd.DataFrame(
         {"rows": pd.Series(dict(survey.reasons.most_common()), dtype=int)}
     )
@@ -301,9 +308,8 @@ def fit_partitions(
         _auctions=found.auctions,
         _types=types,
         _known=sample.setting.known,
-        _bid=bids.input_amount.copy(),
-        _auction=bids.input_auction,
-        _index=sample.homogenizer.index,
-        _sample=None,
+        _rows=FittedRows(
+            bids.input_amount.copy(), bids.input_auction, sample.homogenizer.index, None
+        ),
     )
     return PartitionedResult.of(preview, Source(parts, plan, curves))

@@ -17,8 +17,8 @@ from auctionfit.data.columns import counted
 from auctionfit.data.ledger import with_column
 from auctionfit.data.partitions import Partitions
 from auctionfit.errors import DataError, SpecificationError
-from auctionfit.models.base import Views
 from auctionfit.models.first_price.estimates import FirstPriceEstimates
+from auctionfit.models.first_price.options import FirstPriceOptions
 from auctionfit.models.first_price.partitioned.steps import Label, Part, Plan
 from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.output.summary import Summary
@@ -26,32 +26,28 @@ from auctionfit.output.summary import Summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from auctionfit.models.first_price.model import FirstPrice
 
-_PLAIN = FirstPriceResult._views
-
-
-def _facts(result: "Preview") -> dict[str, str]:
-    lines, dropped = _PLAIN.facts(result), result.diagnostics["dropped"]["rows"].sum()
-    bids = result.diagnostics["groups"]["bids"].sum()
-    lines["Data"] = (
-        f"{bids:,} bids in {sum(result._auctions):,} auctions; {counted(dropped, 'row')} dropped"
-    )
-    lines["Markup"] += f", over a sample of {result.values.count():,} bids"
-    return lines
-
-
-def _tables(result: "Preview") -> dict[str, pd.DataFrame]:
-    dropped = result.diagnostics["dropped"].rename_axis("reason")
-    return _PLAIN.tables(result) | ({"Rows without a value": dropped} if len(dropped) else {})
+_SAVED_AS = "FirstPrice, partitioned"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Preview(FirstPriceResult):
     """The estimates from all bids, with the rows of a sample. It makes the summary and plots."""
 
-    _views: ClassVar[Views] = _PLAIN._replace(facts=_facts, tables=_tables)
-    _saved_as: ClassVar[str | None] = "FirstPrice, partitioned"
+    _saved_as = _SAVED_AS
+
+    def _facts(self) -> dict[str, str]:
+        lines, dropped = super()._facts(), counted(self.diagnostics["dropped"]["rows"].sum(), "row")
+        bids = self.diagnostics["groups"]["bids"].sum()
+        lines["Data"] = f"{bids:,} bids in {sum(self._auctions):,} auctions; {dropped} dropped"
+        lines["Markup"] += f", over a sample of {self.values.count():,} bids"
+        return lines
+
+    def _summary_tables(self) -> dict[str, pd.DataFrame]:
+        dropped = self.diagnostics["dropped"].rename_axis("reason")
+        return super()._summary_tables() | (
+            {"Rows without a value": dropped} if len(dropped) else {}
+        )
 
 
 class Source(NamedTuple):
@@ -85,6 +81,8 @@ class PartitionedResult(FirstPriceEstimates):
     numbered through the data set, and read again when their values are asked for.
     """
 
+    _saved_as: ClassVar[str] = _SAVED_AS
+
     columns: dict[str, object]
     diagnostics: dict[str, pd.DataFrame]
     _preview: Preview
@@ -97,7 +95,7 @@ class PartitionedResult(FirstPriceEstimates):
         return cls(**shared, _preview=preview, _rows=rows)
 
     @classmethod
-    def _restore(cls, model: "type[FirstPrice]", content: dict[str, Any]) -> Self:
+    def _restore(cls, model: type[FirstPriceOptions], content: dict[str, Any]) -> Self:
         return cls.of(Preview._restore(model, content), None)
 
     @property
@@ -172,7 +170,7 @@ class PartitionedResult(FirstPriceEstimates):
         )
 
     def _warn(self, doubt: str | None) -> None:
-        self._preview._warn(doubt, 4)
+        self._preview._warn(doubt)
 
     @property
     def _level_doubt(self) -> str | None:
@@ -182,4 +180,4 @@ class PartitionedResult(FirstPriceEstimates):
         return self._preview._repr_html_()
 
     def __repr__(self) -> str:
-        return f"<PartitionedResult: {_facts(self._preview)['Data']}>"
+        return f"<PartitionedResult: {self._preview._facts()['Data']}>"

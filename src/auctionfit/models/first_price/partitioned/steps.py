@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,10 @@ from auctionfit.data.columns import Column
 from auctionfit.data.covariates import FixedFormula, auction_design
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import SpecificationError
-from auctionfit.models.first_price.diagnostics import find_pile
-from auctionfit.models.first_price.grouping import BidderSets
-from auctionfit.models.first_price.setting import read_setting
-
-if TYPE_CHECKING:
-    from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models._shared.first_price.diagnostics import find_pile
+from auctionfit.models._shared.first_price.grouping import BidderSets
+from auctionfit.models._shared.first_price.setting import read_setting
+from auctionfit.models.first_price.options import FirstPriceOptions
 
 BidderSet = tuple[float, ...]
 Label = tuple[BidderSet, int]
@@ -58,7 +56,7 @@ class Survey(NamedTuple):
 class Plan:
     """What all parts must agree on. Its methods each take one."""
 
-    model: "FirstPrice"
+    model: FirstPriceOptions
     roles: dict[str, Any]
     types: list[Column] | None
     formula: FixedFormula | None
@@ -143,7 +141,9 @@ class Part:
         self.bidders = read_bidders(
             bids, roles("bidder"), roles("n_bidders"), roles("type"), plan.types
         )
-        self.setting = read_setting(model, bids, self.bidders, roles("reserve"))
+        self.setting = read_setting(
+            bids, self.bidders, roles("reserve"), model._sign, model.winners_only, model.known_count
+        )
         if self.setting.reserve is not None:
             raise SpecificationError(
                 "The reserve binds, and that needs all bids in memory. Fit a sample of the "

@@ -1,0 +1,1 @@
+"""Run tasks on threads, on an executor or on a Dask cluster."""

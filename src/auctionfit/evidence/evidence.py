@@ -1,0 +1,240 @@
+"""Same-winner shares, a probit and a regression discontinuity, for either model of a sequence."""
+
+import contextlib
+import io
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._filters import own_filters
+from auctionfit._kernels.backend import Backend
+from auctionfit._options import check_flag
+from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit.data.bids import Table
+from auctionfit.data.columns import Column, counted, encode_key, get_column
+from auctionfit.data.covariates import auction_design
+from auctionfit.data.outcomes import Outcomes, match_outcomes
+from auctionfit.data.pairs import StagedBids, identify_bidders
+from auctionfit.data.repeats import WINNERS_ONLY_SHARE
+from auctionfit.errors import AuctionFitError, DataError, IdentificationError, SpecificationError
+from auctionfit.evidence.plot import margin_panel, margins
+from auctionfit.evidence.probit import fit_probit, informative
+from auctionfit.inference.bootstrap import check_level
+from auctionfit.output.plots import draw_panels
+from auctionfit.output.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEAST_ON_A_SIDE = 20
+
+
+@dataclass(frozen=True)
+class _FirstBids:
+    rows: pd.DataFrame
+    pair: Codes
+    counts: Ints
+    margin: Floats
+    took: Mask
+    """Whether the bidder won the second auction."""
+    terms: pd.DataFrame
+    bidder: Column
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SequenceEvidence:
+    """Whether the first winner wins again, and whether a narrow win is enough for that.
+
+    Attributes
+    ----------
+    same_winner
+        By the number of first bidders: the share of pairs with one winner, and its standard error;
+        that share under even odds; the share whose second winner bid in the first auction; and the
+        correlation of the two log prices (Kong 2016, table 2).
+    dropped
+        The unused rows of the input, with a ``reason`` column.
+    """
+
+    same_winner: pd.DataFrame
+    dropped: pd.DataFrame
+    _first: _FirstBids | None
+    _warnings: pd.DataFrame
+
+    def _bids(self) -> _FirstBids:
+        if self._first is None:
+            raise IdentificationError(
+                "This compares the first winner with the losers, and the table has winning bids "
+                "only. Add the losing first bids, or use same_winner."
+            )
+        return self._first
+
+    def probit(
+        self, effects: Column | list[Column] = None, *, n_bidders: int | None = None
+    ) -> pd.DataFrame:
+        """A probit of winning the second auction on having won the first (table 3).
+
+        It has an effect for each bidder count, and any covariates. `effects` adds one for each
+        entry of a column, or each combination of several, such as ``["bidder", "date"]``. Levels
+        that always or never win are left out. Errors are clustered by pair.
+        """
+        from scipy.special import ndtr
+
+        first = self._bids()
+        levels = [np.where(first.counts == (n_bidders or first.counts), first.counts, -1)]
+        if names := effects if isinstance(effects, list) else [effects] * (effects is not None):
+            columns = [get_column(first.rows, name, "effects=") for name in names]
+            levels.append(encode_key(columns, Backend())[0].astype(np.int64))
+        kept = informative(first.took, levels)
+        if not kept.any():
+            raise IdentificationError(
+                f"No bids are left that have n_bidders={n_bidders!r} and both win and lose within "
+                "their effects. Pick a count from same_winner, or coarser effects."
+            )
+        terms = np.column_stack([first.margin > 0, first.terms])[kept]
+        estimate, error = fit_probit(
+            first.took[kept], terms, [own[kept] for own in levels], first.pair[kept]
+        )
+        found = {
+            "estimate": estimate,
+            "std_error": error,
+            "pvalue": 2 * ndtr(-np.abs(estimate / error)),
+        }
+        index = pd.Index(["won_first", *first.terms], name="term")
+        return pd.DataFrame(found | {"bids": np.count_nonzero(kept)}, index=index)
+
+    def _of_bidder(self, bidder: Any) -> tuple[Floats, Mask, Codes]:
+        first = self._bids()
+        own = (
+            np.ones_like(first.took)
+            if bidder is None
+            else first.rows[first.bidder].isin([bidder]).to_numpy()
+        )
+        if min((first.margin[own] < 0).sum(), (first.margin[own] > 0).sum()) < _LEAST_ON_A_SIDE:
+            raise DataError(
+                f"A discontinuity needs {_LEAST_ON_A_SIDE} first bids that won and as many that "
+                f"lost, and bidder={bidder!r} has {counted(own.sum(), 'bid')}. Pick a more "
+                "frequent bidder, or None for all."
+            )
+        return first.margin[own], first.took[own], first.pair[own]
+
+    def discontinuity(
+        self, bidder: Any = None, *, level: float = 0.95, **options: Any
+    ) -> pd.DataFrame:
+        """The jump in the chance of winning the second auction, where a bid just wins the first.
+
+        The rows are the conventional, bias-corrected and robust local linear estimates of the
+        rdrobust package (table 4), which the ``evidence`` extra installs. `options` are passed on.
+        Errors are clustered by pair. If bidders differ, pick one `bidder`, as Kong does.
+        """
+        check_level(level)
+        margin, took, pair = self._of_bidder(bidder)
+        try:
+            from rdrobust import rdrobust
+        except ImportError:
+            raise SpecificationError(
+                "The regression discontinuity needs the rdrobust package. Install it, or this "
+                "package's extra called evidence."
+            ) from None
+        options = {"kernel": "epa", "cluster": pair if bidder is None else None} | options
+        try:
+            with contextlib.redirect_stdout(io.StringIO()), own_filters():
+                warnings.simplefilter("ignore")
+                fit = rdrobust(took.astype(np.float64), margin, level=100 * level, **options)
+        except Exception as error:  # It raises the base class.
+            raise DataError(
+                f"rdrobust found no estimate: {error}. Check its options, or pass a bandwidth h=."
+            ) from error
+        index = pd.Index(["conventional", "bias-corrected", "robust"], name="inference")
+        columns = ["estimate", "std_error", "lower", "upper", "pvalue"]
+        table = pd.DataFrame(np.hstack([fit.coef, fit.se, fit.ci, fit.pv]), index, columns)
+        return table.assign(bandwidth=fit.bws.iloc[0].mean(), bids=int(sum(fit.N_h)))
+
+    def plot(self, bidder: Any = None) -> "Figure":
+        """The chance of winning the second auction, by the margin in the first (figure 2)."""
+        return draw_panels([margin_panel(*self._of_bidder(bidder)[:2])])
+
+    def summary(self) -> Summary:
+        """The three tables with their defaults, or why one is missing."""
+        tables = {"Same winner, by first bidders": self.same_winner}
+        notes = [f"{name}: {text}" for name, text in self._warnings.to_numpy()]
+        for name in "probit", "discontinuity":
+            try:
+                tables[f"Winning the second auction: {name}"] = getattr(self, name)()
+            except AuctionFitError as error:
+                notes.append(f"No {name}: {error}")
+        pairs, dropped = self.same_winner["pairs"].sum(), counted(len(self.dropped), "row")
+        facts = {"Data": f"{pairs:,} pairs; {dropped} dropped"}
+        return Summary("Evidence of synergy and affiliation", facts, tables, notes, {})
+
+    def __repr__(self) -> str:
+        return f"<SequenceEvidence: {self.same_winner['pairs'].sum():,} pairs>"
+
+
+def _shares(bids: StagedBids, outcomes: Outcomes, counts: Ints, winners_only: bool) -> pd.DataFrame:
+    rows = {}
+    for n in np.unique(counts[bids.whole]).tolist():
+        own = bids.whole & (counts == n)
+        winner, price, taker = outcomes.winner[own], outcomes.price[own], outcomes.taker[own]
+        same, logs = np.mean(winner == taker), np.log(bids.amount[[winner, price]])
+        correlation = np.corrcoef(logs)[0, 1] if np.ptp(logs, axis=1).all() else np.nan
+        error, returning = np.sqrt(same * (1 - same) / own.sum()), np.mean(taker >= 0)
+        rows[n] = own.sum(), same, error, 1 / n, np.nan if winners_only else returning, correlation
+    columns = ["pairs", "same_winner", "std_error", "even_odds", "bid_first", "price_correlation"]
+    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="bidders"), columns)
+
+
+def gather(
+    bids: StagedBids, bidder: Column, n_bidders: Column, covariates: str | None, sign: int
+) -> SequenceEvidence:
+    """See `sequence_evidence`."""
+    who, bidders = identify_bidders(bids, bidder, n_bidders, False)
+    design = None if covariates is None else auction_design(bids, covariates)
+    outcomes = match_outcomes(bids, who, bidders, sign, sealed=True)
+    counts = bids.stage_sizes(outcomes.first)[:, 0]
+    winners_only = bool(np.mean(counts[bids.whole] == 1) >= WINNERS_ONLY_SHARE)
+    if winners_only:
+        if bidders.stated is None:
+            raise DataError(
+                "Each first auction has a single bid. If these are winning bids, name the column "
+                "of bidder counts with n_bidders=."
+            )
+        stated = bidders.stated[bids.member[outcomes.winner], 0]
+        bids.drop_pairs(np.isnan(stated), "the bidder count is missing")
+        counts = np.nan_to_num(stated).astype(np.int64)
+    bids.drop_pairs(counts < 2, "the pair has one bidder")
+
+    first, rows = None, np.flatnonzero(outcomes.first & bids.ledger.kept)
+    if not winners_only:
+        pair, terms = bids.pair[rows], pd.DataFrame(index=rows)
+        if design is not None:
+            terms = pd.DataFrame(
+                design.of(bids.member[rows], bids.n_auctions).unpacked(), columns=design.names
+            )
+        margin, took = margins(bids.amount[rows], pair, sign), rows == outcomes.taker[pair]
+        own = bids.table.take(bids.order.positions(rows))
+        first = _FirstBids(own, pair, counts[pair], margin, took, terms, bids.columns["bidder"])
+    shares = _shares(bids, outcomes, counts, winners_only)
+    return SequenceEvidence(shares, bids.dropped(), first, bids.ledger.issue())
+
+
+def sequence_evidence(
+    table: Table,
+    *,
+    auction: Column | list[Column] = None,
+    stage: Column = None,
+    bid: Column = None,
+    bidder: Column = None,
+    n_bidders: Column = None,
+    covariates: str | None = None,
+    procurement: bool = False,
+) -> SequenceEvidence:
+    """The evidence in a table that either model of a sequence takes, with the same roles.
+
+    Pairs whose second winner did not bid first are kept. `covariates` enter the probit only.
+    """
+    check_flag("procurement", procurement)
+    bids = StagedBids(table, auction, stage, bid, Backend())
+    return gather(bids, bidder, n_bidders, covariates, -1 if procurement else 1)

@@ -1,0 +1,249 @@
+"""What can be done with any fit: bootstrap, summarize, plot, report and save it.
+
+The summary, the plots and the saved file are built from a model's modules of those roles alone.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
+
+import pandas as pd
+
+from auctionfit._options import check_choice
+from auctionfit._parallel.runner import AnyExecutor, run_tasks
+from auctionfit._typing import Codes, Ints
+from auctionfit._warnings import issue
+from auctionfit.errors import BootstrapWarning
+from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
+from auctionfit.inference.units import Clusters, find_units
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models._shared.options import OptionsType
+from auctionfit.output.plots import Panel, draw_panels
+from auctionfit.output.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Describe(Protocol):
+    """A model's module ``describe``. A function ``notes`` may add warnings to the summary."""
+
+    def facts(self, fit: Any, /) -> dict[str, str]:
+        """The summary's opening lines: what was estimated, and from what."""
+
+    def tables(self, fit: Any, /) -> dict[str, pd.DataFrame]:
+        """The summary's tables of estimates, by title."""
+
+    def details(self, fit: Any, /) -> dict[str, pd.DataFrame]:
+        """Tables too long for the summary, by title."""
+
+    def assumptions(self, fit: Any, /) -> list[str]:
+        """What must hold for the estimates to be right, a sentence each."""
+
+
+class Plots(Protocol):
+    """A model's module ``plots``."""
+
+    def panels(self, fit: Any, /) -> list[Panel]:
+        """Each plot, with its title and caption."""
+
+
+class Saved(Protocol):
+    """A model's module ``saved``."""
+
+    def content(self, fit: Any, /) -> dict[str, Any]:
+        """What a file holds beyond the fields of `Fit`: arrays, tables and plain values."""
+
+    def fields(self, saved: dict[str, Any], /) -> dict[str, Any]:
+        """The inverse of `content`."""
+
+    def pack_draws(self, draws: list[Any], /) -> dict[str, Any]:
+        """What a file holds of the bootstrap's refits."""
+
+    def unpack_draws(self, fit: Any, packed: dict[str, Any], /) -> list[Any]:
+        """The inverse of `pack_draws`."""
+
+
+class RoleModules(NamedTuple):
+    """The modules from which a model's result is shown and saved."""
+
+    describe: Describe
+    plots: Plots
+    saved: Saved
+
+
+_SAVED = ("columns", "values", "dropped", "params", "diagnostics")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Fit[OptionsType], ABC):
+    """A fitted model. `Fit` describes the attributes."""
+
+    _title: ClassVar[str]
+    _roles: ClassVar[RoleModules]
+    _unit: ClassVar[str] = "auctions"
+    _saved_as: ClassVar[str | None] = None
+    """The name under which it is loaded, if not its model's."""
+
+    @abstractmethod
+    def _resampler(self) -> tuple[Refit, Codes, Ints]:
+        """The refit, each input row's auction, and the auctions that the refit's counts are of.
+
+        A refit returns a dataclass with `params` and the result's methods that need no rows.
+        """
+
+    def bootstrap(
+        self,
+        draws: int = 999,
+        *,
+        seed: int | None = None,
+        cluster: Clusters = None,
+        level: float = 0.95,
+        executor: AnyExecutor = None,
+        progress: bool | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> Self:
+        """The same result with `std_errors` and `interval`, and intervals in its summary and plots.
+
+        Each draw resamples whole auctions and repeats every step of the estimator.
+
+        Parameters
+        ----------
+        draws
+            The number of resamples. Those that fail are counted in the summary, and explained in
+            ``diagnostics["failed_draws"]``.
+        seed
+            The same seed gives the same draws, however the work is split.
+        cluster
+            Resample clusters of auctions instead: a column of the fitted table, a list of columns,
+            or one label for each of its rows.
+        level
+            The coverage of the intervals and bands.
+        executor
+            Any `concurrent.futures.Executor`, or a Dask client. By default, the model's threads.
+        progress
+            Whether to show a bar. By default it shows after a second, in a terminal or a notebook.
+        checkpoint
+            A folder in which to keep finished draws. The same call goes on from them after an
+            interrupt, and one with more draws adds to them.
+        """
+        check_bootstrap(draws, seed, level, executor, progress)
+        refit, auction, order = self._resampler()
+        backend = self.model._kernels
+        units, name, rounded = find_units(
+            cluster, self._table, self.values.index, auction, order, backend
+        )
+        task = partial(run_tasks, executor=executor, threads=backend.threads, progress=progress)
+        kept = None
+        if checkpoint is not None:
+            from auctionfit._version import __version__
+            from auctionfit.inference.checkpoint import Checkpoint
+            from auctionfit.inference.fingerprint import Fingerprint
+
+            fingerprint = Fingerprint.of(__version__, refit, units)
+            kept = Checkpoint(checkpoint, fingerprint, self._roles.saved.pack_draws, self._unpack)
+        found = Draws.run(refit, units, task, draws, seed, level, name, kept)
+        doubts = self.diagnostics["warnings"].to_numpy().tolist()
+        doubts = [doubt for doubt in doubts if doubt[0] != BootstrapWarning.__name__]
+        added = issue([(BootstrapWarning, text) for text in rounded + found.doubts(self._unit)])
+        doubts += added.to_numpy().tolist()
+        tables = {
+            "warnings": pd.DataFrame(doubts, columns=["warning", "message"]),
+            "failed_draws": found.failure_table(),
+        }
+        return replace(self, diagnostics={**self.diagnostics, **tables}, _draws=found)
+
+    def _unpack(self, packed: dict[str, Any]) -> list[Any]:
+        return self._roles.saved.unpack_draws(self, packed)
+
+    def _facts(self) -> dict[str, str]:
+        return self._roles.describe.facts(self)
+
+    def _summary_tables(self) -> dict[str, pd.DataFrame]:
+        tables = self._roles.describe.tables(self)
+        if len(self.dropped):
+            tables["Rows without a value"] = self.dropped["reason"].value_counts().to_frame("rows")
+        return tables
+
+    def _beside_values(self) -> pd.DataFrame:
+        """Further columns for the command's table of values."""
+        return pd.DataFrame()
+
+    def _with_draws(
+        self, draws: int | None, seed: int | None, cluster: Clusters, executor: AnyExecutor
+    ) -> tuple[Self, Draws]:
+        """For a test: the result's own draws, unless it has none or an argument asks for others."""
+        fit = self
+        if self._draws is None or any(given is not None for given in (draws, seed, cluster)):
+            count = 199 if draws is None else draws
+            fit = self.bootstrap(count, seed=seed, cluster=cluster, executor=executor)
+        assert fit._draws is not None
+        return fit, fit._draws
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write the result, whole or not at all, as plain data that `auctionfit.load` reads."""
+        from auctionfit.output.archive import write_archive
+
+        shared = {name: getattr(self, name) for name in _SAVED}
+        content = {
+            "options": asdict(self.model),
+            "source": self._source,
+            **shared,
+            **self._roles.saved.content(self),
+            "bootstrap": self._draws and self._draws.content(self._roles.saved.pack_draws),
+        }
+        return write_archive(path, self._saved_as or type(self.model).__name__, content)
+
+    @classmethod
+    def _restore(cls, model: type[OptionsType], content: dict[str, Any]) -> Self:
+        result = cls(
+            model=model._from_saved(content["options"]),
+            _source=content["source"],
+            **{name: content[name] for name in _SAVED},
+            **cls._roles.saved.fields(content),
+        )
+        saved = content.get("bootstrap")
+        return result if saved is None else replace(result, _draws=Draws.of(saved, result._unpack))
+
+    def summary(self) -> Summary:
+        """The data used, the estimates and every warning, as text."""
+        tables = self._summary_tables()
+        notes = [f"{name}: {text}" for name, text in self.diagnostics["warnings"].to_numpy()]
+        notes += getattr(self._roles.describe, "notes", lambda _: [])(self)
+        drawn = {"Bootstrap": self._draws.describe(self._unit)} if self._draws else {}
+        failed = {"Failed bootstrap draws": self.diagnostics.get("failed_draws", pd.DataFrame())}
+        details = self._roles.describe.details(self) | failed
+        return Summary(self._title, self._facts() | drawn, tables, notes, details)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """A Matplotlib figure of all the plots, or of the one named."""
+        panels = self._roles.plots.panels(self)
+        if name is not None:
+            check_choice("name", name, [panel.name for panel in panels])
+            panels = [panel for panel in panels if panel.name == name]
+        return draw_panels(panels)
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Write one self-contained HTML file with the summary, the plots and the assumptions."""
+        from auctionfit.output.report import write_report
+
+        roles = "".join(f", {role}={name!r}" for role, name in self.columns.items())
+        drawn = self._draws.call() if self._draws else ""
+        return write_report(
+            path,
+            summary=self.summary(),
+            panels=self._roles.plots.panels(self),
+            assumptions=self._roles.describe.assumptions(self),
+            dropped=self.dropped,
+            call=f"auctionfit.{self.model!r}.fit({self._source}{roles}){drawn}",
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __repr__(self) -> str:
+        rows, unused = len(self.values), len(self.dropped)
+        return f"<{type(self).__name__}: {rows - unused:,} values, {unused:,} rows dropped>"

@@ -1,0 +1,140 @@
+"""What the two models of sequential auctions share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_floats, like_input
+from auctionfit._parallel.runner import AnyExecutor
+from auctionfit._typing import Floats, Mask
+from auctionfit.data.bids import Rows
+from auctionfit.data.columns import counted
+from auctionfit.data.homogenize import Controls, Homogenizer
+from auctionfit.data.pairs import StagedBids
+from auctionfit.errors import IdentificationError, OutlierWarning, SpecificationError
+from auctionfit.inference.units import Clusters
+from auctionfit.inference.wald import WaldTest
+from auctionfit.models._shared.fit import Fit
+from auctionfit.models._shared.options import Options, OptionsType
+from auctionfit.models._shared.result import Result
+from auctionfit.output.cells import with_interval
+
+CENTRAL = np.linspace(0.1, 0.9, 17)
+"""Mean synergy is taken over these shares of first winners and of second values."""
+
+
+def check_both_outcomes(same_winner: Mask) -> None:
+    """Refuse pairs in which one side never wins the second auction."""
+    if same_winner.all() or not same_winner.any():
+        how, whose = ("always", "losers") if same_winner.all() else ("never", "first winner")
+        raise IdentificationError(
+            f"The first winner {how} wins the second auction too, so nothing shows what it would "
+            f"take for the {whose} to win it, and synergy cannot be told from affiliation. Check "
+            "that bidder= names the same bidder alike in both stages, and procurement=."
+        )
+
+
+def note_outliers(bids: StagedBids, winning_bids: Floats, sign: int) -> None:
+    """Winning bids (stages by pairs) far better than the others. A far worse one moves nothing."""
+    each, far = np.arange(winning_bids.shape[1], dtype=np.int32), np.zeros_like(bids.second)
+    for stage, winning in zip((~bids.second, bids.second), winning_bids, strict=True):
+        scan = Homogenizer(Rows(winning, each, each.size, bids.backend), None, True)
+        scan.fit(Controls(0 * each, 1), robust=False)
+        if scan.outliers is not None:
+            best = sign * winning[scan.outliers & (sign * winning > sign * np.median(winning))]
+            far |= stage & bids.ledger.kept & (sign * bids.amount >= best.min(initial=np.inf))
+    if far.any():
+        bids.ledger.doubt(
+            OutlierWarning,
+            f"Far from all others: {counted(np.count_nonzero(far), 'bid')} "
+            f"({bids.name_rows(far)}). Revenue and efficiency follow such amounts: check them, and "
+            "set any that are wrong to missing.",
+            far,
+        )
+
+
+def mean_where_known(found: Sequence[Floats], weights: Sequence[float]) -> Floats:
+    """The weighted mean, at each point, of those estimates that are not NaN."""
+    known = (~np.isnan(found).T * weights).T
+    total = known.sum(axis=0)
+    return np.asarray(np.nansum(known * found, axis=0) / np.where(total > 0, total, np.nan))
+
+
+class Queries:
+    """Evaluate functions of flat amounts, turned so that the high bid wins, on a user's input."""
+
+    model: Options
+
+    def _evaluate(self, function: Callable[..., Floats], given: dict[str, ArrayLike]) -> Floats:
+        arrays = [as_floats(name, points) for name, points in given.items()]
+        try:
+            points = np.broadcast_arrays(*arrays)
+        except ValueError:
+            raise SpecificationError(
+                f"{' and '.join(given)} have shapes {arrays[0].shape} and {arrays[1].shape}. Pass "
+                "arrays of one shape, or a number for either."
+            ) from None
+        flat = (self.model._sign * each.ravel() for each in points)
+        return function(*flat).reshape(points[0].shape)
+
+    def _amounts(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
+        return like_input(self.model._sign * self._evaluate(function, given))
+
+    def _shares(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
+        found = self._evaluate(function, given)
+        return like_input(1 - found if self.model.procurement else found)
+
+
+def _test_for_none(fit: Fit[Any], name: str) -> WaldTest:
+    assert fit._draws is not None
+    freedom = min(len(fit._draws.estimates), fit._draws.units) - 1
+    return WaldTest.of(f"no {name}", float(fit.params[name]), float(fit.std_errors[name]), freedom)
+
+
+def headlines(fit: Fit[Any]) -> dict[str, str]:
+    """The summary's lines on synergy and affiliation."""
+    params: Any = fit._param_intervals()
+    effect = "saved on the second cost" if fit.model.procurement else "added to the second value"
+    meanings, lines = {"synergy": f"{effect} by winning first", "affiliation": "a correlation"}, {}
+    for name, meaning in meanings.items():
+        tested = (
+            "" if fit._draws is None else f"; p = {_test_for_none(fit, name).pvalue:.2g} for none"
+        )
+        lines[name.title()] = f"{with_interval(params.loc[name])}, {meaning}{tested}"
+    return lines
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SequenceResult(Result[OptionsType]):
+    """A result whose `params` open with ``synergy`` and ``affiliation``."""
+
+    _unit: ClassVar[str] = "pairs"
+
+    def test_synergy(
+        self,
+        draws: int | None = None,
+        *,
+        seed: int | None = None,
+        cluster: Clusters = None,
+        executor: AnyExecutor = None,
+    ) -> WaldTest:
+        """Test that winning the first object adds nothing, on average, to the second's value.
+
+        A bootstrapped result uses the draws that it has, unless any argument asks for new ones.
+        Otherwise there are 199 by default. The arguments are those of `bootstrap`.
+        """
+        return _test_for_none(self._with_draws(draws, seed, cluster, executor)[0], "synergy")
+
+    def test_affiliation(
+        self,
+        draws: int | None = None,
+        *,
+        seed: int | None = None,
+        cluster: Clusters = None,
+        executor: AnyExecutor = None,
+    ) -> WaldTest:
+        """Test that second values do not move with first values. See `test_synergy`."""
+        return _test_for_none(self._with_draws(draws, seed, cluster, executor)[0], "affiliation")

@@ -1,0 +1,130 @@
+"""The commands that fit, simulate and check affiliated values."""
+
+import re
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from auctionfit.data.read.options import ReadLog
+from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.command.flags import (
+    Checked,
+    Common,
+    Instruments,
+    Procurement,
+    Source,
+    Trial,
+    takes,
+)
+from auctionfit.models._shared.command.run import Run
+from auctionfit.models._shared.command.simulate import File, Seed, parse_distribution, write_table
+from auctionfit.models.affiliated_values.common_values import choose_groups
+from auctionfit.models.affiliated_values.model import AffiliatedValues
+from auctionfit.models.affiliated_values.simulate import affiliated_values
+
+
+def _ranges(option: str, texts: list[str] | None) -> list[list[int]]:
+    for text in texts or []:
+        if not re.fullmatch(r"\d+(-\d+)?", text):
+            raise SpecificationError(
+                f"{option} {text!r} is not a range of bidder counts. Write it like 2-3, and repeat "
+                "the option for each range."
+            )
+    return [list(map(int, text.split("-"))) for text in texts or []]
+
+
+def fit_command(
+    *,
+    source: Source,
+    sold: Annotated[str | None, takes("COL", "Whether the best bid was accepted.")] = None,
+    no_sold: Annotated[
+        bool, typer.Option("--no-sold", help="Ignore a column called sold.")
+    ] = False,
+    instruments: Instruments = None,
+    interactions: Annotated[
+        str | None, takes("FORMULA", "With what the unobservable's effect varies.")
+    ] = None,
+    no_unobserved: Annotated[
+        bool, typer.Option("--no-unobserved", help="Assume that the covariates miss nothing.")
+    ] = False,
+    entry: Annotated[str, typer.Option(metavar="NAME", help='Or "hermite".')] = "probit",
+    marginal: Annotated[
+        str, typer.Option(metavar="NAME", help='Or "bernstein", for the paper\'s sieve.')
+    ] = "spline",
+    pool: Annotated[list[str] | None, takes("N-M", "Counts that share their bids.")] = None,
+    group: Annotated[
+        list[str] | None, takes("N-M", "End with the test between these ranges of counts.")
+    ] = None,
+    run: Run,
+    common: Common,
+) -> None:
+    """Tell affiliation from unobserved heterogeneity, with an instrument for entry.
+
+    With --bootstrap, the summary tests private against common values.
+    """
+    words: dict[str, Any] = {"entry": entry, "marginal": marginal}
+    model = AffiliatedValues(
+        instruments=instruments,
+        interactions=interactions,
+        unobserved=not no_unobserved,
+        pools=_ranges("--pool", pool),
+        **words,
+        **common.keywords(),
+    )
+    groups = _ranges("--group", group)
+    if groups and not run.bootstrap:
+        raise SpecificationError("--group is for the test, which needs draws. Add --bootstrap 199.")
+
+    def fit(table: pd.DataFrame, log: ReadLog) -> Any:
+        bids, roles = source.bids(table, log, model), source.bidder_roles(table)
+        result = model._fit(bids, **roles, sold=False if no_sold else sold)
+        if groups:  # Before the draws, so that a bad group wastes no time.
+            choose_groups(result, result._auctions.pools, groups)
+        return result
+
+    def closing(result: Any) -> str | None:
+        if not groups:
+            return None
+        test = result.test_common_values(groups)
+        pairs = "; ".join(test.pairs.index)
+        return f"Private values have a p-value of {test.pvalue:.2g}, for {pairs} bidders."
+
+    run(source, model, fit, closing)
+
+
+def simulate_command(
+    values: Annotated[
+        str, typer.Option(metavar="DIST", help="Of signals, from scipy.stats.")
+    ] = "lognorm(1)",
+    auctions: Annotated[int, typer.Option(help="The number of auctions.")] = 3000,
+    correlation: Annotated[float, typer.Option(help="Of affiliated signals.")] = 0.0,
+    common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
+    unobserved: Annotated[float, typer.Option(help="Its effect on log values.")] = 1.0,
+    secret_reserve: Annotated[str | None, takes("DIST", "That of a secret reserve.")] = None,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    out: File = None,
+) -> None:
+    """Auctions with covariates x1 and x2 and an instrument z, for the affiliated-values command."""
+    table = affiliated_values(
+        parse_distribution(values),
+        auctions=auctions,
+        correlation=correlation,
+        common=common,
+        unobserved=unobserved,
+        secret_reserve=secret_reserve and parse_distribution(secret_reserve),
+        seed=seed,
+        procurement=procurement,
+    )
+    write_table(table, out)
+
+
+def check_trial(file: Checked) -> Trial | None:
+    """If instruments are named."""
+    if file.hints.instruments is None:
+        return None
+    model = AffiliatedValues(instruments=file.hints.instruments, **file.options)
+    return Trial(
+        file.bids, lambda bids: model._fit(bids, **file.source.bidder_roles(file.table), sold=None)
+    )

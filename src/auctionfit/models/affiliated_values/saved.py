@@ -1,0 +1,87 @@
+"""What a saved result of affiliated values holds beyond the fields of every result.
+
+These names are part of the file format, and stay as they are when the classes behind them change.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from auctionfit._numerics.scoring import Maximum
+from auctionfit.models._shared.saved import pack_params, unpack_params
+from auctionfit.models.affiliated_values.bids import Frame, Start
+from auctionfit.models.affiliated_values.entry import Entry
+from auctionfit.models.affiliated_values.estimates import (
+    AffiliatedValuesEstimates,
+    AffiliatedValuesFit,
+)
+from auctionfit.models.affiliated_values.pivotal import SCORES, Curve
+from auctionfit.models.affiliated_values.sample import Auctions
+
+
+def _saved(estimates: AffiliatedValuesEstimates) -> dict[str, Any]:
+    curves = [asdict(curve) for curve in estimates._curves]
+    columns = {name: np.array([curve[name] for curve in curves]) for name in curves[0]}
+    return {"curves": columns, "decomposition": estimates._decomposition}
+
+
+def _restored(saved: dict[str, Any]) -> dict[str, Any]:
+    columns = {n: own.tolist() if own.ndim == 1 else own for n, own in saved["curves"].items()}
+    if (
+        not columns["bid"].shape
+        == columns["raw_value"].shape
+        == (len(columns["bidders"]), SCORES.size)
+    ):
+        raise ValueError("its tables do not fit together")
+    curves = [
+        Curve(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
+    ]
+    return {"_curves": curves, "_decomposition": saved["decomposition"]}
+
+
+def content(fit: AffiliatedValuesFit) -> dict[str, Any]:
+    """The model's own part of the file."""
+    return {
+        **_saved(fit),
+        "auctions": asdict(fit._auctions),
+        "frame": asdict(fit._start.frame),
+        "maximum": fit._start.maximum._asdict(),
+        "entry": fit._entry and asdict(fit._entry),
+        "unobserved": fit._unobserved,
+        "row_auction": fit._auction,
+        "row_bid": fit._bid,
+    }
+
+
+def fields(saved: dict[str, Any]) -> dict[str, Any]:
+    """The result's own fields, from a file's content."""
+    auctions = Auctions(**saved["auctions"])
+    if not (
+        saved["row_auction"].shape == saved["row_bid"].shape == saved["values"].shape
+        and saved["unobserved"].shape == (3, auctions.counts.size)
+        and auctions.starts[-1] == auctions.logs.size
+    ):
+        raise ValueError("its parts do not fit together")
+    return {
+        **_restored(saved),
+        "_auctions": auctions,
+        "_start": Start(Frame(**saved["frame"]), Maximum(**saved["maximum"])),
+        "_entry": saved["entry"] and Entry(**saved["entry"]),
+        "_unobserved": saved["unobserved"],
+        "_auction": saved["row_auction"],
+        "_bid": saved["row_bid"],
+    }
+
+
+def pack_draws(estimates: list[AffiliatedValuesEstimates]) -> dict[str, Any]:
+    """What a file holds of the bootstrap's draws."""
+    return {"params": pack_params(estimates), "parts": list(map(_saved, estimates))}
+
+
+def unpack_draws(
+    fit: AffiliatedValuesFit, packed: dict[str, Any]
+) -> list[AffiliatedValuesEstimates]:
+    """The inverse of `pack_draws`."""
+    pairs = zip(unpack_params(fit, packed), packed["parts"], strict=True)
+    return [AffiliatedValuesEstimates(**shared, **_restored(own)) for shared, own in pairs]

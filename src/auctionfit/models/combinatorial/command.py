@@ -1,0 +1,97 @@
+"""The commands that fit, simulate and check package bids."""
+
+from functools import partial
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from auctionfit.data.columns import Column
+from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.command.flags import (
+    Bundle,
+    Checked,
+    Common,
+    Estimate,
+    Procurement,
+    Source,
+    Trial,
+    takes,
+)
+from auctionfit.models._shared.command.run import Run
+from auctionfit.models._shared.command.simulate import File, Seed, write_table
+from auctionfit.models.combinatorial.model import Combinatorial
+from auctionfit.models.combinatorial.sample.listing import Roles
+from auctionfit.models.combinatorial.simulate import combinatorial
+
+
+def _roles(source: Source, table: pd.DataFrame, bundle: Column, estimate: Column) -> Roles:
+    """The columns, from the options that all commands share and from this one's own."""
+    roles = source.roles(table)
+    if source.kind or isinstance(roles["n_bidders"], dict):
+        raise SpecificationError("This model has no bidder types. Put them in --covariates.")
+    return Roles(roles["bidder"], bundle, estimate, roles["reserve"], roles["n_bidders"])
+
+
+def fit_command(
+    *,
+    source: Source,
+    bundle: Bundle = None,
+    estimate: Estimate = None,
+    no_estimate: Annotated[
+        bool, typer.Option("--no-estimate", help="All items are alike.")
+    ] = False,
+    additive_values: Annotated[
+        bool, typer.Option("--additive-values", help="A package is worth the sum of its items.")
+    ] = False,
+    covariance: Annotated[str, typer.Option(metavar="NAME", help='Or "paper".')] = "factor",
+    shift: Annotated[float | None, takes("RATIO", "The least bid over its estimate.")] = None,
+    reserve_ratio: Annotated[float | None, takes("RATIO", "A reserve over its estimate.")] = None,
+    simulations: Annotated[int | None, takes("N", "Draws of the rivals for each tranche.")] = None,
+    run: Run,
+    common: Common,
+) -> None:
+    """Estimate the values and synergies behind package bids, or bounds on them."""
+    words: dict[str, Any] = {"covariance": covariance}
+    model = Combinatorial(
+        additive=additive_values,
+        shift=shift,
+        reserve_ratio=reserve_ratio,
+        simulations=simulations,
+        **words,
+        **common.keywords(),
+    )
+    roles = partial(_roles, source, bundle=bundle, estimate=False if no_estimate else estimate)
+    run(source, model, lambda table, log: model._fit(source.bids(table, log, model), roles(table)))
+
+
+def simulate_command(
+    tranches: Annotated[int, typer.Option(help="The number of tranches.")] = 118,
+    items: Annotated[list[int] | None, takes("N", "1 to 3 by default. Repeat it to mix.")] = None,
+    n_bidders: Annotated[
+        list[int] | None, takes("N", "2 to 5 by default. Repeat it to mix.")
+    ] = None,
+    reserve_ratio: Annotated[float | None, takes("RATIO", "A reserve over its estimate.")] = None,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    out: File = None,
+) -> None:
+    """Package bids with a covariate called distance, for the combinatorial command."""
+    counts: dict[str, Any] = {"items": items, "n_bidders": n_bidders}
+    table = combinatorial(
+        tranches=tranches,
+        reserve_ratio=reserve_ratio,
+        seed=seed,
+        procurement=procurement,
+        **{name: given for name, given in counts.items() if given},
+    )
+    write_table(table, out)
+
+
+def check_trial(file: Checked) -> Trial | None:
+    """For a table with bundles, on few draws."""
+    if not file.has("bundle"):
+        return None
+    model = Combinatorial(simulations=512, **file.options)
+    roles = _roles(file.source, file.table, file.hints.bundle, file.hints.estimate)
+    return Trial(file.bids, lambda bids: model._fit(bids, roles))

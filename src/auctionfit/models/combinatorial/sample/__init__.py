@@ -1,0 +1,1 @@
+"""From a table's rows to blocks of tranches with equally many items."""

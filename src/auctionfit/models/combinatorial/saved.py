@@ -1,0 +1,48 @@
+"""What a saved result of package bids holds beyond the fields of every result.
+
+These names are part of the file format, and stay as they are when the classes behind them change.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from auctionfit.models._shared.saved import pack_params, unpack_params
+from auctionfit.models.combinatorial.estimates import CombinatorialEstimates, CombinatorialFit
+from auctionfit.models.combinatorial.sample.block import Block
+
+_SAVED = ("medians", "quantiles", "terms", "bundles", "totals", "place", "auction")
+
+
+def content(fit: CombinatorialFit) -> dict[str, Any]:
+    """The model's own part of the file."""
+    return {n: getattr(fit, f"_{n}") for n in _SAVED} | {"blocks": list(map(asdict, fit._blocks))}
+
+
+def fields(saved: dict[str, Any]) -> dict[str, Any]:
+    """The result's own fields, from a file's content."""
+    blocks = [Block(**own) for own in saved["blocks"]]
+    if not (
+        saved["place"].shape == saved["auction"].shape == saved["values"].shape
+        and sum(own.bids[:, 1:].size for own in blocks) == len(saved["bundles"])
+        and sum(len(own.estimate) for own in blocks) == len(saved["totals"])
+        and all(own.starts[-1] == len(own.bids) == len(own.terms) for own in blocks)
+    ):
+        raise ValueError("its parts do not fit together")
+    return {f"_{name}": saved[name] for name in _SAVED} | {"_blocks": blocks}
+
+
+def pack_draws(estimates: list[CombinatorialEstimates]) -> dict[str, Any]:
+    """What a file holds of the bootstrap's draws."""
+    return {
+        "params": pack_params(estimates),
+        "medians": np.array([draw._medians for draw in estimates]),
+        "quantiles": np.array([draw._quantiles for draw in estimates]),
+    }
+
+
+def unpack_draws(fit: CombinatorialFit, packed: dict[str, Any]) -> list[CombinatorialEstimates]:
+    """The inverse of `pack_draws`."""
+    parts = zip(unpack_params(fit, packed), packed["medians"], packed["quantiles"], strict=True)
+    return [CombinatorialEstimates(**own, _medians=m, _quantiles=q) for own, m, q in parts]

@@ -1,0 +1,56 @@
+"""Read a table's bids, types, covariates and instruments."""
+
+import numpy as np
+
+from auctionfit.data.bidders import CountColumns, read_bidders
+from auctionfit.data.bids import Bids
+from auctionfit.data.columns import Column
+from auctionfit.data.covariates import Design, auction_design
+from auctionfit.errors import (
+    DataError,
+    IdentificationError,
+)
+from auctionfit.models._shared.first_price.grouping import BidderSets
+from auctionfit.models._shared.first_price.sample import Sample
+from auctionfit.models._shared.first_price.setting import read_setting
+from auctionfit.models.externalities.options import ExternalitiesOptions
+
+
+def _design(model: ExternalitiesOptions, bids: Bids) -> tuple[Design | None, int]:
+    """The covariates and then the instruments; and the number of the former."""
+    formulas = {"covariates": model.covariates, "instruments": model.instruments}
+    found = [auction_design(bids, text, name) for name, text in formulas.items() if text]
+    if model.instruments and not found[-1].names:
+        raise IdentificationError("The instruments are constant. Use others, or leave them out.")
+    size = len(found[0].names) if model.covariates else 0
+    if len(found) < 2:
+        return (found[0] if found else None), size
+    terms = found[0].of(np.flatnonzero(bids.live), bids.n_auctions)
+    terms = terms.beside(found[1].terms.unpacked())
+    return Design(found[1].auctions, terms, found[0].names + found[1].names), size
+
+
+def read_sample(
+    model: ExternalitiesOptions,
+    bids: Bids,
+    bidder: Column,
+    n_bidders: CountColumns,
+    kind: Column,
+    reserve: Column,
+) -> tuple[Sample, int]:
+    """The roles are as in `Externalities.fit`. Also says how many of the terms are covariates."""
+    bidders = read_bidders(bids, bidder, n_bidders, kind)
+    if bidders.kind is None:
+        raise DataError(
+            "Externalities run between types of bidders, and the table has no column 'type'. Name "
+            "the column of types with type=."
+        )
+    setting = read_setting(bids, bidders, reserve, model._sign, model.winners_only, known=True)
+    if setting.reserve is not None:
+        raise IdentificationError(
+            "The reserve binds, and this model has none: an unsold lot would spare everyone a "
+            "loss. Keep the auctions whose reserve is too low to matter, and pass reserve=False."
+        )
+    design, covariates = _design(model, bids)
+    sets = BidderSets.of(setting.counts, bids.live, bids.backend)
+    return Sample(bids, bidders, setting, sets, design, None), covariates

@@ -1,0 +1,161 @@
+"""The commands that fit, simulate and check first-price auctions."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from auctionfit.data.partitions import Partitions
+from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.command.flags import (
+    Additive,
+    Checked,
+    Common,
+    Procurement,
+    Source,
+    Trial,
+    number_or_word,
+    parse_pairs,
+    takes,
+)
+from auctionfit.models._shared.command.folder import (
+    REPORT,
+    RESULT,
+    VALUE_PARTS,
+    check_out,
+    writing,
+)
+from auctionfit.models._shared.command.run import Run
+from auctionfit.models._shared.command.simulate import (
+    Externality,
+    File,
+    ScaleSpread,
+    Seed,
+    WinnersOnly,
+    parse_bidder_set,
+    parse_values,
+    write_table,
+)
+from auctionfit.models._shared.first_price.simulate import first_price
+from auctionfit.models.first_price.describe import verdict
+from auctionfit.models.first_price.model import FirstPrice
+from auctionfit.models.first_price.partitioned.result import PartitionedResult
+from auctionfit.output.summary import WIDTH
+
+_PARTITIONED_FILES = (VALUE_PARTS, REPORT, RESULT)
+
+
+def fit_command(
+    *,
+    source: Source,
+    additive: Additive = False,
+    unknown_count: Annotated[
+        bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
+    ] = False,
+    risk_aversion: Annotated[
+        str,
+        typer.Option(metavar="A", help='Constant relative risk aversion: below 1, or "estimate".'),
+    ] = "0",
+    seller_value: Annotated[
+        float | None, typer.Option(help="End with the optimal reserve for this own value.")
+    ] = None,
+    textbook: Annotated[
+        bool, typer.Option("--textbook", help="Use the trimmed kernel estimator.")
+    ] = False,
+    run: Run,
+    common: Common,
+) -> None:
+    """Estimate the value behind each bid of sealed first-price auctions.
+
+    Each column option defaults to the column of its own name, if the file has one. FILE may be
+    a folder of Parquet files that memory cannot hold.
+    """
+    model = FirstPrice(
+        homogenization="additive" if additive else "multiplicative",
+        known_count=not unknown_count,
+        risk_aversion=number_or_word(risk_aversion),
+        method="textbook" if textbook else "spacings",
+        **common.keywords(),
+    )
+
+    def closing(result: Any) -> str | None:
+        return None if seller_value is None else verdict(result, seller_value)
+
+    if not source.file.is_dir():
+        return run(
+            source,
+            model,
+            lambda t, log: model._fit(source.bids(t, log, model), **source.roles(t)),
+            closing,
+        )
+    if run.bootstrap or run.by:
+        raise SpecificationError("A folder of Parquet files takes neither --bootstrap nor --by.")
+    check_out(run.out, source.file, _PARTITIONED_FILES)
+    with run.executor() as executor:
+        roles = source.roles(Partitions.of(source.file, None, 1).empty)
+        roles |= {"auction": list(source.auction or []), "bid": source.bid}
+        found = model._fit_partitions(source.file, executor, roles)
+        return _deliver_partitioned(found, run.out, closing(found._preview))
+
+
+def _deliver_partitioned(result: PartitionedResult, out: Path | None, closing: str | None) -> None:
+    """As `deliver`, with the values as a Parquet data set."""
+    typer.echo(result.summary())
+    if out is not None:
+        with writing(out, _PARTITIONED_FILES) as folder:
+            result.report(folder / REPORT)
+            result.save(folder / RESULT)
+            result.write_values(folder / VALUE_PARTS)
+    if closing is not None:
+        typer.echo("\n" + textwrap.fill(closing, WIDTH))
+
+
+def simulate_command(
+    values: Annotated[
+        list[str] | None,
+        takes("DIST", 'From scipy.stats, "uniform(0, 1)" by default; or TYPE=DIST for each type.'),
+    ] = None,
+    auctions: Annotated[int, typer.Option(help="The number of auctions.")] = 1000,
+    n_bidders: Annotated[
+        list[str] | None, takes("N", "3 by default, or TYPE=N,TYPE=N. Repeat it to mix sets.")
+    ] = None,
+    seed: Seed = None,
+    procurement: Procurement = False,
+    risk_aversion: Annotated[float, typer.Option(help="Constant relative, below 1.")] = 0.0,
+    unknown_count: Annotated[
+        bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
+    ] = False,
+    reserve: Annotated[float | None, typer.Option(help="The public reserve price.")] = None,
+    correlation: Annotated[float, typer.Option(help="Of affiliated signals.")] = 0.0,
+    common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
+    externality: Externality = None,
+    scale_spread: ScaleSpread = 0.0,
+    winners_only: WinnersOnly = False,
+    out: File = None,
+) -> None:
+    """Sealed first-price auctions, as a CSV table that the first-price command reads."""
+    table = first_price(
+        parse_values(values or ["uniform"]),
+        auctions=auctions,
+        n_bidders=[parse_bidder_set(text) for text in n_bidders or ["3"]],
+        seed=seed,
+        procurement=procurement,
+        risk_aversion=risk_aversion,
+        known_count=not unknown_count,
+        reserve=reserve,
+        correlation=correlation,
+        common=common,
+        externalities=parse_pairs("--externality", externality),
+        scale_spread=scale_spread,
+        winners_only=winners_only,
+    )
+    write_table(table, out)
+
+
+def check_trial(file: Checked) -> Trial | None:
+    """Any table of bids may be one of first-price auctions."""
+    model = FirstPrice(**file.options)
+    return Trial(
+        file.bids, lambda bids: model._fit(bids, **file.source.roles(file.table)), generic=True
+    )

@@ -1,0 +1,68 @@
+"""The inverse bid functions of a fit, and the distributions of values behind them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from auctionfit._numerics.distribution import ValueDistribution
+from auctionfit._numerics.group import Curve, Market
+from auctionfit.data.columns import Column, listing
+from auctionfit.errors import SpecificationError
+from auctionfit.models.first_price.options import FirstPriceOptions
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FittedCurves:
+    """A curve for each type in each market."""
+
+    model: FirstPriceOptions
+    params: pd.Series
+    _curves: list[Curve]
+    _markets: list[Market]
+    _auctions: list[int]
+    """The number of auctions in each market."""
+    _types: list[Column]
+    _known: bool
+
+    @property
+    def risk_aversion(self) -> float:
+        """The coefficient of relative risk aversion, as given or as estimated."""
+        given = self.model.risk_aversion
+        return float(self.params.iloc[0] if given == "estimate" else given)
+
+    @cached_property
+    def _distributions(self) -> dict[tuple[int, ...], ValueDistribution]:
+        return {}
+
+    def _pooled(self, chosen: tuple[int, ...]) -> ValueDistribution:
+        """The distribution of the values behind some of the curves."""
+        if chosen not in self._distributions:
+            curves = [self._curves[i] for i in chosen]
+            reserves = [self._markets[curve.group].reserve for curve in curves]
+            trimmed = self.model.method == "textbook" and self.model.trim != 0
+            unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
+            self._distributions[chosen] = ValueDistribution(
+                curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
+            )
+        return self._distributions[chosen]
+
+    def _distribution(self, n_bidders: int | None, kind: Column) -> ValueDistribution:
+        sizes = [market.rivals.totals for market in self._markets]
+        fixed = [int(totals[0]) if totals.size == 1 else None for totals in sizes]
+        offered = [(fixed[curve.group], self._types[curve.kind]) for curve in self._curves]
+        chosen = tuple(
+            i
+            for i, (n, label) in enumerate(offered)
+            if n_bidders in (None, n) and kind in (None, label)
+        )
+        if not chosen:
+            counts, types = (
+                dict.fromkeys(x for x in xs if x is not None) for xs in zip(*offered, strict=True)
+            )
+            raise SpecificationError(
+                f"The fit has no bidders with n_bidders={n_bidders!r} and type={kind!r}. Its "
+                f"separate bidder counts: {listing(counts, 20) or 'none'}. Its types: "
+                f"{listing(map(repr, types), 20) or 'none'}."
+            )
+        return self._pooled(chosen)

@@ -1,0 +1,169 @@
+"""The model's testable assumptions, and what should make a user distrust a fit."""
+
+import numpy as np
+import pandas as pd
+
+from auctionfit._numerics.dependence import MOST_AUCTIONS, within_auctions
+from auctionfit.data.bids import without
+from auctionfit.data.columns import listing
+from auctionfit.data.ledger import Ledger
+from auctionfit.equilibrium.sequence.contest import Utility
+from auctionfit.equilibrium.sequence.sequel import between_rows
+from auctionfit.errors import (
+    AssumptionWarning,
+    CollinearityWarning,
+    ModelFitWarning,
+    SmallSampleWarning,
+)
+from auctionfit.models.sequential_english.bernstein import BernsteinFit
+from auctionfit.models.sequential_english.estimator import Estimation
+from auctionfit.models.sequential_english.market import Market
+from auctionfit.models.sequential_english.sample import Pairs
+
+_CHECKS = {
+    "AS4: second values rise with first values": (
+        "the largest rise of their distribution function",
+        (0.0, 0.02, 4.0),
+        "Look for a wrong procurement= or missing covariates; ordered=True imposes it.",
+    ),
+    "AS5: they rise less than one for one": (
+        "the steepest slope of their mean",
+        (1.0, 0.1, 10.0),
+        "Bids may then not rise with values. Look for missing covariates.",
+    ),
+    "AS6: the value with synergy rises with the first value": (
+        "its steepest fall",
+        (0.0, 0.03, 4.0),
+        "Bids may then not rise with values.",
+    ),
+    "AS3: the supports overlap": (
+        "the share of first winners who value the second object above any price at which one lost",
+        (0.0, 0.15, 6.0),
+        "Their values are extrapolated, and first values and bundling rest on them.",
+    ),
+    "first values rise with bids": (
+        "the mean adjustment that makes them, as a share of their spread",
+        (0.0, 0.02, 1.0),
+        "Look for missing covariates or bidder types.",
+    ),
+    "AS1: rivals' values are independent": (
+        "the correlation of their first bids",
+        (0.0, 0.05, 5.0),
+        "Differences between pairs that the covariates miss inflate markups and affiliation, and "
+        "distort synergy. Add covariates.",
+    ),
+}
+"""What is measured; its limit, and the slack as a constant plus a multiple of 1 / √pairs; a remedy.
+
+The value with synergy always rises with the second value, since it comes from matching quantiles.
+"""
+
+
+def _statistics(market: Market, kind: int, highest_loss: float) -> list[float]:
+    """Between the first decile of first values and the ninth."""
+    sequel, rows = market.sequel, market.sequel.ranks.row(np.linspace(0.1, 0.9, 3))
+    first = np.interp(rows, np.arange(len(sequel.alone[kind])), market.first_value[kind])
+    cdfs, run = between_rows(sequel.alone[kind], rows), np.diff(first)
+    second = market.second_quantiles(kind, (rows[1:] + rows[:-1]) / 2, np.array([0.5]))[:, 0]
+    raised = [market.read(sequel.raised[kind], own, second) for own in (rows[:-1], rows[1:])]
+    chances = market.contest.bidding.win_chances()[kind]
+    adjusted = np.abs(market.first_value - market.raw_values(market.utility))[kind]
+    return [
+        (cdfs - np.minimum.accumulate(cdfs)).max(),
+        np.abs(np.diff(sequel.mean(cdfs)) / run).max(),
+        max(((raised[0] - raised[1]) / run).max(), 0.0),
+        1 - np.interp(highest_loss, sequel.grid, chances @ sequel.joint[kind] / chances.sum()),
+        np.minimum(adjusted / run.sum(), 1) @ sequel.ranks.width,
+    ]
+
+
+def assumption_table(fit: Estimation, pairs: Pairs) -> pd.DataFrame:
+    """Each statistic is a mean over bidder sets and types. It holds up to its limit and slack."""
+    picked, sign = fit.estimates._picked(None, None), fit.estimates.model._sign
+    highest_loss = (sign * fit.amounts.price[pairs.taker > 0]).max()
+    found = np.average(
+        [_statistics(market, kind, highest_loss) for market, kind in picked],
+        axis=0,
+        weights=[market.seen.pairs * market.counts[kind] for market, kind in picked],
+    )
+    # The pairs are in order of price, so a part of them must be spread over all.
+    auction, skipped = np.divmod(pairs.pair, pairs.price.size // MOST_AUCTIONS + 1)
+    spread = without(auction, skipped > 0)
+    rivals = within_auctions(fit.rank, spread, 0 * spread, np.array([0.5])).correlation
+    what, bounds, _ = zip(*_CHECKS.values(), strict=True)
+    (limit, constant, multiple), statistic = np.transpose(bounds), np.append(found, rivals)
+    slack = constant + multiple / np.sqrt(pairs.price.size)
+    columns = {"statistic": statistic, "limit": limit, "slack": slack}
+    return pd.DataFrame(
+        columns | {"holds": ~(statistic > limit + slack), "measure": what},
+        index=pd.Index(list(_CHECKS), name="assumption"),
+    )
+
+
+def _note_risk(ledger: Ledger, fit: Estimation) -> None:
+    markets, aversion = fit.estimates._markets, fit.estimates._parts.aversion
+    if fit.misfit is not None and aversion > 0.99 * fit.misfit.grid[-1]:
+        ledger.doubt(
+            ModelFitWarning,
+            "Risk aversion is at the top of its range: no coefficient makes the distributions "
+            'agree. See diagnostics["risk_profile"], and try the other risk_route or instruments.',
+        )
+    if aversion > 0 and not markets[0].utility.absolute:
+        market = max(markets, key=lambda each: each.seen.pairs)
+        share = np.mean(
+            (market.raw_values(Utility()) < market.seen.bid) @ market.sequel.ranks.width
+        )
+        if share > 0.35:
+            ledger.doubt(
+                AssumptionWarning,
+                f"If risk neutral, {share:.0%} of bidders would bid past their first value for the "
+                "sake of synergy. A power utility allows no loss, which holds their values at "
+                'their bids. utility="cara" has no such bound.',
+            )
+
+
+def note_warnings(ledger: Ledger, fit: Estimation, checks: pd.DataFrame) -> None:
+    """Given the `assumption_table`."""
+    if (pairs := fit.amounts.price.size) < 200:
+        ledger.doubt(
+            SmallSampleWarning,
+            f"With {pairs} pairs, synergy and affiliation are rough. Bootstrap them.",
+        )
+    if collinear := [name for name, x in fit.amounts.coefficients.items() if np.isnan(x)]:
+        ledger.doubt(
+            CollinearityWarning,
+            f"Collinear with earlier covariates or the bidder count: {listing(collinear)}. Such "
+            "terms get no coefficient.",
+        )
+    if fit.amounts.strength < 10:
+        ledger.doubt(
+            AssumptionWarning,
+            f"The instruments are weak (F = {fit.amounts.strength:.1f}, under 10), so the "
+            "unobserved part's effect is poorly known, and risk aversion too. Find stronger ones.",
+        )
+    for name in checks.index[~checks["holds"]]:
+        what, _, remedy = _CHECKS[name]
+        statistic = checks.loc[name, "statistic"]
+        ledger.doubt(ModelFitWarning, f'"{name}" fails: {what} is {statistic:.2f}. {remedy}')
+    _note_risk(ledger, fit)
+
+
+def diagnostic_tables(fit: Estimation, pairs: Pairs) -> dict[str, pd.DataFrame]:
+    """The bidder counts, the assumptions, and any profile of risk aversion or orders tried."""
+    estimates, rows = fit.estimates, {}
+    for market in estimates._markets:
+        seen, named = market.seen, estimates._named(market)
+        ends = np.sort(estimates.model._sign * seen.bid_range, axis=None)[[0, -1]]
+        key = named if isinstance(named, int) else ", ".join(f"{n} {k}" for k, n in named.items())
+        rows[key] = seen.pairs, seen.same_winner, 1 / seen.counts.sum(), *ends
+    columns = ["pairs", "same_winner", "even_odds", "first_bid_from", "first_bid_to"]
+    counts = pd.DataFrame(rows.values(), pd.Index(list(rows), name="bidders"), columns)
+    tables = {"counts": counts, "assumptions": assumption_table(fit, pairs)}
+    if fit.misfit is not None:
+        tables["risk_profile"] = fit.misfit.profile()
+    if isinstance(second := estimates._parts.second, BernsteinFit):
+        index = pd.MultiIndex.from_arrays(
+            list(second.tried.T[:2].astype(int)), names=["second", "first"]
+        )
+        tables["orders"] = pd.DataFrame(second.tried[:, 2:], index, ["log_likelihood", "criterion"])
+    return tables
