@@ -9,7 +9,7 @@ _LOCK = threading.RLock()
 
 
 @contextmanager
-def own_filters() -> Iterator[None]:
+def temporary_filters() -> Iterator[None]:
     """`warnings.catch_warnings`, one thread at a time. Two at once can leave a filter behind."""
     with _LOCK, warnings.catch_warnings():
         yield

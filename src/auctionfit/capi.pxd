@@ -56,8 +56,9 @@ cdef int af_pseudo_values(
     double* out, double* work, size_t work_size,
 ) noexcept nogil
 
-# The equilibrium bids of like bidders at n values, or costs, from the weakest to the strongest.
-# `ranks` are their chances of beating one rival. The first bids her value: start at the reserve.
+# The equilibrium bids of symmetric bidders at n values, or costs, from the weakest to the
+# strongest. `ranks` are their chances of beating one rival. The first bids her value: start at the
+# reserve.
 cdef int af_equilibrium_bids(
     const double* values, const double* ranks, size_t n, int n_bidders, double risk_aversion,
     double* out,

@@ -22,7 +22,7 @@ class ConvergenceError(AuctionFitError):
 
 
 class AuctionFitWarning(UserWarning):
-    """The base of every doubt. Those of a fit also stand in its ``diagnostics["warnings"]``."""
+    """The base of every warning. Those of a fit also stand in its ``diagnostics["warnings"]``."""
 
 
 class AssumptionWarning(AuctionFitWarning):
@@ -70,7 +70,7 @@ class SimulationWarning(AuctionFitWarning):
 
 
 class StudyWarning(AuctionFitWarning):
-    """Some groups or Monte Carlo samples failed, or raised doubts. The table says which."""
+    """Some groups or Monte Carlo samples failed, or raised warnings. The table says which."""
 
 
 class SmallSampleWarning(AuctionFitWarning):

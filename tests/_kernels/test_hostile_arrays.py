@@ -105,7 +105,7 @@ ALSO_WITHOUT = {
         "cross_products",
         "describe_bids",
         "rescale_rows",
-        "tally_leads",
+        "tally_winning_types",
     },
     "no columns": {"cheapest_covers"},
 }

@@ -281,7 +281,7 @@ def test_a_poor_solution_is_refused():
         ([U()] * 2, {"risk_aversion": 1}, "not including, 1"),
         ([U()] * 2, {"risk_aversion": [0, 0, 0]}, "3 entries for 2"),
         ([U()] * 2, {"common": 0.5, "risk_aversion": 0.5}, "may lose money"),
-        ([U(), U(0, 2)], {"correlation": 0.5}, "like bidders"),
+        ([U(), U(0, 2)], {"correlation": 0.5}, "symmetric bidders"),
         ([U()] * 2, {"correlation": -0.1}, "from 0 to 0.99"),
         ([U()] * 2, {"externalities": [0.1, 0.1]}, "2 by 2"),
     ],

@@ -70,7 +70,7 @@ class Design:
 
 
 PAPER = {
-    "Unlike values": Design(stats.uniform(0, 2), stats.uniform(), FOUR, SAME | CROSS),
+    "Asymmetric values": Design(stats.uniform(0, 2), stats.uniform(), FOUR, SAME | CROSS),
     "One median": Design(stats.uniform(0, 1.5), stats.uniform(0.25), FOUR, SAME | CROSS),
     "Like values": Design(stats.uniform(), stats.uniform(), FOUR, SAME | CROSS),
 }

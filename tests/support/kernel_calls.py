@@ -7,7 +7,7 @@ import numpy as np
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.knots import Knots, knot_ranks
-from auctionfit._numerics.spacings import BORROWED, OWN
+from auctionfit._numerics.spacings import BORROWED, LONE
 from auctionfit.data.regression import Terms
 
 
@@ -137,10 +137,10 @@ def smoothing_calls(sample):
     tables, sets = [k.table() for k in knots], np.array([[2, 3, 6, 1, 4], [1, 1, 1, 0.3, 0.7]])
     starts = np.array([np.cumsum([0] + [t.shape[1] for t in tables]), [0, 1, 2, 3, 5]])
     groups = np.array([(k.size, 0.2 * (i > 1), i == 3, k.size > 8) for i, k in enumerate(knots)])
-    rest = groups, sets, 1 - np.eye(4), 0.8, OWN, BORROWED
+    rest = groups, sets, 1 - np.eye(4), 0.8, LONE, BORROWED
     return {
         "smooth_spacings": lambda k: map(
-            np.array, k.smooth_spacings(tables[0], knots[0].size, tables[0][1] ** 2, OWN)
+            np.array, k.smooth_spacings(tables[0], knots[0].size, tables[0][1] ** 2, LONE)
         ),
         "pool_slopes": lambda k: map(np.array, k.pool_slopes(np.hstack(tables), starts, *rest)),
     }
@@ -209,8 +209,10 @@ def calls(size):
             for slopes in (np.zeros((3, 2)), np.array([[0, 0], [0.5, 0], [0.5, 0.01]]))
             for edges in [np.array([0, size // 2 + 1, 2 * size, 3 * size])]
         ],
-        "tally_leads": lambda k: [
-            k.tally_leads(np.resize(few, (trios, 3)), codes, x.round(), weights.round(1), whole)
+        "tally_winning_types": lambda k: [
+            k.tally_winning_types(
+                np.resize(few, (trios, 3)), codes, x.round(), weights.round(1), whole
+            )
             for trios in [size // 9 + 1]
             for whole in [weights[:trios] < 0.9]
         ],

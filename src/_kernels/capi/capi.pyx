@@ -11,12 +11,12 @@ from auctionfit._kernels.inversion cimport (
 from auctionfit._kernels.smoothing cimport sum_points
 from knots cimport MOST_KNOTS, Knots, count_cells, distinct_knots, is_piled_up, knot_ranks
 
-from auctionfit._numerics.spacings import OWN as _OWN
+from auctionfit._numerics.spacings import LONE as _LONE
 
 cdef enum:
     N_PRIORS = 14
 
-cdef double[8 * N_PRIORS] PRIORS = _OWN.ravel()  # set once, on import
+cdef double[8 * N_PRIORS] PRIORS = _LONE.ravel()  # set once, on import
 
 
 cdef int af_api_version() noexcept nogil:

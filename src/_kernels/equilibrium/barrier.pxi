@@ -16,7 +16,7 @@ from dense cimport eliminate
 cdef class GridProblem:
     cdef const double[:, ::1] table, sets, externality, proportional, viscosity
     cdef const int64_t[::1] starts
-    cdef const double[::1] shares, boldness, bids, barrier
+    cdef const double[::1] shares, one_minus_crra, bids, barrier
     cdef Py_ssize_t types, cells
     cdef double[:, ::1] ranks, regret, rank_step, regret_step, lower
     cdef double[:, :, ::1] systems
@@ -66,7 +66,7 @@ cdef void fill_row(GridProblem p, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
     """
     cdef Py_ssize_t j, n = p.types
     cdef double* row = &p.systems[i, k, 0]  # this bid's steps, the next one's, and the right side
-    cdef double slope = p.slope[k], stake, below, pull, beaten = 0.0
+    cdef double slope = p.slope[k], stake, below, barrier_slope, beaten = 0.0
     cdef double above = p.ranks[i + 1, k] - p.ranks[i, k]
     cdef double markup = p.regret[i, k] - p.bids[i] + p.value[k]
     if i == 0:
@@ -76,7 +76,7 @@ cdef void fill_row(GridProblem p, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
     else:
         expect_rivals(p, i, k, markup)
         below = p.ranks[i, k] - p.ranks[i - 1, k]
-        row[2 * n] = p.boldness[k] * (p.bids[i + 1] - p.bids[i - 1]) / 2.0 - p.regret[i, k]
+        row[2 * n] = p.one_minus_crra[k] * (p.bids[i + 1] - p.bids[i - 1]) / 2.0 - p.regret[i, k]
         row[2 * n] += p.barrier[i - 1] / below + p.viscosity[i, k] * (above - below)
         for j in range(n):
             stake = p.rivals[j] * (markup + loss(p, k, j))
@@ -84,13 +84,13 @@ cdef void fill_row(GridProblem p, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
             row[j] += p.rivals[j] * p.proportional[k, j] * p.slope[j] * p.rise[j]
             row[2 * n] -= stake * p.rise[j]
             beaten += p.rivals[j] * p.rise[j]
-        pull = p.viscosity[i, k] + p.regret[i - 1, k] / below
-        row[k] += slope * beaten + p.viscosity[i, k] + pull
+        barrier_slope = p.viscosity[i, k] + p.regret[i - 1, k] / below
+        row[k] += slope * beaten + p.viscosity[i, k] + barrier_slope
         row[n + k] -= p.viscosity[i, k]
-        p.lower[k, k] -= pull
-    pull = (1.0 + beaten) * p.regret[i, k] / above
-    row[k] += pull
-    row[n + k] -= pull
+        p.lower[k, k] -= barrier_slope
+    barrier_slope = (1.0 + beaten) * p.regret[i, k] / above
+    row[k] += barrier_slope
+    row[n + k] -= barrier_slope
     row[2 * n] -= (1.0 + beaten) * (p.barrier[i] / above - p.regret[i, k])
 
 
@@ -151,7 +151,7 @@ cdef double advance(GridProblem p, bint stuck) noexcept nogil:
 
 def relax_ranks(
     const double[:, ::1] table, const int64_t[::1] starts, const double[:, ::1] sets,
-    const double[::1] shares, const double[::1] boldness, const double[:, ::1] externality,
+    const double[::1] shares, const double[::1] one_minus_crra, const double[:, ::1] externality,
     const double[:, ::1] proportional, const double[::1] bids, const double[:, ::1] ranks,
     const double[:, ::1] regret, const double[:, ::1] viscosity, const double[::1] barrier,
     int most_steps,
@@ -170,7 +170,7 @@ def relax_ranks(
     cdef Py_ssize_t n = regret.shape[1], cells = regret.shape[0], k
     if not (
         cells == ranks.shape[0] - 1 == bids.shape[0] - 1 == barrier.shape[0] == viscosity.shape[0]
-        and n == ranks.shape[1] == viscosity.shape[1] == sets.shape[1] == boldness.shape[0]
+        and n == ranks.shape[1] == viscosity.shape[1] == sets.shape[1] == one_minus_crra.shape[0]
         and n == externality.shape[0] == externality.shape[1] == starts.shape[0] - 1
         and n == proportional.shape[0] == proportional.shape[1]
         and sets.shape[0] == shares.shape[0] and table.shape[0] == 3 and min(n, cells) > 0
@@ -179,12 +179,12 @@ def relax_ranks(
     for k in range(n):
         if not 0 <= starts[k] < starts[k + 1] <= table.shape[1]:
             raise ValueError("starts do not fit the table")
-    p.table, p.starts, p.sets, p.shares, p.boldness = table, starts, sets, shares, boldness
+    p.table, p.starts, p.sets, p.shares = table, starts, sets, shares
     p.externality, p.bids, p.viscosity, p.barrier = externality, bids, viscosity, barrier
     p.types, p.cells, p.ranks, p.regret = n, cells, np.array(ranks), np.array(regret)
     p.rank_step, p.regret_step = np.zeros((cells + 1, n)), np.empty((cells, n))
     p.systems, p.lower = np.empty((cells, n, 2 * n + 1)), np.empty((n, n))
-    p.proportional = proportional
+    p.proportional, p.one_minus_crra = proportional, one_minus_crra
     p.rivals, p.shift, p.rise, p.value, p.slope = np.empty((5, n))
     p.chances, p.pieces = np.empty(sets.shape[0]), np.zeros(n, np.intp)
     cdef int step, steps = 0

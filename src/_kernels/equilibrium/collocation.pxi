@@ -1,4 +1,4 @@
-# Newton's method for the first-order conditions of unlike bidders, as a boundary-value problem.
+# Newton's method for the first-order conditions of asymmetric bidders, as a boundary-value problem.
 #
 # The independent variable is the depth: minus the log of the winning bid's distribution function.
 # Each type's log rank starts from zero at the top, and the bid starts from a given one at the
@@ -21,7 +21,7 @@ cdef enum:  # what is kept for each node and type
 cdef class BoundaryProblem:
     cdef const double[:, ::1] table
     cdef const int64_t[::1] starts
-    cdef const double[::1] counts, boldness, widths, weights
+    cdef const double[::1] counts, one_minus_crra, widths, weights
     cdef const double[:, ::1] integrate
     cdef double smoothing, deepest
     cdef Py_ssize_t types, nodes, elements
@@ -81,7 +81,7 @@ cdef void fill_errors(BoundaryProblem p, const double[:, :, ::1] rates) noexcept
                 slope *= -rank / root
                 rivals = total - rates[e, a, k]
                 lead = size * rates[e, a, k] - (1.0 + size) * p.states[e, a, k]
-                slack = p.boldness[k] * rates[e, a, p.types] - f[MARKUP] * rivals
+                slack = p.one_minus_crra[k] * rates[e, a, p.types] - f[MARKUP] * rivals
                 root = sqrt((lead - slack) * (lead - slack) + 4.0 * product)
                 f[ERROR] = lead + slack - root
                 if lead + slack > 0.0:
@@ -140,7 +140,7 @@ cdef cloned solve_element(
             for j in range(p.types):
                 row[a * n + j] = -f[BY_SLACK] * f[MARKUP] * (p.counts[j] - (j == k))
             row[a * n + k] += f[BY_PACE]
-            row[a * n + p.types] = f[BY_SLACK] * p.boldness[k]
+            row[a * n + p.types] = f[BY_SLACK] * p.one_minus_crra[k]
             for c in range(p.nodes):
                 row[c * n + k] -= width * f[BY_RANK] * p.integrate[a, c]
                 row[c * n + p.types] += width * (
@@ -224,7 +224,7 @@ def relax_rates(
     for k in range(p.types):
         if not 0 <= starts[k] < starts[k + 1] <= table.shape[1]:
             raise ValueError("starts do not fit the table")
-    p.table, p.starts, p.counts, p.boldness = table, starts, bidders[0], bidders[1]
+    p.table, p.starts, p.counts, p.one_minus_crra = table, starts, bidders[0], bidders[1]
     p.integrate, p.weights, p.widths, p.smoothing = rule, rule[p.nodes], widths, smoothing
     p.states, p.step, p.size = np.empty(shape), np.empty(shape), np.empty(shape[:2])
     p.fields, p.responses = np.empty((*shape, FIELDS)), np.empty((*shape, 2))

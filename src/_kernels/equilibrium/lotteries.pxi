@@ -38,9 +38,10 @@ cdef void place_strikes(Strikes s) noexcept nogil:
 
 
 cdef cloned fill_block(
-    Strikes s, const double* own, const double* rival, Py_ssize_t n, double* work, double* out
+    Strikes s, const double* value_cdf, const double* rival_cdf, Py_ssize_t n, double* work,
+    double* out
 ) noexcept nogil:
-    """A node's chance is the bend there of E (own - rival - node)⁺."""
+    """A node's chance is the bend there of E (value - rival - node)⁺."""
     cdef double* chance = aligned(work)
     cdef double* pieces = chance + s.cells * BLOCK  # the integral of the rival's distribution
     cdef double* piece
@@ -54,10 +55,10 @@ cdef cloned fill_block(
         past = 0.5 / (width + 1e-300)
         for t in range(n):
             at = t * (s.cells + 1) + i
-            chance[i * BLOCK + t] = own[at + 1] - own[at]
-            piece[t], piece[BLOCK + t] = area[t], rival[at]
-            piece[2 * BLOCK + t] = (rival[at + 1] - rival[at]) * past
-            area[t] += width * (rival[at] + rival[at + 1]) / 2.0
+            chance[i * BLOCK + t] = value_cdf[at + 1] - value_cdf[at]
+            piece[t], piece[BLOCK + t] = area[t], rival_cdf[at]
+            piece[2 * BLOCK + t] = (rival_cdf[at + 1] - rival_cdf[at]) * past
+            area[t] += width * (rival_cdf[at] + rival_cdf[at + 1]) / 2.0
     for k in range(s.size):
         for t in range(BLOCK):
             before[t], call[t] = call[t], 0.0
@@ -76,15 +77,15 @@ cdef cloned fill_block(
 
 
 def gain_lotteries(
-    const double[::1] grid, const double[:, ::1] own, const double[:, ::1] rival,
+    const double[::1] grid, const double[:, ::1] value_cdf, const double[:, ::1] rival_cdf,
     const double[::1] nodes, int threads,
 ):
-    """Each row's lottery of (own - rival)⁺, given their distribution functions on a grid.
+    """Each row's lottery of (value - rival)⁺, given their distribution functions on a grid.
 
     A gain between two nodes is split so as to keep its mean. The nodes must span the grid.
     """
-    cdef Py_ssize_t n = own.shape[0], cells = grid.shape[0] - 1, size = nodes.shape[0], block
-    if not (own.shape[1] == rival.shape[1] == cells + 1 > 1 and rival.shape[0] == n and size > 1):
+    cdef Py_ssize_t n = value_cdf.shape[0], cells = grid.shape[0] - 1, size = nodes.shape[0], block
+    if not np.shape(value_cdf) == np.shape(rival_cdf) == (n, cells + 1) or min(cells + 1, size) < 2:
         raise ValueError("shapes differ")
     threads = useful_threads(n * cells * size // 8, threads)
     cdef double[:, ::1] work = np.zeros((threads, 4 * cells * BLOCK + 8)), out = np.empty((n, size))
@@ -95,7 +96,7 @@ def gain_lotteries(
         place_strikes(s)
         for block in prange((n + BLOCK - 1) // BLOCK, num_threads=threads, schedule="dynamic"):
             fill_block(
-                s, &own[block * BLOCK, 0], &rival[block * BLOCK, 0],
+                s, &value_cdf[block * BLOCK, 0], &rival_cdf[block * BLOCK, 0],
                 min(<Py_ssize_t>BLOCK, n - block * BLOCK), &work[threadid(), 0],
                 &out[block * BLOCK, 0],
             )
@@ -230,7 +231,7 @@ def march_bids(
     const double[::1] nodes, const double[:, :, ::1] lotteries, const double[::1] rank,
     const double[::1] value, double rivals, double aversion, bint absolute,
 ):
-    """Equilibrium bids and markups of like bidders, at smoothly ascending ranks.
+    """Equilibrium bids and markups of symmetric bidders, at smoothly ascending ranks.
 
     The markup is rank times the slope of the bids, over the rivals. That slope is a backward
     difference of second order, so each step solves the first-order condition once.

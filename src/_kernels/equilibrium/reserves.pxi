@@ -1,4 +1,4 @@
-# What an auction among like bidders yields at every reserve price.
+# What an auction among symmetric bidders yields at every reserve price.
 
 import numpy as np
 
@@ -9,14 +9,14 @@ from vector cimport power
 
 def reserve_outcomes(
     const double[::1] ranks, const double[::1] values, const double[::1] sizes,
-    const double[::1] shares, double boldness,
+    const double[::1] shares, double one_minus_crra,
 ):
     """Outcomes with each value as the reserve, for values that are linear between ascending ranks.
 
     Auctions have the given `sizes` in the given `shares`, and bidders know no more than that. Their
-    utility is a gain to the power `boldness`. The last rank is 1. The rows are first-price revenue,
-    second-price revenue, the winner's value, the chance of a sale, and how fast first-price revenue
-    rises with the bid of the weakest bidder.
+    utility is a gain to the power `one_minus_crra`. The last rank is 1. The rows are first-price
+    revenue, second-price revenue, the winner's value, the chance of a sale, and how fast
+    first-price revenue rises with the bid of the weakest bidder.
     """
     cdef Py_ssize_t n = ranks.shape[0], i, m
     if values.shape[0] != n or n == 0 or sizes.shape[0] != shares.shape[0]:
@@ -35,7 +35,7 @@ def reserve_outcomes(
                 win[i] += sizes[m] * term
                 out[3, i] -= ranks[i] * term
         for i in range(n - 1):
-            rise = max(log((win[i + 1] + 1e-300) / (win[i] + 1e-300)) / boldness, 1e-300)
+            rise = max(log((win[i + 1] + 1e-300) / (win[i] + 1e-300)) / one_minus_crra, 1e-300)
             decay[i] = expm1(-rise)
             decay[i], mean_decay[i] = 1.0 + decay[i], -decay[i] / rise
             markup[i + 1] = markup[i] * decay[i] + (values[i + 1] - values[i]) * mean_decay[i]

@@ -40,7 +40,7 @@ cdef void pool_violators(
 cdef double next_markup(double markup, double gain, double rise) noexcept nogil
 
 cdef double single_group_markups(
-    const double* knots, Py_ssize_t n, double items, double bidders, double boldness,
+    const double* knots, Py_ssize_t n, double items, double bidders, double one_minus_crra,
     const double* priors, Py_ssize_t n_priors, double* out, double* work,
 ) noexcept nogil
 

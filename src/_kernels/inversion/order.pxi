@@ -94,14 +94,14 @@ cdef cloned gather_buckets(
 ) noexcept nogil:
     cdef int32_t[BATCH] keys
     cdef int32_t[BATCH] hits
-    cdef Py_ssize_t i, size, found
+    cdef Py_ssize_t i, size, n_hits
     while n > 0:
         size = fill_buckets(x, n, buckets, keys)
-        found = 0
+        n_hits = 0
         for i in range(size):
-            hits[found] = <int32_t>i
-            found += keep[keys[i]]
-        for i in range(found):
+            hits[n_hits] = <int32_t>i
+            n_hits += keep[keys[i]]
+        for i in range(n_hits):
             gathered[cursor[keys[hits[i]]]] = x[hits[i]]
             cursor[keys[hits[i]]] += 1
         x += size

@@ -13,7 +13,7 @@ from vector cimport cloned, power, vlog
 
 cdef enum:
     GRID = 801
-    OWN_ROWS = 3  # doubles per knot that a member keeps beside its cells
+    MEMBER_ROWS = 3  # doubles per knot that a member keeps beside its cells
 
 cdef double PRIOR_BIDS = 8.0  # the most bids that borrowed values count for, when bids are ranked
 cdef double[GRID] LOGITS = np.linspace(-20.0, 20.0, GRID)
@@ -27,7 +27,7 @@ cdef struct Member:
     const double* rank
     Rivals rivals
     Cells cells
-    Fit own
+    Fit alone
     bint lends
     double* where  # the log odds of each knot's bidder
     double* factor
@@ -41,13 +41,14 @@ cdef struct Member:
 
 
 cdef void place(
-    const Member* g, const double* observed, double boldness, double* where, double* factor
+    const Member* g, const double* observed, double one_minus_crra, double* where, double* factor
 ) noexcept nogil:
     cdef Py_ssize_t k
     cdef double rank
     for k in range(g.n):
         rank = bidder_rank(&g.rivals, observed[k])
-        where[k], factor[k] = log(rank / (1.0 - rank)), boldness * markup_factor(&g.rivals, rank)
+        where[k] = log(rank / (1.0 - rank))
+        factor[k] = one_minus_crra * markup_factor(&g.rivals, rank)
 
 
 cdef void find_markups(const Member* g, const double* values, double* markups) noexcept nogil:
@@ -70,16 +71,16 @@ cdef cloned find_centre(
         out[i] -= vlog(max(factor[i], 1e-300))
 
 
-cdef void prepare(Member* g, double boldness) noexcept nogil:
+cdef void prepare(Member* g, double one_minus_crra) noexcept nogil:
     cdef Py_ssize_t i
     cdef double rise, log_win = 0.0, last
     cdef double[GRID] markups
     for i in range(GRID):
-        last, log_win = log_win, log_power_sum(&g.rivals, RANKS[i], 1) / boldness
+        last, log_win = log_win, log_power_sum(&g.rivals, RANKS[i], 1) / one_minus_crra
         rise = max(log_win - last, 1e-300)
         g.decay[i], g.observed[i] = expm1(-rise), observed_rank(&g.rivals, RANKS[i])
         g.decay[i], g.mean_decay[i] = 1.0 + g.decay[i], -g.decay[i] / rise
-    place(g, g.rank, boldness, g.where, g.factor)
+    place(g, g.rank, one_minus_crra, g.where, g.factor)
     find_markups(g, RANKS, markups)
     find_centre(markups, g.where, g.factor, g.n, g.log_slope)
 
@@ -145,7 +146,7 @@ cdef bint average_values(
 
 
 cdef double borrow(
-    const Member* g, double lowest, const double* shape, double boldness,
+    const Member* g, double lowest, const double* shape, double one_minus_crra,
     const double[:, ::1] priors, double* rank, double* log_slope, double* factor, double* work,
 ) noexcept nogil:
     """Refit around the equilibrium of the value quantiles lowest + shape. Returns the fits' gap."""
@@ -165,7 +166,7 @@ cdef double borrow(
     trust = PRIOR_BIDS * exp(-12.0 * g.items * off * off / 8.0)
     for k in range(n):
         rank[k] = g.rank[k] + (rank[k] - g.rank[k]) * (trust / (g.items + trust))
-    place(g, rank, boldness, where, factor)
+    place(g, rank, one_minus_crra, where, factor)
     find_centre(markups, g.where, g.factor, n, centre)
     find_centre(markups, where, factor, n, log_slope)
     fit = smooth_cells(
@@ -176,14 +177,14 @@ cdef double borrow(
             where[k] = log(rank[k] / (1.0 - rank[k]))
             centre[k] = log(g.rank[k] / (1.0 - g.rank[k]))
         interpolate_in_order(where, n, centre, g.log_slope, n, where)
-        trust = 1.0 / (1.0 + exp(min(fit.evidence - g.own.evidence, 700.0)))
+        trust = 1.0 / (1.0 + exp(min(fit.evidence - g.alone.evidence, 700.0)))
         for k in range(n):
             log_slope[k] += trust * (where[k] - log_slope[k])
     return fit.gap
 
 
 cdef double single_group_markups(
-    const double* knots, Py_ssize_t n, double items, double bidders, double boldness,
+    const double* knots, Py_ssize_t n, double items, double bidders, double one_minus_crra,
     const double* priors, Py_ssize_t n_priors, double* out, double* work,
 ) noexcept nogil:
     """`pool_slopes` for one group. `work` is WORK, and WORK_ROWS + CELL_ROWS + 2 for each knot."""
@@ -193,19 +194,19 @@ cdef double single_group_markups(
     g.n, g.items, g.amount, g.rank = n, items, knots + AMOUNT * n, knots + RANK * n
     g.rivals = Rivals(1, &bidders, &share, 0.0, 0, False)
     g.where, g.factor, g.log_slope = work, work + n, out
-    prepare(&g, boldness)
+    prepare(&g, one_minus_crra)
     g.cells = weigh_cells(knots, n, n, items, out, work + 2 * n)
     lift(&g.cells, out)
-    g.own = smooth_cells(&g.cells, priors, n_priors, out, g.rank, out, work + (2 + CELL_ROWS) * n)
+    g.alone = smooth_cells(&g.cells, priors, n_priors, out, g.rank, out, work + (2 + CELL_ROWS) * n)
     for k in range(n):
         out[k] = g.factor[k] * exp(out[k])
-    return g.own.gap
+    return g.alone.gap
 
 
 def pool_slopes(
     const double[:, ::1] knots, const int64_t[:, ::1] starts, const double[:, ::1] groups,
-    const double[:, ::1] sets, const double[:, ::1] closeness, double boldness,
-    const double[:, ::1] own_priors, const double[:, ::1] borrowed_priors,
+    const double[:, ::1] sets, const double[:, ::1] closeness, double one_minus_crra,
+    const double[:, ::1] lone_priors, const double[:, ::1] borrowed_priors,
 ):
     """The rank, quantile density and markup at each knot, and the largest mean Newton decrement.
 
@@ -222,14 +223,14 @@ def pool_slopes(
         and edges.shape == (2, count + 1) and closeness.shape[0] == closeness.shape[1] == count > 0
         and edges.min() == 0 and (edges[:, 1:] > edges[:, :count]).all()
         and starts[0, count] == total and starts[1, count] == sets.shape[1]
-        and own_priors.shape[1] == borrowed_priors.shape[1] == 8
-        and min(own_priors.shape[0], borrowed_priors.shape[0]) > 0
+        and lone_priors.shape[1] == borrowed_priors.shape[1] == 8
+        and min(lone_priors.shape[0], borrowed_priors.shape[0]) > 0
     ):
         raise ValueError("shapes differ")
     if not all([0.0 <= sets[0, m] < 2e9 for m in range(sets.shape[1])]):
         raise ValueError("a number of bidders is out of range")
     cdef double[:, ::1] out = np.empty((3, total))
-    cdef double[::1] memory = np.empty((CELL_ROWS + OWN_ROWS) * total)
+    cdef double[::1] memory = np.empty((CELL_ROWS + MEMBER_ROWS) * total)
     cdef double[::1] work = np.empty(WORK + (WORK_ROWS + 2) * np.diff(edges[0]).max())
     cdef double[GRID] shape
     cdef double lowest, gap, worst = 0.0
@@ -247,26 +248,26 @@ def pool_slopes(
             )
             for k in range(g.rivals.count):
                 g.rivals.unsold += g.rivals.shares[k] * power(groups[m, 1], <int>g.rivals.sizes[k])
-            g.where = &memory[(CELL_ROWS + OWN_ROWS) * at]
+            g.where = &memory[(CELL_ROWS + MEMBER_ROWS) * at]
             g.factor, g.log_slope = g.where + g.n, g.where + 2 * g.n
-            prepare(g, boldness)
+            prepare(g, one_minus_crra)
             g.cells = weigh_cells(
-                &knots[0, at], total, g.n, g.items, g.log_slope, g.where + OWN_ROWS * g.n
+                &knots[0, at], total, g.n, g.items, g.log_slope, g.where + MEMBER_ROWS * g.n
             )
             if g.lends:
                 lift(&g.cells, g.log_slope)
-                g.own = smooth_cells(
-                    &g.cells, &own_priors[0, 0], own_priors.shape[0], g.log_slope, g.rank,
+                g.alone = smooth_cells(
+                    &g.cells, &lone_priors[0, 0], lone_priors.shape[0], g.log_slope, g.rank,
                     g.log_slope, &work[0],
                 )
-                worst = worst if g.own.gap <= worst or worst != worst else g.own.gap
+                worst = worst if g.alone.gap <= worst or worst != worst else g.alone.gap
                 if count > 1:
                     lend(g, &work[0])
         for m in range(count):
             g, at = members + m, starts[0, m]
             if average_values(members, &closeness[m, 0], count, &lowest, shape):
                 gap = borrow(
-                    g, lowest, shape, boldness, borrowed_priors, &out[0, at], &out[1, at],
+                    g, lowest, shape, one_minus_crra, borrowed_priors, &out[0, at], &out[1, at],
                     &out[2, at], &work[0],
                 )
                 worst = worst if gap <= worst or worst != worst else gap

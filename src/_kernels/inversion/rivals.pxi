@@ -1,4 +1,4 @@
-# A bidder's chance of winning against like rivals whose number may be unknown.
+# A bidder's chance of winning against symmetric rivals whose number may be unknown.
 #
 # A rank is taken among the bidders who meet the reserve, and an observed rank among the bids in the
 # data. The two differ when only winning bids are recorded.
@@ -12,9 +12,13 @@ cdef struct Rivals:
     Py_ssize_t count
     const double* sizes  # the ascending numbers of bidders
     const double* shares
-    double idle  # the chance that a value does not meet the reserve
+    double prob_below_reserve  # the chance that a value does not meet the reserve
     double unsold
     bint winners_only
+
+
+cdef inline double beats_rival(const Rivals* r, double rank) noexcept nogil:
+    return r.prob_below_reserve + (1.0 - r.prob_below_reserve) * rank
 
 
 cdef inline double power_sum(
@@ -36,7 +40,7 @@ cdef inline double power_sum(
 
 cdef inline double log_power_sum(const Rivals* r, double rank, int derivative) noexcept nogil:
     cdef int lowest
-    cdef double beaten = r.idle + (1.0 - r.idle) * rank
+    cdef double beaten = beats_rival(r, rank)
     cdef double rest = power_sum(r, beaten, derivative, &lowest)
     return lowest * log(beaten) + log(rest)
 
@@ -55,9 +59,9 @@ cdef inline double bidder_rank(const Rivals* r, double observed) noexcept nogil:
         return observed
     target = log(r.unsold + (1.0 - r.unsold) * observed)
     for _step in range(100):
-        level, beaten = log_power_sum(r, rank, 0), r.idle + (1.0 - r.idle) * rank
+        level, beaten = log_power_sum(r, rank, 0), beats_rival(r, rank)
         step = (level - target) * exp(level - log_power_sum(r, rank, 1)) / beaten
-        rank = (beaten * exp(-step) - r.idle) / (1.0 - r.idle)
+        rank = (beaten * exp(-step) - r.prob_below_reserve) / (1.0 - r.prob_below_reserve)
         if step < 1e-13:
             break
     return min(max(rank, 2.0611536181902037e-09), 0.9999999979388463)
@@ -66,9 +70,9 @@ cdef inline double bidder_rank(const Rivals* r, double observed) noexcept nogil:
 cdef inline double markup_factor(const Rivals* r, double rank) noexcept nogil:
     """A risk-neutral markup over the quantile density of the observed bids."""
     cdef int first, second
-    cdef double beaten = r.idle + (1.0 - r.idle) * rank, win = power_sum(r, beaten, 1, &first)
-    cdef double factor = win / power_sum(r, beaten, 2, &second) / (1.0 - r.idle)
+    cdef double beaten = beats_rival(r, rank), win = power_sum(r, beaten, 1, &first)
+    cdef double factor = win / power_sum(r, beaten, 2, &second) / (1.0 - r.prob_below_reserve)
     factor = factor * beaten if first > second else factor / power(beaten, second - first)
     if r.winners_only:
-        factor *= win * power(beaten, first) * (1.0 - r.idle) / (1.0 - r.unsold)
+        factor *= win * power(beaten, first) * (1.0 - r.prob_below_reserve) / (1.0 - r.unsold)
     return factor

@@ -1,4 +1,4 @@
-# The likelihood of an ascending auction's price and winner, among unlike bidders.
+# The likelihood of an ascending auction's price and winner, among asymmetric bidders.
 #
 # The winner's value lies above the price, one loser's at it, and the others' below it. Arrays run
 # over the bidders and then over a tile of auctions. A short tile is padded with zero weights.
@@ -20,7 +20,7 @@ cdef inline Py_ssize_t count_parts(Py_ssize_t auctions, Py_ssize_t side) noexcep
     return parts
 
 
-cdef cloned share_blame(
+cdef cloned price_setter_probability(
     const double* mass, double* share, Py_ssize_t bidders, Py_ssize_t n, double* total
 ) noexcept nogil:
     """Add the log likelihood of n auctions to the total.
@@ -95,10 +95,10 @@ cdef inline void add_information(
 ) noexcept nogil:
     """Add the outer products of n auctions' scores, by `count` places or else by the first ones."""
     cdef Py_ssize_t width = padded(count), a, t, block, stop
-    cdef const double* own
+    cdef const double* row
     for block in range((n + 7) // 8):
         for a in range(count):
-            own, stop = scores + (a if places == NULL else places[a]) * SPAN, 8 * block + 8
+            row, stop = scores + (a if places == NULL else places[a]) * SPAN, 8 * block + 8
             for t in range(8 * block, stop):
-                work[t * width + a] = own[t]
+                work[t * width + a] = row[t]
     add_gram(work, n, count, places, information, size)

@@ -40,15 +40,15 @@ cdef inline void fill_slopes(
 ) noexcept nogil:
     """The basis and its derivative, both from the basis of one degree less."""
     cdef Py_ssize_t i, t
-    cdef double below, own
+    cdef double below, term
     fill_basis(x, n, terms - 1, basis)
     for t in range(n):
         basis[(terms - 1) * SPAN + t] = 0.0
     for i in range(terms - 1, 0, -1):
         for t in range(n):
-            below, own = basis[(i - 1) * SPAN + t], basis[i * SPAN + t]
-            slope[i * SPAN + t] = (terms - 1) * (below - own)
-            basis[i * SPAN + t] = own + x[t] * (below - own)
+            below, term = basis[(i - 1) * SPAN + t], basis[i * SPAN + t]
+            slope[i * SPAN + t] = (terms - 1) * (below - term)
+            basis[i * SPAN + t] = term + x[t] * (below - term)
     for t in range(n):
         slope[t] = (1 - terms) * basis[t]
         basis[t] *= 1.0 - x[t]
@@ -69,14 +69,14 @@ cdef cloned add_bernstein_tile(
     cdef double* densities = share + s.bidders * SPAN
     cdef double* by_rank = densities + s.bidders * SPAN
     cdef double* scores = by_rank + s.bidders * s.columns * SPAN
-    cdef double* own
+    cdef double* rank_basis
     cdef const int32_t* winner = s.winner + start
     cdef Py_ssize_t k, i, j, t, at, lane
     cdef const double* weights
     fill_slopes(s.price + start, n, s.rows, basis, slope)
     for k in range(s.bidders):
-        own, at = by_rank + k * s.columns * SPAN, s.table_of[k] * s.rows * s.columns
-        fill_basis(s.rank + k * s.auctions + start, n, s.columns, own)
+        rank_basis, at = by_rank + k * s.columns * SPAN, s.table_of[k] * s.rows * s.columns
+        fill_basis(s.rank + k * s.auctions + start, n, s.columns, rank_basis)
         for t in range(SPAN):
             cdf[t] = density[t] = 0.0
         for i in range(s.rows):
@@ -86,7 +86,7 @@ cdef cloned add_bernstein_tile(
                     row[lane] = 0.0
                 for j in range(s.columns):
                     for lane in range(32):
-                        row[lane] += weights[j] * own[j * SPAN + 32 * t + lane]
+                        row[lane] += weights[j] * rank_basis[j * SPAN + 32 * t + lane]
                 for lane in range(32):
                     cdf[32 * t + lane] += row[lane] * basis[i * SPAN + 32 * t + lane]
                     density[32 * t + lane] += row[lane] * slope[i * SPAN + 32 * t + lane]
@@ -94,12 +94,12 @@ cdef cloned add_bernstein_tile(
             mass[k * SPAN + t] = max(1.0 - cdf[t] if winner[t] == k else cdf[t], 1e-100)
             densities[k * SPAN + t] = max(density[t], 1e-100)
             share[k * SPAN + t] = 0.0 if winner[t] == k else max(density[t], 1e-100)
-    share_blame(mass, share, s.bidders, n, sums + s.size)
+    price_setter_probability(mass, share, s.bidders, n, sums + s.size)
 
     for i in range(s.size * SPAN if information != NULL else 0):
         scores[i] = 0.0
     for k in range(s.bidders):
-        own, at = by_rank + k * s.columns * SPAN, s.table_of[k] * s.rows * s.columns
+        rank_basis, at = by_rank + k * s.columns * SPAN, s.table_of[k] * s.rows * s.columns
         for t in range(n):
             cdf[t] = (-1.0 if winner[t] == k else 1.0 - share[k * SPAN + t]) / mass[k * SPAN + t]
             density[t] = share[k * SPAN + t] / densities[k * SPAN + t]
@@ -109,7 +109,7 @@ cdef cloned add_bernstein_tile(
             for t in range(SPAN):
                 row[t] = cdf[t] * basis[i * SPAN + t] + density[t] * slope[i * SPAN + t]
             add_scores(
-                row, own, s.columns, sums + at + i * s.columns,
+                row, rank_basis, s.columns, sums + at + i * s.columns,
                 scores + (at + i * s.columns) * SPAN if information != NULL else NULL,
             )
     if information != NULL:

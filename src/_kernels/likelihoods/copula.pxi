@@ -80,9 +80,9 @@ cdef cloned differentiate_scores(
 
 cdef cloned weigh_nodes(
     Py_ssize_t k, Py_ssize_t size, double rho, unshared weights, unshared score, unshared slope,
-    unshared along, unshared chance, unshared posterior, unshared found,
+    unshared along, unshared chance, unshared posterior, unshared auction,
 ) noexcept nogil:
-    """One auction's posterior, the slopes by its scores, and in `found` its log likelihood and the
+    """One auction's posterior, the slopes by its scores, and in `auction` its log likelihood and the
     slope of that by the correlation.
     """
     cdef double[MOST_NODES] first, second, product
@@ -109,8 +109,8 @@ cdef cloned weigh_nodes(
     for q in range(size):
         mass += posterior[q]
         bend += posterior[q] * second[q]
-    found[0] = most + log(mass * sqrt(joint)) - 0.9189385332046727 * k
-    found[1] = 0.5 * (apart * apart * bend / mass + (k - 1) * (apart - joint))
+    auction[0] = most + log(mass * sqrt(joint)) - 0.9189385332046727 * k
+    auction[1] = 0.5 * (apart * apart * bend / mass + (k - 1) * (apart - joint))
     for q in range(size):
         posterior[q], first[q] = posterior[q] / mass, rho * joint * first[q]
     for i in range(k):
@@ -127,7 +127,7 @@ cdef cloned score_block(
     cdef double* x = aligned(work)
     cdef Items v = Items(x, x + n, x + 2 * n, x + 3 * n, x + 4 * n, x + 5 * n, x + 6 * n, x + 7 * n)
     cdef double apart = -0.5 * log1p(-s.correlation), by_place, by_node, by_stretch, place, drift
-    cdef double[2] found
+    cdef double[2] auction
     cdef const double* piece
     cdef double* row
     cdef double* out
@@ -146,11 +146,11 @@ cdef cloned score_block(
         k, at = s.starts[t + 1] - s.starts[t], (s.starts[t] - s.starts[start]) * size
         weigh_nodes(
             k, size, s.correlation, <double*>s.weights, v.score + at, v.slope + at, v.along + at,
-            v.chance + at, posterior + t * size, found,
+            v.chance + at, posterior + t * size, auction,
         )
-        totals[t] = found[0] + (k - 1) * apart
+        totals[t] = auction[0] + (k - 1) * apart
         if scores != NULL:
-            scores[t * (4 + s.knots) + 3] = found[1]
+            scores[t * (4 + s.knots) + 3] = auction[1]
     if scores == NULL:
         return
     differentiate_scores(n, x, v.cell, v.score, v.slope, v.curve, v.spare, v.along, v.chance)

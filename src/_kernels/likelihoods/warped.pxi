@@ -131,7 +131,7 @@ cdef cloned apply_link(
 ) noexcept nogil:
     """The mass and density, and the slopes of their logs in the argument of the sinh."""
     cdef Py_ssize_t t
-    cdef double h, root, angle, grown, score, rise, side, inside, normal, found
+    cdef double h, root, angle, grown, score, rise, side, inside, normal, tail_mass
     for t in range(n):
         h = b.height[t]
         root = sqrt(1.0 + h * h)
@@ -141,11 +141,11 @@ cdef cloned apply_link(
         angle, side = tail * b.inner[t] + skew, -1.0 if winner[t] == k else 1.0
         inside, grown = 1.0 if fabs(angle) < 3.6 else 0.0, vexp(min(max(angle, -3.6), 3.6))
         score, rise = (grown - 1.0 / grown) / 2.0, (grown + 1.0 / grown) / 2.0
-        found = vnormal_cdf(side * score)
+        tail_mass = vnormal_cdf(side * score)
         normal = 0.3989422804014327 * vexp(-0.5 * score * score) * rise
-        b.by_mass[t] = inside * side * normal / found
+        b.by_mass[t] = inside * side * normal / tail_mass
         b.by_density[t] = inside * score * (1.0 / rise - rise)
-        b.by_slope[t] = found
+        b.by_slope[t] = tail_mass
         b.by_skew[t] = normal * tail * b.by_height[t] * b.slope[t] * b.rate[t]
         b.by_skew[t] *= max(b.stretch[t], 1e-6)
     for t in range(n):
@@ -157,14 +157,14 @@ cdef cloned differentiate_tile(
 ) noexcept nogil:
     """The slopes of the log likelihood in the skew, the spline and its four coefficients."""
     cdef Py_ssize_t t
-    cdef double blame, u, v, along, across
+    cdef double sets_price, u, v, along, across
     memcpy(b.by_slope, share, n * sizeof(double))
     for t in range(n):
-        blame, u, v = b.by_slope[t], b.place[t], 1.0 - b.place[t]
-        b.by_skew[t] = (1.0 - blame) * b.by_mass[t] + blame * b.by_density[t]
-        along = b.by_height[t] * (b.by_skew[t] * tail - blame * b.height[t] * b.by_height[t])
-        b.by_height[t], b.by_slope[t] = along, blame / b.slope[t]
-        across, along = (blame / b.slope[t] + along * b.beyond[t]) / 2.0, along * (1.0 / 6.0)
+        sets_price, u, v = b.by_slope[t], b.place[t], 1.0 - b.place[t]
+        b.by_skew[t] = (1.0 - sets_price) * b.by_mass[t] + sets_price * b.by_density[t]
+        along = b.by_height[t] * (b.by_skew[t] * tail - sets_price * b.height[t] * b.by_height[t])
+        b.by_height[t], b.by_slope[t] = along, sets_price / b.slope[t]
+        across, along = (sets_price / b.slope[t] + along * b.beyond[t]) / 2.0, along * (1.0 / 6.0)
         b.coefficient[0][t] = v * v * (along * v - across)
         b.coefficient[1][t] = along * (4.0 + u * u * (3 * u - 6)) + across * u * (3 * u - 4)
         b.coefficient[2][t] = along * (4.0 + v * v * (3 * v - 6)) - across * v * (3 * v - 4)
@@ -243,7 +243,7 @@ cdef void add_spline_tile(
         apply_link(
             tiles + k, s.winner + start, k, n, tails[k], link[1], mass + k * SPAN, share + k * SPAN
         )
-    share_blame(mass, share, s.bidders, n, sums + s.size)
+    price_setter_probability(mass, share, s.bidders, n, sums + s.size)
     for k in range(s.bidders):
         differentiate_tile(tiles + k, share + k * SPAN, n, tails[k])
         add_bidder(s, k, start, n, tiles + k, share + k * SPAN, tails[k], sums, &scores)

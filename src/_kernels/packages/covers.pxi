@@ -127,17 +127,17 @@ def describe_bids(
     cdef int parts = useful_threads(8 * bidders * bundles * n, threads)
     cdef double[:, :, ::1] out = np.empty((bidders, m + FEATURES, n))
     cdef double[:, ::1] work = np.zeros((parts, 2 * bundles * SPAN))
-    cdef Bidder own
+    cdef Bidder bidder
     for who in prange(
         bidders, nogil=True, num_threads=parts, schedule="dynamic",
         chunksize=portion(bidders, parts),
     ):
-        own = Bidder(
+        bidder = Bidder(
             &scales[who, 0], &caps[who, 0], &centres[who, 0], shift, deviation, discount, m, n
         )
         for span in range((n + SPAN - 1) // SPAN):
             describe_span(
-                &logs[who, 0, span * SPAN], &own, min(<Py_ssize_t>SPAN, n - span * SPAN),
+                &logs[who, 0, span * SPAN], &bidder, min(<Py_ssize_t>SPAN, n - span * SPAN),
                 &work[threadid(), 0], &out[who, 0, span * SPAN],
             )
     return out.base

@@ -78,12 +78,12 @@ cdef cloned add_draws(
     are for the draws below and above the range.
     """
     cdef Py_ssize_t span, size, i, w
-    cdef double rate = (knots - 1) / (high - low), x, last = knots - 1.0, own_part
+    cdef double rate = (knots - 1) / (high - low), x, last = knots - 1.0, fraction
     cdef double[DRAWS] parts
     cdef int32_t[DRAWS] rows
     cdef int32_t row, below = <int32_t>knots
     cdef const double* cell
-    cdef double* own
+    cdef double* pair_sums
     for span in range((n + DRAWS - 1) // DRAWS):
         size = min(<Py_ssize_t>DRAWS, n - span * DRAWS)
         for i in range(size):
@@ -94,11 +94,11 @@ cdef cloned add_draws(
             row = row if margins[i] > low else below
             rows[i] = row if margins[i] < high else below + 1
         for i in range(size):
-            own, own_part = sums + places[pairs[i]] * 4 * WIDTHS, parts[i]
+            pair_sums, fraction = sums + places[pairs[i]] * 4 * WIDTHS, parts[i]
             cell = table + rows[i] * 4 * WIDTHS
             for w in range(2 * WIDTHS):
-                own[w] += cell[w] + own_part * cell[2 * WIDTHS + w]
-            own[2 * WIDTHS] += 1.0
+                pair_sums[w] += cell[w] + fraction * cell[2 * WIDTHS + w]
+            pair_sums[2 * WIDTHS] += 1.0
         margins, pairs = margins + size, pairs + size
 
 

@@ -28,7 +28,7 @@ cdef void add_auction(
         tally[2 * (1 + 2 * types + t)] += per_value * (by_value & (by_bid | (both == 0)))
 
 
-def tally_leads(
+def tally_winning_types(
     const int32_t[:, ::1] counts, const int32_t[::1] cell, const double[::1] bids,
     const double[::1] values, const uint8_t[::1] whole,
 ):

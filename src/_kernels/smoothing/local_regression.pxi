@@ -21,13 +21,14 @@ cdef struct Sample:
 
 
 cdef cloned predict(
-    Sample s, const int64_t* near, Py_ssize_t count, Py_ssize_t own, double* out
+    Sample s, const int64_t* near, Py_ssize_t count, Py_ssize_t centre, double* out
 ) noexcept nogil:
     cdef double[TERMS * (TERMS + 1)] system
     cdef double[TERMS + 1][SPAN] terms
     cdef double[SPAN] share, weighted
     cdef Py_ssize_t k, j, a, c, n, whole
-    cdef double reach = 1e-300, east, north, rest, x = s.points[2 * own], y = s.points[2 * own + 1]
+    cdef double reach = 1e-300, east, north, rest
+    cdef double x = s.points[2 * centre], y = s.points[2 * centre + 1]
     for k in range(count):
         east, north = s.points[2 * near[k]] - x, s.points[2 * near[k] + 1] - y
         reach = max(reach, east * east + north * north)
@@ -38,9 +39,9 @@ cdef cloned predict(
         n = min(count, <Py_ssize_t>SPAN)
         whole = (n + 15) // 16 * 16
         for k in range(whole):
-            j = near[k] if k < n else own
+            j = near[k] if k < n else centre
             terms[1][k], terms[2][k] = s.points[2 * j] - x, s.points[2 * j + 1] - y
-            terms[6][k], share[k] = s.response[j], s.weight[j] * (j != own)
+            terms[6][k], share[k] = s.response[j], s.weight[j] * (j != centre)
         for k in range(whole):
             east, north = terms[1][k] * reach, terms[2][k] * reach
             rest = east * east + north * north

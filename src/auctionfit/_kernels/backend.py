@@ -100,7 +100,7 @@ class Backend:
         self.split_rows = partial(rows.split_rows, threads=threads)
         self.merge_rows = partial(rows.merge_rows, threads=threads)
         self.cross_products = rows.cross_products
-        self.tally_leads = rows.tally_leads
+        self.tally_winning_types = rows.tally_winning_types
 
         self.interpolate = partial(inversion.interpolate, threads=threads)
         self.order_statistics = partial(inversion.order_statistics, threads=threads)

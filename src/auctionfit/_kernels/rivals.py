@@ -35,14 +35,14 @@ class Rivals:
     """Bidders of each type (columns) in each possible bidder set (rows)."""
     shares: Floats
     """The share of auctions with each bidder set. There is one set if bidders know it."""
-    idle: Floats
+    prob_below_reserve: Floats
     """For each type, the chance that a bidder's value does not meet the reserve."""
     winners_only: bool = False
 
     @classmethod
-    def known(cls, n_bidders: int, idle: float = 0.0) -> Self:
-        """A known number of like bidders, all of whose bids are seen."""
-        return cls(np.array([[float(n_bidders)]]), np.ones(1), np.array([idle]))
+    def known(cls, n_bidders: int, prob_below_reserve: float = 0.0) -> Self:
+        """A known number of symmetric bidders, all of whose bids are seen."""
+        return cls(np.array([[float(n_bidders)]]), np.ones(1), np.array([prob_below_reserve]))
 
     @cached_property
     def bidders(self) -> Floats:
@@ -63,9 +63,9 @@ class Rivals:
         return bool((with_rivals[self.bidders > 0] > 0).all())
 
     @cached_property
-    def mean_idle(self) -> float:
-        """`idle` over all types."""
-        return float(self.bidders @ self.idle / self.bidders.sum())
+    def mean_prob_below_reserve(self) -> float:
+        """`prob_below_reserve` over all types."""
+        return float(self.bidders @ self.prob_below_reserve / self.bidders.sum())
 
     @cached_property
     def sizes(self) -> Floats:
@@ -77,7 +77,7 @@ class Rivals:
 
     def _beaten(self, rank: Floats) -> Floats:
         """The chance of beating one given rival."""
-        return self.mean_idle + (1 - self.mean_idle) * rank
+        return self.mean_prob_below_reserve + (1 - self.mean_prob_below_reserve) * rank
 
     def _log_power_sum(self, rank: Floats, derivative: int) -> Floats:
         """The log of Σ_n share_n x ** n, or of a derivative of it in x, at x = `_beaten(rank)`."""
@@ -96,7 +96,7 @@ class Rivals:
     @cached_property
     def _unsold(self) -> float:
         sizes, shares = self.sizes
-        return float(shares @ self.mean_idle**sizes)
+        return float(shares @ self.mean_prob_below_reserve**sizes)
 
     def observed_rank(self, rank: Floats) -> Floats:
         """The share of observed bids below that of a bidder of the given rank."""
@@ -115,7 +115,9 @@ class Rivals:
         for _ in range(100):
             level, beaten = self._log_power_sum(rank, 0), self._beaten(rank)
             step = (level - target) * np.exp(level - self.log_win(rank)) / beaten
-            rank = (beaten * np.exp(-step) - self.mean_idle) / (1 - self.mean_idle)
+            rank = (beaten * np.exp(-step) - self.mean_prob_below_reserve) / (
+                1 - self.mean_prob_below_reserve
+            )
             if step.max() < 1e-13:
                 break
         return np.clip(rank, RANKS[0], RANKS[-1])
@@ -124,18 +126,28 @@ class Rivals:
         """The derivative of `observed_rank`."""
         if not self.winners_only:
             return np.ones_like(rank)
-        return np.exp(self.log_win(rank)) * ((1 - self.mean_idle) / (1 - self._unsold))
+        return np.exp(self.log_win(rank)) * (
+            (1 - self.mean_prob_below_reserve) / (1 - self._unsold)
+        )
 
     def markup_factor(self, observed: Floats) -> Floats:
-        """A risk-neutral markup over the quantile density of the observed bids."""
+        """A risk-neutral markup over the quantile density of the observed bids.
+
+        It is W / W' in the observed rank, which is u / (n - 1) for n known bidders (Guerre,
+        Perrigne and Vuong 2000, equation 3).
+        """
         rank = self.bidder_rank(observed)
-        ratio = np.exp(self.log_win(rank) - self._log_power_sum(rank, 2)) / (1 - self.mean_idle)
+        ratio = np.exp(self.log_win(rank) - self._log_power_sum(rank, 2)) / (
+            1 - self.mean_prob_below_reserve
+        )
         return np.asarray(ratio * self.observed_density(rank))
 
     def winners_at_risk(self, observed: Floats) -> Floats:
         """Per winning bid, the number of bidders of each type in auctions won below that rank."""
         rank = self.bidder_rank(observed)
-        total = self.observed_density(rank) * self._beaten(rank) / (1 - self.mean_idle)
+        total = (
+            self.observed_density(rank) * self._beaten(rank) / (1 - self.mean_prob_below_reserve)
+        )
         return np.outer(self.bidders / self.bidders.sum(), total)
 
     def type_factors(self, observed: Floats, cdfs: Floats, strength: Floats) -> Floats:
@@ -148,17 +160,17 @@ class Rivals:
             total_hazard = (1 - self._unsold) / (self._unsold + (1 - self._unsold) * observed)
             own_part = strength / (self.bidders @ strength)
             return np.asarray(1 / (total_hazard * np.maximum(1 - own_part, 1e-12)))
-        idle = self.idle[:, None]
-        mix = self.bidders * (1 - self.idle)
+        prob_below_reserve = self.prob_below_reserve[:, None]
+        mix = self.bidders * (1 - self.prob_below_reserve)
         densities = cdfs * strength / (mix / mix.sum() @ (cdfs * strength))
-        beaten = idle + (1 - idle) * cdfs
-        hazards = (1 - idle) * densities / beaten
+        beaten = prob_below_reserve + (1 - prob_below_reserve) * cdfs
+        hazards = (1 - prob_below_reserve) * densities / beaten
         log_chances = self.counts @ np.log(beaten)
         factors = np.full_like(cdfs, np.nan)
         for kind in np.flatnonzero(self.bidders):
             sets = self.counts[:, kind] > 0
-            faced = self.counts[sets] - (np.arange(len(cdfs)) == kind)
+            rival_counts = self.counts[sets] - (np.arange(len(cdfs)) == kind)
             chances = np.exp(log_chances[sets] - log_chances[sets].max(axis=0))
             chances *= (self.shares * self.counts[:, kind])[sets, None]
-            factors[kind] = chances.sum(axis=0) / (chances * (faced @ hazards)).sum(axis=0)
+            factors[kind] = chances.sum(axis=0) / (chances * (rival_counts @ hazards)).sum(axis=0)
         return factors

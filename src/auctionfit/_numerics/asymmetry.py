@@ -126,7 +126,7 @@ def type_cdfs(group: TypeCounts, hazards: Floats, backend: Backend) -> Floats:
     The empirical distributions are shrunk towards those that Rao's integral gives for the smooth
     hazards, which matters only where few bids lie below.
     """
-    mix = group.rivals.bidders * (1 - group.rivals.idle)
+    mix = group.rivals.bidders * (1 - group.rivals.prob_below_reserve)
     mix = mix / mix.sum()
     shares = mix[:, None] * hazards / (mix @ hazards)
     masses = np.column_stack([shares, shares[:, -1]]) * np.diff(group.rank, prepend=0, append=1)

@@ -1,6 +1,6 @@
 """A package bidder's chance of winning each bundle, and its derivatives, by a smooth simulator.
 
-Amounts are turned so that the low offer wins. A bundle is a bit mask, and 0 is the empty one.
+Amounts are signed so that the low offer wins. A bundle is a bit mask, and 0 is the empty one.
 
 Raising her offer on one bundle moves chance only to those that tie with it. The rate between two
 bundles is the density at zero of the margin of any item that only one of them holds. Along one
@@ -56,9 +56,9 @@ def _moments(margins: Floats, ceilings: Floats, unit: float) -> Floats:
     # Undo the cut as for a normal sample. It hides the skewness.
     kept = (counts / np.maximum(finite.sum(axis=1), 1)).clip(0.01, 1 - 1e-12)
     cut = ndtri(kept)
-    pull = np.exp(-(cut**2) / 2) / (np.sqrt(2 * np.pi) * kept)
-    deviation /= np.sqrt(1 - cut * pull - pull**2)
-    return np.array([mean + deviation * pull, deviation, skewness.clip(-1, 1) * kept**20])
+    mills_ratio = np.exp(-(cut**2) / 2) / (np.sqrt(2 * np.pi) * kept)
+    deviation /= np.sqrt(1 - cut * mills_ratio - mills_ratio**2)
+    return np.array([mean + deviation * mills_ratio, deviation, skewness.clip(-1, 1) * kept**20])
 
 
 def _tables(margins: Floats, ceilings: Floats, unit: float) -> tuple[Floats, Floats]:

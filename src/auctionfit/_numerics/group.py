@@ -57,7 +57,7 @@ class Curve:
     size: int
     bid: Floats
     raw_value: Floats
-    """From the first-order condition, before it is made monotone."""
+    """From the first-order condition, before the isotonic regression."""
     value: Floats
     events: Floats
     """The number of the type's bids up to each point."""

@@ -30,13 +30,13 @@ def _quantiles_by_reserve(
     bands: dict[float | None, list[int]] = defaultdict(list)
     for i, group in enumerate(groups):
         bands[group.market.reserve].append(i)
-    found: dict[int, BidQuantiles] = {}
+    by_group: dict[int, BidQuantiles] = {}
     for band in bands.values():
         fits = bid_quantiles(
             [knots[i] for i in band], [groups[i].rivals for i in band], risk_aversion, backend
         )
-        found.update(zip(band, fits, strict=True))
-    return [found[i] for i in range(len(groups))]
+        by_group.update(zip(band, fits, strict=True))
+    return [by_group[i] for i in range(len(groups))]
 
 
 def count_types(group: Group, amounts: Floats, sign: int) -> Floats:
@@ -88,23 +88,23 @@ def type_markups(
         ]
     events = events or [count_types(g, k.amount, sign) for g, k in zip(groups, knots, strict=True)]
     counts = [
-        TypeCounts(own, fit.rank, group.rivals)
-        for own, fit, group in zip(events, quantiles, groups, strict=True)
+        TypeCounts(below, fit.rank, group.rivals)
+        for below, fit, group in zip(events, quantiles, groups, strict=True)
     ]
-    found = []
+    by_group = []
     for types, hazards, fit in zip(counts, relative_hazards(counts), quantiles, strict=True):
         factors = types.rivals.type_factors(types.rank, type_cdfs(types, hazards, backend), hazards)
         markups = factors * ((1 - risk_aversion) * fit.slope)
-        found.append(TypeMarkups(types.counts, markups, hazards))
-    return found
+        by_group.append(TypeMarkups(types.counts, markups, hazards))
+    return by_group
 
 
 def monotone_curves(
-    groups: list[Group], knots: list[Knots], found: list[TypeMarkups]
+    groups: list[Group], knots: list[Knots], markups: list[TypeMarkups]
 ) -> list[Curve]:
     """One curve for each type that has bids in each group."""
     return [
-        _curve(i, kind, group, knots[i], found[i].markups[kind], found[i].events[kind])
+        _curve(i, kind, group, knots[i], markups[i].markups[kind], markups[i].events[kind])
         for i, group in enumerate(groups)
         for kind, span in enumerate(group.spans)
         if span.stop > span.start
@@ -115,8 +115,8 @@ def inverse_bids(
     groups: list[Group], knots: list[Knots], risk_aversion: float, sign: int, backend: Backend
 ) -> list[Curve]:
     """`monotone_curves` from the `type_markups`."""
-    found = type_markups(groups, knots, risk_aversion, sign, backend)
-    return monotone_curves(groups, knots, found)
+    markups = type_markups(groups, knots, risk_aversion, sign, backend)
+    return monotone_curves(groups, knots, markups)
 
 
 def read_values(curve: Curve, bids: Floats, sign: int, out: Floats, backend: Backend) -> None:

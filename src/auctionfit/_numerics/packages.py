@@ -1,6 +1,6 @@
 """The costs behind one bidder's package bids (Cantillon and Pesendorfer 2002, equation 9).
 
-Amounts are turned so that the low offer wins. A bundle is a bit mask, and 0 is the empty one. With
+Amounts are signed so that the low offer wins. A bundle is a bit mask, and 0 is the empty one. With
 G her chances of winning each bundle and L minus their derivatives, her margins m = bid - cost meet
 
     G - L m = Σ multiplier * (the gradient of a binding constraint),   multiplier >= 0.
@@ -86,13 +86,13 @@ def _blend(points: Floats, noise: Floats, chances: Floats) -> Floats:
 
 
 def _solve(
-    found: Chances, bid: Floats, live: Mask, basis: Floats
+    chances: Chances, bid: Floats, live: Mask, basis: Floats
 ) -> tuple[Floats, Floats, Floats] | None:
     """Costs are ``basis @ unknowns``. Returns the unknowns, their noise, and the system."""
-    used, known = live[found.first] & live[found.second], np.where(live, bid, 0.0)
-    first, second, rates = found.first[used], found.second[used], found.rates[..., used]
+    used, known = live[chances.first] & live[chances.second], np.where(live, bid, 0.0)
+    first, second, rates = chances.first[used], chances.second[used], chances.rates[..., used]
     across, gaps = basis[first] - basis[second], known[first] - known[second]
-    wins, candidates = found.wins @ basis, []
+    wins, candidates = chances.wins @ basis, []
     for own_wins, own_rates in zip(wins, rates, strict=True):
         own_rates = own_rates * (own_rates.mean(axis=0) > 0)
         mean = own_rates.mean(axis=0)
@@ -142,8 +142,8 @@ def invert_packages(
     dearer than its parts. `covers` are bundles by draws of the rivals' cheapest, reserves included.
     """
     size, holds = bid.size, membership(bid.size.bit_length() - 1)
-    found, singles = simulate_chances(bid, covers, backend), 1 << np.arange(holds.shape[1])
-    counts, live = np.bincount(found.winner, minlength=size), np.isfinite(bid)
+    chances, singles = simulate_chances(bid, covers, backend), 1 << np.arange(holds.shape[1])
+    counts, live = np.bincount(chances.winner, minlength=size), np.isfinite(bid)
     active = counts @ holds >= _LEAST_WINS
     additive = additive and bool(live[singles[active]].all())
     if additive:
@@ -151,14 +151,14 @@ def invert_packages(
         basis = holds[:, active] * live[:, None]
     else:
         # A bundle that never ties with another has no first-order condition to read.
-        ties = found.rates[-1].mean(axis=0) != 0
+        ties = chances.rates[-1].mean(axis=0) != 0
         live &= (counts >= _LEAST_WINS) & np.isin(
-            range(size), [found.first[ties], found.second[ties]]
+            range(size), [chances.first[ties], chances.second[ties]]
         )
         live[0] = True
         basis = np.eye(size)[:, 1:][:, live[1:]]
     point, noise, condition = np.zeros(size), np.zeros((size, BATCHES)), np.nan
-    rays, solved = np.zeros((size, 0)), _solve(found, bid, live, basis) if basis.size else None
+    rays, solved = np.zeros((size, 0)), _solve(chances, bid, live, basis) if basis.size else None
     if solved is not None:
         point, noise, system = basis @ solved[0], basis @ solved[1], solved[2]
         rays = basis @ np.linalg.solve(system, basis.T @ _binding(bid, reserve))
@@ -174,13 +174,13 @@ def invert_packages(
     # that they would displace (Proposition 4).
     others = singles[~live[singles]] if additive else np.flatnonzero(~live)
     if others.size:
-        effective, displaced = _effective(bid, covers, found.winner, others)
+        effective, displaced = _effective(bid, covers, chances.winner, others)
         spread = holds[:, ~live[singles]] if additive else np.eye(size)[:, others]
         silent = ~np.isfinite(effective) | (displaced @ unread > 0) | unread[others]
         lowest = np.where(silent, 0.0, effective - displaced @ (np.where(live, bid, 0.0) - point))
         if additive:
-            point, noise, rays = (holds @ own[singles] for own in (point, noise, rays))
+            point, noise, rays = (holds @ part[singles] for part in (point, noise, rays))
         point, noise = point + spread @ lowest, noise + spread @ (displaced @ noise)
         rays = np.hstack([rays + spread @ (displaced @ rays), spread, -spread[:, silent]])
-    chance = found.wins[-1].mean(axis=0).clip(0, 1) * np.isfinite(bid)
+    chance = chances.wins[-1].mean(axis=0).clip(0, 1) * np.isfinite(bid)
     return Costs(point, rays, noise, chance, live, condition)

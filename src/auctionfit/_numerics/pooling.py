@@ -14,7 +14,7 @@ import numpy as np
 from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.rivals import Rivals
 from auctionfit._numerics.knots import MIN_DISTINCT, Knots
-from auctionfit._numerics.spacings import BORROWED, OWN, check_converged
+from auctionfit._numerics.spacings import BORROWED, LONE, check_converged
 from auctionfit._typing import Floats
 from auctionfit.errors import DataError
 
@@ -23,7 +23,7 @@ SELF_SUFFICIENT = 10_000
 
 
 class BidQuantiles(NamedTuple):
-    """At each knot: its rank, the quantile density, and the markup of like bidders."""
+    """At each knot: its rank, the quantile density, and the markup of symmetric bidders."""
 
     rank: Floats
     slope: Floats
@@ -54,19 +54,19 @@ def bid_quantiles(
         )
     starts = np.ascontiguousarray(np.cumsum([(0, 0), *lengths], axis=0, dtype=np.int64).T)
     groups = [
-        (k.size, r.mean_idle, r.winners_only, k.amount.size >= MIN_DISTINCT)
+        (k.size, r.mean_prob_below_reserve, r.winners_only, k.amount.size >= MIN_DISTINCT)
         for k, r in zip(knots, rivals, strict=True)
     ]
-    found, gap = backend.pool_slopes(
+    columns, gap = backend.pool_slopes(
         np.concatenate([each.table() for each in knots], axis=1),
         starts,
         np.array(groups, dtype=np.float64),
         np.concatenate([each.sizes for each in rivals], axis=1),
         _closeness(knots, rivals) if len(knots) > 1 else np.zeros((1, 1)),
         1 - risk_aversion,
-        OWN,
+        LONE,
         BORROWED,
     )
     check_converged(gap)
     edges = starts[0].tolist()
-    return [BidQuantiles(*found[:, start:stop]) for start, stop in itertools.pairwise(edges)]
+    return [BidQuantiles(*columns[:, start:stop]) for start, stop in itertools.pairwise(edges)]

@@ -2,8 +2,8 @@
 
 If values do not depend on that number, every group's bid quantiles come from one quantile function
 of values, shaded as its competition and the common risk aversion dictate (Guerre, Perrigne and
-Vuong 2009). For like bidders, that function and the coefficient are fitted to the groups' order
-statistics by generalized least squares. No density is differenced, so small samples suffice.
+Vuong 2009). For symmetric bidders, that function and the coefficient are fitted to the groups'
+order statistics by generalized least squares. No density is differenced, so small samples suffice.
 """
 
 from collections import defaultdict
@@ -54,13 +54,15 @@ class _Points:
     def of(cls, knots: Knots, rivals: Rivals, backend: Backend) -> "_Points":
         centre = -np.log(rivals.observed_density(rivals.bidder_rank(knots.rank)))
         log_slope, _, wild = smooth_alone(knots, centre, backend)
-        tame = np.append(True, ~wild) & np.append(~wild, True) & ~knots.piled
+        regular = np.append(True, ~wild) & np.append(~wild, True) & ~knots.piled
         inner = np.minimum(knots.place, knots.size + 1 - knots.place) > 1.5
-        kept = np.flatnonzero(tame & inner if (tame & inner).sum() > 3 else inner)
+        kept = np.flatnonzero(regular & inner if (regular & inner).sum() > 3 else inner)
         kept = kept[np.unique(np.linspace(0, kept.size - 1, _MOST_POINTS).round().astype(np.intp))]
         u, slope = knots.rank[kept], np.exp(log_slope[kept])
         # Ranks vary as a Brownian bridge. The diagonal keeps any one extreme from deciding.
-        blur = 0.05**2 / knots.size + (np.broadcast_to(knots.noise, tame.shape)[kept] / slope) ** 2
+        blur = (
+            0.05**2 / knots.size + (np.broadcast_to(knots.noise, regular.shape)[kept] / slope) ** 2
+        )
         covariance = (np.minimum.outer(u, u) - np.outer(u, u)) / knots.size + np.diag(blur)
         whiten = np.linalg.inv(np.linalg.cholesky(covariance)) / slope
         rank = rivals.bidder_rank(u)
@@ -75,9 +77,9 @@ class _Band:
     """
 
     def __init__(self, groups: list[_Points], bids: int) -> None:
-        own = np.concatenate([group.rank for group in groups])
-        even = 1 / (1 + np.exp(-np.linspace(logit(own.min()), logit(own.max()), 120)))
-        ranks = np.union1d(own, even[1:-1])
+        seen = np.concatenate([group.rank for group in groups])
+        even = 1 / (1 + np.exp(-np.linspace(logit(seen.min()), logit(seen.max()), 120)))
+        ranks = np.union1d(seen, even[1:-1])
         middles, waves = (ranks[1:] + ranks[:-1]) / 2, np.arange(1, np.clip(np.cbrt(bids), 6, 30))
         cosines = np.cos(np.pi * np.outer(arc_position(middles), waves))
         self._basis = np.column_stack([middles**0, np.log(middles), np.log1p(-middles), cosines])
@@ -90,16 +92,16 @@ class _Band:
         gram = self._basis.T @ self._basis + np.diag(self._prior**2)
         self.start = np.linalg.solve(gram, self._basis.T @ guess)
 
-    def misfit(self, shape: Floats, boldness: float) -> tuple[Floats, Floats]:
+    def misfit(self, shape: Floats, one_minus_crra: float) -> tuple[Floats, Floats]:
         """The whitened errors, priors included, and their derivatives by the shape's terms."""
         rises = self._steps * np.exp(np.minimum(self._basis @ shape, 300))
         parts, level = [], []
         for group, log_win, places in zip(self._groups, self._log_wins, self._places, strict=True):
-            behind = np.minimum(log_win[1:] - log_win[places, None], 0) / boldness
-            growth = np.maximum(np.diff(log_win), 1e-300) / boldness
+            behind = np.minimum(log_win[1:] - log_win[places, None], 0) / one_minus_crra
+            growth = np.maximum(np.diff(log_win), 1e-300) / one_minus_crra
             passed = 1 + np.exp(behind) * (np.expm1(-growth) / growth)
             passed *= (np.arange(rises.size) < places[:, None]) * rises
-            start = np.exp((log_win[places[0]] - log_win[places]) / boldness)
+            start = np.exp((log_win[places[0]] - log_win[places]) / one_minus_crra)
             columns = [group.bid - passed.sum(axis=1), start, start**0, -passed @ self._basis]
             white = group.whiten @ np.column_stack(columns)
             white -= np.outer(white[:, 1], white[:, 1] @ white / (white[:, 1] @ white[:, 1]))
@@ -111,33 +113,33 @@ class _Band:
         return errors, np.vstack([white[:, 1:], np.diag(self._prior)])
 
 
-def _fit_like_bidders(bands: list[_Band]) -> RiskEstimate:
+def _fit_symmetric_bidders(bands: list[_Band]) -> RiskEstimate:
     """Gauss and Newton's method in each band's shape and the exponent of the utility."""
-    boldness, shapes = 0.6, [band.start for band in bands]
-    fits = [band.misfit(shape, boldness) for band, shape in zip(bands, shapes, strict=True)]
+    one_minus_crra, shapes = 0.6, [band.start for band in bands]
+    fits = [band.misfit(shape, one_minus_crra) for band, shape in zip(bands, shapes, strict=True)]
     for count in range(200):
-        pull, information, responses = 0.0, 1e-12, []
+        gradient, information, responses = 0.0, 1e-12, []
         for band, shape, (errors, by_shape) in zip(bands, shapes, fits, strict=True):
-            sides = np.column_stack([errors, band.misfit(shape, boldness + 1e-6)[0] - errors])
+            sides = np.column_stack([errors, band.misfit(shape, one_minus_crra + 1e-6)[0] - errors])
             sides[:, 1] /= 1e-6
             responses.append(np.linalg.solve(by_shape.T @ by_shape, by_shape.T @ sides))
             rest = sides - by_shape @ responses[-1]
-            pull -= rest[:, 0] @ rest[:, 1]
+            gradient -= rest[:, 0] @ rest[:, 1]
             information += rest[:, 1] @ rest[:, 1]
         # The shapes settle first. Past 1, bidders would love risk; that is kept for the warning.
-        step = np.clip(pull / information, -0.6 * boldness, 0.5) * (count > 1)
-        step = np.clip(boldness + step, 1 - MOST_AVERSE - 0.005, 3.0) - boldness
+        step = np.clip(gradient / information, -0.6 * one_minus_crra, 0.5) * (count > 1)
+        step = np.clip(one_minus_crra + step, 1 - MOST_AVERSE - 0.005, 3.0) - one_minus_crra
         before = sum(errors @ errors for errors, _ in fits)
         for length in 0.5 ** np.arange(20):
             moved = [s - length * r @ [1, step] for s, r in zip(shapes, responses, strict=True)]
             pairs = zip(bands, moved, strict=True)
-            trial = [band.misfit(shape, boldness + length * step) for band, shape in pairs]
+            trial = [band.misfit(shape, one_minus_crra + length * step) for band, shape in pairs]
             after = sum(errors @ errors for errors, _ in trial)
             if after <= before:
-                boldness, shapes, fits = boldness + length * step, moved, trial
+                one_minus_crra, shapes, fits = one_minus_crra + length * step, moved, trial
                 break
         if count > 1 and not before - after > 1e-6 * (1 + before / 100):
-            return RiskEstimate(1 - boldness, information**-0.5)
+            return RiskEstimate(1 - one_minus_crra, information**-0.5)
     raise ConvergenceError(
         "The estimate of risk aversion did not converge. Values may differ with the number of "
         "bidders; add covariates, or pass a number for risk_aversion."
@@ -150,9 +152,9 @@ def _fit_types(groups: list[Group], knots: list[Knots], backend: Backend) -> Ris
 
     def quantiles(curve: Curve, amounts: Floats) -> Floats:
         curves = [replace(curve, value=np.maximum.accumulate(amounts))]
-        found = ValueDistribution(curves, [None], 1, True, True, backend)
+        distribution = ValueDistribution(curves, [None], 1, True, True, backend)
         low = groups[curve.group].market.screened[curve.kind]
-        return found.quantile(low + (1 - low) * shares)
+        return distribution.quantile(low + (1 - low) * shares)
 
     for _ in range(3):  # Groups lend one another markups, and those depend on the estimate.
         alike, moments = defaultdict(list), np.zeros(2)
@@ -181,9 +183,9 @@ def estimate_risk_aversion(
 ) -> RiskEstimate:
     """`knots` are those of the groups."""
     bands = defaultdict(list)
-    for group, own in zip(groups, knots, strict=True):
-        if own.amount.size >= MIN_DISTINCT and group.rivals.totals.size == 1:
-            bands[group.market.reserve].append((own, group.rivals))
+    for group, group_knots in zip(groups, knots, strict=True):
+        if group_knots.amount.size >= MIN_DISTINCT and group.rivals.totals.size == 1:
+            bands[group.market.reserve].append((group_knots, group.rivals))
     varied = [band for band in bands.values() if len({rivals.totals[0] for _, rivals in band}) > 1]
     if not varied:
         raise IdentificationError(
@@ -193,9 +195,12 @@ def estimate_risk_aversion(
         )
     if len(groups[0].spans) > 1:
         return _fit_types([replace(g, bids=sign * g.bids) for g in groups], knots, backend)
-    return _fit_like_bidders(
+    return _fit_symmetric_bidders(
         [
-            _Band([_Points.of(*pair, backend) for pair in band], sum(own.size for own, _ in band))
+            _Band(
+                [_Points.of(*pair, backend) for pair in band],
+                sum(group_knots.size for group_knots, _ in band),
+            )
             for band in varied
         ]
     )

@@ -36,7 +36,7 @@ class Stop(NamedTuple):
     """A step that gains less, and is hardly damped, is the last."""
     stall: float
     """So is one after which four steps have gained less than this,"""
-    promise: float
+    decrement: float
     """provided that an undamped step promises less than this."""
 
 
@@ -57,30 +57,36 @@ def maximize(
     deviation, block, guess = priors.deviation, priors.block, priors.guess**2
     point, sizes, settled = start.point, start.sizes**2, guess.size == 1
     # Damping holds the finer terms back most, so the broad shape settles first.
-    brake, gains, near = 1 + 1 / (guess[block] * deviation**2), [np.inf] * 4, 20 + damping / 2
+    damping_scale, gains, near = (
+        1 + 1 / (guess[block] * deviation**2),
+        [np.inf] * 4,
+        20 + damping / 2,
+    )
     total, gradient, information = likelihood(point)
     for turn in range(_MOST_STEPS):
         precision = 1 / (sizes[block] * deviation**2)
-        pull, before = gradient - precision * point, total - precision @ point**2 / 2
+        penalized_gradient, before = gradient - precision * point, total - precision @ point**2 / 2
         if not np.isfinite(before + information.sum()):
             break
         for _ in range(20):
-            step = np.linalg.solve(information + np.diag(precision + damping * brake), pull)
+            step = np.linalg.solve(
+                information + np.diag(precision + damping * damping_scale), penalized_gradient
+            )
             step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
-            trial, hope = point + step, pull @ step
-            found = likelihood(trial)
-            gain = found[0] - precision @ trial**2 / 2 - before
-            if gain > 0.1 * hope or hope < 1e-9:
+            trial, predicted_gain = point + step, penalized_gradient @ step
+            at_trial = likelihood(trial)
+            gain = at_trial[0] - precision @ trial**2 / 2 - before
+            if gain > 0.1 * predicted_gain or predicted_gain < 1e-9:
                 break
             damping = 5 * damping + 0.1
         else:
             break
-        point, damping = trial, damping / 4 if gain > 0.3 * hope else damping
+        point, damping = trial, damping / 4 if gain > 0.3 * predicted_gain else damping
         gains = [*gains[1:], gain]
         ending = settled and (sum(gains) < stop.stall or (gain < stop.gain and damping < 0.1))
         if ending or (not settled and turn > 1 and gain < near):
             covariance = np.linalg.inv(information + np.diag(precision))
-            if ending and pull @ covariance @ pull / 2 < stop.promise:
+            if ending and penalized_gradient @ covariance @ penalized_gradient / 2 < stop.decrement:
                 return Maximum(point, np.sqrt(sizes)), covariance.astype(np.float64)
             if not settled:
                 freedom = np.bincount(block, 1 - precision * covariance.diagonal(), guess.size)
@@ -92,5 +98,5 @@ def maximize(
                     bool(np.abs(np.log(moved / sizes)).max() < 0.05) or turn > 30,
                     moved,
                 )
-        total, gradient, information = found
+        total, gradient, information = at_trial
     raise ConvergenceError(fault)

@@ -20,7 +20,7 @@ from auctionfit.errors import ConvergenceError
 # tail terms and the first cosine.
 _AMPLITUDES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 
-OWN = np.array(
+LONE = np.array(
     [
         (*family, 3.0, 0.7, 0.25, 0.3, 1.0, size)
         for family in ((0, 3), (0.7, 2))
@@ -76,6 +76,6 @@ def smooth_alone(
     table = knots.table()
     if observations is not None:
         table[-1, :-1] = observations
-    smooth, raw, wild, gap = backend.smooth_spacings(table, knots.size, log_centre, OWN)
+    smooth, raw, wild, gap = backend.smooth_spacings(table, knots.size, log_centre, LONE)
     check_converged(gap)
     return Slopes(smooth, raw, wild)

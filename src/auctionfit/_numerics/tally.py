@@ -30,7 +30,7 @@ class Tally(NamedTuple):
     @classmethod
     def merged(cls, parts: "list[Tally]") -> "Tally":
         """The tally of all their items."""
-        amounts, counts = (np.concatenate(own) for own in zip(*parts, strict=True))
+        amounts, counts = (np.concatenate(column) for column in zip(*parts, strict=True))
         order = np.argsort(amounts, kind="stable")
         first = np.flatnonzero(np.diff(amounts[order], prepend=-np.inf))
         return cls(amounts[order[first]], np.add.reduceat(counts[order], first))
@@ -52,7 +52,7 @@ class Tally(NamedTuple):
         return self.amounts[places], totals[places] - self.counts[places], self.counts[places]
 
     def up_to(self, amounts: Floats, sign: int) -> Floats:
-        """The items that are no better than each of some turned amounts."""
+        """The items that are no better than each of some signed amounts."""
         totals = np.append(0.0, self.counts.cumsum())
         if sign > 0:
             return totals[self.amounts.searchsorted(amounts, side="right")]

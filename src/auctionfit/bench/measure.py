@@ -25,7 +25,8 @@ def disagreement(ours: Any, theirs: Any) -> float:
     """The largest difference within any array, over that array's largest finite entry."""
     worst = 0.0
     for a, b in zip(
-        *(own if isinstance(own, tuple) else [own] for own in (ours, theirs)), strict=True
+        *(answer if isinstance(answer, tuple) else [answer] for answer in (ours, theirs)),
+        strict=True,
     ):
         a, b = np.asarray(a, np.float64), np.asarray(b, np.float64)
         same = (a == b) | (np.isnan(a) & np.isnan(b))
@@ -70,11 +71,11 @@ def _slowdowns(tasks: dict[str, Task]) -> dict[str, Row]:
 
 def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
     table = panel(max(int(scale * 10**6), 4000))[["auction", "bid", "scale"]]
-    found: list[tuple[str, int, Callable[[], Any], Callable[[], Any]]] = []
+    races: list[tuple[str, int, Callable[[], Any], Callable[[], Any]]] = []
     if importlib.util.find_spec("KDEpy"):
         bids = np.random.default_rng(0).lognormal(0, 0.5, 10 * len(table))
         calls = partial(peers.kdepy_values, bids, 4), partial(pseudo_values, bids, 4)
-        found.append(("pseudo_values against KDEpy", bids.size, *calls))
+        races.append(("pseudo_values against KDEpy", bids.size, *calls))
     if importlib.util.find_spec("simple_fpa"):
 
         def theirs() -> Any:
@@ -82,7 +83,7 @@ def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
                 peers.simple_fpa_model(table, "bid"), ["scale"], []
             ).sort_index()
 
-        found.append(
+        races.append(
             (
                 "FirstPrice against simple-fpa",
                 len(table),
@@ -90,7 +91,7 @@ def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
                 lambda: FirstPrice(covariates="log(scale)").fit(table).values,
             )
         )
-    for name, size, peer, ours in found:
+    for name, size, peer, ours in races:
         slow, fast = turn_times(peer, ours, turns=3, seconds=seconds)
         gap = np.nanmedian(np.abs(np.asarray(ours()) / np.asarray(peer()) - 1))
         memory = {"MB": peak_megabytes(ours), "twin MB": peak_megabytes(peer)}

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._filters import own_filters
+from auctionfit._filters import temporary_filters
 from auctionfit._typing import Floats
 from auctionfit.data.datasets import timber
 
 
 def simple_fpa_model(table: pd.DataFrame, bid: str) -> Any:
     """simple-fpa with the bidders counted. It sorts its table in place, so it gets a copy."""
-    with own_filters():
+    with temporary_filters():
         warnings.simplefilter("ignore")
         import simple_fpa
 

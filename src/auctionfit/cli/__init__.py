@@ -101,7 +101,7 @@ app.command()(flatten(bench))
 
 def main() -> None:
     """Run the command. Bad input ends in one plain message and exit status 2."""
-    # The summary lists every doubt, so Python need not print each a second time.
+    # The summary lists every warning, so Python need not print each a second time.
     warnings.simplefilter("ignore", AuctionFitWarning)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

@@ -51,11 +51,11 @@ def bench(
         "memory; and the largest slowdown of a whole task if the twin stood in",
     }
     parts = {
-        _TITLES[str(part)]: own.sort_values("name", kind="stable")
+        _TITLES[str(part)]: figures.sort_values("name", kind="stable")
         .set_index("name")
         .drop(columns="part")
         .dropna(axis=1, how="all")
-        for part, own in table.groupby("part", sort=False)
+        for part, figures in table.groupby("part", sort=False)
     }
     typer.echo(
         Summary(

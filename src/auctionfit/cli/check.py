@@ -78,13 +78,13 @@ def _without_text(table: pd.DataFrame, bid: str | None, problems: list[str]) -> 
 
 def _problems(bids: Bids) -> list[str]:
     dropped = bids.dropped().groupby("reason", sort=False)["file_row"]
-    found = [f"{reason}: {_in_rows(rows)}" for reason, rows in dropped]
-    for _, message, rows in bids.ledger.doubts:
+    problems = [f"{reason}: {_in_rows(rows)}" for reason, rows in dropped]
+    for _, message, rows in bids.ledger.warnings:
         numbers = (
             bids.table.index[:0] if rows is None else bids.table.index[bids.order.positions(rows)]
         )
-        found.append(message + (f" In full: {_in_rows(numbers)}" if len(numbers) > 6 else ""))
-    return found
+        problems.append(message + (f" In full: {_in_rows(numbers)}" if len(numbers) > 6 else ""))
+    return problems
 
 
 def _bidder_counts(bids: Bids) -> pd.DataFrame:
@@ -131,7 +131,7 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
         _section("Roles", fact_lines(roles))
         title = f"Bidder counts in {counted(bids.n_auctions, 'auction')}, by their rows"
         _section(title, table_lines(_bidder_counts(bids)))
-    problems += log.doubts if bids is None else _problems(bids)
+    problems += log.warnings if bids is None else _problems(bids)
     _section("Problems", map(_item, problems or ["none found"]))
     _section("Models", map(_item, verdicts))
     if not usable:

@@ -48,10 +48,10 @@ class Bidders:
 
 
 def _note_lookalikes(bids: Bids, labels: list[Column]) -> None:
-    plain = [unicodedata.normalize("NFKC", str(own)).casefold().strip(" .") for own in labels]
-    alike = [ascii(own) for own, key in zip(labels, plain, strict=True) if plain.count(key) > 1]
+    plain = [unicodedata.normalize("NFKC", str(label)).casefold().strip(" .") for label in labels]
+    alike = [ascii(label) for label, key in zip(labels, plain, strict=True) if plain.count(key) > 1]
     if alike:
-        bids.ledger.doubt(
+        bids.ledger.warn(
             AssumptionWarning,
             f"The types {listing(alike)} look alike, and were taken as different types. If they "
             "are one, spell them the same way.",
@@ -59,21 +59,21 @@ def _note_lookalikes(bids: Bids, labels: list[Column]) -> None:
 
 
 def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Codes, list[Column]]:
-    codes, found = encode(column, bids.backend)
-    if max(len(found), len(named)) > MAX_TYPES or len(found) == 0:
+    codes, distinct = encode(column, bids.backend)
+    if max(len(distinct), len(named)) > MAX_TYPES or len(distinct) == 0:
         raise DataError(
-            f"Column {column.name!r} has {len(found):,} different entries, and bidder types can "
+            f"Column {column.name!r} has {len(distinct):,} different entries, and bidder types can "
             f"number 1 to {MAX_TYPES}. Group the bidders into a few types, or pass type=False."
         )
-    labels = sorted(named or found.tolist(), key=str)
-    unknown = [label for label in found.tolist() if label not in labels]
+    labels = sorted(named or distinct.tolist(), key=str)
+    unknown = [label for label in distinct.tolist() if label not in labels]
     if unknown:
         raise DataError(
             f"n_bidders= gives no count for bidders of type {listing(map(repr, unknown))}. Name a "
             f"column for every type in column {column.name!r}."
         )
     _note_lookalikes(bids, labels)
-    order = np.array([labels.index(label) for label in found.tolist()], dtype=np.int32)
+    order = np.array([labels.index(label) for label in distinct.tolist()], dtype=np.int32)
     return bids.backend.spread_labels(bids.order.arrange(codes), order), labels
 
 

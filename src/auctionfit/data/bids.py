@@ -185,7 +185,7 @@ class Bids(Rows):
     def check_labels(self, column: pd.Series) -> None:
         """Warn if a column that serves as labels is too coarse to keep them apart."""
         if warning := rounded_key_warning(column):
-            self.ledger.doubt(ReadingWarning, warning)
+            self.ledger.warn(ReadingWarning, warning)
 
     def require_some(self) -> None:
         """Stop if no row is left."""

@@ -61,8 +61,8 @@ def find_column(table: pd.DataFrame, name: Column) -> Column:
 
 def get_column(table: pd.DataFrame, name: Column, purpose: str) -> pd.Series:
     """The one column that `find_column` gives."""
-    found = find_column(table, name)
-    if found is None:
+    name_in_table = find_column(table, name)
+    if name_in_table is None:
         known, spelling = {simplified(column): column for column in table.columns}, simplified(name)
         near = difflib.get_close_matches(spelling, known, n=1) or [
             k for k in known if spelling in k
@@ -72,9 +72,9 @@ def get_column(table: pd.DataFrame, name: Column, purpose: str) -> pd.Series:
             f"The table has no column {name!r} for {purpose}. {hint}Name one of its columns: "
             f"{listing(map(repr, table.columns), 12)}."
         )
-    column = table[found]
+    column = table[name_in_table]
     if isinstance(column, pd.DataFrame):
-        raise DataError(f"Several columns are named {found!r}. Rename all but one.")
+        raise DataError(f"Several columns are named {name_in_table!r}. Rename all but one.")
     return column
 
 
@@ -129,13 +129,13 @@ def encode(column: pd.Series, backend: Backend) -> tuple[Codes, pd.Index]:
         numbered, distinct = number_integers(integers, backend)
         return numbered, pd.Index(distinct.astype(str(column.dtype), copy=False), copy=False)
     try:
-        found, labels = pd.factorize(column)
+        numbered_labels, labels = pd.factorize(column)
     except TypeError:
         raise DataError(
             f"Column {column.name!r} holds lists or other entries that cannot serve as labels. "
             "Use numbers or text."
         ) from None
-    codes, labels = found.astype(np.int32), pd.Index(labels)
+    codes, labels = numbered_labels.astype(np.int32), pd.Index(labels)
     blank = labels.get_indexer(pd.Index([""]))[0] if labels.dtype.kind == "O" else -1
     if blank >= 0:
         codes = np.where(codes == blank, np.int32(-1), codes - (codes > blank))

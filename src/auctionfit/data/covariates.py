@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._filters import own_filters
+from auctionfit._filters import temporary_filters
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import (
@@ -101,7 +101,7 @@ def _evaluate(
         frame[name] = frame[name].cat.remove_unused_categories()
     output = "sparse" if sparse else "numpy"
     try:
-        with np.errstate(all="ignore"), own_filters():
+        with np.errstate(all="ignore"), temporary_filters():
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.simplefilter("error", DataMismatchWarning)
             result = model_matrix(formula, frame, output=output, na_action="ignore", context={})
@@ -138,10 +138,10 @@ def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
     whole = frame.notna().all(axis=1).to_numpy()
     if not whole.any():
         raise DataError(f"No row has all of the covariates {text!r}. Fill them in, or use fewer.")
-    found, record = _evaluate(text, formula, frame[whole].reset_index(drop=True))
+    evaluated, record = _evaluate(text, formula, frame[whole].reset_index(drop=True))
     names = list(record.column_names)[1:]
     matrix = np.full((rows.size, len(names)), np.nan)
-    matrix[whole] = np.where(np.abs(found) < HUGE**3, found, np.nan)
+    matrix[whole] = np.where(np.abs(evaluated) < HUGE**3, evaluated, np.nan)
     return matrix, names
 
 

@@ -21,11 +21,11 @@ def _surface(
 
     tree, fits = KDTree(points), np.empty((len(sizes), logs.size))
     for start in range(0, logs.size, _BATCH):
-        own = slice(start, start + _BATCH)
-        near = np.asarray(tree.query(points[own], max(sizes) + 1, workers=backend.threads)[1])
+        batch = slice(start, start + _BATCH)
+        near = np.asarray(tree.query(points[batch], max(sizes) + 1, workers=backend.threads)[1])
         for fit, size in zip(fits, sizes, strict=True):
             nearest = np.ascontiguousarray(near[:, : size + 1], dtype=np.int64)
-            fit[own] = backend.predict_from_others(points, logs, weights, nearest, start)
+            fit[batch] = backend.predict_from_others(points, logs, weights, nearest, start)
     return np.asarray(fits[((fits - logs) ** 2 * weights).sum(axis=1).argmin()])
 
 

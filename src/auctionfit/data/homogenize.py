@@ -50,7 +50,7 @@ def note_collinear(ledger: Ledger, names: list[str], coefficients: Floats) -> No
     """Note the terms that got no coefficient."""
     if np.isnan(coefficients).any():
         lost = listing(np.array(names)[np.isnan(coefficients)])
-        ledger.doubt(
+        ledger.warn(
             CollinearityWarning,
             f"Collinear with earlier covariates or with the bidder count: {lost}. Such terms get "
             "no coefficient. Removing them from the formula changes no value.",
@@ -144,10 +144,10 @@ class Homogenizer:
 
         That is so for a factor's coefficients, if a resample lacks its base level.
         """
-        found, kept = self.coefficients.copy(), ~np.isnan(self.coefficients)
+        coefficients, kept = self.coefficients.copy(), ~np.isnan(self.coefficients)
         if (lost := ~kept & ~np.isnan(earlier)).any():
-            found[standing_in(self.gram, kept, lost)] = np.nan
-        return found
+            coefficients[standing_in(self.gram, kept, lost)] = np.nan
+        return coefficients
 
     def project(self, index: Floats) -> None:
         """Take as the index the part of a given one that the covariates explain."""
@@ -156,11 +156,11 @@ class Homogenizer:
         self._regress(index, weights, Controls(np.zeros(bids.n_auctions, np.int32), 1), None)
 
     def report(self, bids: Bids, robust: bool) -> None:
-        """Note the outliers and the collinear terms among a table's doubts."""
+        """Note the outliers and the collinear terms among a table's warnings."""
         design = self._design
         if self.outliers is not None:
             spared = ", and left out of the regression" if robust and design else ""
-            bids.ledger.doubt(
+            bids.ledger.warn(
                 OutlierWarning,
                 f"Far from all others{spared}: {counted(np.count_nonzero(self.outliers), 'bid')} "
                 f"({bids.name_rows(self.outliers)}). Their values are only as good as the amounts: "

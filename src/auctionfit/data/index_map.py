@@ -37,8 +37,10 @@ class IndexMap:
     def terms(self, index: Floats) -> Floats:
         """Rows of the index in standard deviations, and of bounded polynomials that vanish at 0."""
         score = index / self.spread
-        found = hermevander(score / np.sqrt(1 + score**2 / 9), _DEGREE) - hermevander(0.0, _DEGREE)
-        return np.vstack([score, (found[:, 1:] / np.sqrt(np.cumprod(_DEGREES))).T]).copy()
+        polynomials = hermevander(score / np.sqrt(1 + score**2 / 9), _DEGREE) - hermevander(
+            0.0, _DEGREE
+        )
+        return np.vstack([score, (polynomials[:, 1:] / np.sqrt(np.cumprod(_DEGREES))).T]).copy()
 
     def waves(self, logs: Floats) -> Floats:
         """Cosines along the knots."""
@@ -80,8 +82,10 @@ class IndexMap:
         if not self.knots.size:
             return np.full(amounts.shape, np.exp(index) if self.logs else 1.0)
         amounts = np.maximum(amounts, 1e-100)
-        own = self.waves(np.log(amounts)) @ (self.terms(np.array([index]))[1:, 0] @ self.stretch)
-        return np.asarray(self.to_money(amounts, index, backend) / amounts * np.exp(own))
+        log_slope = self.waves(np.log(amounts)) @ (
+            self.terms(np.array([index]))[1:, 0] @ self.stretch
+        )
+        return np.asarray(self.to_money(amounts, index, backend) / amounts * np.exp(log_slope))
 
 
 def _shrunk(parts: list[tuple[Floats, Floats]], now: Floats, prior: Floats, free: int) -> Floats:
@@ -108,12 +112,12 @@ class _Sample:
         bins = np.searchsorted(cuts + 1e-9, terms[0])
         members = [np.flatnonzero(bins == b) for b in np.flatnonzero(np.bincount(bins) >= 12)]
         self.logs, self.terms, self.members = logs, terms, members or [np.arange(logs.size)]
-        sizes = np.array([own.size for own in self.members])
+        sizes = np.array([rows.size for rows in self.members])
         end = arc_position(np.array(np.clip(2 / sizes.min(), 0.005, 0.25)))
         cells = int(np.clip(sizes.min() // 8, 2, 12))
         self.ranks = np.sin(np.pi / 2 * np.linspace(end, 1 - end, cells + 1)) ** 2
         self.shares, self.weights = sizes / sizes.sum(), np.outer(sizes, np.diff(self.ranks)) ** 0.5
-        means = np.array([terms[1:, own].mean(axis=1) for own in self.members])
+        means = np.array([terms[1:, rows].mean(axis=1) for rows in self.members])
         self.apart = means - self.shares @ means
 
     def _left(self, map_: IndexMap, backend: Backend) -> Floats:
@@ -124,8 +128,10 @@ class _Sample:
         logs = self._left(map_, backend)
         marks = np.array(
             [
-                np.interp(self.ranks * (own.size + 1) - 1, np.arange(own.size), np.sort(logs[own]))
-                for own in self.members
+                np.interp(
+                    self.ranks * (rows.size + 1) - 1, np.arange(rows.size), np.sort(logs[rows])
+                )
+                for rows in self.members
             ]
         )
         gaps = np.log(np.diff(marks) + 0.02 * np.diff(marks).mean(axis=0) + 1e-12)
@@ -136,23 +142,23 @@ class _Sample:
     def levels(self, map_: IndexMap, backend: Backend) -> tuple[Floats, Floats]:
         """The same for the logs themselves, with the outer tenth pulled in."""
         logs = self._left(map_, backend)
-        tamed = np.clip(logs, *np.quantile(logs, [0.05, 0.95]))
-        return 0.9 * (self.terms.T - self.terms.mean(axis=1)), tamed - tamed.mean()
+        clipped = np.clip(logs, *np.quantile(logs, [0.05, 0.95]))
+        return 0.9 * (self.terms.T - self.terms.mean(axis=1)), clipped - clipped.mean()
 
 
 def _refine(start: IndexMap, samples: list[_Sample], free: int, backend: Backend) -> IndexMap:
     """A map near `start` under which no sample's homogenized amounts depend on the index."""
-    found, roughness = start, np.outer(_DEGREES, np.arange(1, _WAVES + 1)).ravel()
+    best, roughness = start, np.outer(_DEGREES, np.arange(1, _WAVES + 1)).ravel()
     for _ in range(3):
-        parts = [sample.spacings(found, backend) for sample in samples]
-        moved = _shrunk(parts, (found.stretch - start.stretch).ravel(), roughness**-1.5, 0)
-        found = replace(found, stretch=start.stretch + moved.reshape(_DEGREE, _WAVES))
-        parts = [sample.levels(found, backend) for sample in samples]
+        parts = [sample.spacings(best, backend) for sample in samples]
+        moved = _shrunk(parts, (best.stretch - start.stretch).ravel(), roughness**-1.5, 0)
+        best = replace(best, stretch=start.stretch + moved.reshape(_DEGREE, _WAVES))
+        parts = [sample.levels(best, backend) for sample in samples]
         noise = np.concatenate([response for _, response in parts]).std() + 1e-12
         parts = [(design, response / noise) for design, response in parts]
-        now, prior = (found.level - start.level) / noise, np.append(1.0, _DEGREES**-1.5)
-        found = replace(found, level=start.level + noise * _shrunk(parts, now, prior, free))
-    return found
+        now, prior = (best.level - start.level) / noise, np.append(1.0, _DEGREES**-1.5)
+        best = replace(best, level=start.level + noise * _shrunk(parts, now, prior, free))
+    return best
 
 
 def fit_index_maps(
@@ -163,7 +169,7 @@ def fit_index_maps(
     knots = np.quantile(logs - index, ranks)
     knots[[0, -1]] += np.array([-1, 1]) * (knots[-2] - knots[1])
     plain = IndexMap(True, float(index.std()), knots)
-    samples = [_Sample(logs[own], plain.terms(index[own])) for own in members]
+    samples = [_Sample(logs[rows], plain.terms(index[rows])) for rows in members]
     shared = _refine(plain, samples, 1, backend)
     alike |= len(samples) == 1
-    return [shared if alike else _refine(shared, [own], 0, backend) for own in samples]
+    return [shared if alike else _refine(shared, [sample], 0, backend) for sample in samples]

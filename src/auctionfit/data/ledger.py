@@ -1,4 +1,4 @@
-"""The record of one fit's dropped rows and doubts."""
+"""The record of one fit's dropped rows and warnings."""
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,13 @@ def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame
 
 
 class Ledger:
-    """Why each unused row is unused, and every doubt. A row keeps the first reason it is given."""
+    """Why each unused row is unused, and every warning. A row keeps the first reason it is given.
+    """
 
     def __init__(self, size: int) -> None:
         self._reason = np.zeros(size, dtype=np.uint8)
         self._codes = {"": 0}
-        self.doubts: list[tuple[type[AuctionFitWarning], str, Ints | None]] = []
+        self.warnings: list[tuple[type[AuctionFitWarning], str, Ints | None]] = []
         self.n_dropped = 0
 
     @property
@@ -44,12 +45,14 @@ class Ledger:
             self._reason[new] = code
             self.n_dropped += new.size
 
-    def doubt(
+    def warn(
         self, category: type[AuctionFitWarning], message: str, rows: Mask | None = None
     ) -> None:
         """Note a warning and the rows it concerns, to be issued once the fit has succeeded."""
-        if rows is not None or all(message != noted for _, noted, _ in self.doubts):
-            self.doubts.append((category, message, None if rows is None else np.flatnonzero(rows)))
+        if rows is not None or all(message != earlier for _, earlier, _ in self.warnings):
+            self.warnings.append(
+                (category, message, None if rows is None else np.flatnonzero(rows))
+            )
 
     def tally(self) -> str:
         """The number of rows dropped for each reason, for a message."""
@@ -65,12 +68,12 @@ class Ledger:
         return rows, pd.Series(list(self._codes)).array.take(self._reason[rows])
 
     def issue(self) -> pd.DataFrame:
-        """Issue every doubt as a warning, and return them as a table."""
-        doubts = [(category, message) for category, message, _ in self.doubts]
+        """Issue every warning, and return them as a table."""
+        noted = [(category, message) for category, message, _ in self.warnings]
         if self.n_dropped:
             message = (
                 f"{self.n_dropped:,} of {self._reason.size:,} rows got no value ({self.tally()}). "
                 "They are listed in the result's `dropped`."
             )
-            doubts.insert(0, (DroppedRowsWarning, message))
-        return issue(doubts)
+            noted.insert(0, (DroppedRowsWarning, message))
+        return issue(noted)

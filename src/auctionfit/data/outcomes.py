@@ -54,9 +54,9 @@ def match_outcomes(
         bids.drop_pairs(tied, f"the {name} auction is tied, so its winner is unknown")
 
     def by_pair(rows: Mask) -> Ints:
-        found = np.full(bids.n_pairs, -1, dtype=np.int64)
-        found[bids.pair[rows]] = np.flatnonzero(rows)
-        return found
+        row_of_pair = np.full(bids.n_pairs, -1, dtype=np.int64)
+        row_of_pair[bids.pair[rows]] = np.flatnonzero(rows)
+        return row_of_pair
 
     price = by_pair(top & bids.second)
     return Outcomes(

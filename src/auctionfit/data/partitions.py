@@ -38,7 +38,7 @@ def is_partitioned(source: Any) -> bool:
     """Whether it is a Dask frame, an Arrow data set, or the path or paths of Parquet files."""
     if isinstance(source, list | tuple):
         return bool(source) and all(
-            isinstance(own, str | PathLike) and is_partitioned(own) for own in source
+            isinstance(path, str | PathLike) and is_partitioned(path) for path in source
         )
     if isinstance(source, str | PathLike):
         return fspath(source).lower().endswith((".parquet", ".pq", "/")) or Path(source).is_dir()
@@ -86,8 +86,8 @@ class _Part(NamedTuple):
 
 
 def _apply(task: Callable[[pd.DataFrame], Outcome], part: _Part, *tables: pd.DataFrame) -> Outcome:
-    found = [*(tables or (read() for read in part.pieces)), part.taken_on]
-    kept = [own for own in found if own is not None and len(own)] or found[:1]
+    pieces = [*(tables or (read() for read in part.pieces)), part.taken_on]
+    kept = [piece for piece in pieces if piece is not None and len(piece)] or pieces[:1]
     table = pd.concat(kept) if kept[1:] else kept[0]
     assert table is not None
     table = table if part.given_up is None else table.drop(part.given_up)
@@ -104,11 +104,13 @@ class Extent(NamedTuple):
     def of(cls, keys: list[Column], table: pd.DataFrame) -> "Extent | None":
         """None if the labels have no order."""
         columns = [table[key].dropna() for key in keys]
-        columns = [own.astype(object) if own.dtype == "category" else own for own in columns]
+        columns = [
+            column.astype(object) if column.dtype == "category" else column for column in columns
+        ]
         if any(column.empty for column in columns):
             return None
         try:
-            ends = [(own.min(), own.max()) for own in columns]
+            ends = [(column.min(), column.max()) for column in columns]
         except TypeError:
             return None
         head = table.loc[columns[0].index[columns[0] == ends[0][0]][:10_000]]
@@ -171,12 +173,12 @@ class Partitions:
         """Leave parts that share no auction as they are. If sorted ones only meet in an auction,
         move its rows. Otherwise shuffle all rows.
         """
-        known = [own for own in extents if own is not None]
+        known = [extent for extent in extents if extent is not None]
         if len(extents) == 1:
             return self
         if len(known) == len(extents):
             for column in range(len(keys)):
-                ends = sorted(own.ends[column] for own in known)
+                ends = sorted(extent.ends[column] for extent in known)
                 if all(before[1] < after[0] for before, after in pairwise(ends)):
                     return self
             order = sorted(range(len(known)), key=lambda i: known[i].ends[0])
@@ -194,10 +196,12 @@ class Partitions:
         if self.is_dask:
             from dask.dataframe import from_delayed
 
-            frame = from_delayed([own for part in self.parts for own in part.pieces], self.empty)
+            frame = from_delayed(
+                [piece for part in self.parts for piece in part.pieces], self.empty
+            )
             mixed = frame.shuffle(keys, npartitions=count).to_delayed()
             return replace(
-                self, parts=[_Part([own], n) for own, n in zip(mixed, sizes, strict=True)]
+                self, parts=[_Part([piece], n) for piece, n in zip(mixed, sizes, strict=True)]
             )
         folder = tempfile.mkdtemp(prefix="auctionfit-")
         # Both sets of parts hold the columns, so the files last as long as either is in use.
@@ -216,7 +220,7 @@ def _dask_pieces(frame: Any, executor: AnyExecutor) -> tuple[list[Any], list[int
     sizes = compute([frame.map_partitions(len)], executor)[0].tolist()
     starts = np.cumsum([0, *sizes]).tolist()
     pieces = [
-        dask.delayed(_numbered)(*own) for own in zip(frame.to_delayed(), starts, strict=False)
+        dask.delayed(_numbered)(*piece) for piece in zip(frame.to_delayed(), starts, strict=False)
     ]
     return pieces, sizes, _numbered(frame._meta, 0)
 

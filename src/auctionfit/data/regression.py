@@ -108,9 +108,9 @@ def standing_in(gram: Floats, kept: Mask, lost: Mask) -> Mask:
     standard = gram / np.outer(scale, scale)
     lost = lost & (np.diag(gram) > _COLLINEAR * np.diag(gram).max())
     loadings = np.linalg.solve(standard[np.ix_(kept, kept)], standard[np.ix_(kept, lost)])
-    found = np.zeros_like(kept)
-    found[kept] = (np.abs(loadings) > 1e-6).any(axis=1)
-    return found
+    standing = np.zeros_like(kept)
+    standing[kept] = (np.abs(loadings) > 1e-6).any(axis=1)
+    return standing
 
 
 def solve_in_order(gram: Floats, floors: Floats) -> Floats:

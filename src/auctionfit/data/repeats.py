@@ -81,15 +81,17 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     count = np.count_nonzero(copies)
     if count == 0:
         return
-    found = f"Exact repeats of an earlier row: {counted(count, 'row')} ({bids.name_rows(copies)})."
+    opening = (
+        f"Exact repeats of an earlier row: {counted(count, 'row')} ({bids.name_rows(copies)})."
+    )
     if count >= 0.45 * len(bids.table):
         raise DataError(
-            f"{found} The table looks stacked twice, or its bids are piled on one amount. Remove "
+            f"{opening} The table looks stacked twice, or its bids are piled on one amount. Remove "
             "the copies, or name the bidders with bidder= if they are ties."
         )
-    bids.ledger.doubt(
+    bids.ledger.warn(
         RepeatedRowsWarning,
-        f"{found} They count as ties between different bidders. If they are duplicates, name "
+        f"{opening} They count as ties between different bidders. If they are duplicates, name "
         "the bidders with bidder= or remove them.",
         copies,
     )

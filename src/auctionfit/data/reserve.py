@@ -15,7 +15,7 @@ def reach_reserve(margins: Floats) -> bool:
     return bool(margins.size and np.mean(margins <= near) >= 0.005)
 
 
-def doubt_reserve(bids: Bids, sign: int) -> None:
+def note_binding_reserve(bids: Bids, sign: int) -> None:
     """For a model without a reserve: warn if the table has one that bids reach."""
     column = role_column(bids.table, "reserve", None)
     if column is None or column.dtype.kind in "bcmM":
@@ -24,7 +24,7 @@ def doubt_reserve(bids: Bids, sign: int) -> None:
     with np.errstate(all="ignore"):
         margins = bids.in_use(sign * (bids.amount / np.where(reserve > 0, reserve, np.nan) - 1))
     if reach_reserve(margins[np.isfinite(margins)]):
-        bids.ledger.doubt(
+        bids.ledger.warn(
             AssumptionWarning,
             f"Bids reach the reserve in column {column.name!r}, but this model takes none to bind. "
             "If it kept bidders out, the estimates are biased: keep the auctions whose reserve is "

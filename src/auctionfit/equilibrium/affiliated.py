@@ -81,7 +81,7 @@ class Affiliated:
         signals, (below, highest, others) = self._signals, self._given_factor
         rivals = self._rival_weight * (highest * signals + (self._bidders - 2) * others)
         beliefs = self._beliefs(self._scores)
-        chance, density, by_a_hair = np.einsum("ti,kti->ki", beliefs, [below, highest, rivals])
+        chance, density, at_a_tie = np.einsum("ti,kti->ki", beliefs, [below, highest, rivals])
         if not (chance > 1e-290).all():
             raise SpecificationError(
                 f"{self._bidders} bidders are too many for affiliated signals. Use fewer."
@@ -89,7 +89,7 @@ class Affiliated:
         # The rivals' part of the value, summed over the auctions won with each score's bid.
         won = _cumulative(rivals) + rivals[:, :1] * below[:, :1] / (highest[:, :1] + 1e-300)
         expected = self._own_weight * signals + np.einsum("ti,ti->i", beliefs, won) / chance
-        return chance, density, self._own_weight * signals + by_a_hair / density, expected, won
+        return chance, density, self._own_weight * signals + at_a_tie / density, expected, won
 
     def expectations(self, log_rank: Floats) -> Floats:
         """Rows of the value expected on just winning and on winning, and of the reverse hazard of
@@ -102,7 +102,7 @@ class Affiliated:
         curves = CubicSpline(self._scores, [pivotal, expected, density / chance], axis=1)
         return np.asarray(curves(ndtri_exp(log_rank).clip(*self._scores[[0, -1]])))
 
-    def solve(self, reserve: float, boldness: float) -> tuple[Strategy, Outcomes]:
+    def solve(self, reserve: float, one_minus_crra: float) -> tuple[Strategy, Outcomes]:
         """The strategy, and what it earns."""
         backend, log_rank = self._backend, self._log_rank
         chance, density, pivotal, expected, won = self._on_the_margin
@@ -120,9 +120,9 @@ class Affiliated:
         worth = table_from(
             rising(pivotal),
             start,
-            self._bidders / boldness,
+            self._bidders / one_minus_crra,
         )
-        hazard = density / (chance * boldness)
+        hazard = density / (chance * one_minus_crra)
         log_win, pace = rising(_cumulative(hazard), hazard).with_slopes(worth[0])
         pace[[0, -1]] = np.interp(worth[0, [0, -1]], log_rank, hazard / self._stretch)
         first = reserve if screens else max(reserve, float(expected[0]))
@@ -136,7 +136,7 @@ class Affiliated:
         wins, payments, surplus = (
             np.array([self._above(winning * part, start)]) for part in (1.0, bids, expected - bids)
         )
-        residual = self._residual(bids, won, start, boldness)
+        residual = self._residual(bids, won, start, one_minus_crra)
         return strategy, Outcomes(wins, payments, surplus, residual)
 
     def _above(self, heights: Floats, start: float) -> float:
@@ -144,7 +144,7 @@ class Affiliated:
         table = np.array([self._log_rank, _cumulative(heights), heights / self._stretch])
         return float(table[1, -1] - self._backend.read_cubic(table, np.array([start]))[0, 0])
 
-    def _residual(self, bids: Floats, won: Floats, start: float, boldness: float) -> float:
+    def _residual(self, bids: Floats, won: Floats, start: float, one_minus_crra: float) -> float:
         """What a bidder gains by bidding as another score would, or by staying out."""
         active = self._log_rank >= start
         tested = np.flatnonzero(np.abs(self._scores) < 3.1)[::16]
@@ -152,7 +152,9 @@ class Affiliated:
         beliefs = self._beliefs(self._scores[tested])
         chance, rivals = np.einsum("tx,kty->kxy", beliefs, [self._given_factor[0], won])
         gains = self._own_weight * self._signals[tested, None] + rivals / (chance + 1e-300) - bids
-        payoffs = np.sign(gains) * np.abs(gains / self._values.spread) ** boldness * chance * active
-        own = payoffs[np.arange(tested.size), tested]
-        mean = float(np.average(own, weights=self._density[tested]))
-        return relative_gain(own, np.maximum(payoffs.max(axis=1), 0), mean)
+        payoffs = (
+            np.sign(gains) * np.abs(gains / self._values.spread) ** one_minus_crra * chance * active
+        )
+        played = payoffs[np.arange(tested.size), tested]
+        mean = float(np.average(played, weights=self._density[tested]))
+        return relative_gain(played, np.maximum(payoffs.max(axis=1), 0), mean)

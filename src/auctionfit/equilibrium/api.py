@@ -25,7 +25,7 @@ def tabulate(distributions: list[Distribution], sign: int, backend: Backend) -> 
     return [read[id(given)] for given in distributions]
 
 
-def turned_reserve(reserve: float | None, values: list[Values], sign: int) -> float:
+def signed_reserve(reserve: float | None, values: list[Values], sign: int) -> float:
     """The reserve with the high bid winning, if someone can meet it."""
     if reserve is None:
         return -np.inf
@@ -60,7 +60,7 @@ def check_known(game: Game) -> None:
         )
 
 
-def _boldness(risk_aversion: ArrayLike, bidders: int) -> Floats:
+def _one_minus_crra(risk_aversion: ArrayLike, bidders: int) -> Floats:
     given = np.array(risk_aversion, dtype=object)
     if given.shape not in ((), (bidders,)):
         raise SpecificationError(
@@ -86,14 +86,16 @@ def _losses(externalities: ArrayLike | None, bidders: int) -> Floats:
     return losses
 
 
-def _sort_into_types(values: list[Values], boldness: Floats, losses: Floats) -> list[int]:
+def _sort_into_types(values: list[Values], one_minus_crra: Floats, losses: Floats) -> list[int]:
     """Number the bidders alike who could trade places without changing the auction."""
 
     def alike(i: int, j: int) -> bool:
         swapped = np.arange(len(values))
         swapped[[i, j]] = j, i
         same_losses = np.array_equal(losses, losses[np.ix_(swapped, swapped)])
-        return bool(boldness[i] == boldness[j] and values[i].like(values[j]) and same_losses)
+        return bool(
+            one_minus_crra[i] == one_minus_crra[j] and values[i].like(values[j]) and same_losses
+        )
 
     firsts, kinds = [0], [0]
     for i in range(1, len(values)):
@@ -103,15 +105,17 @@ def _sort_into_types(values: list[Values], boldness: Floats, losses: Floats) -> 
 
 
 def _game(
-    values: list[Values], boldness: Floats, losses: Floats, reserve: float, backend: Backend
+    values: list[Values], one_minus_crra: Floats, losses: Floats, reserve: float, backend: Backend
 ) -> tuple[Game, list[int]]:
     """The auction among types, and each bidder's type."""
-    kinds = _sort_into_types(values, boldness, losses)
+    kinds = _sort_into_types(values, one_minus_crra, losses)
     first, counts = np.unique(kinds, return_index=True, return_counts=True)[1:]
     last = len(kinds) - 1 - np.unique(kinds[::-1], return_index=True)[1]
     sets, externality = counts[None, :].astype(np.float64), losses[np.ix_(first, last)]
     types = [values[i] for i in first]
-    return Game(types, sets, np.ones(1), boldness[first], externality, reserve, backend), kinds
+    return Game(
+        types, sets, np.ones(1), one_minus_crra[first], externality, reserve, backend
+    ), kinds
 
 
 def equilibrium_of(
@@ -127,7 +131,7 @@ def equilibrium_of(
     check_number("common", common, 0, 1)
     check_known(game)
     private, bidders = not (common or game.externality.any()), game.counts.sum()
-    if not private and (game.boldness < 1).any():
+    if not private and (game.one_minus_crra < 1).any():
         raise SpecificationError(
             "With common values or externalities a bidder may lose money, and constant relative "
             "risk aversion gives a loss no utility. Leave out risk_aversion."
@@ -136,11 +140,11 @@ def equilibrium_of(
         return Equilibrium(game, *solve_game(game, tolerance), kinds, sign, private)
     if game.sets.size > 1 or game.externality.any():
         raise SpecificationError(
-            "correlation and common need like bidders who know their number: one distribution and "
-            "one risk aversion for all, and no externalities."
+            "correlation and common need symmetric bidders who know their number: one distribution "
+            "and one risk aversion for all, and no externalities."
         )
     signals = Affiliated(game.values[0], int(bidders), correlation, common, game.backend)
-    strategy, outcomes = signals.solve(game.reserve, game.boldness[0])
+    strategy, outcomes = signals.solve(game.reserve, game.one_minus_crra[0])
     check_residual(outcomes.residual, tolerance)
     return Equilibrium(game, [strategy], outcomes, kinds, sign, private)
 
@@ -171,11 +175,11 @@ def solve(
     procurement
         Whether the low bid wins.
     correlation
-        For like bidders, the correlation of the Gaussian copula that joins their signals, from 0
-        to 0.99 (Milgrom and Weber 1982).
+        For symmetric bidders, the correlation of the Gaussian copula that joins their signals, from
+        0 to 0.99 (Milgrom and Weber 1982).
     common
-        For like bidders, a value is (1 - common) times one's own signal plus `common` times the
-        mean of all signals. 0 gives private values and 1 a pure common value.
+        For symmetric bidders, a value is (1 - common) times one's own signal plus `common` times
+        the mean of all signals. 0 gives private values and 1 a pure common value.
     externalities
         What each bidder (row) loses if each other bidder (column) wins (Kuehn 2016).
     tolerance
@@ -194,6 +198,11 @@ def solve(
         )
     sign, kernels = -1 if procurement else 1, Backend(backend)
     values = tabulate(given, sign, kernels)
-    boldness, losses = _boldness(risk_aversion, len(given)), _losses(externalities, len(given))
-    game, kinds = _game(values, boldness, losses, turned_reserve(reserve, values, sign), kernels)
+    one_minus_crra, losses = (
+        _one_minus_crra(risk_aversion, len(given)),
+        _losses(externalities, len(given)),
+    )
+    game, kinds = _game(
+        values, one_minus_crra, losses, signed_reserve(reserve, values, sign), kernels
+    )
     return equilibrium_of(game, kinds, sign, correlation, common, tolerance)

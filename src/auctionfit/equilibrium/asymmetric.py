@@ -1,4 +1,4 @@
-"""The equilibrium of unlike bidders who know whom they face.
+"""The equilibrium of asymmetric bidders who know whom they face.
 
 The first-order conditions are solved as a boundary-value problem in the depth, which is minus the
 log of the winning bid's distribution function. A shallow problem, in which the weaker bidders all
@@ -64,7 +64,7 @@ class _Solver:
         self.game, self.rule, self.curves = game, _rule(order), game.standardized()
         self.weights = self.rule.integrals[-1]
         self.bottom = LowestBid(game, self.curves)
-        self.problem = *side_by_side(self.curves), np.array([game.counts, game.boldness])
+        self.problem = *side_by_side(self.curves), np.array([game.counts, game.one_minus_crra])
 
     def relax(self, path: _Path, exactly: bool, steps: int) -> _Path | None:
         """The solution near a path, unless there is none or its ranks or bids turn back."""
@@ -200,7 +200,7 @@ class _Solver:
         falls, rates = (array.reshape(-1, array.shape[-1]).T for array in (falls, rates))
         bids = np.minimum.accumulate(np.maximum(path.top - falls[-1], path.lowest))
         bids = game.origin + game.scale * bids
-        found = []
+        strategies = []
         for values, fall, rate in zip(game.values, falls, rates, strict=False):
             knots = -np.maximum.accumulate(np.where(fall > 1e-11, fall, 0.0))
             # A type that has not begun to bid stays at rank one: its top bid is the last of those.
@@ -215,20 +215,22 @@ class _Solver:
                 knots[0], heights[0], slopes[0] = entry, game.reserve, 0.0
             curve = Cubic.through(knots, heights, slopes, game.backend)
             markup = float(values.curve(knots[0])) - heights[0]
-            found.append(Strategy(curve, game.reserve, markup * (markup > 1e-6 * game.scale)))
-        return found
+            strategies.append(Strategy(curve, game.reserve, markup * (markup > 1e-6 * game.scale)))
+        return strategies
 
     def uncontested(self) -> list[Strategy]:
         """One bidder alone can win: she bids just enough, and the others bid their values."""
         game = self.game
         price = max(game.origin + game.scale * self.bottom.final, game.reserve)
-        found = []
+        strategies = []
         for values in game.values:
             knots = np.array([np.clip(values.log_share_below(price), -700, -1e-13), 0.0])
             heights = np.full(2, min(price, values.curve.heights[-1]))
             curve = Cubic.through(knots, heights, np.zeros(2), game.backend)
-            found.append(Strategy(curve, game.reserve, max(values.curve.heights[0] - price, 0.0)))
-        return found
+            strategies.append(
+                Strategy(curve, game.reserve, max(values.curve.heights[0] - price, 0.0))
+            )
+        return strategies
 
 
 def solve_asymmetric(game: Game, careful: bool) -> list[Strategy] | None:

@@ -1,6 +1,6 @@
 """An auction among types of bidders with independent private values, and how each type bids.
 
-Everything is turned so that the high bid wins: in procurement, amounts change sign.
+Everything is signed so that the high bid wins: in procurement, amounts change sign.
 """
 
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class Game:
     sets: Floats
     """The bidders of each type in each bidder set that may turn up. Bidders know a lone set."""
     shares: Floats
-    boldness: Floats
+    one_minus_crra: Floats
     """The exponent of the utility: one less the risk aversion."""
     externality: Floats
     """What a type (row) loses if a rival of a type (column) wins."""
@@ -55,7 +55,7 @@ class Game:
             self,
             values=[self.values[kind] for kind in types],
             sets=np.ascontiguousarray(self.sets[:, types]),
-            boldness=self.boldness[types],
+            one_minus_crra=self.one_minus_crra[types],
             externality=self.externality[np.ix_(types, types)],
         )
 
@@ -71,8 +71,10 @@ class Game:
     def log_wins(self, kind: int, log_ranks: Floats) -> Floats:
         """A type's log chance of winning, given the log share of each type (rows) that it beats."""
         weights = self.shares * self.sets[:, kind] / self.counts[kind]
-        faced = self.sets[weights > 0] - (np.arange(len(self.values)) == kind)
-        chances = np.einsum("mk,ki->mi", faced, log_ranks) + np.log(weights[weights > 0])[:, None]
+        rival_counts = self.sets[weights > 0] - (np.arange(len(self.values)) == kind)
+        chances = (
+            np.einsum("mk,ki->mi", rival_counts, log_ranks) + np.log(weights[weights > 0])[:, None]
+        )
         return np.asarray(np.logaddexp.reduce(chances, axis=0))
 
 

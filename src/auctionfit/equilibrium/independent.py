@@ -33,7 +33,7 @@ def _as_one_type(game: Game) -> Game | None:
     """The symmetric game, if the types differ in nothing that affects their bids."""
     rivals = game.counts - np.eye(len(game.values))
     stakes = (rivals * game.externality).sum(axis=1) / max(game.counts.sum() - 1, 1)
-    alike = np.ptp(game.boldness) == 0 and np.ptp(stakes) <= 1e-14 * game.scale
+    alike = np.ptp(game.one_minus_crra) == 0 and np.ptp(stakes) <= 1e-14 * game.scale
     if not (alike and all(values.like(game.values[0]) for values in game.values)):
         return None
     if len(game.values) > 1 and len(game.sets) > 1:
@@ -44,9 +44,9 @@ def _as_one_type(game: Game) -> Game | None:
 
 def _value_shifts(game: Game) -> Floats | None:
     """Each type's externality, if it is the same whoever wins and someone always does."""
-    faced = game.counts - np.eye(len(game.values)) > 0
-    shifts = np.where(faced, game.externality, -np.inf).max(axis=1)
-    alike = ((game.externality == shifts[:, None]) | ~faced).all()
+    is_rival = game.counts - np.eye(len(game.values)) > 0
+    shifts = np.where(is_rival, game.externality, -np.inf).max(axis=1)
+    alike = ((game.externality == shifts[:, None]) | ~is_rival).all()
     alike &= not (game.proportional and shifts.any())
     return shifts if alike and len(game.sets) == 1 and game.reserve == -np.inf else None
 
@@ -68,23 +68,23 @@ def _attempts(game: Game) -> Iterator[tuple[list[Strategy] | None, float]]:
         yield solve_asymmetric(game, careful=True), 1e-5
     elif (shifts := _value_shifts(game)) is not None:
         values = [each.shifted(shift) for each, shift in zip(game.values, shifts, strict=True)]
-        found = solve_asymmetric(replace(game, values=values), careful=False)
-        pairs = zip(found or [], shifts, strict=False)
-        yield found and [replace(each, markup=each.markup - shift) for each, shift in pairs], 1e-5
+        shifted = solve_asymmetric(replace(game, values=values), careful=False)
+        pairs = zip(shifted or [], shifts, strict=False)
+        yield shifted and [replace(each, markup=each.markup - shift) for each, shift in pairs], 1e-5
     yield solve_on_grid(game, careful=False), 3e-4
     yield solve_on_grid(game, careful=True), 0.0
 
 
 def solve_game(game: Game, tolerance: float = TOLERANCE) -> tuple[list[Strategy], Outcomes]:
     """Each type's equilibrium strategy, and what they earn."""
-    found: list[tuple[list[Strategy], Outcomes]] = []
+    solutions: list[tuple[list[Strategy], Outcomes]] = []
     residual = np.inf
     with np.errstate(all="ignore"):  # A method that fails may overflow; the check rejects it.
         for strategies, enough in _attempts(game):
             if strategies is not None:
-                found.append((strategies, evaluate(game, strategies)))
-                residual = min(residual, found[-1][1].residual)
+                solutions.append((strategies, evaluate(game, strategies)))
+                residual = min(residual, solutions[-1][1].residual)
             if residual <= min(max(enough, 30 * game.accuracy), tolerance):
                 break
     check_residual(residual, tolerance)
-    return min(found, key=lambda attempt: attempt[1].residual)
+    return min(solutions, key=lambda attempt: attempt[1].residual)

@@ -1,4 +1,4 @@
-"""The lowest bid that can win among unlike bidders, in standardized money.
+"""The lowest bid that can win among asymmetric bidders, in standardized money.
 
 It is the reserve, or the best response of the bidder with the highest lowest value to rivals who
 bid their values. If two bidders share that lowest value, it is the value itself.
@@ -52,9 +52,10 @@ class LowestBid:
         value = (
             self._curves[strong].heights[0] if ended else np.interp(-depth, self._log_best, grid)
         )
-        # A bid that is too low is harmless, so the boldest bidder's stands in until one is left.
-        boldness = game.boldness[strong] if ended else game.boldness.max()
-        payoffs = boldness * np.log(np.maximum(value - grid[:stop], 1e-300))
+        # A bid that is too low is harmless, so the least risk-averse bidder's stands in until one
+        # is left.
+        one_minus_crra = game.one_minus_crra[strong] if ended else game.one_minus_crra.max()
+        payoffs = one_minus_crra * np.log(np.maximum(value - grid[:stop], 1e-300))
         best = int((payoffs + self._log_best[:stop] - self._log_ranks[strong, :stop]).argmax())
         if depth < 30 * game.counts.sum() or not 0 < best < stop - 1:
             return max(self._reserve, float(grid[best]))
@@ -64,7 +65,7 @@ class LowestBid:
         rivals = game.counts - (np.arange(len(self._curves)) == strong)
         slopes = [np.interp(x, *c.table[::2]) for c, x in zip(self._curves, log_ranks, strict=True)]
         hazards = rivals @ ((log_ranks < 0) / np.array(slopes))
-        excess = boldness - (value - near) * hazards
+        excess = one_minus_crra - (value - near) * hazards
         if not (excess[0] < 0 < excess[2] and hazards[2] > hazards[0] / 2):
             return max(self._reserve, float(near[1]))
         return max(self._reserve, float(np.interp(0, excess, near) - 0.003 * (near[2] - near[0])))

@@ -11,14 +11,14 @@ from auctionfit._typing import Floats
 from auctionfit.equilibrium.cubic import Cubic
 from auctionfit.equilibrium.game import Game, Strategy, side_by_side
 
-_PHANTOMS = -13.0
+_LOW_TAIL = -13.0
 """Below this log rank, values are bent far downwards, so that any bid has some chance to win."""
 _LAST_BARRIER = 3e-8
 _MOST_FAILURES = 8
 
 
-def _with_phantoms(curve: Cubic, bottom: float) -> Cubic:
-    table = curve.table[:, curve.knots > _PHANTOMS]
+def _with_low_tail(curve: Cubic, bottom: float) -> Cubic:
+    table = curve.table[:, curve.knots > _LOW_TAIL]
     steps = np.array([300.0, 3.0, 1.0])
     drop = max(table[1, 0] - bottom, 0) + 1
     added = table[:, :1] + [-steps, -drop * steps**2, 2 * drop * steps]
@@ -48,13 +48,13 @@ def _regrid(bids: Floats, ranks: Floats, regret: Floats, cells: int) -> tuple[Fl
     return new, ranks, np.exp(np.column_stack(logs))
 
 
-class _Tracer:
+class _BarrierPath:
     def __init__(self, game: Game, viscosity: float) -> None:
         self.game, self.viscosity, curves = game, viscosity, game.standardized()
         self.caution = 1.0
         self.externality = game.externality * (game.origin if game.proportional else 1) / game.scale
         self.proportional = game.externality * game.proportional
-        lows = np.array([curve(_PHANTOMS + 4) for curve in curves])
+        lows = np.array([curve(_LOW_TAIL + 4) for curve in curves])
         highs = np.array([curve(-0.02 / game.counts.sum()) for curve in curves])
         losses = self.externality + self.proportional * np.array([[lows], [highs]])
         lows += np.minimum(losses.min(axis=(0, 2)), 0)
@@ -64,8 +64,8 @@ class _Tracer:
         unopposed = game.sets.sum(axis=1).min() == 1 and self.reserve > -np.inf
         self.bottom = max(self.reserve, -np.inf if unopposed else min(second) - 0.05)
         self.top = max(*(highs + losses.max(axis=(0, 2))), self.bottom) + 0.2
-        self.curves = [_with_phantoms(curve, self.bottom) for curve in curves]
-        self.problem = *side_by_side(self.curves), game.sets, game.shares, game.boldness
+        self.curves = [_with_low_tail(curve, self.bottom) for curve in curves]
+        self.problem = *side_by_side(self.curves), game.sets, game.shares, game.one_minus_crra
 
     def relax(
         self, bids: Floats, ranks: Floats, regret: Floats, barrier: float, steps: int
@@ -93,10 +93,10 @@ class _Tracer:
     def trace(self, most_cells: int) -> tuple[Floats, Floats] | None:
         """The bids and log ranks at the smallest barrier reached."""
         bids, barrier, factor = np.linspace(self.bottom, self.top, 101), 3.0, 0.3
-        ranks = np.outer(np.linspace(_PHANTOMS, 0, bids.size), np.ones(len(self.curves)))
+        ranks = np.outer(np.linspace(_LOW_TAIL, 0, bids.size), np.ones(len(self.curves)))
         regret = barrier * np.diff(bids)[:, None] / np.diff(ranks, axis=0)
         ranks, regret, steps = self.relax(bids, ranks, regret, barrier, 400)
-        found, failures = None, 0 if steps else _MOST_FAILURES
+        reached, failures = None, 0 if steps else _MOST_FAILURES
         while failures < _MOST_FAILURES and barrier > _LAST_BARRIER:
             *solved, steps = self.relax(bids, ranks, regret, barrier * factor, 50)
             if not steps and barrier < 30 * _LAST_BARRIER:
@@ -109,18 +109,18 @@ class _Tracer:
                 )
                 continue
             barrier, (ranks, regret) = barrier * factor, solved
-            found, factor = (bids, ranks), max(factor / 2, 0.1)
+            reached, factor = (bids, ranks), max(factor / 2, 0.1)
             self.caution = max(self.caution / 1.3, 1.0)
             if barrier < 0.03:
                 cells = int(np.clip(10 / np.sqrt(barrier), 100, most_cells))
                 bids, ranks, regret = _regrid(bids, ranks, regret, cells)
-        return found
+        return reached
 
     def strategy(self, kind: int, bids: Floats, ranks: Floats) -> Strategy:
-        """A type's bids, less the phantoms below and the barrier's own mass above."""
+        """A type's bids, less the added tail below and the barrier's own mass above."""
         game, values = self.game, self.game.values[kind]
         last = max(int(np.searchsorted(ranks, -2e-5)), 1)
-        first = min(int(np.searchsorted(ranks, _PHANTOMS + 1)), last - 1)
+        first = min(int(np.searchsorted(ranks, _LOW_TAIL + 1)), last - 1)
         knots, heights = ranks[first : last + 1].copy(), bids[first : last + 1]
         knots[-1], heights = 0.0, game.origin + game.scale * heights
         curve = Cubic.through(knots, heights, np.gradient(heights, knots), game.backend)
@@ -131,8 +131,8 @@ class _Tracer:
 
 def solve_on_grid(game: Game, careful: bool) -> list[Strategy] | None:
     """Each type's strategy, or None if the method fails. Care means more cells and damping."""
-    tracer = _Tracer(game, 0.3 if careful else 0.1)
-    found = tracer.trace(6000 if careful else 2000)
-    if found is None:
+    path = _BarrierPath(game, 0.3 if careful else 0.1)
+    traced = path.trace(6000 if careful else 2000)
+    if traced is None:
         return None
-    return [tracer.strategy(kind, found[0], ranks) for kind, ranks in enumerate(found[1].T)]
+    return [path.strategy(kind, traced[0], ranks) for kind, ranks in enumerate(traced[1].T)]

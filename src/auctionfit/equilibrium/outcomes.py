@@ -34,9 +34,9 @@ def rank_nodes(start: float) -> tuple[Floats, Floats]:
     return np.where(low < -0.5, low, np.log1p(-above * _ABOVE)), above * _WEIGHTS
 
 
-def relative_gain(own: Floats, best: Floats, mean: float) -> float:
+def relative_gain(played: Floats, best: Floats, mean: float) -> float:
     """The largest gain from deviating, over that bidder's payoff or a larger mean one."""
-    gains = (best - own) / np.maximum(best, max(mean, 1e-300))
+    gains = (best - played) / np.maximum(best, max(mean, 1e-300))
     return float(max(gains.max(), 0.0)) if np.isfinite(gains).all() else np.inf
 
 
@@ -54,12 +54,12 @@ def _avoided(game: Game, kind: int, log_ranks: Floats, chance: Floats) -> Floats
     )
 
 
-def _utility(gain: Floats, log_win: Floats, boldness: float) -> Floats:
-    return np.asarray(np.sign(gain) * np.abs(gain) ** boldness * np.exp(log_win))
+def _utility(gain: Floats, log_win: Floats, one_minus_crra: float) -> Floats:
+    return np.asarray(np.sign(gain) * np.abs(gain) ** one_minus_crra * np.exp(log_win))
 
 
-def best_responses(values: Floats, prices: Floats, log_win: Floats, boldness: float) -> Ints:
-    """For each ascending value v, the offer that maximizes (v - price) ** boldness times W.
+def best_responses(values: Floats, prices: Floats, log_win: Floats, one_minus_crra: float) -> Ints:
+    """For each ascending value v, the offer that maximizes (v - price) ** one_minus_crra times W.
 
     Offers ascend in W, and a higher value never prefers a lower chance. So the answers for a few
     values bracket those for the rest.
@@ -68,7 +68,7 @@ def best_responses(values: Floats, prices: Floats, log_win: Floats, boldness: fl
     def best(some: Floats, low: int, high: int) -> Ints:
         with np.errstate(divide="ignore"):
             gains = np.log(np.maximum(some[:, None] - prices[low : high + 1], 0))
-        return np.asarray(low + (boldness * gains + log_win[low : high + 1]).argmax(axis=1))
+        return np.asarray(low + (one_minus_crra * gains + log_win[low : high + 1]).argmax(axis=1))
 
     step = int(np.sqrt(values.size)) + 1
     marks = np.append(best(values[::step], 0, prices.size), prices.size)
@@ -91,14 +91,14 @@ def evaluate(game: Game, strategies: list[Strategy]) -> Outcomes:
     totals, payoffs = np.zeros((3, len(strategies))), []
     most_active = max(weights.sum() for _, weights in nodes)
     for kind, (log_rank, weights) in enumerate(nodes):
-        values, own = game.values[kind].at(log_rank), np.searchsorted(offers, bids[kind])
-        own, log_win = np.minimum(own, offers.size - 1), game.log_wins(kind, log_ranks)
-        chance, prices, boldness = np.exp(log_win), offers, game.boldness[kind]
-        wins = weights * chance[own]
+        values, offer = game.values[kind].at(log_rank), np.searchsorted(offers, bids[kind])
+        offer, log_win = np.minimum(offer, offers.size - 1), game.log_wins(kind, log_ranks)
+        chance, prices, one_minus_crra = np.exp(log_win), offers, game.one_minus_crra[kind]
+        wins = weights * chance[offer]
         totals[:, kind] = wins.sum(), wins @ bids[kind], wins @ (values - bids[kind])
         if game.externality[kind].any():
             prices = offers - _avoided(game, kind, log_ranks, chance)
-        played = _utility((values - prices[own]) / game.scale, log_win[own], boldness)
+        played = _utility((values - prices[offer]) / game.scale, log_win[offer], one_minus_crra)
         played[values < strategies[kind].threshold] = 0.0
         # The first node moves to those just below it, who get nothing and must not want to enter.
         values[0] = game.values[kind].curve(np.log(max(np.exp(log_rank[0]) - 1e-3, 1e-9)))
@@ -107,8 +107,8 @@ def evaluate(game: Game, strategies: list[Strategy]) -> Outcomes:
         tested = tested[log_rank[tested] < -1e-3 * most_active]
         if tested.size == 0:
             continue
-        best = best_responses(values[tested], prices, log_win, boldness)
-        most = _utility((values[tested] - prices[best]) / game.scale, log_win[best], boldness)
+        best = best_responses(values[tested], prices, log_win, one_minus_crra)
+        most = _utility((values[tested] - prices[best]) / game.scale, log_win[best], one_minus_crra)
         payoffs.append(
             (played[tested] * (tested > 0), np.maximum(most, 0), float(weights @ played))
         )
@@ -116,6 +116,6 @@ def evaluate(game: Game, strategies: list[Strategy]) -> Outcomes:
         return Outcomes(totals[0], totals[1], totals[2], np.inf)
     largest = max(mean for *_, mean in payoffs)
     residual = max(
-        relative_gain(own, best, max(mean, largest / 100)) for own, best, mean in payoffs
+        relative_gain(payoff, best, max(mean, largest / 100)) for payoff, best, mean in payoffs
     )
     return Outcomes(totals[0], totals[1], totals[2], residual)

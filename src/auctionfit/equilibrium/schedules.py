@@ -66,39 +66,48 @@ class Schedule(Protocol):
         """Reserves between which the outcomes are linear, if there are such."""
 
 
-class LikeBidders:
+class SymmetricBidders:
     """Every reserve at once, from the one equilibrium without a reserve."""
 
-    def __init__(self, values: Quantiles, sizes: Floats, shares: Floats, boldness: float) -> None:
+    def __init__(
+        self, values: Quantiles, sizes: Floats, shares: Floats, one_minus_crra: float
+    ) -> None:
         ranks, self.corners = values.filled
-        self._table = values.backend.reserve_outcomes(ranks, self.corners, sizes, shares, boldness)
+        self._table = values.backend.reserve_outcomes(
+            ranks, self.corners, sizes, shares, one_minus_crra
+        )
         self._alone = float(shares[sizes == 1].sum())
 
     def at(self, reserves: Floats, second_price: bool) -> Floats:
         """See `Schedule`."""
         rows = int(second_price), 2, 3
-        found = np.array([np.interp(reserves, self.corners, self._table[row]) for row in rows])
+        outcomes = np.array([np.interp(reserves, self.corners, self._table[row]) for row in rows])
         if self._alone:  # A lone bidder pays the reserve, however low.
             short = np.where(reserves > -np.inf, np.minimum(reserves - self.corners[0], 0), 0)
-            found[0] += short * (self._alone if second_price else self._table[4, 0])
-        return found
+            outcomes[0] += short * (self._alone if second_price else self._table[4, 0])
+        return outcomes
 
 
-class UnlikeBidders:
+class AsymmetricBidders:
     """A first-price equilibrium is solved for each reserve."""
 
     corners = None
 
     def __init__(
-        self, types: list[Quantiles], sets: Floats, shares: Floats, boldness: float
+        self, types: list[Quantiles], sets: Floats, shares: Floats, one_minus_crra: float
     ) -> None:
-        self._types, self._sets, self._shares, self._boldness = types, sets, shares, boldness
+        self._types, self._sets, self._shares, self._one_minus_crra = (
+            types,
+            sets,
+            shares,
+            one_minus_crra,
+        )
         self._solved: dict[float, tuple[float, float, float]] = {}
 
     @cached_property
     def _game(self) -> Game:
         values, size = [each.tabulated for each in self._types], len(self._types)
-        rest = np.full(size, self._boldness), np.zeros((size, size)), -np.inf
+        rest = np.full(size, self._one_minus_crra), np.zeros((size, size)), -np.inf
         # Estimated values are rough, and solving to more digits than they have only takes time.
         return Game(values, self._sets, self._shares, *rest, self._types[0].backend, accuracy=3e-5)
 
@@ -106,8 +115,10 @@ class UnlikeBidders:
         if reserve not in self._solved:
             self._solved[reserve] = 0.0, 0.0, 0.0
             if any(each.log_share_below(reserve) < -1e-9 for each in self._game.values):
-                found = solve_game(replace(self._game, reserve=reserve))[1]
-                totals = np.array([found.payments, found.payments + found.surplus, found.wins])
+                outcomes = solve_game(replace(self._game, reserve=reserve))[1]
+                totals = np.array(
+                    [outcomes.payments, outcomes.payments + outcomes.surplus, outcomes.wins]
+                )
                 self._solved[reserve] = tuple(totals @ self._game.counts)
         return self._solved[reserve]
 
@@ -121,14 +132,14 @@ class UnlikeBidders:
             np.einsum("im,m", x, self._shares) for x in (by_set, by_set * (1 + odds))
         )
         floors = np.where(reserves > -np.inf, reserves, grid[0])
-        sale, found = 1 - np.interp(floors, grid, highest), []
+        sale, means = 1 - np.interp(floors, grid, highest), []
         for cdf in second, highest:
             areas = np.append(
                 np.cumsum((np.diff(grid) * (1 - (cdf[1:] + cdf[:-1]) / 2))[::-1])[::-1], 0
             )
             under = np.maximum(grid[0] - floors, 0) * (1 - cdf[0])
-            found.append(floors * sale + np.interp(floors, grid, areas) + under)
-        return np.array([*found, sale])
+            means.append(floors * sale + np.interp(floors, grid, areas) + under)
+        return np.array([*means, sale])
 
     def at(self, reserves: Floats, second_price: bool) -> Floats:
         """See `Schedule`."""
@@ -137,8 +148,10 @@ class UnlikeBidders:
         return np.array([self._first_price(r) for r in reserves.tolist()]).reshape(-1, 3).T
 
 
-def schedule(types: list[Quantiles], sets: Floats, shares: Floats, boldness: float) -> Schedule:
+def schedule(
+    types: list[Quantiles], sets: Floats, shares: Floats, one_minus_crra: float
+) -> Schedule:
     """`sets` hold the bidders of each type, and occur in the given shares."""
     if len(types) == 1:
-        return LikeBidders(types[0], np.ascontiguousarray(sets[:, 0]), shares, boldness)
-    return UnlikeBidders(types, np.ascontiguousarray(sets), shares, boldness)
+        return SymmetricBidders(types[0], np.ascontiguousarray(sets[:, 0]), shares, one_minus_crra)
+    return AsymmetricBidders(types, np.ascontiguousarray(sets), shares, one_minus_crra)

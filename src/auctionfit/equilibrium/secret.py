@@ -1,4 +1,5 @@
-"""Like bidders against a reserve that they do not see (Compiani, Haile and Sant'Anna, 21 and 22).
+"""Symmetric bidders against a reserve that they do not see (Compiani, Haile and Sant'Anna, 21 and
+22).
 
 Let w be a bidder's expected value if she just beats her rivals, and e if she beats them. With r the
 reverse hazard of the reserve, and g that of the best rival's score z, her bid b satisfies
@@ -20,7 +21,7 @@ _SCORES = np.linspace(-5.5, 5.5, 1101)
 def bids_under_secret_reserve(
     signals: Values, beliefs: Affiliated | None, reserve: Any, sign: int, log_rank: Floats
 ) -> Floats:
-    """Turned bids at log ranks; without `beliefs`, those of a lone bidder."""
+    """Signed bids at log ranks; without `beliefs`, those of a lone bidder."""
     from scipy.integrate import solve_ivp
     from scipy.interpolate import CubicSpline
     from scipy.special import log_ndtr, ndtri_exp
@@ -51,7 +52,7 @@ def bids_under_secret_reserve(
     )
 
     def direction(_: float, state: Floats) -> Floats:
-        """Along the curve of scores and turned log bids."""
+        """Along the curve of scores and signed log bids."""
         (tied, beating, hazard), bid = curves(state[0]), sign * np.exp(sign * state[1])
         way = np.array([1 - (beating - bid) / shade(bid), (tied - bid) * hazard / abs(bid)])
         return np.asarray(way / np.hypot(1, way[1]))

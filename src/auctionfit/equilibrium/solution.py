@@ -58,8 +58,8 @@ class Equilibrium:
         kind, given = self._kind(bidder), self._sign * as_floats("bid", bid)
         curve, values = self._strategies[kind].curve, self._game.values[kind]
         low, high = curve.heights[[0, -1]] + np.array([-1e-7, 1e-7]) * self._game.scale
-        found = values.at(curve.inverse(given.ravel())).reshape(given.shape)
-        return like_input(self._sign * np.where((low <= given) & (given <= high), found, np.nan))
+        behind = values.at(curve.inverse(given.ravel())).reshape(given.shape)
+        return like_input(self._sign * np.where((low <= given) & (given <= high), behind, np.nan))
 
     @property
     def _range(self) -> Floats:

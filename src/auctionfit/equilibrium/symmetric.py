@@ -1,4 +1,4 @@
-"""The equilibrium of like bidders with independent private values."""
+"""The equilibrium of symmetric bidders with independent private values."""
 
 from math import factorial
 
@@ -60,7 +60,7 @@ def integrate_bids(
 ) -> Cubic:
     """Solve db/dx = (worth - b) pace from a first bid, where pace is the slope of `log_win`.
 
-    `worth` has rows of log ranks x, what winning by a hair is worth there, and its slope.
+    `worth` has rows of log ranks x, what just winning is worth there, and its slope.
     """
     knots, heights, slopes = worth
     bids = symmetric_bids(log_win, heights, slopes / np.maximum(pace, 1e-200), first)
@@ -75,7 +75,7 @@ def solve_symmetric(game: Game) -> Strategy:
     """
     (values,), sizes = game.values, game.sets[:, 0]
     start = values.log_share_below(game.reserve)
-    worth = table_from(values.curve, start, sizes.max() / game.boldness[0])
+    worth = table_from(values.curve, start, sizes.max() / game.one_minus_crra[0])
     weakest, log_rank = float(worth[1, 0]), worth[0]
     worth[1] += game.externality[0, 0]
     log_win = game.log_wins(0, log_rank[None, :])
@@ -84,6 +84,8 @@ def solve_symmetric(game: Game) -> Strategy:
     # A bidder who may be alone starts at the reserve, however far below her value it lies.
     held = start > -np.inf or (sizes.min() == 1 and game.reserve > -np.inf)
     first = game.reserve if held else max(game.reserve, float(worth[1, 0]))
-    boldness = game.boldness[0]
-    curve = integrate_bids(worth, log_win / boldness, pace / boldness, first, game.backend)
+    one_minus_crra = game.one_minus_crra[0]
+    curve = integrate_bids(
+        worth, log_win / one_minus_crra, pace / one_minus_crra, first, game.backend
+    )
     return Strategy(curve, game.reserve, weakest - first)

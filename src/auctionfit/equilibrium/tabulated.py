@@ -28,9 +28,9 @@ class _Tabulated:
 
 
 def tabulated_game(
-    ranks: Floats, quantiles: Floats, counts: Floats | Ints, boldness: float, backend: Backend
+    ranks: Floats, quantiles: Floats, counts: Floats | Ints, one_minus_crra: float, backend: Backend
 ) -> Game:
     """One bidder set with no reserve, to be solved no finer than such a table warrants."""
     types, size = [Values(_Tabulated(ranks, row), 1, backend) for row in quantiles], counts.size
-    market = counts[None, :].astype(np.float64), np.ones(1), np.full(size, boldness)
+    market = counts[None, :].astype(np.float64), np.ones(1), np.full(size, one_minus_crra)
     return Game(types, *market, np.zeros((size, size)), -np.inf, backend, accuracy=1e-4)

@@ -1,4 +1,4 @@
-"""A bidder's distribution of values, turned so that higher is stronger and read by log rank."""
+"""A bidder's distribution of values, signed so that higher is stronger and read by log rank."""
 
 import warnings
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from auctionfit._filters import own_filters
+from auctionfit._filters import temporary_filters
 from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.cubic import Cubic, differences
@@ -42,23 +42,23 @@ def _functions(distribution: Distribution) -> list[_Function]:
 
 def _quietly(function: _Function, points: Floats) -> Floats:
     """Far in a tail, SciPy may warn and give NaN or infinity. Callers deal with those."""
-    with np.errstate(all="ignore"), own_filters():
+    with np.errstate(all="ignore"), temporary_filters():
         warnings.simplefilter("ignore")
         try:
-            found = np.asarray(function(points), dtype=np.float64)
+            heights = np.asarray(function(points), dtype=np.float64)
         except OverflowError:
             parts = np.array_split(points, 2)
             if points.size == 1:
                 return np.full(1, np.nan)
             return np.concatenate([_quietly(function, part) for part in parts])
         except (TypeError, ValueError):
-            found = np.zeros((0, 0))
-    if found.shape != points.shape:
+            heights = np.zeros((0, 0))
+    if heights.shape != points.shape:
         raise SpecificationError(
             "A distribution lacks its parameters, or has arrays for them. Give each bidder one "
             "distribution with single numbers, such as scipy.stats.lognorm(0.5)."
         )
-    return found
+    return heights
 
 
 class Values:

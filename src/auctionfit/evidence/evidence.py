@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._filters import own_filters
+from auctionfit._filters import temporary_filters
 from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_flag
 from auctionfit._typing import Codes, Floats, Ints, Mask
@@ -95,30 +95,33 @@ class SequenceEvidence:
             )
         terms = np.column_stack([first.margin > 0, first.terms])[kept]
         estimate, error = fit_probit(
-            first.took[kept], terms, [own[kept] for own in levels], first.pair[kept]
+            first.took[kept], terms, [codes[kept] for codes in levels], first.pair[kept]
         )
-        found = {
+        by_name = {
             "estimate": estimate,
             "std_error": error,
             "pvalue": 2 * ndtr(-np.abs(estimate / error)),
         }
         index = pd.Index(["won_first", *first.terms], name="term")
-        return pd.DataFrame(found | {"bids": np.count_nonzero(kept)}, index=index)
+        return pd.DataFrame(by_name | {"bids": np.count_nonzero(kept)}, index=index)
 
     def _of_bidder(self, bidder: Any) -> tuple[Floats, Mask, Codes]:
         first = self._bids()
-        own = (
+        chosen = (
             np.ones_like(first.took)
             if bidder is None
             else first.rows[first.bidder].isin([bidder]).to_numpy()
         )
-        if min((first.margin[own] < 0).sum(), (first.margin[own] > 0).sum()) < _LEAST_ON_A_SIDE:
+        if (
+            min((first.margin[chosen] < 0).sum(), (first.margin[chosen] > 0).sum())
+            < _LEAST_ON_A_SIDE
+        ):
             raise DataError(
                 f"A discontinuity needs {_LEAST_ON_A_SIDE} first bids that won and as many that "
-                f"lost, and bidder={bidder!r} has {counted(own.sum(), 'bid')}. Pick a more "
+                f"lost, and bidder={bidder!r} has {counted(chosen.sum(), 'bid')}. Pick a more "
                 "frequent bidder, or None for all."
             )
-        return first.margin[own], first.took[own], first.pair[own]
+        return first.margin[chosen], first.took[chosen], first.pair[chosen]
 
     def discontinuity(
         self, bidder: Any = None, *, level: float = 0.95, **options: Any
@@ -140,7 +143,7 @@ class SequenceEvidence:
             ) from None
         options = {"kernel": "epa", "cluster": pair if bidder is None else None} | options
         try:
-            with contextlib.redirect_stdout(io.StringIO()), own_filters():
+            with contextlib.redirect_stdout(io.StringIO()), temporary_filters():
                 warnings.simplefilter("ignore")
                 fit = rdrobust(took.astype(np.float64), margin, level=100 * level, **options)
         except Exception as error:  # It raises the base class.
@@ -176,12 +179,19 @@ class SequenceEvidence:
 def _shares(bids: StagedBids, outcomes: Outcomes, counts: Ints, winners_only: bool) -> pd.DataFrame:
     rows = {}
     for n in np.unique(counts[bids.whole]).tolist():
-        own = bids.whole & (counts == n)
-        winner, price, taker = outcomes.winner[own], outcomes.price[own], outcomes.taker[own]
+        pairs = bids.whole & (counts == n)
+        winner, price, taker = outcomes.winner[pairs], outcomes.price[pairs], outcomes.taker[pairs]
         same, logs = np.mean(winner == taker), np.log(bids.amount[[winner, price]])
         correlation = np.corrcoef(logs)[0, 1] if np.ptp(logs, axis=1).all() else np.nan
-        error, returning = np.sqrt(same * (1 - same) / own.sum()), np.mean(taker >= 0)
-        rows[n] = own.sum(), same, error, 1 / n, np.nan if winners_only else returning, correlation
+        error, returning = np.sqrt(same * (1 - same) / pairs.sum()), np.mean(taker >= 0)
+        rows[n] = (
+            pairs.sum(),
+            same,
+            error,
+            1 / n,
+            np.nan if winners_only else returning,
+            correlation,
+        )
     columns = ["pairs", "same_winner", "std_error", "even_odds", "bid_first", "price_correlation"]
     return pd.DataFrame(rows.values(), pd.Index(list(rows), name="bidders"), columns)
 
@@ -214,8 +224,10 @@ def gather(
                 design.of(bids.member[rows], bids.n_auctions).unpacked(), columns=design.names
             )
         margin, took = margins(bids.amount[rows], pair, sign), rows == outcomes.taker[pair]
-        own = bids.table.take(bids.order.positions(rows))
-        first = _FirstBids(own, pair, counts[pair], margin, took, terms, bids.columns["bidder"])
+        input_rows = bids.table.take(bids.order.positions(rows))
+        first = _FirstBids(
+            input_rows, pair, counts[pair], margin, took, terms, bids.columns["bidder"]
+        )
     shares = _shares(bids, outcomes, counts, winners_only)
     return SequenceEvidence(shares, bids.dropped(), first, bids.ledger.issue())
 

@@ -30,7 +30,7 @@ def _draw(margin: Floats, took: Mask, axes: "Axes") -> None:
         if np.unique(x).size >= 6:
             bins = np.array_split(np.array([x, y]), int(np.clip(x.size // 25, 2, 15)), axis=1)
             (dots,) = axes.plot(
-                *np.transpose([own.mean(axis=1) for own in bins]), "o", markersize=4
+                *np.transpose([points.mean(axis=1) for points in bins]), "o", markersize=4
             )
             grid = np.linspace(min(x[0], 0), max(x[-1], 0), 50)
             axes.plot(grid, np.polynomial.Polynomial.fit(x, y, 2)(grid), color=dots.get_color())

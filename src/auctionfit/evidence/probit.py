@@ -14,7 +14,7 @@ def informative(outcome: Mask, effects: list[Ints]) -> Mask:
     while before != (left := int(kept.sum())):
         before = left
         for codes in effects:
-            wins, rows = (np.bincount(codes + 1, kept & own) for own in (outcome, True))
+            wins, rows = (np.bincount(codes + 1, kept & counted) for counted in (outcome, True))
             kept &= ((wins > 0) & (wins < rows))[codes + 1]
     return np.asarray(kept)
 

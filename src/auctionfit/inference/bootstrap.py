@@ -88,7 +88,7 @@ class Draws:
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else int(seed)
         run = partial(run_tasks, _Draw(refit, units, seed), label="Bootstrap")
         if kept is None:
-            found = run(range(draws))
+            finished = run(range(draws))
         else:
             kept.settle(seed)
             left = [number for number in range(draws) if number not in kept.done]
@@ -96,14 +96,14 @@ class Draws:
                 done = kept.done | dict(zip(left, run(left, finished=kept.add), strict=True))
             finally:
                 kept.write()
-            found = [done[number] for number in range(draws)]
-        failures = {i: outcome for i, outcome in enumerate(found) if isinstance(outcome, str)}
+            finished = [done[number] for number in range(draws)]
+        failures = {i: outcome for i, outcome in enumerate(finished) if isinstance(outcome, str)}
         if len(failures) >= draws / 2:
             raise ConvergenceError(
                 f"{len(failures):,} of {draws:,} bootstrap draws failed, so the rest would give "
                 f"false intervals. The commonest cause: {_commonest(failures)}"
             )
-        estimates = [outcome for outcome in found if not isinstance(outcome, str)]
+        estimates = [outcome for outcome in finished if not isinstance(outcome, str)]
         return cls(estimates, failures, seed, float(level), cluster, units.size)
 
     def content(self, pack: Callable[[list[Any]], dict[str, Any]]) -> dict[str, Any]:
@@ -139,27 +139,27 @@ class Draws:
         index = pd.Index(list(self.failures), name="draw", dtype=np.int64)
         return pd.DataFrame({"error": list(self.failures.values())}, index=index, dtype="str")
 
-    def doubts(self, unit: str) -> list[str]:
+    def warnings(self, unit: str) -> list[str]:
         """What should make a user distrust the intervals."""
-        found = []
+        messages = []
         if self.failures:
-            found.append(
+            messages.append(
                 f"{len(self.failures):,} of {self.count:,} draws "
                 "failed and were left out, which may make the intervals too narrow. They are in "
                 f'diagnostics["failed_draws"]. The commonest cause: {_commonest(self.failures)}'
             )
         if self.units < FEW_CLUSTERS:
             what = unit if self.cluster is None else "clusters"
-            found.append(
+            messages.append(
                 f"With only {self.units} {what} to draw from, intervals tend to be too narrow. Use "
                 f"{FEW_CLUSTERS} or more."
             )
         if len(self.estimates) * (1 - self.level) < 0.999:
-            found.append(
+            messages.append(
                 f"{len(self.estimates)} draws are too few for {100 * self.level:g}% intervals. "
                 "Pass a few hundred."
             )
-        return found
+        return messages
 
 
 def _commonest(failures: dict[int, str]) -> str:

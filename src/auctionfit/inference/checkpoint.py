@@ -81,12 +81,14 @@ class Checkpoint:
     def write(self) -> None:
         """Write what is waiting."""
         waiting = self._waiting
-        good = {number: own for number, own in waiting.items() if not isinstance(own, str)}
+        good = {number: draw for number, draw in waiting.items() if not isinstance(draw, str)}
         if waiting:
             content = {
                 "fingerprint": tuple(self._fingerprint),
                 "seed": self.seed,
-                "failures": {number: own for number, own in waiting.items() if number not in good},
+                "failures": {
+                    number: draw for number, draw in waiting.items() if number not in good
+                },
                 "numbers": list(good),
                 "estimates": self._pack(list(good.values())) if good else None,
             }

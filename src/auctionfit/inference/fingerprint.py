@@ -49,8 +49,10 @@ def _weighted_sum(numbers: Floats) -> tuple[float, float]:
     """And its scale. Far entries are pulled in, or one wild bid would hide all other changes."""
     magnitudes = np.abs(numbers[numbers != 0])
     typical = float(np.quantile(magnitudes, 0.75)) if magnitudes.size else 1.0
-    tamed = typical * np.arcsinh(numbers / typical)
-    return float(np.sum(tamed * _weights(tamed.size))), float(np.sqrt(np.sum(tamed**2)))
+    compressed = typical * np.arcsinh(numbers / typical)
+    return float(np.sum(compressed * _weights(compressed.size))), float(
+        np.sqrt(np.sum(compressed**2))
+    )
 
 
 class Fingerprint(NamedTuple):

@@ -17,24 +17,24 @@ from auctionfit.inference.intervals import COLUMNS, intervals
 Ranges = Mapping[str, tuple[float, float]]
 
 
-def _numbers(found: Any) -> Floats:
-    return as_floats("The statistic", found).ravel()
+def _numbers(answer: Any) -> Floats:
+    return as_floats("The statistic", answer).ravel()
 
 
-def _labels(found: Any, points: Any = None) -> pd.Index:
+def _labels(answer: Any, points: Any = None) -> pd.Index:
     """A statistic's own labels; else the points at which it was evaluated; else positions."""
-    if isinstance(found, pd.DataFrame):
-        return found.stack(future_stack=True).index
-    if isinstance(found, pd.Series):
-        return found.index
-    size = np.size(found)
-    matched = points is not None and np.shape(points) == np.shape(found)
+    if isinstance(answer, pd.DataFrame):
+        return answer.stack(future_stack=True).index
+    if isinstance(answer, pd.Series):
+        return answer.index
+    size = np.size(answer)
+    matched = points is not None and np.shape(points) == np.shape(answer)
     return pd.Index(np.ravel(points)) if matched else pd.RangeIndex(size)
 
 
-def estimate_table(found: Any) -> pd.DataFrame:
+def estimate_table(answer: Any) -> pd.DataFrame:
     """The first column of an `interval_table`."""
-    return pd.DataFrame({COLUMNS[0]: _numbers(found)}, index=_labels(found))
+    return pd.DataFrame({COLUMNS[0]: _numbers(answer)}, index=_labels(answer))
 
 
 def _member(name: str, draw: Any) -> Callable[..., Any]:
@@ -59,17 +59,17 @@ def _on_draws(
 
     def on_draw(number: int) -> list[Floats]:
         # A copy takes with it whatever the statistics cache.
-        draw, found = replace(draws.estimates[number]), []
+        draw, drawn = replace(draws.estimates[number]), []
         for function, size in zip(functions, sizes, strict=True):
             try:
-                found.append(_numbers(function(draw)))
+                drawn.append(_numbers(function(draw)))
             except AuctionFitError:
-                found.append(np.full(size, np.nan))
-        if [each.size for each in found] != sizes:
+                drawn.append(np.full(size, np.nan))
+        if [each.size for each in drawn] != sizes:
             raise SpecificationError(
                 "The statistic has a different length in some draws. Evaluate it at fixed points."
             )
-        return found
+        return drawn
 
     values = run_tasks(
         on_draw,
@@ -103,22 +103,25 @@ def interval_table(
     level = draws.level if level is None else level
     check_level(level)
     function = statistic if callable(statistic) else _member(statistic, draws.estimates[0])
-    found = function(result, *args, **kwargs)
-    estimate = _numbers(found)
+    answer = function(result, *args, **kwargs)
+    estimate = _numbers(answer)
     (values,) = _on_draws(draws, [lambda draw: function(draw, *args, **kwargs)], [estimate.size])
     table = intervals(estimate, values, level, draws.units)
-    return _labelled(table, _labels(found, args[0] if args else None), statistic, ranges)
+    return _labelled(table, _labels(answer, args[0] if args else None), statistic, ranges)
 
 
 def interval_tables(
     result: Any, draws: Draws, statistics: list[Callable[[Any], Any]], ranges: Ranges
 ) -> list[pd.DataFrame]:
     """The same for several functions of a result, which share what they compute on a draw."""
-    found = [statistic(result) for statistic in statistics]
-    values = _on_draws(draws, statistics, [np.size(each) for each in found])
+    answers = [statistic(result) for statistic in statistics]
+    values = _on_draws(draws, statistics, [np.size(each) for each in answers])
     return [
         _labelled(
-            intervals(_numbers(own), drawn, draws.level, draws.units), _labels(own), None, ranges
+            intervals(_numbers(answer), drawn, draws.level, draws.units),
+            _labels(answer),
+            None,
+            ranges,
         )
-        for own, drawn in zip(found, values, strict=True)
+        for answer, drawn in zip(answers, values, strict=True)
     ]

@@ -14,40 +14,40 @@ from auctionfit._warnings import gathering_warnings, warn
 from auctionfit.errors import AuctionFitError, SpecificationError, StudyWarning
 
 
-def as_entries(found: Any, name: str) -> dict[str, Any]:
+def as_entries(answer: Any, name: str) -> dict[str, Any]:
     """A number, an array, a series, a table or a mapping of those, as the entries of one row."""
-    if isinstance(found, pd.DataFrame):
-        found = found.stack(future_stack=True)
-    if isinstance(found, np.ndarray | list | tuple):
-        found = dict(enumerate(np.ravel(found).tolist()))
-    if not isinstance(found, Mapping | pd.Series):
-        return {name or "estimate": found}
+    if isinstance(answer, pd.DataFrame):
+        answer = answer.stack(future_stack=True)
+    if isinstance(answer, np.ndarray | list | tuple):
+        answer = dict(enumerate(np.ravel(answer).tolist()))
+    if not isinstance(answer, Mapping | pd.Series):
+        return {name or "estimate": answer}
     entries: dict[str, Any] = {}
-    for key, own in found.items():
+    for key, entry in answer.items():
         label = ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
-        entries |= as_entries(own, f"{name}[{label}]" if name else label)
+        entries |= as_entries(entry, f"{name}[{label}]" if name else label)
     return entries
 
 
 def attempt(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """A row of entries, with its ``warnings``; or its ``error``. It runs on one thread."""
-    with gathering_warnings() as doubts, one_thread():
+    with gathering_warnings() as noted, one_thread():
         try:
-            found, error = work(), None
+            entries, error = work(), None
         except Exception as caught:  # One odd case must not cost the others their results.
-            found, error = {}, f"{type(caught).__name__}: {caught}"
-    return found | {"warnings": " | ".join(doubts) or None, "error": error}
+            entries, error = {}, f"{type(caught).__name__}: {caught}"
+    return entries | {"warnings": " | ".join(noted) or None, "error": error}
 
 
 def tabulate(rows: list[dict[str, Any]], unit: str) -> pd.DataFrame:
-    """Warn once of the rows that failed or have doubts. If all failed, that is an error."""
+    """Warn once of the rows that failed or have warnings. If all failed, that is an error."""
     table, last = pd.DataFrame(rows), ["warnings", "error"]
-    failed, doubted = table["error"].dropna(), table["warnings"].count()
+    failed, warned = table["error"].dropna(), table["warnings"].count()
     if len(failed) == len(table):
         raise AuctionFitError(f"All {len(table):,} {unit} failed. Most often: {failed.mode()[0]}")
-    if len(failed) or doubted:
+    if len(failed) or warned:
         message = (
-            f"Of {len(table):,} {unit}, {len(failed):,} failed and {doubted:,} have warnings. The "
+            f"Of {len(table):,} {unit}, {len(failed):,} failed and {warned:,} have warnings. The "
             "columns `error` and `warnings` say why."
         )
         warn(StudyWarning, message)

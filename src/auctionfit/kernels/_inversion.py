@@ -71,8 +71,8 @@ def pseudo_values(
 
     values = np.empty_like(bids)
     for curve in inverse_bids(groups, knots, risk_aversion, sign, kernels):
-        own = groups[curve.group].bids
-        read_values(curve, own, sign, own if counts.ndim else values, kernels)
+        group_bids = groups[curve.group].bids
+        read_values(curve, group_bids, sign, group_bids if counts.ndim else values, kernels)
     if counts.ndim:
         kernels.merge_rows(codes, grouped, distinct.size, values)
     return values

@@ -75,28 +75,34 @@ def package_costs(
     for name, flag in ("bounds", bounds), ("procurement", procurement), ("additive", additive):
         check_flag(name, flag)
     kernels, side = Backend(backend, threads), 1 if procurement else -1
-    own, rivals = as_vector("bid", bid), as_floats("rival_bids", rival_bids)
-    if own.size not in [2**items - 1 for items in range(1, MOST_ITEMS + 1)]:
+    bundle_bids, rivals = as_vector("bid", bid), as_floats("rival_bids", rival_bids)
+    if bundle_bids.size not in [2**items - 1 for items in range(1, MOST_ITEMS + 1)]:
         raise DataError(
-            f"bid has {own.size:,} entries. Pass one for each bundle of 1 to {MOST_ITEMS} items: "
-            f"1, 3, 7 and so on up to {2**MOST_ITEMS - 1}."
+            f"bid has {bundle_bids.size:,} entries. Pass one for each bundle of 1 to "
+            f"{MOST_ITEMS} items: 1, 3, 7 and so on up to {2**MOST_ITEMS - 1}."
         )
-    rivals = rivals[:, None] if rivals.ndim == own.size == 1 else rivals
-    if rivals.ndim != 2 or rivals.shape[1] != own.size or len(rivals) < _LEAST_DRAWS:
+    rivals = rivals[:, None] if rivals.ndim == bundle_bids.size == 1 else rivals
+    if rivals.ndim != 2 or rivals.shape[1] != bundle_bids.size or len(rivals) < _LEAST_DRAWS:
         raise DataError(
             f"rival_bids has shape {rivals.shape}. Pass at least {_LEAST_DRAWS} draws (rows) of "
-            f"the offers on {own.size} bundles (columns); better, tens of thousands."
+            f"the offers on {bundle_bids.size} bundles (columns); better, tens of thousands."
         )
-    own, offers = np.append(0, side * own), np.empty((own.size + 1, len(rivals)))
+    bundle_bids, offers = (
+        np.append(0, side * bundle_bids),
+        np.empty((bundle_bids.size + 1, len(rivals))),
+    )
     offers[0] = 0.0
-    own[~np.isfinite(own)], step = np.inf, 2**16 // own.size
+    bundle_bids[~np.isfinite(bundle_bids)], step = np.inf, 2**16 // bundle_bids.size
     for start in range(0, len(rivals), step):  # A block at a time stays in the cache.
         block = side * rivals[start : start + step]
         block[~np.isfinite(block)] = np.inf
         offers[1:, start : start + step] = block.T
     if not procurement:  # The seller can keep an item.
         np.minimum(offers, 0, out=offers)
-    closed, covers = kernels.cheapest_covers(own[:, None])[:, 0], kernels.cheapest_covers(offers)
+    closed, covers = (
+        kernels.cheapest_covers(bundle_bids[:, None])[:, 0],
+        kernels.cheapest_covers(offers),
+    )
     if not np.isfinite(covers[-1]).all():
         raise DataError(
             "In some draws the rivals do not cover every item, so she could ask any price. Put the "
@@ -114,7 +120,7 @@ def package_costs(
         return np.where(lower == upper, lower, np.nan)
     names = [
         "+".join(chr(65 + i) for i in range(MOST_ITEMS) if mask >> i & 1)
-        for mask in range(1, own.size)
+        for mask in range(1, bundle_bids.size)
     ]
     columns = {
         "lower": lower,

@@ -64,8 +64,8 @@ def identified_maximum(
     masses = np.bincount(types * amounts.size + cell, mass, counts.size * amounts.size)
     cdfs = kernels.type_cdfs(masses.reshape(counts.size, -1).astype(float), counts.astype(float))
     if procurement:
-        found = np.searchsorted(amounts, -points, side="left") - 1
+        places = np.searchsorted(amounts, -points, side="left") - 1
     else:
-        found = np.searchsorted(amounts, points, side="right") - 1
-    shares = np.where(((found < 0) | np.isnan(points))[..., None], np.nan, cdfs.T[found])
+        places = np.searchsorted(amounts, points, side="right") - 1
+    shares = np.where(((places < 0) | np.isnan(points))[..., None], np.nan, cdfs.T[places])
     return 1 - shares if procurement else shares

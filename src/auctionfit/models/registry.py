@@ -44,6 +44,7 @@ MODELS = [
 
 # Type checkers and editors cannot follow the list, and know only the names that stand here.
 if TYPE_CHECKING:
+    from auctionfit.models._shared.first_price.simulate import first_price as first_price
     from auctionfit.models.affiliated_values.model import AffiliatedValues as AffiliatedValues
     from auctionfit.models.affiliated_values.result import (
         AffiliatedValuesResult as AffiliatedValuesResult,

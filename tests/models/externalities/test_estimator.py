@@ -31,7 +31,7 @@ def test_the_exact_case(method):
     assert (fit.values - table["value"]).abs().median() < 0.01
 
 
-@pytest.mark.parametrize("name", ["Unlike values", *OTHERS])
+@pytest.mark.parametrize("name", ["Asymmetric values", *OTHERS])
 def test_errors_shrink_with_the_sample(name):
     design, table, fit = large(name)
     assert_allclose(np.diag(fit.externality), design.truth, atol=0.025)
@@ -79,7 +79,7 @@ def test_like_values_identify_what_bidder_sets_alone_do_not(same, method):
 
 
 def test_the_papers_three_parameters_are_refused_with_what_would_do():
-    table = large("Unlike values")[1]
+    table = large("Asymmetric values")[1]
     with pytest.raises(af.IdentificationError) as caught:
         fit_types(table, free="all", symmetric=True)
     for part in "externality[L, L] - externality[M, M]", "free='same_type'", "fixing":
@@ -143,7 +143,7 @@ def test_instruments_remove_better_lots_that_draw_one_type():
 
 
 def test_misallocation_is_that_of_the_true_values():
-    design, table, fit = large("Unlike values")
+    design, table, fit = large("Asymmetric values")
     best = [table.loc[table.groupby("auction")[x].idxmax(), "type"] for x in ("bid", "true_value")]
     wrong, found = best[0].index != best[1].index, fit.misallocation()["misallocated"]
     assert found["share"] == pytest.approx(wrong.mean(), abs=0.004)

@@ -61,12 +61,12 @@ def test_errors_shrink_as_the_sample_grows():
     assert (error(20_000) < error(200) / 2.5).all()
 
 
-@pytest.mark.parametrize("own_value", [0.0, 0.4])
-def test_the_optimal_reserve_is_myerson_s_and_beats_every_other(fit, own_value):
-    best, grid = fit.optimal_reserve(own_value), np.linspace(0, 1, 1001)
-    assert best == pytest.approx((1 + own_value) / 2, abs=0.025)
+@pytest.mark.parametrize("retained", [0.0, 0.4])
+def test_the_optimal_reserve_is_myerson_s_and_beats_every_other(fit, retained):
+    best, grid = fit.optimal_reserve(retained), np.linspace(0, 1, 1001)
+    assert best == pytest.approx((1 + retained) / 2, abs=0.025)
     table = fit.counterfactual([best, *grid])
-    payoff = (table["revenue"] + own_value * (1 - table["sale_probability"])).to_numpy()
+    payoff = (table["revenue"] + retained * (1 - table["sale_probability"])).to_numpy()
     assert payoff[0] >= payoff.max() - 1e-12
 
 

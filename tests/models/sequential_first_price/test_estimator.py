@@ -222,9 +222,9 @@ def test_order_labels_currency_threads_and_backend_change_nothing(method, winner
         bidder=lambda t: t["bidder"].map(dict(enumerate("zyx"))),
         bid=lambda t: t["bid"] * 1e6,
     )
-    turned = fit_pairs(other, threads=3, **options)
-    assert_allclose(turned.values.sort_index() / 1e6, fit.values, rtol=1e-5)
+    signed = fit_pairs(other, threads=3, **options)
+    assert_allclose(signed.values.sort_index() / 1e6, fit.values, rtol=1e-5)
     assert_allclose(fit_pairs(table, backend="python", **options).values, fit.values, rtol=1e-5)
     if method == "kernel":  # Its draws are quick, and are chosen as the sieve's are.
-        errors = [each.bootstrap(20, seed=1).std_errors["affiliation"] for each in (fit, turned)]
+        errors = [each.bootstrap(20, seed=1).std_errors["affiliation"] for each in (fit, signed)]
         assert errors[0] == pytest.approx(errors[1], rel=1e-4)

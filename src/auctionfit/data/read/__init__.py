@@ -48,6 +48,6 @@ def read_bids(
 
     options = ReadOptions(encoding, delimiter, decimal, header, sheet, dayfirst, wide)
     table, log = read_table(path, options)
-    for doubt in log.doubts:
-        warnings.warn(doubt, ReadingWarning, stacklevel=2)
+    for message in log.warnings:
+        warnings.warn(message, ReadingWarning, stacklevel=2)
     return table.reset_index(drop=True)

@@ -43,7 +43,7 @@ def _merges_identifiers(numbers: Numbers, values: Any, log: ReadLog) -> bool:
     if not (names_an_identifier(numbers.name) or (pc.max(pc.abs(values)).as_py() or 0) >= 2**53):
         return False
     if pc.any(pc.match_substring_regex(numbers.cells, r"^\d[.,]\d{1,6}E\+\d\d$")).as_py():
-        log.doubts.append(
+        log.warnings.append(
             f"Column {numbers.name!r} has identifiers like 1.23457E+11, whose last digits a "
             "spreadsheet has cut off, so different ones may have merged. Export them as text."
         )
@@ -57,14 +57,14 @@ def typed(
 
     `shows_point` says that other columns of the file have a decimal point.
     """
-    found = {name: as_numeric(name, cells, options.decimal) for name, cells in texts.items()}
-    shown = {n.marks for n in found.values() if n and len(n.marks) == 1} | set("." * shows_point)
+    numeric = {name: as_numeric(name, cells, options.decimal) for name, cells in texts.items()}
+    shown = {n.marks for n in numeric.values() if n and len(n.marks) == 1} | set("." * shows_point)
     mark = options.decimal or (shown.pop() if len(shown) == 1 else None)
     if mark:
         log.facts["Decimal mark"] = {".": "point", ",": "comma"}[mark]
     columns = {}
     for name, cells in texts.items():
-        if (numbers := found[name]) is not None:
+        if (numbers := numeric[name]) is not None:
             values = numbers.values(mark, log.facts.get("Delimiter"))
             if not _merges_identifiers(numbers, values, log):
                 columns[name] = values.to_pandas().copy()  # Arrow's own memory is read-only.
@@ -138,7 +138,7 @@ def from_frame(table: pd.DataFrame, options: ReadOptions, log: ReadLog) -> pd.Da
                 pa.chunked_array(getattr(cells, "chunks", [cells]), cells.type)
             )
         elif names_an_identifier(name) and (warning := rounded_key_warning(column)):
-            log.doubts.append(warning)
+            log.warnings.append(warning)
     for name, column in typed(texts, options, log).items():
         table[name] = column.set_axis(table.index)
     return table.copy().set_axis(pd.RangeIndex(1, len(table) + 1))

@@ -34,8 +34,8 @@ _SPELLINGS = [
 
 
 def _parts(text: str) -> dict[str, Any] | None:
-    found = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
-    return found and found.groupdict()
+    match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    return match and match.groupdict()
 
 
 def _date(parts: dict[str, Any], dayfirst: bool) -> datetime:
@@ -81,7 +81,7 @@ def as_dates(name: str, cells: Any, dayfirst: bool | None, log: ReadLog) -> pd.S
             if readings
             else "are not all valid in one order"
         )
-        log.doubts.append(
+        log.warnings.append(
             f"The dates in column {name!r}, such as {encoded.dictionary[0]}, {why}, so they stay "
             "text. Give the order with dayfirst= (--dayfirst, --monthfirst)."
         )

@@ -107,7 +107,7 @@ def _note_split_rows(records: list[tuple[int, list[str]]], width: int, log: Read
         if number in log.odd_line_ends and row and rest and len(row) + len(rest) == width + 1
     ]
     if split:
-        log.doubts.append(
+        log.warnings.append(
             f"Line {listing(split)} ends in a lone carriage return, and makes one whole row with "
             "the next. They were read as two. If they are one, remove it or put its cell in quotes."
         )

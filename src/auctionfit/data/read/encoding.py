@@ -92,7 +92,7 @@ def to_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
     log.facts["Encoding"] = encoding or "utf-8"
     if guessed:
         word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", data.decode())
-        log.doubts.append(
+        log.warnings.append(
             f"The file is not UTF-8 and was read as {encoding}, which gives {word and word[0]!r}. "
             "If that is garbled, name the encoding with encoding= (--encoding)."
         )

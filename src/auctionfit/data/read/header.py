@@ -87,9 +87,9 @@ def _search(rows: list[list[str]], kinds: Ints) -> tuple[int | None, int]:
 
     def recurs(i: int) -> bool:
         """Whether a word of the row, such as a bidder's name, also stands in the data below it."""
-        own = {(j, cell) for j, cell in enumerate(rows[i]) if kinds[i, j] == 2 and not numeric[j]}
+        words = {(j, cell) for j, cell in enumerate(rows[i]) if kinds[i, j] == 2 and not numeric[j]}
         below = np.flatnonzero(is_data[i + 1 :])[:200] + i + 1
-        return any(not own.isdisjoint(enumerate(rows[k])) for k in below)
+        return any(not words.isdisjoint(enumerate(rows[k])) for k in below)
 
     def is_header(i: int) -> bool:
         if data_above[i] == 0 and _numbered_header(rows[i], kinds[i]):
@@ -152,19 +152,19 @@ def find_table(
         i for i in skipped if (kinds[i] == 1).sum() >= 2 or (header is not None and i > header)
     ]
     if given is None and like_data:
-        log.doubts.append(
+        log.warnings.append(
             f"Rows {listing(numbers[i] for i in like_data)} were skipped as notes, such as "
             f"{listing(filter(None, rows[like_data[0]]))}. If they are data, give the header's row "
             "with header= (--header, --no-header)."
         )
     if given is None and header is not None and (kinds[header] == 1).any():
-        log.doubts.append(
+        log.warnings.append(
             f"Row {numbers[header]} was taken as the header, though it holds numbers: "
             f"{listing(rows[header])}. Confirm that with header={numbers[header]} (--header), or "
             "pass header=False (--no-header)."
         )
     if given is None and header is None:
-        log.doubts.append(
+        log.warnings.append(
             "No row looks like a header, so the columns are named column_1, column_2 and so on. "
             "Confirm that with header=False (--no-header), or give its row with header= (--header)."
         )
@@ -186,7 +186,7 @@ def column_names(header: list[str], log: ReadLog) -> list[str]:
             repeated.append(name)
         names[name] = None
     if repeated:
-        log.doubts.append(
+        log.warnings.append(
             f"Some column names are repeated. The first of each keeps its name, and the others are "
             f"now {listing(repeated)}. Name the one you mean."
         )

@@ -111,7 +111,7 @@ class Numbers:
     """Without currency signs."""
     plain: Any = None
     """The values, if the cells are numbers as a program writes them."""
-    doubtful: str | None = None
+    ambiguous: str | None = None
     """A cell that the two marks read differently, such as 1,234."""
 
     def _has_three_decimals(self, delimiter: str | None) -> bool:
@@ -124,12 +124,12 @@ class Numbers:
         """The numbers under the decimal mark of the file, if it has one, or an error."""
         if len(self.marks) == 1:
             mark = self.marks
-        elif self.doubtful is None or (mark is None and self._has_three_decimals(delimiter)):
+        elif self.ambiguous is None or (mark is None and self._has_three_decimals(delimiter)):
             mark = "."
         elif mark is None:
-            digits = re.sub(r"[^0-9.,]", "", self.doubtful)
+            digits = re.sub(r"[^0-9.,]", "", self.ambiguous)
             raise DataError(
-                f"In column {self.name!r}, {self.doubtful!r} may be "
+                f"In column {self.name!r}, {self.ambiguous!r} may be "
                 f"{re.sub('[.,]', '', digits)} or {digits.replace(',', '.')}, and nothing else in "
                 'the file shows which. Give the decimal mark with decimal="." or decimal="," '
                 "(--decimal)."
@@ -193,11 +193,11 @@ def as_numeric(name: str, cells: Any, decimal: str | None) -> Numbers | None:
     marked = pc.match_substring_regex(bare, "[.,]")
     if not _any(marked):
         return Numbers(name, cells, fits, bare, plain)
-    doubtful = _first(cells, marked)
+    ambiguous = _first(cells, marked)
     # Dollars and pounds are written with a decimal point, and never with three decimals.
-    if decimal is None and re.match(r"[-+(]?(US)?[$£] ?[0-9]+,", doubtful):
+    if decimal is None and re.match(r"[-+(]?(US)?[$£] ?[0-9]+,", ambiguous):
         fits = "."
-    return Numbers(name, cells, fits, bare, plain, doubtful)
+    return Numbers(name, cells, fits, bare, plain, ambiguous)
 
 
 def among_words(name: str, cells: Any, decimal: str | None) -> Numbers | None:

@@ -56,6 +56,6 @@ class ReadLog:
     """How a file was read, and what the user should confirm."""
 
     facts: dict[str, str] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     odd_line_ends: set[int] = field(default_factory=set, compare=False)
     """The lines that end in a lone carriage return, where most others end in a line feed."""

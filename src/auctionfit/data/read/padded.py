@@ -57,9 +57,9 @@ def _by_position(lines: list[str]) -> list[list[str]]:
 
 def _is_note(words: list[str], data: list[str]) -> bool:
     """Whether a closing line has too few numbers, missing ones included, to be like the data."""
-    own, usual = (sum(looks_numeric(w) or w in MISSING for w in line) for line in (words, data))
+    numbers, usual = (sum(looks_numeric(w) or w in MISSING for w in line) for line in (words, data))
     starts_alike = looks_numeric(words[0]) and looks_numeric(data[0])
-    return not starts_alike and 2 * own < min(usual, len(words))
+    return not starts_alike and 2 * numbers < min(usual, len(words))
 
 
 def grid(text: str, head: list[tuple[int, list[str]]], header: int | None, first: int) -> Grid:

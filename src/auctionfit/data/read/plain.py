@@ -82,7 +82,7 @@ def _read_body(data: Any, options: ReadOptions, log: ReadLog) -> pd.DataFrame | 
     head = from_grid(grid, options, log)
     delimiter = next((d for d, name in DELIMITERS.items() if name == log.facts["Delimiter"]), " ")
     if (
-        log.doubts
+        log.warnings
         or delimiter == " "
         or log.facts["Encoding"] not in ("utf-8", "utf-8-sig")
         or log.facts.get("Decimal mark") == "comma"

@@ -22,7 +22,7 @@ def _with_labels(column: pd.Series, labels: dict[Any, str], log: ReadLog) -> pd.
     if 2 * len(labelled) <= len(codes):
         if labelled:
             examples = listing(f"{code} is {labels[code]!r}" for code in labelled)
-            log.doubts.append(
+            log.warnings.append(
                 f"Column {column.name!r} was read as numbers, though some have a label: "
                 f"{examples}. If those mean no amount, set them to missing. If all are "
                 "categories, put the column inside C() in a formula."

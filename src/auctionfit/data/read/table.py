@@ -49,7 +49,7 @@ def read_table(path: str | PathLike[str], options: ReadOptions) -> tuple[pd.Data
             table, bidders, guessed = to_long(table, options.wide)
             log.facts["Wide layout"] = f"{counted(len(table), 'row')} from {listing(bidders, 20)}"
             if guessed:
-                log.doubts.append(
+                log.warnings.append(
                     f"These columns were taken as bidders: {listing(bidders, 20)}. To confirm or "
                     "change that, list them with wide= (--wide-column)."
                 )

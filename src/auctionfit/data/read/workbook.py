@@ -50,7 +50,7 @@ def read_workbook(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     names = None if header is None else [*map(as_shown, head[header]), *[""] * width][:width]
     if long_numbers:
         columns = (repr(names[place]) if names else place + 1 for place in long_numbers)
-        log.doubts.append(
+        log.warnings.append(
             f"Column {listing(columns)} has numbers of over 15 digits, and a spreadsheet keeps no "
             "more than that. If they are identifiers, different ones may have merged: export them "
             "from their source as text."

@@ -63,18 +63,23 @@ def solve_design(
     design: Design, counts: Ints, utility: Utility, backend: Backend
 ) -> SequenceEquilibrium:
     """`counts` are by the design's types."""
-    values, sequel = design.tabulate(counts)
-    bidding = first_bids(values, counts[counts > 0], sequel, utility, backend)
+    values, second_stage = design.tabulate(counts)
+    bidding = first_bids(values, counts[counts > 0], second_stage, utility, backend)
     if (np.maximum.accumulate(bidding.bid, axis=1) - bidding.bid).max() > 2e-3 * np.ptp(values):
         raise SpecificationError(
             "This design has no equilibrium in which bids rise with first values. Let synergy "
             "and second values rise with the first value, and second values less than one for one."
         )
     labels = [label for label, count in zip(design.types, counts, strict=True) if count]
-    sign, found = design.types[labels[0]].sign, in_sequence(values, Contest(bidding, sequel))
+    sign, outcomes = (
+        design.types[labels[0]].sign,
+        in_sequence(values, Contest(bidding, second_stage)),
+    )
     curves = sign * np.stack([values, bidding.bid], axis=1)[..., ::sign]
-    prices = sign * found.first_price, sign * found.second_price
-    return SequenceEquilibrium(*prices, found.same_winner, dict(zip(labels, curves, strict=True)))
+    prices = sign * outcomes.first_price, sign * outcomes.second_price
+    return SequenceEquilibrium(
+        *prices, outcomes.same_winner, dict(zip(labels, curves, strict=True))
+    )
 
 
 def solve_sequence(

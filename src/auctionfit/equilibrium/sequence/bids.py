@@ -8,36 +8,43 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.independent import solve_game
 from auctionfit.equilibrium.sequence.contest import Bidding, Contest, Stakes, Utility
-from auctionfit.equilibrium.sequence.sequel import Sequel, rank_cells
+from auctionfit.equilibrium.sequence.second_stage import SecondStage, rank_cells
 from auctionfit.equilibrium.tabulated import tabulated_game
 from auctionfit.errors import ConvergenceError
 
 _StakesOf = Callable[[Bidding, int], Stakes]
 
 
-def _single_auction(values: Floats, counts: Ints, boldness: float, backend: Backend) -> Bidding:
-    """Unlike bidders with nothing further at stake."""
+def _single_auction(
+    values: Floats, counts: Ints, one_minus_crra: float, backend: Backend
+) -> Bidding:
+    """Asymmetric bidders with nothing further at stake."""
     ranks = rank_cells(values.shape[1]).middle
-    game, log_ranks = tabulated_game(ranks, values, counts, boldness, backend), np.log(ranks)
-    worth = np.array([own.at(log_ranks) for own in game.values])
+    game, log_ranks = tabulated_game(ranks, values, counts, one_minus_crra, backend), np.log(ranks)
+    worth = np.array([distribution.at(log_ranks) for distribution in game.values])
     pairs = zip(solve_game(game, 0.01)[0], worth, strict=True)
-    bids = np.array([np.minimum(s.bids(own, log_ranks, -np.inf), own) for s, own in pairs])
-    return Bidding(counts, bids, (worth - bids) / boldness)
+    bids = np.array(
+        [
+            np.minimum(s.bids(type_values, log_ranks, -np.inf), type_values)
+            for s, type_values in pairs
+        ]
+    )
+    return Bidding(counts, bids, (worth - bids) / one_minus_crra)
 
 
-def _unlike_bidders(
+def _asymmetric_bidders(
     values: Floats, counts: Ints, stakes: _StakesOf, utility: Utility, backend: Backend
 ) -> Bidding:
     """Solve a single auction, and move its values until its bids meet the sequence's condition."""
-    boldness = 1.0 if utility.absolute else 1 - utility.aversion
+    one_minus_crra = 1.0 if utility.absolute else 1 - utility.aversion
     worth, spread = values, np.ptp(values[:, values.shape[1] // 5 : -values.shape[1] // 5])
     for _ in range(30):
-        bidding = _single_auction(worth, counts, boldness, backend)
+        bidding = _single_auction(worth, counts, one_minus_crra, backend)
         gaps = [stakes(bidding, k).gaps(m, utility, backend) for k, m in enumerate(bidding.markup)]
         miss = values - bidding.bid - np.array(gaps)
         if (bidding.win_chances() * np.abs(miss)).sum() < 1e-3 * spread:
             return bidding
-        worth = bidding.bid + boldness * bidding.markup + miss
+        worth = bidding.bid + one_minus_crra * bidding.markup + miss
     raise ConvergenceError(
         "No equilibrium was found for these bidder types: their bids did not settle. Strong "
         "risk aversion with large synergy is the usual cause. Treat the bidders as alike, or as "
@@ -49,21 +56,24 @@ def _solve(
     values: Floats, counts: Ints, stakes: _StakesOf, utility: Utility, backend: Backend
 ) -> Bidding:
     if counts.size > 1:
-        return _unlike_bidders(values, counts, stakes, utility, backend)
-    # Like bidders tie at equal ranks, so their stakes do not depend on how they bid.
-    own = stakes(Bidding(counts, values, np.ones_like(values)), 0)
+        return _asymmetric_bidders(values, counts, stakes, utility, backend)
+    # Symmetric bidders tie at equal ranks, so their stakes do not depend on how they bid.
+    symmetric = stakes(Bidding(counts, values, np.ones_like(values)), 0)
     ranks = rank_cells(values.shape[1]).middle
-    bid, markup = backend.march_bids(*own, ranks, values[0].copy(), counts[0] - 1.0, *utility)
+    bid, markup = backend.march_bids(*symmetric, ranks, values[0].copy(), counts[0] - 1.0, *utility)
     return Bidding(counts, bid[None], markup[None])
 
 
 def first_bids(
-    values: Floats, counts: Ints, sequel: Sequel, utility: Utility, backend: Backend
+    values: Floats, counts: Ints, second_stage: SecondStage, utility: Utility, backend: Backend
 ) -> Bidding:
-    """Kong's proposition 2, or with risk aversion her equation 8, given first values by rank."""
+    """Equilibrium first bids, given first values by rank (Kong 2016, proposition 2 and equation 8).
+
+    They meet the condition of `Stakes.gaps`, with m = F(v) b'(v) / ((N - 1) f(v)).
+    """
 
     def stakes(bidding: Bidding, kind: int) -> Stakes:
-        return Contest(bidding, sequel).stakes(kind, backend)
+        return Contest(bidding, second_stage).stakes(kind, backend)
 
     return _solve(values, counts, stakes, utility, backend)
 

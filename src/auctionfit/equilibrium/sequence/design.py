@@ -11,7 +11,7 @@ from auctionfit._options import check_choice, check_count, check_number, check_r
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.columns import listing
 from auctionfit.equilibrium.sequence.contest import Utility
-from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
+from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
 from auctionfit.errors import SpecificationError
 
 UtilityName = Literal["crra", "cara"]
@@ -66,7 +66,7 @@ class Primitives:
 
 @dataclass(frozen=True)
 class Design:
-    """The primitives of each type. Like bidders are of the one type None."""
+    """The primitives of each type. Symmetric bidders are of the one type None."""
 
     types: dict[Hashable, Primitives]
 
@@ -75,7 +75,7 @@ class Design:
         """Each is one for all bidders, or a mapping by type."""
         given = first, second, synergy
         keys = [list(part) for part in given if isinstance(part, Mapping)]
-        if any(not own or set(own) != set(keys[0]) for own in keys):
+        if any(not labels or set(labels) != set(keys[0]) for labels in keys):
             raise SpecificationError(
                 "first, second and synergy must name the same types, or be one for all bidders."
             )
@@ -101,15 +101,19 @@ class Design:
         check_count("n_bidders", sum(given.values()), 2)
         return np.array([given.get(label, 0) for label in self.types], dtype=np.int64)
 
-    def tabulate(self, counts: Ints) -> tuple[Floats, Sequel]:
+    def tabulate(self, counts: Ints) -> tuple[Floats, SecondStage]:
         """First values by rank, and second values, for the types that take part."""
-        types = [own for own, count in zip(self.types.values(), counts, strict=True) if count]
+        types = [
+            primitives
+            for primitives, count in zip(self.types.values(), counts, strict=True)
+            if count
+        ]
         sign, ranks = types[0].sign, rank_cells(_ROWS).middle
-        first = np.array([quantile(own.first, ranks, sign) for own in types])
+        first = np.array([quantile(primitives.first, ranks, sign) for primitives in types])
         shares, marks = np.concatenate([[1e-7], rank_cells(60).middle, [1 - 1e-7]]), []
-        for own, values in zip(types, first[:, ::4, None], strict=True):
-            second = quantile(own.second(values), shares + 0 * values, sign)
-            marks += [sign * second, sign * own.with_synergy(values, second)]
+        for primitives, values in zip(types, first[:, ::4, None], strict=True):
+            second = quantile(primitives.second(values), shares + 0 * values, sign)
+            marks += [sign * second, sign * primitives.with_synergy(values, second)]
         if not (np.isfinite(first).all() and np.isfinite(marks).all()):
             raise SpecificationError(
                 "The design gives missing or infinite values. Check that second and synergy take "
@@ -117,15 +121,17 @@ class Design:
             )
         ranked = np.quantile(marks, np.linspace(0, 1, 421))
         grid = np.unique(0.8 * ranked + 0.2 * np.linspace(ranked[0], ranked[-1], ranked.size))
-        alone, raised = np.empty((2, len(types), _ROWS, grid.size))
-        for kind, (own, values) in enumerate(zip(types, first[..., None], strict=True)):
-            second = own.second(values)
+        alone, value_with_synergy = np.empty((2, len(types), _ROWS, grid.size))
+        for kind, (primitives, values) in enumerate(zip(types, first[..., None], strict=True)):
+            second = primitives.second(values)
             alone[kind] = (second.cdf if sign > 0 else second.sf)(sign * grid)
             with np.errstate(all="ignore"):
-                raised[kind] = sign * own.with_synergy(values, sign * grid)
-        raised = np.where(np.isfinite(raised), raised, grid)
-        if (np.diff(raised) * np.diff(alone) < -1e-9 * np.ptp(grid)).any():
+                value_with_synergy[kind] = sign * primitives.with_synergy(values, sign * grid)
+        value_with_synergy = np.where(np.isfinite(value_with_synergy), value_with_synergy, grid)
+        if (np.diff(value_with_synergy) * np.diff(alone) < -1e-9 * np.ptp(grid)).any():
             raise SpecificationError(
                 "The value with synergy must not fall as the second one rises."
             )
-        return sign * first, Sequel.of(grid, proper(alone), np.maximum.accumulate(raised, axis=2))
+        return sign * first, SecondStage.of(
+            grid, proper(alone), np.maximum.accumulate(value_with_synergy, axis=2)
+        )

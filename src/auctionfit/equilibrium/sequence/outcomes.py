@@ -8,7 +8,7 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.bids import lot_bids
 from auctionfit.equilibrium.sequence.contest import Contest, Utility
-from auctionfit.equilibrium.sequence.sequel import Sequel, midpoints
+from auctionfit.equilibrium.sequence.second_stage import SecondStage, midpoints
 
 
 class InSequence(NamedTuple):
@@ -31,30 +31,34 @@ class AsLot(NamedTuple):
 
 def in_sequence(values: Floats, contest: Contest) -> InSequence:
     """Given first values by type and rank."""
-    bidding, sequel, totals = contest.bidding, contest.sequel, np.zeros(4)
+    bidding, second_stage, totals = contest.bidding, contest.second_stage, np.zeros(4)
     for kind, chances in enumerate(bidding.win_chances()):
-        own, rivals = sequel.joint[kind], contest.best_beaten(kind)
-        price, each = rivals.copy(), contest.tied_rivals(kind, sequel.weaker)
+        winner_cdf, rivals = second_stage.cdf_with_synergy[kind], contest.best_loser_cdf(kind)
+        price, each = rivals.copy(), contest.tied_rivals(kind, second_stage.weaker)
         for other, count in enumerate(bidding.rivals(kind).tolist()):
             if count:
-                price += own * count * (1 - each[other]) * contest.best_beaten(kind, but=other)
-        again = (midpoints(rivals) * np.diff(own)).sum(axis=1)
-        worth = values[kind] + sequel.mean(own * rivals)
-        totals += np.array([again, bidding.bid[kind], sequel.mean(price), worth]) @ chances
+                price += (
+                    winner_cdf * count * (1 - each[other]) * contest.best_loser_cdf(kind, but=other)
+                )
+        again = (midpoints(rivals) * np.diff(winner_cdf)).sum(axis=1)
+        worth = values[kind] + second_stage.mean(winner_cdf * rivals)
+        totals += np.array([again, bidding.bid[kind], second_stage.mean(price), worth]) @ chances
     return InSequence(*totals.tolist())
 
 
-def _lot_values(values: Floats, sequel: Sequel) -> Floats:
+def _lot_values(values: Floats, second_stage: SecondStage) -> Floats:
     """By type, the mean of first value plus second value with synergy in each cell of ranks."""
-    width, found = sequel.ranks.width, []
-    for first, raised, alone in zip(values, sequel.raised, sequel.alone, strict=True):
-        worth = (first[:, None] + midpoints(raised)).ravel()
+    width, by_type = second_stage.ranks.width, []
+    for first, value_with_synergy, alone in zip(
+        values, second_stage.value_with_synergy, second_stage.cdf_alone, strict=True
+    ):
+        worth = (first[:, None] + midpoints(value_with_synergy)).ravel()
         order = np.argsort(worth)
         chances = (width[:, None] * np.diff(alone)).ravel()[order]
         sums = np.cumsum([chances, chances * (worth[order] - worth[order[0]])], axis=1)
         parts = np.diff(np.interp(np.cumsum(width), *np.insert(sums, 0, 0, axis=1)), prepend=0)
-        found.append(worth[order[0]] + parts / width)
-    return np.array(found)
+        by_type.append(worth[order[0]] + parts / width)
+    return np.array(by_type)
 
 
 def _top_two(worth: Floats, counts: Ints, ranks: Floats) -> Floats:
@@ -70,11 +74,11 @@ def _top_two(worth: Floats, counts: Ints, ranks: Floats) -> Floats:
 
 
 def as_lot(
-    values: Floats, counts: Ints, sequel: Sequel, utility: Utility, backend: Backend
+    values: Floats, counts: Ints, second_stage: SecondStage, utility: Utility, backend: Backend
 ) -> AsLot:
     """Bidders know both values when they bid for the lot (Kong, section 7)."""
-    worth = _lot_values(values, sequel)
-    best, english = _top_two(worth, counts, sequel.ranks.middle).tolist()
+    worth = _lot_values(values, second_stage)
+    best, english = _top_two(worth, counts, second_stage.ranks.middle).tolist()
     if counts.size == 1 and utility.aversion == 0:
         return AsLot(english, english, best, best)
     bidding = lot_bids(worth, counts, utility, backend)

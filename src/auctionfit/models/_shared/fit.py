@@ -33,7 +33,7 @@ class Fit(Generic[OptionsType]):
     params
         The estimated coefficients.
     diagnostics
-        Tables by name. ``"warnings"`` lists every doubt that the fit raised.
+        Tables by name. ``"warnings"`` lists every warning that the fit raised.
     """
 
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {}

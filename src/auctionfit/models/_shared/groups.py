@@ -72,8 +72,12 @@ class _Groups(Sequence[pd.DataFrame]):
         return len(self.rows)
 
     def __getitem__(self, place: Any) -> Any:
-        own = self.rows[place]
-        return list(map(self.table.take, own)) if isinstance(own, list) else self.table.take(own)
+        positions = self.rows[place]
+        return (
+            list(map(self.table.take, positions))
+            if isinstance(positions, list)
+            else self.table.take(positions)
+        )
 
 
 def fit_groups(
@@ -93,9 +97,9 @@ def fit_groups(
     codes, backend = encode_key(columns, model._kernels)[0], model._kernels
     order = np.argsort(codes, kind="stable")
     rows = np.split(order, 1 + np.flatnonzero(np.diff(codes[order])))
-    labels = pd.concat([own.iloc[[part[0] for part in rows]] for own in columns], axis=1)
+    labels = pd.concat([column.iloc[[part[0] for part in rows]] for column in columns], axis=1)
     task = _Row(fit, statistics, list(labels.columns))
-    found = run_tasks(
+    entries = run_tasks(
         task,
         _Groups(table, rows),
         executor=executor,
@@ -103,7 +107,7 @@ def fit_groups(
         progress=None,
         label="Groups",
     )
-    whole = pd.concat([labels.reset_index(drop=True), tabulate(found, "groups")], axis=1)
+    whole = pd.concat([labels.reset_index(drop=True), tabulate(entries, "groups")], axis=1)
     try:
         return whole.sort_values(list(labels.columns), ignore_index=True)
     except TypeError:  # Labels of mixed kinds have no order.
@@ -152,7 +156,7 @@ def at_any_scale(fit: Callable[..., Fitted_co]) -> FitMethod[Fitted_co]:
         executor: AnyExecutor = None,
         **roles: Any,
     ) -> Any:
-        own.bind(self, table, **roles)
+        signature.bind(self, table, **roles)
         check_executor(executor)
         check_flag("keep_results", keep_results)
         if by is not None:
@@ -173,8 +177,8 @@ def at_any_scale(fit: Callable[..., Fitted_co]) -> FitMethod[Fitted_co]:
             )
         return fit(self, table, **roles)
 
-    own = inspect.signature(fit)
+    signature = inspect.signature(fit)
     added = list(inspect.signature(run, follow_wrapped=False).parameters.values())[2:-1]
-    run.__signature__ = own.replace(parameters=[*own.parameters.values(), *added])  # type: ignore[attr-defined]
+    run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), *added])  # type: ignore[attr-defined]
     run.__doc__ = inspect.cleandoc(fit.__doc__ or "") + "\n" + inspect.cleandoc(_OPTIONS)
     return cast("FitMethod[Fitted_co]", run)

@@ -145,16 +145,16 @@ class Result(Fit[OptionsType], ABC):
 
             fingerprint = Fingerprint.of(__version__, refit, units)
             kept = Checkpoint(checkpoint, fingerprint, self._roles.saved.pack_draws, self._unpack)
-        found = Draws.run(refit, units, task, draws, seed, level, name, kept)
-        doubts = self.diagnostics["warnings"].to_numpy().tolist()
-        doubts = [doubt for doubt in doubts if doubt[0] != BootstrapWarning.__name__]
-        added = issue([(BootstrapWarning, text) for text in rounded + found.doubts(self._unit)])
-        doubts += added.to_numpy().tolist()
+        drawn = Draws.run(refit, units, task, draws, seed, level, name, kept)
+        noted = self.diagnostics["warnings"].to_numpy().tolist()
+        noted = [message for message in noted if message[0] != BootstrapWarning.__name__]
+        added = issue([(BootstrapWarning, text) for text in rounded + drawn.warnings(self._unit)])
+        noted += added.to_numpy().tolist()
         tables = {
-            "warnings": pd.DataFrame(doubts, columns=["warning", "message"]),
-            "failed_draws": found.failure_table(),
+            "warnings": pd.DataFrame(noted, columns=["warning", "message"]),
+            "failed_draws": drawn.failure_table(),
         }
-        return replace(self, diagnostics={**self.diagnostics, **tables}, _draws=found)
+        return replace(self, diagnostics={**self.diagnostics, **tables}, _draws=drawn)
 
     def _unpack(self, packed: dict[str, Any]) -> list[Any]:
         return self._roles.saved.unpack_draws(self, packed)

@@ -47,7 +47,7 @@ def note_outliers(bids: StagedBids, winning_bids: Floats, sign: int) -> None:
             best = sign * winning[scan.outliers & (sign * winning > sign * np.median(winning))]
             far |= stage & bids.ledger.kept & (sign * bids.amount >= best.min(initial=np.inf))
     if far.any():
-        bids.ledger.doubt(
+        bids.ledger.warn(
             OutlierWarning,
             f"Far from all others: {counted(np.count_nonzero(far), 'bid')} "
             f"({bids.name_rows(far)}). Revenue and efficiency follow such amounts: check them, and "
@@ -56,15 +56,15 @@ def note_outliers(bids: StagedBids, winning_bids: Floats, sign: int) -> None:
         )
 
 
-def mean_where_known(found: Sequence[Floats], weights: Sequence[float]) -> Floats:
+def mean_where_known(estimates: Sequence[Floats], weights: Sequence[float]) -> Floats:
     """The weighted mean, at each point, of those estimates that are not NaN."""
-    known = (~np.isnan(found).T * weights).T
+    known = (~np.isnan(estimates).T * weights).T
     total = known.sum(axis=0)
-    return np.asarray(np.nansum(known * found, axis=0) / np.where(total > 0, total, np.nan))
+    return np.asarray(np.nansum(known * estimates, axis=0) / np.where(total > 0, total, np.nan))
 
 
 class Queries:
-    """Evaluate functions of flat amounts, turned so that the high bid wins, on a user's input."""
+    """Evaluate functions of flat amounts, signed so that the high bid wins, on a user's input."""
 
     model: Options
 
@@ -84,8 +84,8 @@ class Queries:
         return like_input(self.model._sign * self._evaluate(function, given))
 
     def _shares(self, function: Callable[..., Floats], **given: ArrayLike) -> Floats | float:
-        found = self._evaluate(function, given)
-        return like_input(1 - found if self.model.procurement else found)
+        shares = self._evaluate(function, given)
+        return like_input(1 - shares if self.model.procurement else shares)
 
 
 def _test_for_none(fit: Fit[Any], name: str) -> WaldTest:

@@ -1,4 +1,7 @@
-"""The index and the joint distribution of homogenized bids, by the paper's quasi-likelihood (16).
+"""The index and the joint distribution of homogenized bids, by quasi-likelihood.
+
+An auction contributes the mean, over its unobservable u between its two thresholds, of the joint
+density of log bids less the index at u (Compiani, Haile and Sant'Anna, equation 16).
 
 Each pool of bidder counts has its own location, scale and correlation. Its shape is a shared one,
 plus a trend in the count, plus a part of its own; the evidence sets how far each is shrunk.
@@ -51,7 +54,7 @@ class Frame:
     def of(cls, auctions: Auctions, loadings: Floats, bounds: Floats, order: int | None) -> Self:
         """Regress each auction's mean on the covariates and the middle of its interval."""
         members = [auctions.members(pool) for pool in range(len(auctions.pools))]
-        bids, used = [auctions.bids_of(own) for own in members], np.concatenate(members)
+        bids, used = [auctions.bids_of(in_pool) for in_pool in members], np.concatenate(members)
         means = np.concatenate([np.add.reduceat(y, s[:-1]) / np.diff(s) for y, s in bids])
         terms = np.hstack([auctions.covariates, loadings * (bounds.mean(axis=0) - 0.5)[:, None]])
         spreads = terms.std(axis=0).clip(1e-9)
@@ -65,20 +68,20 @@ class Frame:
         )
 
         rows, standard = [], []
-        for own, (logs, starts), (_, most) in zip(members, bids, auctions.pools, strict=True):
+        for in_pool, (logs, starts), (_, most) in zip(members, bids, auctions.pools, strict=True):
             sizes = np.diff(starts)
-            rest = logs - np.repeat(terms[own] @ slopes, sizes)
+            rest = logs - np.repeat(terms[in_pool] @ slopes, sizes)
             sums = np.add.reduceat(rest, starts[:-1])
-            total, freedom = rest.var(), rest.size - own.size
+            total, freedom = rest.var(), rest.size - in_pool.size
             within = (rest @ rest - sums @ (sums / sizes)) / freedom if freedom else total / 4
             if not within > 1e-12:
                 raise DataError(
                     f"With {most} bidders, rivals all bid alike, and such bids reveal no values. "
                     "Check that bid= holds each bidder's own amount, not the price."
                 )
-            scale = np.sqrt(max(total - np.mean(widths[own] ** 2) / 12, within))
+            scale = np.sqrt(max(total - np.mean(widths[in_pool] ** 2) / 12, within))
             # The integrand is about as wide as the error of a mean of the auction's bids.
-            peaks = np.quantile(widths[own] * np.sqrt(sizes / within), 0.9)
+            peaks = np.quantile(widths[in_pool] * np.sqrt(sizes / within), 0.9)
             nodes = min(8 * int(np.ceil((4 + 3 * peaks) / 8)), _MOST_NODES)
             rows.append((np.median(rest), scale, min(1 - within / scale**2, 0.9), nodes))
             standard.append((rest - np.median(rest)) / scale)
@@ -99,7 +102,7 @@ class Frame:
 
 
 class Pool(NamedTuple):
-    """A pool's homogenized, turned logs: their normal score is a spline in these."""
+    """A pool's homogenized, signed logs: their normal score is a spline in these."""
 
     logs: Floats
     """At the spline's knots, of which the first and the last lie outside it."""
@@ -121,10 +124,12 @@ def _shape_loadings(pools: Ints) -> tuple[list[int], Floats]:
 
     rivals, trend = pools[:, 0] > 1, 1 / pools.mean(axis=1)
     trend = (trend - trend[rivals].mean()) * rivals / 0.15
-    found = [(1, 1.0 * rivals), (1, 1.0 * ~rivals), (2, trend)]
-    found += [(3, np.append(np.zeros(len(pools) - row.size), row)) for row in helmert(rivals.sum())]
-    found = [(block, row) for block, row in found if np.abs(row).max() > 1e-9]
-    return [block for block, _ in found], np.array([row for _, row in found])
+    shapes = [(1, 1.0 * rivals), (1, 1.0 * ~rivals), (2, trend)]
+    shapes += [
+        (3, np.append(np.zeros(len(pools) - row.size), row)) for row in helmert(rivals.sum())
+    ]
+    shapes = [(block, row) for block, row in shapes if np.abs(row).max() > 1e-9]
+    return [block for block, _ in shapes], np.array([row for _, row in shapes])
 
 
 class _Members(NamedTuple):
@@ -170,31 +175,33 @@ class Likelihood:
         self.priors = Priors(np.append(free, np.tile(fine, len(blocks))), block, _SIZES)
         self.members = []
         for pool, (mine, shape) in enumerate(zip(np.eye(size), shapes.T, strict=True)):
-            own = auctions.members(pool)
-            logs, starts = auctions.bids_of(own)
+            in_pool = auctions.members(pool)
+            logs, starts = auctions.bids_of(in_pool)
             parts = (
                 np.eye(frame.slopes.size),
                 np.kron(mine, np.eye(3)),
                 np.kron(shape, np.eye(fine.size)),
             )
-            terms = auctions.covariates[own], self.loadings[own], self.nodes(pool, own)
+            terms = auctions.covariates[in_pool], self.loadings[in_pool], self.nodes(pool, in_pool)
             rest = starts, np.diff(starts), *terms, block_diag(*parts)
-            self.members.append(_Members(own, auctions.weights[own], logs, *rest))
+            self.members.append(_Members(in_pool, auctions.weights[in_pool], logs, *rest))
 
-    def nodes(self, number: int, own: Ints, finer: int = 1) -> Floats:
+    def nodes(self, number: int, chosen: Ints, finer: int = 1) -> Floats:
         """Those of some of a pool's auctions, less one half."""
-        low, high = self.bounds[:, own, None]
+        low, high = self.bounds[:, chosen, None]
         rule = legendre_rule(finer * self.frame.nodes[number])[0]
         return np.asarray(low - 0.5 + (high - low) * rule)
 
     def _pool(self, number: int, point: Floats) -> tuple[Pool, Floats]:
         """Also the derivatives of its spline by its shape."""
-        frame, own = self.frame, self.members[number].slots[self.frame.slopes.size :] @ point
-        logs = frame.location[number] + frame.scale[number] * (own[0] + np.exp(own[1]) * frame.grid)
+        frame, shape = self.frame, self.members[number].slots[self.frame.slopes.size :] @ point
+        logs = frame.location[number] + frame.scale[number] * (
+            shape[0] + np.exp(shape[1]) * frame.grid
+        )
         # The ratio of the covariance's two eigenvalues may take any positive value.
         most, guess = self.auctions.pools[number, 1], frame.correlation[number]
-        ratio = np.exp(own[2]) * (1 + (most - 1) * guess) / (1 - guess)
-        coefficients, by_shape = self.sieve(own[3:])
+        ratio = np.exp(shape[2]) * (1 + (most - 1) * guess) / (1 - guess)
+        coefficients, by_shape = self.sieve(shape[3:])
         return Pool(
             logs, coefficients, float((ratio - 1) / (ratio + most - 1) * (most > 1))
         ), by_shape
@@ -206,27 +213,34 @@ class Likelihood:
         self, number: int, slopes: Floats, pool: Pool, informed: bool, finer: int = 1
     ) -> tuple[Floats, Floats, Floats]:
         """For a pool's auctions: the posteriors, the log likelihoods and the kernel's scores."""
-        own, step, size = (
+        members, step, size = (
             self.members[number],
             pool.logs[1] - pool.logs[0],
             self.auctions.covariates.shape[1],
         )
-        nodes = own.nodes if finer == 1 else self.nodes(number, own.auctions, finer)
-        shifts = own.covariates @ slopes[:size] + pool.logs[1]
+        nodes = members.nodes if finer == 1 else self.nodes(number, members.auctions, finer)
+        shifts = members.covariates @ slopes[:size] + pool.logs[1]
         place, drift = (
-            (own.logs - shifts.repeat(own.sizes)) / step,
-            own.loadings @ slopes[size:] / step,
+            (members.logs - shifts.repeat(members.sizes)) / step,
+            members.loadings @ slopes[size:] / step,
         )
-        rest = place, own.starts, nodes, drift, legendre_rule(nodes.shape[1])[1], pool.correlation
+        rest = (
+            place,
+            members.starts,
+            nodes,
+            drift,
+            legendre_rule(nodes.shape[1])[1],
+            pool.correlation,
+        )
         totals, posterior, scores = self.backend.score_copula(pool.coefficients, *rest, informed)
-        return posterior, totals - own.sizes * np.log(step), scores
+        return posterior, totals - members.sizes * np.log(step), scores
 
     def __call__(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The log likelihood, its gradient and the scores' outer product."""
         frame, slopes = self.frame, self._slopes(point)
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         centre = frame.grid[1] / (frame.grid[0] - frame.grid[1])
-        for number, own in enumerate(self.members):
+        for number, members in enumerate(self.members):
             pool, by_shape = self._pool(number, point)
             _, totals, raw = self.evaluate(number, slopes, pool, True)
             step, rho, most = (
@@ -236,18 +250,18 @@ class Likelihood:
             )
             scores = np.column_stack(
                 [
-                    -raw[:, :1] * own.covariates,
-                    raw[:, 1:2] * own.loadings,
+                    -raw[:, :1] * members.covariates,
+                    raw[:, 1:2] * members.loadings,
                     -raw[:, 0] * (frame.scale[number] / step),
-                    centre * raw[:, 0] - raw[:, 2] - own.sizes,
+                    centre * raw[:, 0] - raw[:, 2] - members.sizes,
                     raw[:, 3] * ((1 - rho) * (1 + (most - 1) * rho) / most * (most > 1)),
                     raw[:, 4:] @ by_shape,
                 ]
             )
             scores[:, : slopes.size] *= frame.units / step
-            total += float(own.weights @ totals)
-            gradient += own.weights @ scores @ own.slots
-            information += own.slots.T @ ((scores.T * own.weights) @ scores) @ own.slots
+            total += float(members.weights @ totals)
+            gradient += members.weights @ scores @ members.slots
+            information += members.slots.T @ ((scores.T * members.weights) @ scores) @ members.slots
         return total, gradient, information
 
     def maximize(self, start: Maximum | None, resize: bool = True) -> BidFit:
@@ -263,9 +277,9 @@ class Likelihood:
             "rest, add covariates that give the auctions' size, or pool more bidder counts."
         )
         stop = Stop(2e-3 if resize else 0.02, 0.05 + 2e-5 * size, 1 + 1e-3 * size)
-        found = maximize(self, priors, start, damping, stop, fault)[0]
-        pools = [self._pool(number, found.point)[0] for number in range(len(self.members))]
-        return BidFit(found, self._slopes(found.point), pools)
+        maximum = maximize(self, priors, start, damping, stop, fault)[0]
+        pools = [self._pool(number, maximum.point)[0] for number in range(len(self.members))]
+        return BidFit(maximum, self._slopes(maximum.point), pools)
 
 
 class Start(NamedTuple):

@@ -69,7 +69,7 @@ def choose_groups(
             "share one distribution of bids. Add auctions with other counts, or pool fewer."
         )
     if given is None:
-        sizes = [sum(curve.auctions for curve in fit._picked(own)) for own in pools.tolist()]
+        sizes = [sum(curve.auctions for curve in fit._picked(pool)) for pool in pools.tolist()]
         return default_groups(pools, np.array(sizes))
     groups = list(as_ranges("groups", given))
     if len(groups) < 2:
@@ -94,7 +94,7 @@ def _gaps(fit: AffiliatedValuesEstimates, groups: list[tuple[int, int]], grids: 
     try:
         parts = zip(groups, groups[1:], grids, strict=False)
         return np.array(
-            [fit._turned_cdf(grid, b) - fit._turned_cdf(grid, a) for a, b, grid in parts]
+            [fit._signed_cdf(grid, b) - fit._signed_cdf(grid, a) for a, b, grid in parts]
         )
     except SpecificationError:  # The draw has no auction of some group.
         return np.full(grids.shape, np.nan)
@@ -137,9 +137,11 @@ def run_test(
     draws: list[AffiliatedValuesEstimates],
     groups: list[tuple[int, int]],
 ) -> CommonValuesTest:
-    """A test over several pairs of groups takes the largest of their statistics (equation 19)."""
-    common, reverse, _ = found = statistics(fit, draws, groups)
-    overall = [float(_pvalues(seen.max(), drawn.max(axis=1))) for seen, drawn in found]
+    """The statistic is ∫ max(F(w; more bidders) - F(w; fewer), 0)² dw, and over several pairs of
+    groups the largest of those (Compiani, Haile and Sant'Anna, equations 18 and 19).
+    """
+    common, reverse, _ = observed = statistics(fit, draws, groups)
+    overall = [float(_pvalues(seen.max(), drawn.max(axis=1))) for seen, drawn in observed]
     names = pd.Index(
         [f"{label(a)} against {label(b)}" for a, b in pairwise(groups)], name="bidders"
     )

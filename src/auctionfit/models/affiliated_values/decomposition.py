@@ -34,12 +34,12 @@ def decompose(auctions: Auctions, pools: list[Pool], shifts: Floats, widths: Flo
     used = auctions.pool >= 0
     mean, variance, covariance = np.transpose(list(map(_moments, pools)))[:, auctions.pool[used]]
     bids = auctions.weights[used] * auctions.counts[used]
-    pairs, found = bids * (auctions.counts[used] - 1), np.empty((2, len(STEPS)))
+    pairs, parts = bids * (auctions.counts[used] - 1), np.empty((2, len(STEPS)))
     for step, means in enumerate(np.cumsum([mean, *shifts[:, used]], axis=0)):
         shared = [
-            (means - np.average(means, weights=own)) ** 2 + (step > 0) * widths[used] ** 2 / 12
-            for own in (pairs, bids)
+            (means - np.average(means, weights=weight)) ** 2 + (step > 0) * widths[used] ** 2 / 12
+            for weight in (pairs, bids)
         ]
-        found[0, step] = pairs @ (shared[0] + covariance) / (pairs @ (shared[0] + variance))
-        found[1, step] = np.average(shared[1] + variance, weights=bids)
-    return found
+        parts[0, step] = pairs @ (shared[0] + covariance) / (pairs @ (shared[0] + variance))
+        parts[1, step] = np.average(shared[1] + variance, weights=bids)
+    return parts

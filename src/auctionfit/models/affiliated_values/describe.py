@@ -68,30 +68,30 @@ def facts(fit: AffiliatedValuesFit) -> dict[str, str]:
 def tables(fit: AffiliatedValuesFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
     word = value_word(fit.model)
-    found = coefficient_table(f"Effects on log {word}s", fit._param_intervals())
+    by_title = coefficient_table(f"Effects on log {word}s", fit._param_intervals())
     counts = fit.diagnostics["counts"].drop(columns="adjustment")
     if fit._draws is not None:
         errors = fit._intervals("correlation", attrgetter("correlation"))["std_error"]
         counts.insert(3, "std. error", errors)
-    found["Bidder counts, at the average auction"] = spaced(
+    by_title["Bidder counts, at the average auction"] = spaced(
         counts.rename(columns={"median_value": f"median {word}"})
     )
-    found["Log bids, as each part is added"] = spaced(fit.decompose())
+    by_title["Log bids, as each part is added"] = spaced(fit.decompose())
     if "secret_reserve" in fit.diagnostics:
-        found["The secret reserve"] = spaced(fit.diagnostics["secret_reserve"])
+        by_title["The secret reserve"] = spaced(fit.diagnostics["secret_reserve"])
     if _testable(fit):
-        found["Private against common values"] = spaced(_test(fit).pairs)
-    return found
+        by_title["Private against common values"] = spaced(_test(fit).pairs)
+    return by_title
 
 
 def details(fit: AffiliatedValuesFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
-    found, nothing = fit.diagnostics, pd.DataFrame()
+    diagnostics, nothing = fit.diagnostics, pd.DataFrame()
     parts = pointwise(fit._intervals("decompose", methodcaller("decompose")))
     return {
         "All coefficients": fit._param_intervals(),
-        "The model of entry": found.get("entry", nothing),
-        "The share of auctions that the instruments move past each count": found.get(
+        "The model of entry": diagnostics.get("entry", nothing),
+        "The share of auctions that the instruments move past each count": diagnostics.get(
             "instruments", nothing
         ),
         "The parts of log bids": parts.set_axis(pd.Index(map(": ".join, parts.index))),

@@ -19,9 +19,11 @@ _CENTRAL = np.abs(SCORES) < 1.7
 
 def instrument_strength(entry: Entry, auctions: Auctions) -> float:
     """The Wald statistic of the instruments in the model of entry, over their number."""
-    own = slice(auctions.covariates.shape[1], None)
-    slopes = entry.slopes[own]
-    return float(slopes @ np.linalg.solve(entry.covariance[own, own], slopes) / slopes.size)
+    instruments = slice(auctions.covariates.shape[1], None)
+    slopes = entry.slopes[instruments]
+    return float(
+        slopes @ np.linalg.solve(entry.covariance[instruments, instruments], slopes) / slopes.size
+    )
 
 
 def _entry_tables(entry: Entry, auctions: Auctions) -> dict[str, pd.DataFrame]:
@@ -65,7 +67,7 @@ def _count_table(fit: Estimation, auctions: Auctions) -> pd.DataFrame:
 def _reserve_table(fit: Estimation) -> pd.DataFrame:
     assert fit.reserve is not None
     counts, sold = (
-        np.concatenate(own) for own in zip(*(part[:2] for part in fit.sales), strict=True)
+        np.concatenate(column) for column in zip(*(part[:2] for part in fit.sales), strict=True)
     )
     chances = np.concatenate(list(map(fit.reserve.chances, fit.sales)))
     table = pd.DataFrame({"sold": sold, "predicted": chances}).groupby(counts).mean()
@@ -76,9 +78,9 @@ def _reserve_table(fit: Estimation) -> pd.DataFrame:
 
 def diagnostic_tables(fit: Estimation, auctions: Auctions) -> dict[str, pd.DataFrame]:
     """Those that apply."""
-    found = {"counts": _count_table(fit, auctions)}
-    found |= {} if fit.entry is None else _entry_tables(fit.entry, auctions)
-    return found | ({} if fit.reserve is None else {"secret_reserve": _reserve_table(fit)})
+    tables = {"counts": _count_table(fit, auctions)}
+    tables |= {} if fit.entry is None else _entry_tables(fit.entry, auctions)
+    return tables | ({} if fit.reserve is None else {"secret_reserve": _reserve_table(fit)})
 
 
 def note_warnings(
@@ -87,19 +89,19 @@ def note_warnings(
     """Given the table of bidder counts, and each row's value."""
     ledger, size = bids.ledger, counts["auctions"].sum()
     if fit.entry is not None and (strength := instrument_strength(fit.entry, auctions)) < 10:
-        ledger.doubt(
+        ledger.warn(
             AssumptionWarning,
             f"The instruments are weak (F = {strength:.1f}, under 10). The unobservable's "
             "effect then rests on functional form, as do the correlations and the test for common "
             "values. Find stronger instruments, and compare with unobserved=False.",
         )
     if size < 300:
-        ledger.doubt(
+        ledger.warn(
             SmallSampleWarning,
             f"With {size} auctions, the correlations and values are rough. Bootstrap them.",
         )
     if (bent := counts["adjustment"] > 0.1).any():
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             f"With {listing(counts.index[bent])} bidders, the raw inverse bid functions fall, "
             "which equilibrium rules out. Missing covariates are the usual cause; "
@@ -110,13 +112,13 @@ def note_warnings(
         and counts.index[0] == 1
         and fit.reserve.slope_errors[RANGES.index(1)] > 0.4
     ):
-        ledger.doubt(
+        ledger.warn(
             AssumptionWarning,
             "Whether a lone bid is accepted says little about how that depends on its amount, so "
             "lone bidders' values are poorly known. Leave them out of the test's groups.",
         )
     if (share := np.mean(values[ledger.kept] < 0)) > 0.02:
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             f"{share:.0%} of costs come out negative: those bids are too far below their rivals' "
             "for the model. Add covariates that explain the spread of bids.",

@@ -104,7 +104,7 @@ def fit_entry(terms: Floats, counts: Ints, weights: Floats, degree: int) -> Entr
             likelihood, priors, start, 0.1, Stop(1e-6, 1e-3, 0.05), fault
         )
     cuts, slopes, shape = np.split(point, ends)
-    own = slice(*ends)
+    span = slice(*ends)
     return Entry(
-        seen, cuts, slopes / scales, shape, covariance[own, own] / np.outer(scales, scales)
+        seen, cuts, slopes / scales, shape, covariance[span, span] / np.outer(scales, scales)
     )

@@ -37,12 +37,12 @@ class AffiliatedValuesEstimates:
     @property
     def correlation(self) -> pd.Series:
         """That of the copula of rivals' bids, and so of their signals, by bidder count."""
-        found = {curve.bidders: curve.correlation for curve in self._curves if curve.bidders > 1}
-        return pd.Series(found, name="correlation").rename_axis("bidders")
+        by_count = {curve.bidders: curve.correlation for curve in self._curves if curve.bidders > 1}
+        return pd.Series(by_count, name="correlation").rename_axis("bidders")
 
     def value_cdf(self, v: ArrayLike, *, n_bidders: Range | None = None) -> Floats | float:
         """The share of pivotal expected values up to v."""
-        shares = self._turned_cdf(self.model._sign * as_floats("v", v), n_bidders)
+        shares = self._signed_cdf(self.model._sign * as_floats("v", v), n_bidders)
         return like_input(1 - shares if self.model.procurement else shares)
 
     def value_quantile(self, q: ArrayLike, *, n_bidders: Range | None = None) -> Floats | float:
@@ -52,13 +52,17 @@ class AffiliatedValuesEstimates:
         return like_input(np.interp(as_shares(q), self.value_cdf(grid, n_bidders=n_bidders), grid))
 
     def pivotal_value(self, bid: ArrayLike, *, n_bidders: int) -> Floats | float:
-        """The inverse bid function (equation 17); NaN for a bid that hardly anyone makes."""
+        """The inverse bid function; NaN for a bid that hardly anyone makes.
+
+        It is b + G(b | b) / g(b | b), where G is the distribution of the best rival bid given one's
+        own (Compiani, Haile and Sant'Anna, equation 17).
+        """
         (curve, *others), sign = self._picked(n_bidders), self.model._sign
         if others:
             raise SpecificationError("Bids depend on the number of bidders. Pass one as n_bidders.")
-        turned = sign * as_floats("bid", bid)
+        signed = sign * as_floats("bid", bid)
         return like_input(
-            sign * np.interp(turned, curve.bid, self._values[curve.bidders], np.nan, np.nan)
+            sign * np.interp(signed, curve.bid, self._values[curve.bidders], np.nan, np.nan)
         )
 
     def decompose(self) -> pd.DataFrame:
@@ -77,15 +81,15 @@ class AffiliatedValuesEstimates:
         ((low, high),) = (
             ((1, np.inf),) if n_bidders is None else as_ranges("n_bidders", [n_bidders])
         )
-        found = [curve for curve in self._curves if low <= curve.bidders <= high]
-        if not sum(curve.auctions for curve in found):
+        curves = [curve for curve in self._curves if low <= curve.bidders <= high]
+        if not sum(curve.auctions for curve in curves):
             raise SpecificationError(
                 f"No auction in use has {n_bidders!r} bidders. Choose from "
                 f"{listing((curve.bidders for curve in self._curves), 20)}."
             )
-        return found
+        return curves
 
-    def _turned_cdf(self, values: Floats, n_bidders: Range | None) -> Floats:
+    def _signed_cdf(self, values: Floats, n_bidders: Range | None) -> Floats:
         from scipy.special import ndtr
 
         curves = self._picked(n_bidders)
@@ -119,5 +123,5 @@ class AffiliatedValuesFit(Fit[AffiliatedValuesOptions], AffiliatedValuesEstimate
         """Each row's auction's unobservable: the ``lower`` and ``upper`` bounds that its number of
         bidders sets, and its ``expected`` value given the bids too.
         """
-        found = np.vstack([self._unobserved.T, np.full(3, np.nan)])[self._auction]
-        return pd.DataFrame(found, self.values.index, ["lower", "upper", "expected"])
+        by_row = np.vstack([self._unobserved.T, np.full(3, np.nan)])[self._auction]
+        return pd.DataFrame(by_row, self.values.index, ["lower", "upper", "expected"])

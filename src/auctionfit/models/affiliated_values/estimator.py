@@ -29,7 +29,7 @@ class Beliefs(NamedTuple):
     nodes: Floats
     posterior: Floats
     shift: Floats
-    """What the covariates and the node add to a turned log bid."""
+    """What the covariates and the node add to a signed log bid."""
 
 
 class Estimation(NamedTuple):
@@ -52,7 +52,7 @@ def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood
             np.subtract(*(likelihood.evaluate(i, fit.slopes, pool, False, k)[1] for k in (1, 2)))
             for i, pool in enumerate(fit.pools)
         ]
-        rough = np.array([np.abs(own).mean() > 0.005 for own in errors])
+        rough = np.array([np.abs(error).mean() > 0.005 for error in errors])
         if not rough.any():
             break
         nodes = likelihood.frame.nodes * (1 + rough)
@@ -68,37 +68,39 @@ def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood
 
 def _beliefs(likelihood: Likelihood, fit: BidFit, number: int) -> Beliefs:
     """An auction with no bid in the likelihood keeps its prior."""
-    auctions, own = likelihood.auctions, np.flatnonzero(likelihood.auctions.pool == number)
-    nodes = likelihood.nodes(number, own)
-    posterior = np.tile(legendre_rule(nodes.shape[1])[1], (own.size, 1))
-    members = np.searchsorted(own, likelihood.members[number].auctions)
+    auctions, in_pool = likelihood.auctions, np.flatnonzero(likelihood.auctions.pool == number)
+    nodes = likelihood.nodes(number, in_pool)
+    posterior = np.tile(legendre_rule(nodes.shape[1])[1], (in_pool.size, 1))
+    members = np.searchsorted(in_pool, likelihood.members[number].auctions)
     posterior[members] = likelihood.evaluate(number, fit.slopes, fit.pools[number], False)[0]
     by_x, by_u = np.split(fit.slopes, [auctions.covariates.shape[1]])
-    index = (auctions.covariates[own] @ by_x)[:, None] + (likelihood.loadings[own] @ by_u)[
+    index = (auctions.covariates[in_pool] @ by_x)[:, None] + (likelihood.loadings[in_pool] @ by_u)[
         :, None
     ] * nodes
-    return Beliefs(own, nodes + 0.5, posterior, index)
+    return Beliefs(in_pool, nodes + 0.5, posterior, index)
 
 
 def _sales(auctions: Auctions, beliefs: Beliefs) -> Sales:
-    own = beliefs.auctions
-    known = np.isfinite(auctions.sold[own] + auctions.best[own]) & (auctions.weights[own] > 0)
-    own, best = own[known], auctions.best[own, None] - beliefs.shift
-    rest = auctions.weights[own], best[known], beliefs.posterior[known]
-    return Sales(auctions.counts[own], auctions.sold[own], *rest)
+    in_pool = beliefs.auctions
+    known = np.isfinite(auctions.sold[in_pool] + auctions.best[in_pool]) & (
+        auctions.weights[in_pool] > 0
+    )
+    in_pool, best = in_pool[known], auctions.best[in_pool, None] - beliefs.shift
+    rest = auctions.weights[in_pool], best[known], beliefs.posterior[known]
+    return Sales(auctions.counts[in_pool], auctions.sold[in_pool], *rest)
 
 
 def _curves(
     model: AffiliatedValuesOptions, auctions: Auctions, fit: BidFit, reserve: Reserve | None
 ) -> list[Curve]:
-    used, found = auctions.pool >= 0, []
+    used, curves = auctions.pool >= 0, []
     sizes = np.bincount(auctions.counts[used], auctions.weights[used])
     bids = np.bincount(auctions.pool[used], (auctions.weights * np.diff(auctions.starts))[used])
     for n in np.unique(auctions.counts[used]).tolist():
         pool = int(np.searchsorted(auctions.pools[:, 1], n))
         probit, weights = reserve and reserve.of(n), (float(sizes[n]), float(bids[pool]))
-        found.append(Curve.of(fit.pools[pool], n, weights, probit, model._sign))
-    return found
+        curves.append(Curve.of(fit.pools[pool], n, weights, probit, model._sign))
+    return curves
 
 
 @one_blas_thread()
@@ -121,13 +123,13 @@ def estimate(
     if start is None or auctions.secret_reserve:
         beliefs = [_beliefs(likelihood, fit, number) for number in range(len(fit.pools))]
     if auctions.secret_reserve:
-        reserve = fit_reserve(sales := [_sales(auctions, own) for own in beliefs])
+        reserve = fit_reserve(sales := [_sales(auctions, pool) for pool in beliefs])
 
     by_x, by_u = np.split(fit.slopes, [auctions.covariates.shape[1]])
     levels, drift = auctions.fixed_effects, loadings @ by_u
     shifts = [
         drift * (bounds.mean(axis=0) - 0.5),
-        *(auctions.covariates @ (by_x * own) for own in (~levels, levels)),
+        *(auctions.covariates @ (by_x * chosen) for chosen in (~levels, levels)),
     ]
     estimates = AffiliatedValuesEstimates(
         model=model,
@@ -165,7 +167,7 @@ def row_values(fit: Estimation, auctions: Auctions, bids: Bids, auction: Codes) 
     for curve in estimates._curves:
         beliefs = fit.beliefs[np.searchsorted(auctions.pools[:, 1], curve.bidders)]
         rows = np.flatnonzero(counts == curve.bidders)
-        own, logs = (
+        places, logs = (
             np.searchsorted(beliefs.auctions, auction[rows]),
             sign * np.log(bids.amount[rows]),
         )
@@ -175,7 +177,7 @@ def row_values(fit: Estimation, auctions: Auctions, bids: Bids, auction: Codes) 
         )
         mean, read = np.zeros((2, rows.size))
         for index, chance in zip(beliefs.shift.T, beliefs.posterior.T, strict=True):
-            bids.backend.interpolate(logs - index[own], knots, ratios, read)
-            mean += chance[own] * read
+            bids.backend.interpolate(logs - index[places], knots, ratios, read)
+            mean += chance[places] * read
         values[rows] = mean * bids.amount[rows]
     return values

@@ -46,7 +46,10 @@ class Spline:
 
 @dataclass(frozen=True)
 class Bernstein:
-    """The paper's equation 13. The logs of its weights are a cosine series."""
+    """A density Σⱼ θⱼ Bⱼ in the Bernstein basis (Compiani, Haile and Sant'Anna, equation 13).
+
+    The logs of the weights θ are a cosine series.
+    """
 
     grid: Floats
     terms: int
@@ -73,7 +76,7 @@ class Bernstein:
         slopes = 4 * (tails * weights) @ (basis - weights @ basis)
         slopes *= (side * np.sqrt(2 * np.pi) * np.exp(scores**2 / 2))[:, None]
         # These coefficients make the spline pass through the scores, and end in a line.
-        found = np.column_stack([scores, slopes])
-        found[1:-1] -= np.diff(found, 2, axis=0) / 6
-        found[[0, -1]] = 2 * found[[1, -2]] - found[[2, -3]]
-        return found[:, 0].copy(), found[:, 1:]
+        columns = np.column_stack([scores, slopes])
+        columns[1:-1] -= np.diff(columns, 2, axis=0) / 6
+        columns[[0, -1]] = 2 * columns[[1, -2]] - columns[[2, -3]]
+        return columns[:, 0].copy(), columns[:, 1:]

@@ -6,7 +6,7 @@ import numpy as np
 
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.data.reserve import doubt_reserve
+from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.models.affiliated_values.diagnostics import diagnostic_tables, note_warnings
@@ -95,7 +95,7 @@ class AffiliatedValues(AffiliatedValuesOptions):
         for beliefs in fit.beliefs:
             expected[beliefs.auctions] = (beliefs.nodes * beliefs.posterior).sum(axis=1)
         if not auctions.secret_reserve:
-            doubt_reserve(bids, self._sign)
+            note_binding_reserve(bids, self._sign)
         return AffiliatedValuesResult(
             model=self,
             params=fit.estimates.params,

@@ -19,13 +19,14 @@ _MOST_ORDER, _MOST_DEGREE = 60, 8
 def as_ranges(name: str, given: Sequence[Range]) -> tuple[tuple[int, int], ...]:
     """Ascending pairs of a lowest and a highest count."""
     try:
-        parts = [[own] if isinstance(own, Integral) else list(own) for own in given]  # type: ignore[arg-type]
+        parts = [[counts] if isinstance(counts, Integral) else list(counts) for counts in given]  # type: ignore[arg-type]
         valid = all(
-            own and all(isinstance(n, Integral) and int(n) > 0 for n in own) for own in parts
+            counts and all(isinstance(n, Integral) and int(n) > 0 for n in counts)
+            for counts in parts
         )
     except TypeError:
         valid = False
-    ranges = sorted((int(min(own)), int(max(own))) for own in parts) if valid else []
+    ranges = sorted((int(min(counts)), int(max(counts))) for counts in parts) if valid else []
     if not valid or any(a[1] >= b[0] for a, b in pairwise(ranges)):
         raise SpecificationError(
             f"{name}={given!r} is not a list of separate ranges of bidder counts. Pass one such as "

@@ -1,4 +1,9 @@
-"""Pivotal expected values, from the distribution of bids (the paper's equations 17 and 21)."""
+"""Pivotal expected values, from the distribution of bids (Compiani, Haile and Sant'Anna).
+
+With G(· | b) the distribution of the best rival bid given one's own, w = b + G(b | b) / g(b | b)
+(equation 17). A secret reserve with distribution H makes that b + 1 / (g / G + h / H) (equation
+21).
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -44,7 +49,7 @@ def rival_hazard(correlation: float, bidders: int, scores: Floats) -> Floats:
 
 
 def read_pool(pool: Pool) -> tuple[Floats, Floats]:
-    """The turned log bids at `SCORES`, and the score's derivative in them."""
+    """The signed log bids at `SCORES`, and the score's derivative in them."""
     from scipy.interpolate import BSpline
 
     step = pool.logs[1] - pool.logs[0]
@@ -57,14 +62,14 @@ def read_pool(pool: Pool) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Curve:
-    """One bidder count's homogenized bids and values at `SCORES`, turned so that high wins."""
+    """One bidder count's homogenized bids and values at `SCORES`, signed so that high wins."""
 
     bidders: int
     auctions: float
     correlation: float
     bid: Floats
     raw_value: Floats
-    """From the first-order condition, before it is made to rise."""
+    """From the first-order condition, before the isotonic regression."""
 
     @classmethod
     def of(
@@ -89,6 +94,6 @@ class Curve:
         return cls(bidders, sizes[0], pool.correlation, sign * bids, bids * (sign + markup))
 
     def value(self) -> Floats:
-        """Made to rise."""
-        found = isotonic(self.raw_value, np.exp(-(SCORES**2) / 2))
-        return np.asarray(found + 1e-12 * np.abs(self.bid[80]) * np.arange(SCORES.size))
+        """Isotonic regression of the pseudo-values."""
+        rising = isotonic(self.raw_value, np.exp(-(SCORES**2) / 2))
+        return np.asarray(rising + 1e-12 * np.abs(self.bid[80]) * np.arange(SCORES.size))

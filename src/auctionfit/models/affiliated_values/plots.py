@@ -29,10 +29,10 @@ def _values(fit: AffiliatedValuesFit, axes: "Axes") -> None:
     groups = choose_groups(fit, pools, None) if len(pools) > 1 else [tuple(pools[0].tolist())]
     low, high = np.asarray(fit.value_quantile([0.02, 0.95])).tolist()
     grid = np.linspace(low, high, 80)
-    found = fit._several_intervals(
+    intervals = fit._several_intervals(
         "cdf", [methodcaller("value_cdf", grid, n_bidders=g) for g in groups]
     )
-    lines = [draw_curve(axes, grid, own) for own in found]
+    lines = [draw_curve(axes, grid, heights) for heights in intervals]
     axes.set(xlabel=_word(fit), ylabel="share of bidders", ylim=(0, 1))
     money_axes(axes, "x")
     add_legend(axes, lines, [f"{label(group)} bidder" + "s" * (group[1] > 1) for group in groups])
@@ -46,8 +46,10 @@ def _inverse_bids(fit: AffiliatedValuesFit, axes: "Axes") -> None:
         methodcaller("pivotal_value", g, n_bidders=c.bidders)
         for g, c in zip(grids, curves, strict=True)
     ]
-    found = fit._several_intervals("inverse", list(asks))
-    lines = [draw_curve(axes, grid, own) for grid, own in zip(grids, found, strict=True)]
+    intervals = fit._several_intervals("inverse", list(asks))
+    lines = [
+        draw_curve(axes, grid, heights) for grid, heights in zip(grids, intervals, strict=True)
+    ]
     axes.plot(*[[np.min(grids), np.max(grids)]] * 2, color="0.6", linewidth=0.8)
     axes.set(xlabel="bid", ylabel=_word(fit))
     money_axes(axes, "xy")
@@ -55,9 +57,9 @@ def _inverse_bids(fit: AffiliatedValuesFit, axes: "Axes") -> None:
 
 
 def _correlation(fit: AffiliatedValuesFit, axes: "Axes") -> None:
-    found = fit._intervals("correlation", attrgetter("correlation"))
-    reach = found["upper"] - found["estimate"] if "upper" in found else None
-    axes.errorbar(found.index, found["estimate"], reach, fmt="o")
+    intervals = fit._intervals("correlation", attrgetter("correlation"))
+    reach = intervals["upper"] - intervals["estimate"] if "upper" in intervals else None
+    axes.errorbar(intervals.index, intervals["estimate"], reach, fmt="o")
     axes.axhline(0, color="0.6", linewidth=0.8)
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set(xlabel="bidders", ylabel="correlation")
@@ -94,7 +96,7 @@ def panels(fit: AffiliatedValuesFit) -> list[Panel]:
     notes, entry = " At the average auction.", fit._entry
     notes += band_note(fit)
     side = "right" if fit.model.procurement else "left"
-    found = [
+    shown = [
         Panel(
             "values",
             f"{_word(fit).capitalize()}s",
@@ -115,7 +117,7 @@ def panels(fit: AffiliatedValuesFit) -> list[Panel]:
             partial(_correlation, fit),
         ),
     ]
-    return found + [
+    return shown + [
         Panel(
             f"entry_{name}",
             f"Entry at a {name} unobservable ({rank})",

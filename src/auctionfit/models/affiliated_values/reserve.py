@@ -22,12 +22,12 @@ class Sales(NamedTuple):
     sold: Floats
     weights: Floats
     best: Floats
-    """Auctions by nodes: the homogenized, turned log of the best bid."""
+    """Auctions by nodes: the homogenized, signed log of the best bid."""
     posterior: Floats
 
 
 class Reserve(NamedTuple):
-    """By range: the chance of acceptance is Φ(intercept + slope times the turned log bid)."""
+    """By range: the chance of acceptance is Φ(intercept + slope times the signed log bid)."""
 
     probits: Floats
     slope_errors: Floats
@@ -56,18 +56,18 @@ def fit_reserve(parts: list[Sales]) -> Reserve:
     def likelihood(point: Floats) -> tuple[float, Floats, Floats]:
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         for part in parts:
-            own, side = (
+            count_range, side = (
                 np.searchsorted(RANGES, part.counts, "right") - 1,
                 2 * part.sold[:, None] - 1,
             )
-            moved = np.exp(ties @ point[size:])[own, None] * (part.best - centre) / spread
-            index = point[own, None] + moved
+            moved = np.exp(ties @ point[size:])[count_range, None] * (part.best - centre) / spread
+            index = point[count_range, None] + moved
             chance = np.maximum((part.posterior * ndtr(side * index)).sum(axis=1), 1e-12)
             total += part.weights @ np.log(chance)
             flow = side * part.posterior * np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
             by_index = (
-                flow.sum(axis=1)[:, None] * np.eye(size)[own],
-                (flow * moved).sum(axis=1)[:, None] * ties[own],
+                flow.sum(axis=1)[:, None] * np.eye(size)[count_range],
+                (flow * moved).sum(axis=1)[:, None] * ties[count_range],
             )
             slopes = np.hstack(by_index)
             gradient += (part.weights / chance) @ slopes

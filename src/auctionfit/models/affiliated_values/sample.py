@@ -55,7 +55,7 @@ class Auctions:
     """The number of bidders, whether or not their bids are usable."""
     starts: Ints
     logs: Floats
-    """The logs of the bids in the likelihood, auction after auction, turned so that high wins."""
+    """The logs of the bids in the likelihood, auction after auction, signed so that high wins."""
     pool: Ints
     """The row of `pools`, or -1 if the auction counts for entry only."""
     pools: Ints
@@ -66,7 +66,7 @@ class Auctions:
     sold: Floats
     """One, zero, or NaN if it is not known."""
     best: Floats
-    """The turned log of the best bid, or NaN if some bid is unusable."""
+    """The signed log of the best bid, or NaN if some bid is unusable."""
     weights: Floats
     """How often each auction occurs."""
     names: list[str]
@@ -90,14 +90,14 @@ class Auctions:
 
     def labelled(self, slopes: Floats) -> pd.Series:
         """NaN for a term that is collinear, or that a draw has lost."""
-        terms, found = (
+        terms, estimates = (
             self.covariates[(self.weights > 0) & (self.pool >= 0)],
             np.full(self.fitted.size, np.nan),
         )
         varies = np.append(np.ptp(terms, axis=0) > 0, np.ones(slopes.size - terms.shape[1], bool))
-        found[self.fitted] = np.where(varies, slopes, np.nan)
+        estimates[self.fitted] = np.where(varies, slopes, np.nan)
         index = pd.Index(self.names, name="term", dtype="str")
-        return pd.Series(np.where(self.identified, found, np.nan), index=index, name="estimate")
+        return pd.Series(np.where(self.identified, estimates, np.nan), index=index, name="estimate")
 
     def members(self, pool: int) -> Ints:
         """The auctions of a pool that occur and have a bid."""
@@ -141,8 +141,8 @@ def _read_sold(bids: Bids, given: Column) -> Floats:
     column = bids.role("sold", given)
     if column is None:
         return np.full(bids.n_auctions, np.nan)
-    codes, found = pd.factorize(column)
-    words = [str(entry).strip().lower() for entry in found]
+    codes, answers = pd.factorize(column)
+    words = [str(entry).strip().lower() for entry in answers]
     if unknown := [word for word in words if word and word not in _ANSWERS]:
         raise DataError(
             f"Column {column.name!r} must say whether the best bid was accepted, but it holds "
@@ -212,11 +212,11 @@ def _terms(
     bids: Bids, designs: dict[str, Design], order: Ints, used: Mask, identified: Mask
 ) -> dict[str, Any]:
     """The fields of `Auctions` that come from the formulas."""
-    own = [designs.get(name) for name in _FORMULAS]
-    x_names, z_names, w_names = (design.names if design else [] for design in own)
+    designs_in_order = [designs.get(name) for name in _FORMULAS]
+    x_names, z_names, w_names = (design.names if design else [] for design in designs_in_order)
     x, z, w = (
         design.of(order, bids.n_auctions).unpacked() if design else np.zeros((order.size, 0))
-        for design in own
+        for design in designs_in_order
     )
     own_x, own_z = np.split(_independent(np.hstack([x, z]), bids), [x.shape[1]])
     own_w, unobserved = _independent(w[used], bids), "instruments" in designs
@@ -227,7 +227,7 @@ def _terms(
         )
     if lost := [*compress(z_names, ~own_z), *compress(w_names, ~own_w)]:
         message = f"Collinear with earlier terms: {listing(lost)}. Such terms get no coefficient."
-        bids.ledger.doubt(CollinearityWarning, message)
+        bids.ledger.warn(CollinearityWarning, message)
     names = [f"covariate {name}" if name == "unobserved" else name for name in x_names]
     names += ["unobserved", *(f"unobserved:{name}" for name in w_names)] * unobserved
     return {

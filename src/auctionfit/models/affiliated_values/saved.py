@@ -27,7 +27,9 @@ def _saved(estimates: AffiliatedValuesEstimates) -> dict[str, Any]:
 
 
 def _restored(saved: dict[str, Any]) -> dict[str, Any]:
-    columns = {n: own.tolist() if own.ndim == 1 else own for n, own in saved["curves"].items()}
+    columns = {
+        n: column.tolist() if column.ndim == 1 else column for n, column in saved["curves"].items()
+    }
     if (
         not columns["bid"].shape
         == columns["raw_value"].shape
@@ -84,4 +86,4 @@ def unpack_draws(
 ) -> list[AffiliatedValuesEstimates]:
     """The inverse of `pack_draws`."""
     pairs = zip(unpack_params(fit, packed), packed["parts"], strict=True)
-    return [AffiliatedValuesEstimates(**shared, **_restored(own)) for shared, own in pairs]
+    return [AffiliatedValuesEstimates(**shared, **_restored(parts)) for shared, parts in pairs]

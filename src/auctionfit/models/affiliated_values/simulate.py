@@ -18,11 +18,11 @@ from auctionfit.errors import SpecificationError
 
 
 def _coefficients(name: str, given: Sequence[float], size: int) -> Floats:
-    found = as_vector(name, given)
-    require_finite(name, found)
-    if found.size != size:
-        raise SpecificationError(f"{name} has {found.size} entries. Pass {size}.")
-    return found
+    coefficients = as_vector(name, given)
+    require_finite(name, coefficients)
+    if coefficients.size != size:
+        raise SpecificationError(f"{name} has {coefficients.size} entries. Pass {size}.")
+    return coefficients
 
 
 def affiliated_values(
@@ -90,17 +90,21 @@ def affiliated_values(
     log_rank = draw_log_ranks(rng, auction, correlation)
     signal, (bid, pivotal) = signals.at(log_rank), np.empty((2, auction.size))
     for n in np.unique(sizes).tolist():
-        own = sizes[auction] == n
+        with_count = sizes[auction] == n
         beliefs = Affiliated(signals, n, correlation, common, backend) if n > 1 else None
-        pivotal[own] = beliefs.expectations(log_rank[own])[0] if beliefs and common else signal[own]
+        pivotal[with_count] = (
+            beliefs.expectations(log_rank[with_count])[0]
+            if beliefs and common
+            else signal[with_count]
+        )
         if secret_reserve is not None:
-            bid[own] = bids_under_secret_reserve(
-                signals, beliefs, secret_reserve, sign, log_rank[own]
+            bid[with_count] = bids_under_secret_reserve(
+                signals, beliefs, secret_reserve, sign, log_rank[with_count]
             )
         elif beliefs is not None:
             strategy, outcomes = beliefs.solve(-np.inf, 1.0)
             check_residual(outcomes.residual, TOLERANCE)
-            bid[own] = strategy.bids(signal[own], log_rank[own], -np.inf)
+            bid[with_count] = strategy.bids(signal[with_count], log_rank[with_count], -np.inf)
 
     value = signal + common * ((np.add.reduceat(signal, starts) / sizes)[auction] - signal)
     by_auction, money = {"x1": x1, "x2": x2, "z": z}, sign * scale[auction]
@@ -113,7 +117,7 @@ def affiliated_values(
             "bidder": np.arange(auction.size) - starts[auction],
             "n_bidders": sizes[auction],
             "bid": bid * money,
-            **{name: own[auction] for name, own in by_auction.items()},
+            **{name: column[auction] for name, column in by_auction.items()},
             "true_value": value * money,
             "true_pivotal_value": pivotal * money,
             "true_unobserved": u[auction],

@@ -1,6 +1,6 @@
 """What each tranche's allocation cost, beside the efficient one and Vickrey, Clarke and Groves's.
 
-Amounts are turned so that the low offer wins. An item left to the auctioneer counts at its reserve.
+Amounts are signed so that the low offer wins. An item left to the auctioneer counts at its reserve.
 """
 
 from functools import cache
@@ -59,7 +59,7 @@ def _cheapest(costs: Floats) -> Floats:
 
 
 def _tranche(bids: Floats, caps: Floats, lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
-    bids, lower, upper = (np.vstack([own, caps]) for own in (bids, lower, upper))
+    bids, lower, upper = (np.vstack([amounts, caps]) for amounts in (bids, lower, upper))
     payment, won = cheapest_allocation(bids)
     if not np.isfinite(payment):
         return 0 * won[:-1], np.full((len(MEASURES), 2), np.nan)
@@ -83,8 +83,10 @@ def _tranche(bids: Floats, caps: Floats, lower: Floats, upper: Floats) -> tuple[
 
 def compare_allocations(block: Block, costs: Floats, backend: Backend) -> tuple[Ints, Floats]:
     """Each bidder's winning bundle; and tranches by `MEASURES` by lower and upper bounds."""
-    bids, found = closed(block.bids, backend), []
+    bids, by_tranche = closed(block.bids, backend), []
     for start, stop in pairwise(block.starts):
         lower, upper = costs[:, start:stop]
-        found.append(_tranche(bids[start:stop], block.caps[start], lower, upper))
-    return np.concatenate([won for won, _ in found]), np.array([table for _, table in found])
+        by_tranche.append(_tranche(bids[start:stop], block.caps[start], lower, upper))
+    return np.concatenate([won for won, _ in by_tranche]), np.array(
+        [table for _, table in by_tranche]
+    )

@@ -20,7 +20,7 @@ _MOST_EVEN = 2**23
 
 @dataclass(frozen=True)
 class Bounds:
-    """Bidders by bundles, in turned amounts; some with a first axis of lower, upper and error."""
+    """Bidders by bundles, in signed amounts; some with a first axis of lower, upper and error."""
 
     cost: Floats
     synergy: Floats
@@ -33,8 +33,8 @@ class Bounds:
     @classmethod
     def joined(cls, parts: list["Bounds"]) -> "Bounds":
         """The bidders of several, one after another."""
-        columns = ([getattr(part, own.name) for part in parts] for own in fields(cls))
-        return cls(*(np.concatenate(own, axis=int(own[0].ndim == 3)) for own in columns))
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*(np.concatenate(arrays, axis=int(arrays[0].ndim == 3)) for arrays in columns))
 
 
 @lru_cache(maxsize=3)
@@ -64,32 +64,32 @@ def _invert_tranche(
     backend: Backend,
     number: int,
 ) -> Bounds:
-    own, holds = block.take(np.array([number])), membership(block.items)
+    tranche, holds = block.take(np.array([number])), membership(block.items)
     loadings, means, (bidders, bundles) = (
-        density.loadings(own)[0],
-        density.means(own),
-        own.bids.shape,
+        density.loadings(tranche)[0],
+        density.means(tranche),
+        tranche.bids.shape,
     )
     # The best and second-best offers give every bidder's best rival, in the memory of two.
-    best = np.repeat(own.caps[0][:, None], draws, axis=1)
+    best = np.repeat(tranche.caps[0][:, None], draws, axis=1)
     second, leader = best.copy(), np.full(best.shape, -1, dtype=np.int16)
     for who, shocks in enumerate(_shocks(bidders, bundles, draws, model.seed)):
         logs = loadings @ shocks
         logs += means[who][:, None]
-        offers = density.offers(own.scales[0], logs)
+        offers = density.offers(tranche.scales[0], logs)
         np.putmask(leader, offers < best, who)
         np.minimum(second, np.maximum(best, offers), out=second)
         np.minimum(best, offers, out=best)
     contrasts = -np.eye(bundles)
-    contrasts[:, own.singles] += holds
-    found = []
-    for who, bid in enumerate(closed(own.bids, backend)):
+    contrasts[:, tranche.singles] += holds
+    by_bidder = []
+    for who, bid in enumerate(closed(tranche.bids, backend)):
         covers = backend.cheapest_covers(np.where(leader == who, second, best))
-        costs = invert_packages(bid, covers, own.caps[0], model.additive, backend)
+        costs = invert_packages(bid, covers, tranche.caps[0], model.additive, backend)
         cost, synergy = costs.bounds()[:, None], costs.bounds(contrasts)[:, None]
         rest = costs.chance[None], costs.relevant[None], np.array([costs.condition])
-        found.append(Bounds(cost, synergy, *rest))
-    return Bounds.joined(found)
+        by_bidder.append(Bounds(cost, synergy, *rest))
+    return Bounds.joined(by_bidder)
 
 
 def invert_block(model: CombinatorialOptions, density: Density, block: Block) -> Bounds:

@@ -22,21 +22,21 @@ def note_warnings(
     bundles: pd.DataFrame,
     tables: dict[str, pd.DataFrame],
 ) -> None:
-    doubt, word = bids.ledger.doubt, "costs" if model.procurement else "values"
+    warn, word = bids.ledger.warn, "costs" if model.procurement else "values"
     if lost := [name for name, x in first.params.items() if np.isnan(x)]:
-        doubt(
+        warn(
             CollinearityWarning,
             f"Collinear with earlier covariates: {listing(lost)}. Such terms get no coefficient.",
         )
     if (pvalue := tables["overidentification"]["pvalue"][0]) < 0.01:
-        doubt(
+        warn(
             ModelFitWarning,
             f"The shifted lognormal density does not fit the bids (p = {pvalue:.1g}), so the "
             f"{word} may be off. Add covariates, or try the other covariance.",
         )
-    idle = bundles.groupby("member")["bid"].count().eq(0).sum()
-    if idle == 0 and first.abstaining * bundles["member"].nunique() > 5:
-        doubt(
+    prob_below_reserve = bundles.groupby("member")["bid"].count().eq(0).sum()
+    if prob_below_reserve == 0 and first.abstaining * bundles["member"].nunique() > 5:
+        warn(
             AssumptionWarning,
             f"The reserve should keep {first.abstaining:.0%} of bidders from bidding at all, but "
             "the table lists none, so rivals look stronger than they are. Add a row without a bid "
@@ -45,19 +45,19 @@ def note_warnings(
     read = bundles[bundles["relevant"] & (bundles["status"] == "identified")]
     rough = (read["simulation_error"] > 0.2 * (read["bid"] - read["lower"]).abs()).sum()
     if rough > 0.25 * len(read):
-        doubt(
+        warn(
             SimulationWarning,
             f"For {rough:,} of {len(read):,} identified {word}, the simulation's error exceeds a "
             "fifth of the markup. Raise simulations=.",
         )
     if unsteady := (tables["conditioning"]["condition"] > 1e3).sum():
-        doubt(
+        warn(
             SimulationWarning,
             f"The first-order conditions of {counted(unsteady, 'bidder')} are ill-conditioned, so "
             f'small errors in the density move their {word} far. See diagnostics["conditioning"].',
         )
     if negative := (bundles["upper"] < 0).sum():
-        doubt(
+        warn(
             ModelFitWarning,
             f"Estimated {word} are negative for {counted(negative, 'bundle')}: those bids are too "
             "far from their rivals' for the model. Add covariates that explain the spread of bids.",

@@ -53,9 +53,11 @@ class CombinatorialEstimates:
         if size > len(self._quantiles) or np.isnan(self._quantiles[size - 1]).all():
             raise SpecificationError(f"No bundle has {size} items. Pass a smaller size.")
         points = as_floats("ratio", ratio).ravel()
-        shares = [own.searchsorted(points, "right") / own.size for own in self._quantiles[size - 1]]
-        found = np.where(np.isnan(points), np.nan, shares[::-1]).T
-        return pd.DataFrame(found, pd.Index(points, name="ratio"), ["lower", "upper"])
+        shares = [
+            bound.searchsorted(points, "right") / bound.size for bound in self._quantiles[size - 1]
+        ]
+        bounds = np.where(np.isnan(points), np.nan, shares[::-1]).T
+        return pd.DataFrame(bounds, pd.Index(points, name="ratio"), ["lower", "upper"])
 
 
 def markup_bounds(bundles: pd.DataFrame, sign: int) -> Floats:
@@ -109,13 +111,13 @@ class CombinatorialFit(Fit[CombinatorialOptions], CombinatorialEstimates):
         premium). ``lower`` and ``upper`` bound the synergy: how much better its value is than the
         sum of theirs. The rest of the discount is ``leverage``, which is strategic.
         """
-        own = self._bundles[(self._bundles["size"] > 1) & self._bundles["bid"].notna()]
-        return own[[*_KEYS, "size", "bid", "discount"]].assign(
-            lower=own["synergy_lower"],
-            upper=own["synergy_upper"],
-            simulation_error=own["synergy_error"],
-            leverage_lower=own["discount"] - own["synergy_upper"],
-            leverage_upper=own["discount"] - own["synergy_lower"],
+        packages = self._bundles[(self._bundles["size"] > 1) & self._bundles["bid"].notna()]
+        return packages[[*_KEYS, "size", "bid", "discount"]].assign(
+            lower=packages["synergy_lower"],
+            upper=packages["synergy_upper"],
+            simulation_error=packages["synergy_error"],
+            leverage_lower=packages["discount"] - packages["synergy_upper"],
+            leverage_upper=packages["discount"] - packages["synergy_lower"],
         )
 
     def allocation(self) -> pd.DataFrame:

@@ -33,16 +33,16 @@ class Outcomes(NamedTuple):
 
 
 def _natural(bounds: Floats, sign: int) -> Floats:
-    """Turned lower and upper bounds along the first axis, in their natural sign."""
+    """Signed lower and upper bounds along the first axis, in their natural sign."""
     return bounds if sign < 0 else 0.0 - bounds[::-1]
 
 
 def _block_outcomes(model: CombinatorialOptions, density: Density, block: Block) -> Outcomes:
-    found, side, backend = invert_block(model, density, block), -model._sign, model._kernels
+    inverted, side, backend = invert_block(model, density, block), -model._sign, model._kernels
     if block.items == 1:  # No bid on a lone item would lose money if it won.
-        np.minimum(found.cost[1], np.maximum(block.bids, found.cost[0]), out=found.cost[1])
+        np.minimum(inverted.cost[1], np.maximum(block.bids, inverted.cost[0]), out=inverted.cost[1])
     # Nothing costs, or is worth, less than nothing, unless the first-order conditions say so.
-    lower, upper = _natural(found.cost[:2], model._sign)
+    lower, upper = _natural(inverted.cost[:2], model._sign)
     lower = np.where((lower == -np.inf) & (upper > 0), 0.0, lower)
     won, tranches = compare_allocations(
         block, _natural(np.array([lower, upper]), model._sign), backend
@@ -65,24 +65,26 @@ def _block_outcomes(model: CombinatorialOptions, density: Density, block: Block)
         "bid": side * bids,
         "lower": lower,
         "upper": upper,
-        "simulation_error": found.cost[2],
-        "chance": found.chance,
-        "relevant": found.relevant,
+        "simulation_error": inverted.cost[2],
+        "chance": inverted.chance,
+        "relevant": inverted.relevant,
         "won": masks == won[:, None],
-        "condition": found.condition[:, None],
+        "condition": inverted.condition[:, None],
         "discount": discount,
         **dict(
-            zip(["synergy_lower", "synergy_upper", "synergy_error"], found.synergy, strict=True)
+            zip(["synergy_lower", "synergy_upper", "synergy_error"], inverted.synergy, strict=True)
         ),
     }
-    table = {name: np.broadcast_to(own, bids.shape)[:, 1:].ravel() for name, own in columns.items()}
+    table = {
+        name: np.broadcast_to(column, bids.shape)[:, 1:].ravel() for name, column in columns.items()
+    }
     return Outcomes(pd.DataFrame(table), tranches)
 
 
 @one_blas_thread()
 def outcomes(model: CombinatorialOptions, density: Density, blocks: list[Block]) -> Outcomes:
     """Stage two."""
-    parts, tranches, members = [_block_outcomes(model, density, own) for own in blocks], 0, 0
+    parts, tranches, members = [_block_outcomes(model, density, block) for block in blocks], 0, 0
     for block, (table, _) in zip(blocks, parts, strict=True):
         table[["tranche", "member"]] += [tranches, members]
         tranches, members = tranches + len(block.estimate), members + len(block.bids)
@@ -102,30 +104,30 @@ def _median(bounds: Floats, weights: Floats) -> list[float]:
     known = weights * (bounds[0] == bounds[1])
     cases = (bounds[0], weights), (bounds[1], weights), (bounds[0], known)
     share = known.sum() / weights.sum() if weights.any() else np.nan
-    return [*(_quantiles(own, counts, half)[0] for own, counts in cases), share]
+    return [*(_quantiles(bounds, counts, half)[0] for bounds, counts in cases), share]
 
 
 def summarize(
-    model: CombinatorialOptions, params: pd.Series, found: Outcomes, counts: Ints, most: int
+    model: CombinatorialOptions, params: pd.Series, results: Outcomes, counts: Ints, most: int
 ) -> CombinatorialEstimates:
     """`counts` says how often each tranche counts, and `most` is the largest number of items."""
-    table, sign = found.bundles, model._sign
+    table, sign = results.bundles, model._sign
     weights, size = 1.0 * counts[table["tranche"]], table["size"].to_numpy()
     discount, markups = table["discount"].to_numpy(), markup_bounds(table, sign)
     offered, apart = weights * (discount > 0), table["bid"].to_numpy() - sign * discount
     synergy, payment = (
         table[["synergy_lower", "synergy_upper"]].to_numpy().T,
-        found.tranches[:, 0].T,
+        results.tranches[:, 0].T,
     )
     rows = [_median(markups, weights * (size == 1)), _median(markups, offered)]
     rows += [
-        _median(own / apart, offered)
-        for own in (np.tile(discount, (2, 1)), synergy, discount - synergy[::-1])
+        _median(part / apart, offered)
+        for part in (np.tile(discount, (2, 1)), synergy, discount - synergy[::-1])
     ]
     payment = np.where(payment > 0, payment, np.nan)
     rows += [
-        _median(own / payment, counts.astype(np.float64))
-        for own in (found.tranches[:, 3].T, found.tranches[:, 4].T - payment)
+        _median(bounds / payment, counts.astype(np.float64))
+        for bounds in (results.tranches[:, 3].T, results.tranches[:, 4].T - payment)
     ]
     ratios = table[["lower", "upper"]].to_numpy().T / table["estimate"].to_numpy()
     quantiles = [
@@ -141,8 +143,8 @@ def stage_one(
     model: CombinatorialOptions, blocks: list[Block], terms: list[str]
 ) -> tuple[StageOne, pd.Series]:
     """The density of bids, and its parameters with their names."""
-    found = estimate_density(model, blocks, terms)
-    return found, pd.Series(found.params, name="estimate").rename_axis("term")
+    first = estimate_density(model, blocks, terms)
+    return first, pd.Series(first.params, name="estimate").rename_axis("term")
 
 
 @dataclass(frozen=True)
@@ -155,28 +157,34 @@ class Resampler:
     names: pd.Index
 
     def __call__(self, counts: Ints) -> CombinatorialEstimates:
-        parts = np.split(counts, np.cumsum([len(own.estimate) for own in self.blocks])[:-1])
-        pairs = [(block, own) for block, own in zip(self.blocks, parts, strict=True) if own.any()]
-        drawn = [block.take(np.repeat(np.arange(own.size), own)) for block, own in pairs]
+        parts = np.split(counts, np.cumsum([len(block.estimate) for block in self.blocks])[:-1])
+        pairs = [
+            (block, repeats)
+            for block, repeats in zip(self.blocks, parts, strict=True)
+            if repeats.any()
+        ]
+        drawn = [
+            block.take(np.repeat(np.arange(repeats.size), repeats)) for block, repeats in pairs
+        ]
         first, params = stage_one(self.model, drawn, self.terms)
         # Medians average the simulation's noise away, so a quarter of the draws will do.
         quick = replace(self.model, simulations=max((self.model.simulations or 8192) // 4, 512))
-        found = outcomes(
+        results = outcomes(
             quick, Density.of(first.params), [b.take(np.flatnonzero(n)) for b, n in pairs]
         )
         params, most = params.reindex(self.names), self.blocks[-1].items
-        return summarize(self.model, params, found, counts[counts > 0], most)
+        return summarize(self.model, params, results, counts[counts > 0], most)
 
 
 def label_outcomes(
-    bids: Bids, found: Outcomes, table: Listing, order: Sorted
+    bids: Bids, results: Outcomes, table: Listing, order: Sorted
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The bundles and the tranches, under the table's own labels."""
     codes, first = np.unique(bids.input_auction, return_index=True)
     rows = first[np.searchsorted(codes, order.tranches)]
     keys = pd.concat(key_columns(bids.table, bids.columns["auction"]), axis=1).iloc[rows]
     tranches = pd.MultiIndex.from_frame(keys) if keys.shape[1] > 1 else pd.Index(keys.iloc[:, 0])
-    bundles = found.bundles
+    bundles = results.bundles
     names = (
         table.items.sort_values("bit").groupby("tranche")["name"].agg(list)[order.tranches].tolist()
     )
@@ -194,7 +202,7 @@ def label_outcomes(
     bundles = pd.concat([pd.DataFrame(front), bundles], axis=1)
     bundles["status"] = np.select(cases, STATUS, "identified")
     columns = [f"{name}_{end}" for name in MEASURES for end in ("lower", "upper")]
-    totals = pd.DataFrame(found.tranches.reshape(len(tranches), -1), tranches, columns)
+    totals = pd.DataFrame(results.tranches.reshape(len(tranches), -1), tranches, columns)
     return bundles, totals.drop(columns="payment_upper").rename(
         columns={"payment_lower": "payment"}
     )

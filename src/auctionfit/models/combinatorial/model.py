@@ -94,11 +94,11 @@ class Combinatorial(CombinatorialOptions):
         table = read_listing(self, bids, roles)
         order = sort_into_blocks(self, bids, table)
         first, params = stage_one(self, order.blocks, order.terms)
-        found = outcomes(self, Density.of(first.params), order.blocks)
+        results = outcomes(self, Density.of(first.params), order.blocks)
         estimates = summarize(
-            self, params, found, np.ones(order.tranches.size, np.int64), order.blocks[-1].items
+            self, params, results, np.ones(order.tranches.size, np.int64), order.blocks[-1].items
         )
-        bundles, totals = label_outcomes(bids, found, table, order)
+        bundles, totals = label_outcomes(bids, results, table, order)
 
         masks, place = table.rows["mask"][order.member.index], np.full(len(bids.table), -1)
         starts = np.flatnonzero(bundles["mask"] == 1)

@@ -59,7 +59,7 @@ class _Problem:
 
     def __init__(self, model: CombinatorialOptions, blocks: list[Block], terms: list[str]) -> None:
         self.model, self.blocks, self.terms, self.backend = model, blocks, terms, model._kernels
-        seen = [closed(np.minimum(own.bids, own.caps), self.backend) for own in blocks]
+        seen = [closed(np.minimum(block.bids, block.caps), self.backend) for block in blocks]
         pairs = list(zip(blocks, seen, strict=True))
         ratios = np.concatenate(
             [(x[:, b.singles] / b.scales[:, b.singles]).ravel() for b, x in pairs]
@@ -80,7 +80,9 @@ class _Problem:
             np.insert((b.terms[..., self.kept] - self.origin) / self.size, 0, 1.0, axis=2)
             for b in blocks
         ]
-        flat = np.concatenate([own.reshape(-1, own.shape[2]) for own in self.instruments])
+        flat = np.concatenate(
+            [instruments.reshape(-1, instruments.shape[2]) for instruments in self.instruments]
+        )
         logs = np.log(ratios.clip(1e-3 * self.unit))
         logs = logs.clip(*np.quantile(logs[placed], [0.005, 0.995]))
         self.pilot = np.linalg.lstsq(flat, logs)[0]
@@ -98,7 +100,7 @@ class _Problem:
         draws = int(np.clip(2**18 / sum(b.bids.size for b in blocks), 16, 128)) // 8 * 8
         rng = np.random.default_rng([model.seed, 1])
         self.shocks = [rng.standard_normal((*b.bids.shape, draws // 2)) for b in blocks]
-        self.shocks = [np.concatenate([own, -own], axis=2) for own in self.shocks]
+        self.shocks = [np.concatenate([shocks, -shocks], axis=2) for shocks in self.shocks]
         self.observed = [
             self._features(
                 i, np.log((x / np.where(b.scales, b.scales, 1)).clip(1e-40))[..., None], 0.0
@@ -124,49 +126,52 @@ class _Problem:
                 "estimate. Lower it, or leave it out."
             )
         packages, top = self.packages >= _LEAST_PACKAGES, min(0.999 * self.least / self.unit, 0.98)
-        found = {"shift": (top / 2, 0.0, top)} if model.shift is None else {}
-        found["intercept"] = (1.0, 1e-3, 1e3)
+        unknowns = {"shift": (top / 2, 0.0, top)} if model.shift is None else {}
+        unknowns["intercept"] = (1.0, 1e-3, 1e3)
         slopes = zip(np.array(self.terms)[self.kept].tolist(), self.pilot[1:], strict=True)
-        found |= {name: (float(slope), -10.0, 10.0) for name, slope in slopes}
+        unknowns |= {name: (float(slope), -10.0, 10.0) for name, slope in slopes}
         if packages:
-            found["package"] = (model._sign * gain / 2, -3.0, 3.0)
-            found |= {"package_size": (0.0, -3.0, 3.0)} if items > 2 else {}
+            unknowns["package"] = (model._sign * gain / 2, -3.0, 3.0)
+            unknowns |= {"package_size": (0.0, -3.0, 3.0)} if items > 2 else {}
         if model.covariance == "paper":
-            found["own_loading"] = (spread, 1e-6, 10.0)
+            unknowns["own_loading"] = (spread, 1e-6, 10.0)
             for name in ["disjoint", "overlap"][: (items > 1) + packages]:
-                found[f"{name}_loading"] = (spread / 2**items, -10.0, 10.0)
-            return found
-        found["deviation"] = (spread, 1e-6, 10.0)
-        found |= {"correlation": (0.3, -0.99 / (items - 1), 0.999)} if items > 1 else {}
+                unknowns[f"{name}_loading"] = (spread / 2**items, -10.0, 10.0)
+            return unknowns
+        unknowns["deviation"] = (spread, 1e-6, 10.0)
+        unknowns |= {"correlation": (0.3, -0.99 / (items - 1), 0.999)} if items > 1 else {}
         if packages:
-            found |= {
+            unknowns |= {
                 "package_loading": (1.0, -1.0, 3.0),
                 "package_deviation": (gain, 1e-4 * gain, 10.0),
             }
-        return found
+        return unknowns
 
     def params(self, point: Floats) -> dict[str, float]:
-        """Those of equation 10."""
-        own = dict(zip(self.unknowns, point.tolist(), strict=True))
-        shift = own.get("shift", (self.model.shift or 0.0) / self.unit)
-        above = max(own["intercept"] - shift, 1e-3)
-        own = {name: x if name in _UNSCALED else x / above for name, x in own.items()}
+        """Those of `Density` (Cantillon and Pesendorfer 2002, equation 10)."""
+        named = dict(zip(self.unknowns, point.tolist(), strict=True))
+        shift = named.get("shift", (self.model.shift or 0.0) / self.unit)
+        above = max(named["intercept"] - shift, 1e-3)
+        named = {name: x if name in _UNSCALED else x / above for name, x in named.items()}
         slopes = np.full(len(self.terms), np.nan)
         slopes[self.kept] = [
-            own.pop(n) for n in np.array(self.terms)[self.kept].tolist()
+            named.pop(n) for n in np.array(self.terms)[self.kept].tolist()
         ] / self.size
         intercept = float(np.log(above * self.unit) - slopes[self.kept] @ self.origin)
         first = {"shift": shift * self.unit, "intercept": intercept}
-        return first | dict(zip(self.terms, slopes.tolist(), strict=True)) | own | first
+        return first | dict(zip(self.terms, slopes.tolist(), strict=True)) | named | first
 
     def _features(self, number: int, logs: Floats, shift: float, mean: bool = False) -> Floats:
         """Bidders by moments by draws."""
         block, instruments = self.blocks[number], self.instruments[number]
         scales = block.scales, block.caps, instruments @ self.pilot, self.deviation, self.discount
-        found = self.backend.describe_bids(logs, shift, *scales)
-        found = found.mean(axis=2, keepdims=True) if mean else found
+        statistics = self.backend.describe_bids(logs, shift, *scales)
+        statistics = statistics.mean(axis=2, keepdims=True) if mean else statistics
         return np.hstack(
-            [instruments.swapaxes(1, 2) @ found[:, : block.items], found[:, block.items :]]
+            [
+                instruments.swapaxes(1, 2) @ statistics[:, : block.items],
+                statistics[:, block.items :],
+            ]
         )
 
     def logs(self, density: Density, number: int) -> Floats:
@@ -179,21 +184,27 @@ class _Problem:
     def simulated(self, point: Floats, mean: bool) -> list[Floats]:
         density = Density.of(self.params(point))
         return [
-            self._features(i, self.logs(density, i), density.own["shift"], mean)[:, self.used]
+            self._features(i, self.logs(density, i), density.params["shift"], mean)[:, self.used]
             for i in range(len(self.blocks))
         ]
 
     def misses(self, point: Floats) -> Floats:
         """Bidders by moments."""
         pairs = zip(self.observed, self.simulated(point, True), strict=True)
-        return np.concatenate([(seen[:, self.used] - own)[..., 0] for seen, own in pairs])
+        return np.concatenate(
+            [(seen[:, self.used] - simulated)[..., 0] for seen, simulated in pairs]
+        )
 
     def whitener(self, point: Floats) -> Floats:
         """From the simulated covariance, which unlike the sample's does not bias the estimates."""
         covariance = 0.0
-        for own in self.simulated(point, False):
-            gaps = (own - own.mean(axis=2, keepdims=True)).swapaxes(0, 1).reshape(own.shape[1], -1)
-            covariance += gaps @ gaps.T * (1 + 2 / own.shape[2]) / own.shape[2]
+        for simulated in self.simulated(point, False):
+            gaps = (
+                (simulated - simulated.mean(axis=2, keepdims=True))
+                .swapaxes(0, 1)
+                .reshape(simulated.shape[1], -1)
+            )
+            covariance += gaps @ gaps.T * (1 + 2 / simulated.shape[2]) / simulated.shape[2]
         seen = np.concatenate(self.observed)[:, self.used, 0]
         sizes, axes = np.linalg.eigh(covariance + np.diag(1e-4 * len(seen) * seen.var(axis=0)))
         return np.asarray((axes / np.sqrt(sizes)).T)
@@ -201,7 +212,7 @@ class _Problem:
 
 def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
     """Forward differences, a column for each unknown."""
-    moved = [function(own) for own in point + 1e-6 * np.eye(point.size)]
+    moved = [function(nudged) for nudged in point + 1e-6 * np.eye(point.size)]
     return np.asarray((moved - function(point)).T / 1e-6)
 
 
@@ -216,18 +227,18 @@ def estimate_density(
     point, seen = start, np.concatenate(problem.observed)[:, problem.used, 0]
     weights = np.diag(1 / (seen.std(axis=0) * np.sqrt(len(seen))))
 
-    def gaps(own: Floats, /) -> Floats:
+    def gaps(trial: Floats, /) -> Floats:
         # The slight pull keeps a parameter on which the bids are silent from drifting off.
-        return np.append(weights @ problem.misses(own).sum(axis=0), 0.03 * (own - start))
+        return np.append(weights @ problem.misses(trial).sum(axis=0), 0.03 * (trial - start))
 
     for step, tolerance in enumerate([1e-2, 1e-5]):
         weights = problem.whitener(point) if step else weights
         slopes, limits = partial(_slopes, gaps), (lower, upper)
-        found = least_squares(
+        solution = least_squares(
             gaps, point, slopes, limits, ftol=tolerance, x_scale="jac", max_nfev=60
         )
-        point = found.x
-    if not found.success:
+        point = solution.x
+    if not solution.success:
         raise ConvergenceError(
             "The density of bids did not converge. Look for bids or estimates in another unit than "
             "the rest, fix the shift, or use fewer covariates."
@@ -235,17 +246,21 @@ def estimate_density(
     params, misses = problem.params(point), problem.misses(point)
     firsts = np.cumsum([0, *np.concatenate([np.diff(block.starts) for block in blocks])[:-1]])
     effects = (
-        np.linalg.pinv(np.asarray(found.jac))[:, : len(weights)]
+        np.linalg.pinv(np.asarray(solution.jac))[:, : len(weights)]
         @ weights
         @ np.add.reduceat(misses, firsts).T
     )
     effects = _slopes(lambda x: np.array(list(problem.params(x).values())), point) @ effects
     errors = np.sqrt((effects**2).sum(axis=1) * firsts.size / max(firsts.size - point.size, 1))
-    density, idle = Density.of(params), 0.0
+    density, prob_below_reserve = Density.of(params), 0.0
     for i, block in enumerate(blocks):
         offers = density.offers(block.scales, problem.logs(density, i))
-        idle += (offers >= block.caps[..., None])[:, 1:].all(axis=1).mean(axis=1).sum() / len(seen)
+        prob_below_reserve += (offers >= block.caps[..., None])[:, 1:].all(axis=1).mean(
+            axis=1
+        ).sum() / len(seen)
     near = np.minimum(point - lower, upper - point) < 1e-3 * np.minimum(upper - lower, 1)
-    statistic = float(found.fun[: len(weights)] @ found.fun[: len(weights)])
+    statistic = float(solution.fun[: len(weights)] @ solution.fun[: len(weights)])
     at_bound = [name for name, held in zip(problem.unknowns, near, strict=True) if held]
-    return StageOne(params, errors, statistic, len(weights) - point.size, at_bound, idle)
+    return StageOne(
+        params, errors, statistic, len(weights) - point.size, at_bound, prob_below_reserve
+    )

@@ -24,10 +24,10 @@ def _distribution(fit: CombinatorialFit, axes: "Axes") -> None:
     grid, sizes = np.linspace(max(low, 0), high, 120), range(1, min(len(fit._quantiles), 3) + 1)
     lines = []
     for size in sizes:
-        found = fit.value_cdf(grid, size=size)
-        lines += axes.plot(grid, found["lower"])
-        axes.plot(grid, found["upper"], color=lines[-1].get_color())
-        axes.fill_between(grid, *found.to_numpy().T, color=lines[-1].get_color(), alpha=0.12)
+        bounds = fit.value_cdf(grid, size=size)
+        lines += axes.plot(grid, bounds["lower"])
+        axes.plot(grid, bounds["upper"], color=lines[-1].get_color())
+        axes.fill_between(grid, *bounds.to_numpy().T, color=lines[-1].get_color(), alpha=0.12)
     add_legend(axes, lines, [counted(size, "item") for size in sizes])
     axes.set(
         xlabel=f"{value_word(fit.model)} over estimate", ylabel="share of bundles", ylim=(0, 1)
@@ -44,10 +44,13 @@ def _limit(axes: "Axes", amounts: Floats) -> None:
 
 
 def _markups(fit: CombinatorialFit, axes: "Axes") -> None:
-    own = fit._bundles[fit._bundles["status"] == "identified"]
-    own = own[:: len(own) // _MOST_POINTS + 1]
-    ratios, markups = own["bid"] / own["estimate"], markup_bounds(own, fit.model._sign)[0]
-    kinds = [own["size"] == 1, own["size"] > 1]
+    identified = fit._bundles[fit._bundles["status"] == "identified"]
+    identified = identified[:: len(identified) // _MOST_POINTS + 1]
+    ratios, markups = (
+        identified["bid"] / identified["estimate"],
+        markup_bounds(identified, fit.model._sign)[0],
+    )
+    kinds = [identified["size"] == 1, identified["size"] > 1]
     dots = [axes.plot(ratios[kind], markups[kind], ".", markersize=4)[0] for kind in kinds]
     add_legend(axes, dots, ["stand-alone", "package"])
     _limit(axes, markups)
@@ -55,11 +58,11 @@ def _markups(fit: CombinatorialFit, axes: "Axes") -> None:
 
 
 def _synergies(fit: CombinatorialFit, axes: "Axes") -> None:
-    own = fit.synergies.dropna(subset="discount")
-    own = own[:: len(own) // _MOST_POINTS + 1]
-    apart = own["bid"] - fit.model._sign * own["discount"]
-    discount, upper = own["discount"] / apart, own["upper"] / apart
-    known = own["lower"] == own["upper"]
+    packages = fit.synergies.dropna(subset="discount")
+    packages = packages[:: len(packages) // _MOST_POINTS + 1]
+    apart = packages["bid"] - fit.model._sign * packages["discount"]
+    discount, upper = packages["discount"] / apart, packages["upper"] / apart
+    known = packages["lower"] == packages["upper"]
     capped = ~known & np.isfinite(upper)
     dots = [
         axes.plot(discount[k], upper[k], m, markersize=4)[0]
@@ -75,7 +78,7 @@ def _synergies(fit: CombinatorialFit, axes: "Axes") -> None:
 
 def panels(fit: CombinatorialFit) -> list[Panel]:
     """Bounds on the distribution of values, markups, and synergies against discounts."""
-    found = [
+    shown = [
         Panel(
             "distribution",
             f"Bounds on the distribution of {value_word(fit.model)}s",
@@ -97,4 +100,4 @@ def panels(fit: CombinatorialFit) -> list[Panel]:
             partial(_synergies, fit),
         ),
     ]
-    return found[: 2 + (fit._blocks[-1].items > 1)]
+    return shown[: 2 + (fit._blocks[-1].items > 1)]

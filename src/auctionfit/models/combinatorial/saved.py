@@ -22,12 +22,12 @@ def content(fit: CombinatorialFit) -> dict[str, Any]:
 
 def fields(saved: dict[str, Any]) -> dict[str, Any]:
     """The result's own fields, from a file's content."""
-    blocks = [Block(**own) for own in saved["blocks"]]
+    blocks = [Block(**block) for block in saved["blocks"]]
     if not (
         saved["place"].shape == saved["auction"].shape == saved["values"].shape
-        and sum(own.bids[:, 1:].size for own in blocks) == len(saved["bundles"])
-        and sum(len(own.estimate) for own in blocks) == len(saved["totals"])
-        and all(own.starts[-1] == len(own.bids) == len(own.terms) for own in blocks)
+        and sum(block.bids[:, 1:].size for block in blocks) == len(saved["bundles"])
+        and sum(len(block.estimate) for block in blocks) == len(saved["totals"])
+        and all(block.starts[-1] == len(block.bids) == len(block.terms) for block in blocks)
     ):
         raise ValueError("its parts do not fit together")
     return {f"_{name}": saved[name] for name in _SAVED} | {"_blocks": blocks}
@@ -45,4 +45,4 @@ def pack_draws(estimates: list[CombinatorialEstimates]) -> dict[str, Any]:
 def unpack_draws(fit: CombinatorialFit, packed: dict[str, Any]) -> list[CombinatorialEstimates]:
     """The inverse of `pack_draws`."""
     parts = zip(unpack_params(fit, packed), packed["medians"], packed["quantiles"], strict=True)
-    return [CombinatorialEstimates(**own, _medians=m, _quantiles=q) for own, m, q in parts]
+    return [CombinatorialEstimates(**shared, _medians=m, _quantiles=q) for shared, m, q in parts]

@@ -31,15 +31,15 @@ _PAPER = {"own_loading": 0.25, "disjoint_loading": 0.0, "overlap_loading": 0.0}
 
 def _density(params: Mapping[str, float] | None, side: int) -> Density:
     given = dict(params or {})
-    found = _MEAN | {"package": -0.08 * side} | (_PAPER if set(given) & set(_PAPER) else _FACTOR)
+    merged = _MEAN | {"package": -0.08 * side} | (_PAPER if set(given) & set(_PAPER) else _FACTOR)
     for name, number in given.items():
-        if name not in found:
+        if name not in merged:
             raise SpecificationError(
-                f"{name!r} is not a parameter. Choose from {listing(found, 20)}."
+                f"{name!r} is not a parameter. Choose from {listing(merged, 20)}."
             )
         least = 0 if name == "shift" else -1 if name == "correlation" else -np.inf
         check_number(name, number, least, 1 if name == "correlation" else np.inf)
-    return Density.of(found | given)
+    return Density.of(merged | given)
 
 
 def _draw_block(
@@ -113,11 +113,11 @@ def combinatorial(
     )
     rng = np.random.default_rng(seed)
     choices = as_counts("items", items, 1).ravel(), as_counts("n_bidders", n_bidders, 2).ravel()
-    if not all(own.size for own in choices) or choices[0].max() > MOST_ITEMS:
+    if not all(options.size for options in choices) or choices[0].max() > MOST_ITEMS:
         raise SpecificationError(
             f"Pass some bidder counts, and item counts from 1 to {MOST_ITEMS}."
         )
-    (counts, sizes), side = (rng.choice(own, tranches) for own in choices), -model._sign
+    (counts, sizes), side = (rng.choice(options, tranches) for options in choices), -model._sign
     density = _density(params, side)
     blocks = [
         _draw_block(rng, model, density, n, sizes[counts == n]) for n in np.unique(counts).tolist()

@@ -33,10 +33,10 @@ from auctionfit.output.cells import format_entry
 
 
 def _traits(option: str, texts: list[str] | None) -> Any:
-    found: dict[str, dict[str, float]] = {}
+    traits: dict[str, dict[str, float]] = {}
     for (name, label), number in (parse_pairs(option, texts) or {}).items():
-        found.setdefault(name, {})[label] = number
-    return found or None
+        traits.setdefault(name, {})[label] = number
+    return traits or None
 
 
 def _free(texts: list[str] | None) -> Any:

@@ -1,6 +1,6 @@
 """One bidder set's homogenized bids, and what they would say if there were no externalities.
 
-Amounts are turned, so that the high bid wins.
+Amounts are signed, so that the high bid wins.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ from auctionfit.errors import IdentificationError
 def rival_weights(counts: Floats, hazards: Floats) -> Floats:
     """Sufferers by winners by bids: the chance that a best rival who ties the bid is of that type.
 
-    These are the weights on the externalities in Kuehn's equation 9.
+    They are the weights wⱼ = cⱼ (gⱼ / Gⱼ) / Σ c (g / G), with cⱼ rivals of type j, in
+    v = b + 1 / Σ c (g / G) - Σⱼ wⱼ lossⱼ (Kuehn 2016, equation 9).
     """
     weights = np.maximum(counts - np.eye(counts.size), 0)[..., None] * hazards
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
@@ -43,7 +44,7 @@ def _eliminate(systems: Floats, sides: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Losses:
-    """Sufferers by winners: amounts, or shares of the winner's turned value."""
+    """Sufferers by winners: amounts, or shares of the winner's signed value."""
 
     table: Floats
     proportional: bool
@@ -51,8 +52,8 @@ class Losses:
     def values(self, ignoring: Floats, weights: Floats) -> Floats:
         """Types by bids, given the values that ignore externalities and the `rival_weights`.
 
-        With shares, all types' values at a bid solve one linear system. Kuehn's equation 31 is the
-        case in which they are equal.
+        With shares, all types' values at a bid solve vₖ + Σⱼ wₖⱼ shareₖⱼ vⱼ = ignoringₖ. Equation
+        31 of Kuehn (2016) is the case in which they are equal.
         """
         stakes = weights * self.table[..., None]
         if not self.proportional:
@@ -105,7 +106,8 @@ class Contest:
     def cdfs(self, masses: Floats) -> Floats:
         """Each type's bid distribution at the top of each cell, given its bids in each.
 
-        From winning bids it is Rao's integral, which Kuehn's equation 32 misprints.
+        From winning bids it is Rao's integral, Gₖ = exp(-∫ dHₖ / (nₖ H)), which equation 32 of
+        Kuehn (2016) misprints.
         """
         if self.winners_only:
             return self.backend.type_cdfs(masses, np.maximum(self.counts, 1))

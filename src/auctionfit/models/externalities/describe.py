@@ -70,13 +70,13 @@ def _misallocation(fit: ExternalitiesFit) -> pd.DataFrame:
 
 def externalities(fit: ExternalitiesFit) -> tuple[pd.DataFrame, Mask]:
     """The pairs' intervals, and which were estimated. Of many pairs, assumed zeros are left out."""
-    found = fit._intervals("externality", lambda fit: fit.externality)
+    intervals = fit._intervals("externality", lambda fit: fit.externality)
     names = pd.Index(
-        [f"{name_type(k)} if {name_type(j)} wins" for k, j in found.index], name="loss of"
+        [f"{name_type(k)} if {name_type(j)} wins" for k, j in intervals.index], name="loss of"
     )
     free = Restrictions.of(fit.model, fit._types).loadings.any(axis=2).ravel()
-    shown = free | (found["estimate"].to_numpy(float) != 0) | (free.size <= 9)
-    return found.set_axis(names)[shown], free[shown]
+    shown = free | (intervals["estimate"].to_numpy(float) != 0) | (free.size <= 9)
+    return intervals.set_axis(names)[shown], free[shown]
 
 
 def tables(fit: ExternalitiesFit) -> dict[str, pd.DataFrame]:
@@ -84,22 +84,24 @@ def tables(fit: ExternalitiesFit) -> dict[str, pd.DataFrame]:
     losses, free = externalities(fit)
     shown = pointwise(losses).assign(status=np.where(free, "estimated", "assumed"))
     shown.loc[~free, shown.columns[1:-1]] = np.nan
-    found = {"Externalities": shown}
+    by_title = {"Externalities": shown}
     params = fit._param_intervals()
-    found |= coefficient_table("Coefficients", params[~params.index.str.startswith("externality[")])
+    by_title |= coefficient_table(
+        "Coefficients", params[~params.index.str.startswith("externality[")]
+    )
     medians = fit.model._sign * fit._tables.quantiles[::-1, :-1, 128].T
-    found[f"Median {value_word(fit.model)}s"] = pd.DataFrame(
+    by_title[f"Median {value_word(fit.model)}s"] = pd.DataFrame(
         medians, pd.Index(fit._types, name="type"), ["with externalities", "ignoring them"]
     )
     table = fit.misallocation().drop("share").astype(object)
     counts = ~table.index.str.startswith("bidders")
     table.loc[counts] = table.loc[counts].map(round).astype(object)
-    found[f"Auctions by whether the best {value_word(fit.model)} won"] = table.rename(
+    by_title[f"Auctions by whether the best {value_word(fit.model)} won"] = table.rename(
         index=lambda name: name.replace("best_value", f"best {value_word(fit.model)}", 1).replace(
             "best_bid", "best bid", 1
         )
     )
-    return found
+    return by_title
 
 
 def details(fit: ExternalitiesFit) -> dict[str, pd.DataFrame]:

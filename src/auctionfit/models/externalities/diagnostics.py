@@ -28,11 +28,13 @@ def group_tables(
     tables["groups"] = tables["groups"].assign(
         median_ignoring=[
             model._sign
-            * np.interp(curve.at_median(curve.bid), own.knots.amount, own.ignoring[kind])
-            for own, kind, curve in owners
+            * np.interp(curve.at_median(curve.bid), contest.knots.amount, contest.ignoring[kind])
+            for contest, kind, curve in owners
         ],
-        own_type_share=[(own.counts[kind] - 1) / (own.counts.sum() - 1) for own, kind, _ in owners],
-        compared=[compared[tuple(own.counts)][kind] for own, kind, _ in owners],
+        own_type_share=[
+            (contest.counts[kind] - 1) / (contest.counts.sum() - 1) for contest, kind, _ in owners
+        ],
+        compared=[compared[tuple(contest.counts)][kind] for contest, kind, _ in owners],
     )
     tables["dependence"] = pd.DataFrame([fit.dependence])
     if solution.freedom >= 0.5:
@@ -44,22 +46,22 @@ def group_tables(
 
 def note_warnings(bids: Bids, fit: Estimation, tables: dict[str, pd.DataFrame]) -> None:
     """Rare bidder sets, weak instruments, a rejected model and vague estimates."""
-    groups, doubt, estimates = tables["groups"], bids.ledger.doubt, fit.estimates
+    groups, warn, estimates = tables["groups"], bids.ledger.warn, fit.estimates
     rare = groups["bids"][~groups["compared"]].sum() / groups["bids"].sum()
     if rare > 0.5 and fit.solution.parameters.size:
-        doubt(
+        warn(
             SmallSampleWarning,
             f"{rare:.0%} of the bids are in bidder sets too rare to inform the externalities; they "
             "still get values. Merge types to use more of them.",
         )
     if fit.strength < 10:
-        doubt(
+        warn(
             AssumptionWarning,
             f"The instruments are weak for some type (F = {fit.strength:.1f}, under 10), so the "
             "unobserved differences between auctions are poorly removed. Find stronger ones.",
         )
     if "overidentification" in tables and (p := tables["overidentification"]["pvalue"][0]) < 0.01:
-        doubt(
+        warn(
             ModelFitWarning,
             f"No externalities of this form make a type's values alike in all bidder sets (p = "
             f"{p:.1g}). What passes for an externality may then be something else, such as better "
@@ -72,7 +74,7 @@ def note_warnings(bids: Bids, fit: Estimation, tables: dict[str, pd.DataFrame]) 
             1.0 if estimates.model.proportional else np.ptp(estimates.value_quantile([0.6, 0.4]))
         )
         if np.sqrt(variances.max()) > scale:
-            doubt(
+            warn(
                 SmallSampleWarning,
                 "The externalities are only roughly known (a standard error of about "
                 f"{np.sqrt(variances.max()):.2g}), and so are the values. Free fewer pairs, or add "

@@ -26,7 +26,7 @@ FEW_RANKS = RANKS[16:-1:16]
 
 
 class Tables(NamedTuple):
-    """Amounts are homogenized and turned. The fields' names are part of the saved format."""
+    """Amounts are homogenized and signed. The fields' names are part of the saved format."""
 
     losses: Floats
     """Sufferers by winners, as reported."""
@@ -87,14 +87,14 @@ class ExternalitiesEstimates:
     ) -> Floats | float:
         """The share of a type's values that are at most v."""
         sign, (ranks, values) = self.model._sign, self._quantiles(type, externalities)
-        found = np.interp(sign * as_floats("v", v), values, ranks, np.nan if ranks[0] else 0.0)
-        return like_input(found if sign > 0 else 1 - found)
+        shares = np.interp(sign * as_floats("v", v), values, ranks, np.nan if ranks[0] else 0.0)
+        return like_input(shares if sign > 0 else 1 - shares)
 
     def misallocation(self, *, externalities: bool = True) -> pd.DataFrame:
         """The auctions that the bidder with the best value did not win, beside those she did.
 
         The rows give their number and share, their mean bidders, and how many of their best bids
-        and best values each type had (Kuehn, tables 7 and 8). Unlike values misallocate too.
+        and best values each type had (Kuehn, tables 7 and 8). Asymmetric values misallocate too.
         """
         check_flag("externalities", externalities)
         tally, types = self._tables.tallies[int(externalities)], self._types
@@ -120,14 +120,16 @@ class ExternalitiesEstimates:
         tables, ranks, effects = self._tables, RANKS[4:-1:4], []
         for counts, spared in zip(tables.sets, tables.spared, strict=True):
             kinds = np.flatnonzero(counts)
-            shifts = np.array([np.interp(ranks, FEW_RANKS, own) for own in spared[kinds]])
+            shifts = np.array([np.interp(ranks, FEW_RANKS, amounts) for amounts in spared[kinds]])
             if np.ptp(shifts) <= 1e-9 * np.abs(shifts).max():
                 effects.append(shifts.mean())
                 continue
             values = np.array(
                 [np.interp(ranks, *self._quantiles(self._types[k], True)) for k in kinds]
             )
-            prices = [self._solved_price(own, counts[kinds]) for own in (values + shifts, values)]
+            prices = [
+                self._solved_price(worth, counts[kinds]) for worth in (values + shifts, values)
+            ]
             effects.append(prices[0] - prices[1])
         return float(np.average(effects, weights=tables.auctions))
 

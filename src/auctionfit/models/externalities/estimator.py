@@ -63,43 +63,51 @@ def _with_unobserved(sample: Sample, covariates: int) -> tuple[Design | None, fl
     matrix, counts = design.terms.unpacked(), sample.setting.counts[design.auctions]
     terms = Terms.of(matrix[:, :covariates].copy()) if covariates else None
     instruments = Terms.of(matrix[:, covariates:].copy())
-    found = [
-        surplus_bidders(own, terms, instruments, backend) if np.ptp(own) else (0 * own, np.inf)
-        for own in np.ascontiguousarray(counts.T, dtype=np.float64)
+    first_stages = [
+        surplus_bidders(bidders, terms, instruments, backend)
+        if np.ptp(bidders)
+        else (0 * bidders, np.inf)
+        for bidders in np.ascontiguousarray(counts.T, dtype=np.float64)
     ]
-    found = [(own * (np.abs(own).max() > 1e-9), f) for own, f in found]  # Rounding is no surplus.
-    matrix = np.column_stack([matrix[:, :covariates], *(surplus for surplus, _ in found)])
-    names = design.names[:covariates] + [f"unobserved[{own}]" for own in sample.bidders.labels]
-    return Design(design.auctions, Terms.of(matrix), names), min(f for _, f in found)
+    first_stages = [
+        (surplus * (np.abs(surplus).max() > 1e-9), f) for surplus, f in first_stages
+    ]  # Rounding is no surplus.
+    matrix = np.column_stack([matrix[:, :covariates], *(surplus for surplus, _ in first_stages)])
+    names = design.names[:covariates] + [f"unobserved[{label}]" for label in sample.bidders.labels]
+    return Design(design.auctions, Terms.of(matrix), names), min(f for _, f in first_stages)
 
 
 def _contests(grouped: Grouped, sign: int, backend: Backend) -> list[Contest]:
     groups, knots, inversion = grouped
     markups = type_markups(groups, knots, 0.0, sign, backend)
     parts = zip(groups, knots, markups, inversion([], RiskEstimate(0.0, 0.0)).auctions, strict=True)
-    return [Contest(*own, sign, backend) for own in parts]
+    return [Contest(*part, sign, backend) for part in parts]
 
 
 def _quantiles(curves: list[Curve], contest: Contest) -> Floats:
     """By type, and then for all."""
-    found = np.full((contest.counts.size + 1, RANKS.size), np.nan)
+    quantiles = np.full((contest.counts.size + 1, RANKS.size), np.nan)
     for kind in range(-1, contest.counts.size):
-        if own := [curve for curve in curves if kind in (-1, curve.kind)]:
+        if type_curves := [curve for curve in curves if kind in (-1, curve.kind)]:
             rest = 1, contest.winners_only, False, contest.backend
-            found[kind] = ValueDistribution(own, [None] * len(own), *rest).quantile(RANKS)
-    return found
+            quantiles[kind] = ValueDistribution(
+                type_curves, [None] * len(type_curves), *rest
+            ).quantile(RANKS)
+    return quantiles
 
 
 def _tallies(
     sample: Sample, contests: list[Contest], curves: list[Curve], values: Floats | None
 ) -> Floats:
     if values is None:
-        pairs = ((own, [c for c in curves if c.group == i]) for i, own in enumerate(contests))
+        pairs = (
+            (contest, [c for c in curves if c.group == i]) for i, contest in enumerate(contests)
+        )
         return np.asarray(sum(tally_winners(*pair) for pair in pairs))
     bids, counts, sign = sample.bids, sample.setting.counts, contests[0].sign
     whole = bids.live & (bids.count(bids.usable) == counts.sum(axis=1))
     cell = sample.bidders.cross(bids.usable)
-    return bids.backend.tally_leads(counts, cell, sign * bids.amount, sign * values, whole)
+    return bids.backend.tally_winning_types(counts, cell, sign * bids.amount, sign * values, whole)
 
 
 def _solve(
@@ -109,23 +117,30 @@ def _solve(
     allowed: Mask | None,
 ) -> tuple[Solution, Restrictions, Mask]:
     """Also says whose bids were compared."""
-    sets, sizes = np.array([own.counts for own in contests]), np.array([c.sizes for c in contests])
+    sets, sizes = (
+        np.array([contest.counts for contest in contests]),
+        np.array([c.sizes for c in contests]),
+    )
     least = _LEAST_BIDS if model.method == "pooled" else _LEAST_FOR_KERNELS
-    places = [np.flatnonzero((sample.sets.counts == own).all(axis=1))[0] for own in sets]
+    places = [np.flatnonzero((sample.sets.counts == counts).all(axis=1))[0] for counts in sets]
     if allowed is None:
-        compared = (sizes >= least) & [[own.auctions >= _LEAST_AUCTIONS] for own in contests]
+        compared = (sizes >= least) & [
+            [contest.auctions >= _LEAST_AUCTIONS] for contest in contests
+        ]
     else:  # A draw's repeated auctions must not pass for more evidence.
         compared = allowed[places] & (sizes >= least - 2)
-    compared &= [[own.knots.amount.size >= 3] for own in contests]
+    compared &= [[contest.knots.amount.size >= 3] for contest in contests]
     rule = f"{least} of them, from {_LEAST_AUCTIONS} or more auctions"
     restrictions = check_identified(model, sample.bidders.labels, sets, sizes > 0, compared, rule)
     solution = Solution(np.zeros(0))
     if compared.any() and (restrictions.names or model.method == "pooled"):
         ends = [
             np.interp(
-                [0.15, 0.85], own.knots.rank, np.nanmean(own.ignoring[own.counts > 0], axis=0)
+                [0.15, 0.85],
+                contest.knots.rank,
+                np.nanmean(contest.ignoring[contest.counts > 0], axis=0),
             )
-            for own in contests
+            for contest in contests
         ]
         spread = float(np.median(np.abs(np.diff(ends))[compared.any(axis=1)]))
         given = model, contests, compared, restrictions, spread
@@ -149,37 +164,39 @@ def estimate(
     homogenizer = sample._replace(design=design).homogenizer(model.homogenization)
     group = partial(group_bids, sample, homogenizer, sign=sign)
     homogenized, lines = homogenizer.fit(sets.controls(setting), robust=True)
-    tamed, far = homogenized.copy(), homogenizer.outliers
+    clipped, far = homogenized.copy(), homogenizer.outliers
     if far is not None:  # They get values, but must not sway the externalities.
-        tamed = tamed.clip(*np.nanquantile(tamed[~far], [0, 1]))
+        clipped = clipped.clip(*np.nanquantile(clipped[~far], [0, 1]))
     best = np.full(bids.n_auctions + 1, np.nan)
-    np.fmax.at(best, bids.usable, sign * tamed)
+    np.fmax.at(best, bids.usable, sign * clipped)
     # Each case overwrites its own copy of the bids with their values.
     (groups, knots, inversion), plain = (group(homogenized.copy(), lines) for _ in "ab")
     contests, neutral = _contests(plain, sign, backend), RiskEstimate(0.0, 0.0)
-    markups = [own.plain for own in contests]
+    markups = [contest.plain for contest in contests]
     ignoring = plain.inversion(monotone_curves(groups, knots, markups), neutral)
-    steady = contests if far is None else _contests(group(tamed, lines), sign, backend)
+    steady = contests if far is None else _contests(group(clipped, lines), sign, backend)
     solution, restrictions, compared = _solve(model, sample, steady, allowed)
     names, table = restrictions.names, restrictions.table(solution.parameters)
     losses = Losses(table * sign if model.proportional else table, model.proportional)
-    spared = [own.losses(losses) for own in contests]
-    markups = [m._replace(markups=m.markups - own) for m, own in zip(markups, spared, strict=True)]
-    found = inversion(monotone_curves(groups, knots, markups), neutral)
+    spared = [contest.losses(losses) for contest in contests]
+    markups = [
+        m._replace(markups=m.markups - loss) for m, loss in zip(markups, spared, strict=True)
+    ]
+    net = inversion(monotone_curves(groups, knots, markups), neutral)
 
-    values, dependence = found.finish()
+    values, dependence = net.finish()
     by_row = (None, None) if setting.winners_only else (ignoring.finish()[0], values)
-    cases = list(zip((ignoring.curves, found.curves), by_row, strict=True))
+    cases = list(zip((ignoring.curves, net.curves), by_row, strict=True))
     tables = Tables(
         losses=table,
         quantiles=np.array([_quantiles(curves, contests[0]) for curves, _ in cases]),
         tallies=np.array([_tallies(sample, contests, *case) for case in cases]),
-        sets=np.array([own.counts for own in contests]),
-        auctions=np.array(found.auctions, dtype=np.float64),
+        sets=np.array([contest.counts for contest in contests]),
+        auctions=np.array(net.auctions, dtype=np.float64),
         spared=np.array(
             [
-                [np.interp(FEW_RANKS, *pair) for pair in zip(own.ranks, amounts, strict=True)]
-                for own, amounts in zip(contests, spared, strict=True)
+                [np.interp(FEW_RANKS, *pair) for pair in zip(contest.ranks, amounts, strict=True)]
+                for contest, amounts in zip(contests, spared, strict=True)
             ]
         ),
         price=float(np.nanmean(best[:-1])),
@@ -192,7 +209,7 @@ def estimate(
         model=model, params=params, _tables=tables, _types=bidders.labels
     )
     rest = dependence, solution, restrictions, contests, compared, strength
-    return Estimation(estimates, values, homogenizer, found, *rest)
+    return Estimation(estimates, values, homogenizer, net, *rest)
 
 
 @dataclass(frozen=True)

@@ -68,17 +68,17 @@ def _would_do(
         {"same_values": "median"},
         {"free": "same_type", "same_values": "median"},
     ]
-    found: list[str] = []
+    remedies: list[str] = []
     for change in tried:
         try:
             other = replace(model, **change)
-            own = Restrictions.of(other, types)
+            restricted = Restrictions.of(other, types)
         except SpecificationError:
             continue
-        whole = 0 < len(own.names) == len(_identified(other, own, sets, compared)[1])
-        if whole and not (found and len(change) > 1):
-            found.append(" with ".join(f"{name}={value!r}" for name, value in change.items()))
-    return found
+        whole = 0 < len(restricted.names) == len(_identified(other, restricted, sets, compared)[1])
+        if whole and not (remedies and len(change) > 1):
+            remedies.append(" with ".join(f"{name}={value!r}" for name, value in change.items()))
+    return remedies
 
 
 def check_identified(
@@ -105,7 +105,9 @@ def check_identified(
     fixing = "leaving out" if model._has_traits else "fixing"
     remedies = [*_would_do(model, types, sets, compared), f"{fixing} {listing(loose, 12)}"]
     known = "; ".join(_combination(row, names) for row in rows)
-    rare = [repr(kind) for kind, own in zip(types, compared.T, strict=True) if not own.any()]
+    rare = [
+        repr(kind) for kind, in_sets in zip(types, compared.T, strict=True) if not in_sets.any()
+    ]
     hint = f" The rare type {listing(rare)} may be misspelt, or best merged." if rare else ""
     raise IdentificationError(
         f"These bidder sets identify {f'only {known}' if known else 'no externality'}. A type's "

@@ -50,17 +50,17 @@ def _as_characteristics(option: str, given: Any) -> dict[str, dict[Column, float
     if given is None:
         return None
     if not isinstance(given, Mapping | pd.DataFrame) or not all(
-        isinstance(own, Mapping | pd.Series) for _, own in given.items()
+        isinstance(trait, Mapping | pd.Series) for _, trait in given.items()
     ):
         raise SpecificationError(
             f'{option} gives each trait by type, as in {{"size": {{"mill": 3, "logger": 1}}}}.'
         )
-    found: dict[str, dict[Column, float]] = {}
-    for name, own in given.items():
-        for label, number in own.items():
+    traits: dict[str, dict[Column, float]] = {}
+    for name, trait in given.items():
+        for label, number in trait.items():
             check_number(f"{option}[{name!r}][{label!r}]", number, -np.inf, np.inf)
-            found.setdefault(str(name), {})[label] = float(number)
-    return found
+            traits.setdefault(str(name), {})[label] = float(number)
+    return traits
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

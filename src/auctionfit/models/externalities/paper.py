@@ -24,10 +24,12 @@ class _Kernels:
     def __init__(self, contest: Contest) -> None:
         self.contest, group = contest, contest.group
         self.bids = [np.sort(contest.sign * group.bids[span]) for span in group.spans]
-        self.ranks = [np.arange(0.5, own.size) / max(own.size, 1) for own in self.bids]
+        self.ranks = [
+            np.arange(0.5, type_bids.size) / max(type_bids.size, 1) for type_bids in self.bids
+        ]
         if contest.winners_only:
             self.winning = np.unique(np.concatenate(self.bids))
-            counts = [own.searchsorted(self.winning, "right") for own in self.bids]
+            counts = [type_bids.searchsorted(self.winning, "right") for type_bids in self.bids]
             self.below = np.sum(counts, axis=0)
             self.ranks = list(contest.cdfs(np.diff(counts, prepend=0.0)))
 
@@ -42,18 +44,23 @@ class _Kernels:
         return float(np.interp(trim, self.below / self.below[-1], self.ranks[kind]))
 
     def hazards(self, at: Floats) -> Floats:
-        """Types by bids: g / G. Rivals are independent, so equations 14 to 17 reduce to these."""
-        contest, found = self.contest, np.zeros((len(self.bids), at.size))
-        for kind, own in enumerate(self.bids):
-            if own.size and (deviation := own.std() or contest.group.bids.std()):
+        """Types by bids: g / G, to which independence reduces Kuehn (2016), equations 14 to 17."""
+        contest, hazards = self.contest, np.zeros((len(self.bids), at.size))
+        for kind, type_bids in enumerate(self.bids):
+            if type_bids.size and (deviation := type_bids.std() or contest.group.bids.std()):
                 width = np.array([_BANDWIDTH * deviation * contest.auctions**-0.2])
-                smoother = Smoother("triweight", width, own.size > _MOST_EXACT, contest.backend)
+                smoother = Smoother(
+                    "triweight", width, type_bids.size > _MOST_EXACT, contest.backend
+                )
                 if contest.winners_only:
                     at_risk = contest.counts[kind] * np.interp(at, self.winning, self.below)
                 else:
-                    at_risk = np.interp(at, own, np.arange(1.0, own.size + 1))
-                found[kind] = smoother.sums(own[None], np.ones(own.size), at[None], (0,)) / at_risk
-        return found
+                    at_risk = np.interp(at, type_bids, np.arange(1.0, type_bids.size + 1))
+                hazards[kind] = (
+                    smoother.sums(type_bids[None], np.ones(type_bids.size), at[None], (0,))
+                    / at_risk
+                )
+        return hazards
 
 
 @dataclass(frozen=True)
@@ -75,10 +82,10 @@ class _PseudoValues:
             least = 0.01 / max(np.ptp(kernels.contest.knots.amount), 1e-300)
             hazards = np.maximum(kernels.hazards(bids), least * 1e-6)
             totals = np.maximum(counts - np.eye(counts.size), 0) @ hazards
-            own = slice(None) if proportional else kind
+            kept = slice(None) if proportional else kind
             ignoring = bids + 1 / np.maximum(totals, least)
-            parts.append((ignoring[own], rival_weights(counts, hazards)[own]))
-        ignoring, weights = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+            parts.append((ignoring[kept], rival_weights(counts, hazards)[kept]))
+        ignoring, weights = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
         starts = np.cumsum([0, *(ranks.size for *_, ranks in points)], dtype=np.int64)
         return cls(ignoring, weights, np.array([kind for _, kind, _ in points]), starts)
 
@@ -112,12 +119,14 @@ class _Matching:
         used = np.flatnonzero(compared.any(axis=1))
         self.samples = [
             (kernels, kind)
-            for kernels, own in ((_Kernels(contests[i]), compared[i]) for i in used)
-            for kind in np.flatnonzero(own).tolist()
+            for kernels, kinds in ((_Kernels(contests[i]), compared[i]) for i in used)
+            for kind in np.flatnonzero(kinds).tolist()
         ]
         self.samples.sort(key=self._place)
         self.levels = np.array([kind * self.apart for _, kind in self.samples])
-        self.auctions = np.array([own.contest.auctions for own, _ in self.samples], np.float64)
+        self.auctions = np.array(
+            [kernels.contest.auctions for kernels, _ in self.samples], np.float64
+        )
         traits = np.abs(restrictions.loadings).max(axis=(0, 1))
         self.units = (1.0 if model.proportional else spread) / traits
         self.medians = self.at_rank(0.5) if model.same_values == "median" else None
@@ -132,27 +141,27 @@ class _Matching:
 
     def at_rank(self, share: float) -> _PseudoValues:
         rank = share if self.model._sign > 0 else 1 - share
-        if any(own.lowest_rank(kind, 0.0) > rank for own, kind in self.samples):
+        if any(kernels.lowest_rank(kind, 0.0) > rank for kernels, kind in self.samples):
             raise IdentificationError(
                 f"In some bidder sets no bidder at the {share:g} quantile ever won, so her bid is "
                 "unknown. Match a stronger quantile, or use the default method."
             )
-        points = [(own, kind, np.array([rank])) for own, kind in self.samples]
+        points = [(kernels, kind, np.array([rank])) for kernels, kind in self.samples]
         return _PseudoValues.at(points, self.model.proportional)
 
     def trimmed(self) -> _PseudoValues:
         """At as many even ranks as there are bids, over a range that all samples share."""
         trim, points = _TRIM if self.model.trim is None else self.model.trim, []
-        lowest = np.array([own.lowest_rank(kind, trim) for own, kind in self.samples])
-        for (own, kind), level in zip(self.samples, self.levels, strict=True):
+        lowest = np.array([kernels.lowest_rank(kind, trim) for kernels, kind in self.samples])
+        for (kernels, kind), level in zip(self.samples, self.levels, strict=True):
             low, high = lowest[self.levels == level].max(), 1 - trim
             if low >= high:
                 raise IdentificationError(
                     "Trimming leaves no ranks at which bidders of every set have won. Trim less, "
                     "or use the default method."
                 )
-            size = max(round(own.bids[kind].size * (1 - 2 * trim)), 1)
-            points.append((own, kind, low + (high - low) * np.arange(0.5, size) / size))
+            size = max(round(kernels.bids[kind].size * (1 - 2 * trim)), 1)
+            points.append((kernels, kind, low + (high - low) * np.arange(0.5, size) / size))
         return _PseudoValues.at(points, self.model.proportional)
 
     def _centred(self, statistics: Floats, levels: Ints) -> Floats:
@@ -167,24 +176,32 @@ class _Matching:
         return self._centred(self.medians.means(losses), 0 * self.levels) / self.spread
 
     def least_squares(self, values: _PseudoValues) -> Floats:
-        """Make each sample's mean of `values` that of its type (equations 22 to 29)."""
+        """Minimize Σ auctions (a sample's mean value - its type's)² (Kuehn 2016, equations 22 to
+        29).
+        """
         from scipy.optimize import least_squares
 
         def gaps(point: Floats) -> Floats:
             losses = self.losses(point)
-            own = self._centred(values.means(losses), self.levels) / self.spread
-            return np.concatenate([own, self.median_gaps(losses)])
+            differences = self._centred(values.means(losses), self.levels) / self.spread
+            return np.concatenate([differences, self.median_gaps(losses)])
 
         limit = 0.9 if self.model.proportional else np.inf
-        found = least_squares(gaps, np.zeros(self.units.size), bounds=(-limit, limit), gtol=1e-12)
-        if not found.success or found.active_mask.any():
+        solution = least_squares(
+            gaps, np.zeros(self.units.size), bounds=(-limit, limit), gtol=1e-12
+        )
+        if not solution.success or solution.active_mask.any():
             raise ConvergenceError(
                 "No externalities make the bidder sets' values agree. Use the default method."
             )
-        return np.asarray(found.x)
+        return np.asarray(solution.x)
 
     def least_distance(self, values: _PseudoValues, start: Floats) -> Floats:
-        """Equation 20 is a step function, so it is searched on ever finer lattices."""
+        """Minimize Σ max |F(v; next set) - F(v; set)| over types and sets (Kuehn 2016, equation
+        20).
+
+        That is a step function, so it is searched on ever finer lattices.
+        """
         backend, sizes = self.samples[0][0].contest.backend, self.auctions
         weights = (np.diff(self.levels) == 0) / np.sqrt(1 / sizes[1:] + 1 / sizes[:-1])
         weights /= weights.max(initial=1e-300)
@@ -203,13 +220,13 @@ class _Matching:
         for step in 0.25 * 0.5 ** np.arange(12):
             for _ in range(100):
                 trials = start + step * np.vstack([moves, np.negative(moves)])
-                found = np.array([distance(trial) for trial in trials])
-                if not found.min() < best - 1e-9:
+                distances = np.array([distance(trial) for trial in trials])
+                if not distances.min() < best - 1e-9:
                     break
                 # Among equals, the shortest move; no type's place in the list decides.
                 shortest = np.abs(trials - start).sum(axis=1) + (trials - start).sum(axis=1) / 9
-                choice = np.where(found < found.min() + 1e-9, shortest, np.inf).argmin()
-                start, best = trials[choice], found[choice]
+                choice = np.where(distances < distances.min() + 1e-9, shortest, np.inf).argmin()
+                start, best = trials[choice], distances[choice]
         return start
 
 

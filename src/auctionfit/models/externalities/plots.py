@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 
 def _externalities(fit: ExternalitiesFit, axes: "Axes") -> None:
-    found, free = externalities(fit)
+    intervals, free = externalities(fit)
     places = np.arange(free.size)
-    reach = (found["upper"] - found["estimate"])[free] if "upper" in found else None
-    axes.errorbar(found["estimate"][free], places[free], xerr=reach, fmt="o")
-    axes.plot(found["estimate"][~free], places[~free], "o", color="0.5", markerfacecolor="none")
+    reach = (intervals["upper"] - intervals["estimate"])[free] if "upper" in intervals else None
+    axes.errorbar(intervals["estimate"][free], places[free], xerr=reach, fmt="o")
+    axes.plot(intervals["estimate"][~free], places[~free], "o", color="0.5", markerfacecolor="none")
     axes.axvline(0, color="0.6", linewidth=0.8)
-    axes.set_yticks(places, found.index, parse_math=False)
+    axes.set_yticks(places, intervals.index, parse_math=False)
     axes.set(xlabel=units(fit), ylim=(len(places) - 0.5, -0.5))
     money_axes(axes, "x")
 
@@ -34,8 +34,12 @@ def _values(fit: ExternalitiesFit, externalities: bool, axes: "Axes") -> None:
     middle = fit.model._sign * quantiles[:, :, 20:-30]
     grid = np.linspace(np.nanmin(middle), np.nanmax(middle), 80)
     asks = [methodcaller("value_cdf", grid, type=t, externalities=externalities) for t in types]
-    found = fit._several_intervals(f"cdf {externalities}", list(asks))
-    add_legend(axes, [draw_curve(axes, grid, own) for own in found], list(map(name_type, types)))
+    intervals = fit._several_intervals(f"cdf {externalities}", list(asks))
+    add_legend(
+        axes,
+        [draw_curve(axes, grid, heights) for heights in intervals],
+        list(map(name_type, types)),
+    )
     axes.set(xlabel=value_word(fit.model), ylabel="share of bidders", ylim=(0, 1))
     money_axes(axes, "x")
 
@@ -44,11 +48,14 @@ def _sets(fit: ExternalitiesFit, axes: "Axes") -> None:
     groups, dots, names = fit.diagnostics["groups"], [], []
     groups = groups[groups["compared"]] if groups["compared"].any() else groups
     for label in fit._types:
-        own = groups[groups["type"] == label]
-        sizes, shares = 10 + 90 * own["bids"] / groups["bids"].max(), own["own_type_share"]
+        type_groups = groups[groups["type"] == label]
+        sizes, shares = (
+            10 + 90 * type_groups["bids"] / groups["bids"].max(),
+            type_groups["own_type_share"],
+        )
         colour = axes.plot([], [])[0].get_color()
-        axes.scatter(shares, own["median_ignoring"], sizes, "none", edgecolors=colour)
-        dots.append(axes.scatter(shares, own["median_value"], sizes, colour, alpha=0.7))
+        axes.scatter(shares, type_groups["median_ignoring"], sizes, "none", edgecolors=colour)
+        dots.append(axes.scatter(shares, type_groups["median_value"], sizes, colour, alpha=0.7))
         names.append(name_type(label))
     add_legend(axes, dots, names)
     axes.set(

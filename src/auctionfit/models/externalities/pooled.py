@@ -71,8 +71,10 @@ class _Layout:
 
     def split(self, point: Floats) -> tuple[Floats, Floats]:
         """Externalities in units of the spread, or as shares; and each type's coefficients."""
-        own, unit = self.restrictions, self.share or 1 / self.spread
-        return own.offset * unit + own.loadings @ point[: len(own.names)], point[self.places]
+        restrictions, unit = self.restrictions, self.share or 1 / self.spread
+        return restrictions.offset * unit + restrictions.loadings @ point[
+            : len(restrictions.names)
+        ], point[self.places]
 
 
 class _Moments:
@@ -106,11 +108,11 @@ class _Moments:
             # The weights and the sieve share the noise in the ranks. This takes its bias out.
             self.shifts.append([(weights[i + 1] / 2, nearby[i][k] - self.basis[k]) for i in (0, 1)])
 
-    def _pulls(self, kind: int, losses: Floats) -> Floats:
+    def _value_weights(self, kind: int, losses: Floats) -> Floats:
         """How much each type's value counts in each cell: one's own, and part of the winner's."""
-        pulls = self.steps[kind] * losses[kind][:, None] * bool(self.layout.share)
-        pulls[kind] += self.steps[kind].sum(axis=0)
-        return np.asarray(pulls)
+        value_weights = self.steps[kind] * losses[kind][:, None] * bool(self.layout.share)
+        value_weights[kind] += self.steps[kind].sum(axis=0)
+        return np.asarray(value_weights)
 
     def linearized(self, point: Floats) -> tuple[Floats, Floats]:
         """The moments, and minus their derivatives."""
@@ -119,11 +121,14 @@ class _Moments:
         worth = np.einsum("kt,ktc->kc", coefficients, self.basis) if layout.share else 1.0
         moments, derivatives = [], []
         for k, weights, shifts in zip(self.kinds, self.weights, self.shifts, strict=True):
-            pulls, rows = self._pulls(k, losses), np.zeros((len(weights), layout.size))
-            for j in np.flatnonzero(pulls.any(axis=1)).tolist():
-                rows[:, layout.places[j]] += (weights * pulls[j]) @ self.basis[j].T
+            value_weights, rows = (
+                self._value_weights(k, losses),
+                np.zeros((len(weights), layout.size)),
+            )
+            for j in np.flatnonzero(value_weights.any(axis=1)).tolist():
+                rows[:, layout.places[j]] += (weights * value_weights[j]) @ self.basis[j].T
             for part, change in shifts:
-                rows[:, layout.places[k]] -= (part * pulls[k]) @ change.T
+                rows[:, layout.places[k]] -= (part * value_weights[k]) @ change.T
             exposure, loadings = (
                 weights @ (self.steps[k] * worth).T,
                 layout.restrictions.loadings[k],
@@ -147,7 +152,7 @@ class _Moments:
             loss, rivals = losses[k][:, None] * worth, self.rivals[k]
             gaps = markups[k] + loss - (chances[k] * loss).sum(axis=0)
             # A bid also moves the estimated ranks of all the bids below it.
-            moved = weights[:, None] * (self._pulls(k, losses) * slopes * cells.rank)
+            moved = weights[:, None] * (self._value_weights(k, losses) * slopes * cells.rank)
             direct = weights[:, None] * (rivals * gaps)
             first.append(
                 ((direct - moved.cumsum(axis=2) + moved / 2) * sizes).reshape(len(moved), -1)
@@ -183,11 +188,11 @@ def _solve(
     moments: list[list[_Moments]], layout: _Layout, point: Floats, guess: Floats, prior: Floats
 ) -> tuple[Floats, Solution]:
     """Weigh by the given point. Only proportional externalities take more than one step."""
-    whiteners, free = [own[1].whitener(point) for own in moments], len(layout.restrictions.names)
+    whiteners, free = [pair[1].whitener(point) for pair in moments], len(layout.restrictions.names)
 
     def whitened(side: int) -> list[Floats]:
         pairs = zip(whiteners, moments, strict=True)
-        parts = [[w @ x for x in own[side].linearized(point)] for w, own in pairs]
+        parts = [[w @ x for x in pair[side].linearized(point)] for w, pair in pairs]
         return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
     for _ in range(_MOST_STEPS):
@@ -229,8 +234,8 @@ def estimate_pooled(
     places = free + np.unique(places, return_inverse=True)[1].reshape(types, terms)
     layout = _Layout(restrictions, model._sign * model.proportional, spread, places)
     moments = []
-    for contest, own in zip(contests, compared, strict=True):
-        if kinds := np.flatnonzero(own).tolist():
+    for contest, in_set in zip(contests, compared, strict=True):
+        if kinds := np.flatnonzero(in_set).tolist():
             cells, rest = Cells.of(contest), (kinds, layout, model.trim or 0.0)
             moments.append([_Moments(contest, c, *rest) for c in (cells, cells.expected(contest))])
     prior = np.full(layout.size, _PRECISION)

@@ -14,9 +14,9 @@ def regress_bids(sample: Sample, covariates: int, backend: Backend) -> pd.DataFr
 
     bids, bidders, setting, _, design, _ = sample
     assert bidders.kind is not None
-    types, own = bidders.labels, np.eye(len(bidders.labels))[bidders.kind]
+    types, type_dummies = bidders.labels, np.eye(len(bidders.labels))[bidders.kind]
     counts, logs = setting.counts[bids.member], np.log(bids.amount)
-    matrix = np.column_stack([own[:, 1:], counts.sum(axis=1), own * (counts - 1)])
+    matrix = np.column_stack([type_dummies[:, 1:], counts.sum(axis=1), type_dummies * (counts - 1)])
     names = (
         [f"type[{t}]" for t in types[1:]] + ["n_bidders"] + [f"own_type_rivals[{t}]" for t in types]
     )

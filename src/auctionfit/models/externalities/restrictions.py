@@ -23,13 +23,13 @@ def place_of(label: Column, types: list[Column]) -> int:
 
 
 def _trait(name: str, given: Any, types: list[Column]) -> Floats:
-    found = np.full(len(types), np.nan)
+    numbers = np.full(len(types), np.nan)
     for label, number in given.items():
-        found[place_of(label, types)] = number
-    if np.isnan(found).any():
-        lacking = types[int(np.isnan(found).argmax())]
+        numbers[place_of(label, types)] = number
+    if np.isnan(numbers).any():
+        lacking = types[int(np.isnan(numbers).argmax())]
         raise SpecificationError(f"The trait {name!r} lacks the type {lacking!r}. Add it.")
-    return found
+    return numbers
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,10 @@ class Restrictions:
         free &= np.isnan(offset)
 
         columns: dict[str, Floats] = {}
-        for name, own in (model.winner_characteristics or {}).items():
-            columns[f"winner[{name}]"] = free * _trait(str(name), own, types)
-        for name, own in (model.sufferer_characteristics or {}).items():
-            columns[f"sufferer[{name}]"] = free * _trait(str(name), own, types)[:, None]
+        for name, trait in (model.winner_characteristics or {}).items():
+            columns[f"winner[{name}]"] = free * _trait(str(name), trait, types)
+        for name, trait in (model.sufferer_characteristics or {}).items():
+            columns[f"sufferer[{name}]"] = free * _trait(str(name), trait, types)[:, None]
         for k, j in product(range(0 if model._has_traits else size), repeat=2):
             if free[k, j] and (k <= j or not model.symmetric):
                 columns[f"externality[{types[k]}, {types[j]}]"] = column = np.zeros((size, size))

@@ -19,15 +19,15 @@ from auctionfit.models.externalities.options import ExternalitiesOptions
 def _design(model: ExternalitiesOptions, bids: Bids) -> tuple[Design | None, int]:
     """The covariates and then the instruments; and the number of the former."""
     formulas = {"covariates": model.covariates, "instruments": model.instruments}
-    found = [auction_design(bids, text, name) for name, text in formulas.items() if text]
-    if model.instruments and not found[-1].names:
+    designs = [auction_design(bids, text, name) for name, text in formulas.items() if text]
+    if model.instruments and not designs[-1].names:
         raise IdentificationError("The instruments are constant. Use others, or leave them out.")
-    size = len(found[0].names) if model.covariates else 0
-    if len(found) < 2:
-        return (found[0] if found else None), size
-    terms = found[0].of(np.flatnonzero(bids.live), bids.n_auctions)
-    terms = terms.beside(found[1].terms.unpacked())
-    return Design(found[1].auctions, terms, found[0].names + found[1].names), size
+    size = len(designs[0].names) if model.covariates else 0
+    if len(designs) < 2:
+        return (designs[0] if designs else None), size
+    terms = designs[0].of(np.flatnonzero(bids.live), bids.n_auctions)
+    terms = terms.beside(designs[1].terms.unpacked())
+    return Design(designs[1].auctions, terms, designs[0].names + designs[1].names), size
 
 
 def read_sample(

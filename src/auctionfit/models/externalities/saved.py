@@ -25,7 +25,7 @@ def _restored(saved: dict[str, Any], types: int) -> Tables:
         [(types, types), (2, types + 1, RANKS.size), (2, 1 + 3 * types, 2)],
     )
     shapes += [(sets, types), (sets,), (sets, types, FEW_RANKS.size), ()]
-    if [np.asarray(own).shape for own in tables] != shapes:
+    if [np.asarray(table).shape for table in tables] != shapes:
         raise ValueError("its tables do not fit together")
     return tables
 
@@ -64,6 +64,6 @@ def unpack_draws(fit: ExternalitiesFit, packed: dict[str, Any]) -> list[External
     """The inverse of `pack_draws`."""
     pairs, types = zip(unpack_params(fit, packed), packed["tables"], strict=True), fit._types
     return [
-        ExternalitiesEstimates(**shared, _tables=_restored(own, len(types)), _types=types)
-        for shared, own in pairs
+        ExternalitiesEstimates(**shared, _tables=_restored(tables, len(types)), _types=types)
+        for shared, tables in pairs
     ]

@@ -63,11 +63,11 @@ def externalities(
             'in [{"mill": 2}, {"mill": 1, "logger": 1}].'
         )
     rng, tables = np.random.default_rng(seed), []
-    for number, own in enumerate(sets):
+    for number, bidder_set in enumerate(sets):
         table = first_price(
             values,
             auctions=auctions_per_set,
-            n_bidders=own,  # type: ignore[arg-type]
+            n_bidders=bidder_set,  # type: ignore[arg-type]
             seed=rng,
             procurement=procurement,
             externalities=_LOSSES if externalities is None else externalities,

@@ -95,8 +95,8 @@ def fit_command(
     with run.executor() as executor:
         roles = source.roles(Partitions.of(source.file, None, 1).empty)
         roles |= {"auction": list(source.auction or []), "bid": source.bid}
-        found = model._fit_partitions(source.file, executor, roles)
-        return _deliver_partitioned(found, run.out, closing(found._preview))
+        partitioned = model._fit_partitions(source.file, executor, roles)
+        return _deliver_partitioned(partitioned, run.out, closing(partitioned._preview))
 
 
 def _deliver_partitioned(result: PartitionedResult, out: Path | None, closing: str | None) -> None:

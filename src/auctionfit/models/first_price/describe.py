@@ -85,8 +85,10 @@ def facts(fit: FirstPriceFit) -> dict[str, str]:
 
 def _quantiles(fit: FirstPriceFit, kind: Column) -> pd.DataFrame:
     """A row of a type's quantiles, and under it any standard errors and limits."""
-    found = fit._intervals(f"quantiles {kind!r}", lambda f: f.value_quantile(_SHARES, type=kind))
-    name, rows = "all bidders" if kind is None else name_type(kind), pointwise(found).T
+    intervals = fit._intervals(
+        f"quantiles {kind!r}", lambda f: f.value_quantile(_SHARES, type=kind)
+    )
+    name, rows = "all bidders" if kind is None else name_type(kind), pointwise(intervals).T
     labels = [name, *(f"  {row}" if kind is None else f"  {name} {row}" for row in rows.index[1:])]
     return rows.set_axis(labels).set_axis([f"{share:.0%}" for share in _SHARES], axis=1)
 
@@ -95,29 +97,29 @@ def tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
     word, at_average = value_word(fit.model), " at the average auction" * bool(fit.model.covariates)
     quantiles = pd.concat([_quantiles(fit, kind) for kind in types_with_bids(fit)])
-    found = {f"Quantiles of {word}s{at_average}": quantiles}
+    by_title = {f"Quantiles of {word}s{at_average}": quantiles}
 
     groups = fit.diagnostics["groups"].set_index("bidders")
     groups.columns = groups.columns.str.replace("value", word).str.replace("_", " ")
     if len(groups) <= 2 * MOST_TERMS:
-        found[f"Groups{at_average}"] = groups
+        by_title[f"Groups{at_average}"] = groups
     else:
         largest = np.sort(np.argsort(-groups["bids"].to_numpy(), kind="stable")[:MOST_TERMS])
-        found[f"The largest {MOST_TERMS} of {len(groups)} groups{at_average}"] = groups.iloc[
+        by_title[f"The largest {MOST_TERMS} of {len(groups)} groups{at_average}"] = groups.iloc[
             largest
         ]
     effects = fit._param_intervals().iloc[int(fit.model.risk_aversion == "estimate") :]
     scale = "log " * (fit.model.homogenization == "multiplicative")
-    return found | coefficient_table(f"Effects on {scale}bids", effects) | _reserve_tables(fit)
+    return by_title | coefficient_table(f"Effects on {scale}bids", effects) | _reserve_tables(fit)
 
 
 def details(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
-    found = fit.diagnostics
+    diagnostics = fit.diagnostics
     return {
-        "Outlying bids": found["outliers"],
-        "Where the raw inverse bid function falls": found["non_monotone"].set_index("group"),
-        "All groups": found["groups"],
+        "Outlying bids": diagnostics["outliers"],
+        "Where the raw inverse bid function falls": diagnostics["non_monotone"].set_index("group"),
+        "All groups": diagnostics["groups"],
         "All coefficients": fit._param_intervals(),
     }
 
@@ -170,20 +172,24 @@ def _at_reserve(reserve: float, seller_value: float | None, fit: FirstPriceEstim
         best = fit._optimum(seller_value, None, "first_price")[0]
     except IdentificationError:
         best = np.nan
-    sign, policies, own_value = fit.model._sign, fit._policies(None), fit._own_value(seller_value)
+    sign, policies, retained = (
+        fit.model._sign,
+        fit._policies(None),
+        fit._signed_seller_value(seller_value),
+    )
     asked = np.array([max(sign * reserve, policies.floor)])
     revenue, _, sale = np.hstack([policies.outcomes(r, False) for r in (None, asked)])
-    gain, below = np.diff(revenue - own_value * sale)[0], fit.value_cdf(sign * asked[0])
+    gain, below = np.diff(revenue - retained * sale)[0], fit.value_cdf(sign * asked[0])
     kept_out = below if sign > 0 else 1 - below
     return np.array([best, 100 * kept_out, 100 * sale[1], gain, 100 * gain / abs(revenue[0])])
 
 
 def _reserve_table(fit: FirstPriceFit, seller_value: float | None) -> pd.DataFrame:
     best = fit._optimum(seller_value, None, "first_price")[0]
-    found = fit._intervals(f"reserve {seller_value}", partial(_at_reserve, best, seller_value))
-    found = pointwise(found).set_axis(_RESERVE_ROWS)
-    found.iloc[1:3, 2:] = found.iloc[1:3, 2:].clip(0, 100)
-    return found
+    intervals = fit._intervals(f"reserve {seller_value}", partial(_at_reserve, best, seller_value))
+    intervals = pointwise(intervals).set_axis(_RESERVE_ROWS)
+    intervals.iloc[1:3, 2:] = intervals.iloc[1:3, 2:].clip(0, 100)
+    return intervals
 
 
 def _in_summary(fit: FirstPriceFit) -> bool:
@@ -193,22 +199,22 @@ def _in_summary(fit: FirstPriceFit) -> bool:
 def _reserve_tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     """The summary's table for a seller who gains nothing by keeping the lot."""
     try:
-        found = _reserve_table(fit, None) if _in_summary(fit) else None
+        table = _reserve_table(fit, None) if _in_summary(fit) else None
     except IdentificationError:
-        found = None
+        table = None
     title = "Optimal reserve" + " at the average auction" * bool(fit.model.covariates)
-    return {} if found is None else {f"{title}, if unsold lots are worth nothing": found}
+    return {} if table is None else {f"{title}, if unsold lots are worth nothing": table}
 
 
 def notes(fit: FirstPriceFit) -> list[str]:
-    """The doubts about that table, or why it is missing."""
+    """The warnings about that table, or why it is missing."""
     if not _in_summary(fit):
         return []
     try:
-        doubts = [*fit._optimum(None, None, "first_price")[1], fit._level_doubt]
+        noted = [*fit._optimum(None, None, "first_price")[1], fit._level_warning]
     except IdentificationError as error:
         return [f"No optimal reserve: {error}"]
-    return [f"CounterfactualWarning: {doubt}" for doubt in doubts if doubt]
+    return [f"CounterfactualWarning: {message}" for message in noted if message]
 
 
 def verdict(fit: FirstPriceFit, seller_value: float | None) -> str:

@@ -15,27 +15,27 @@ from auctionfit.output.cells import format_entry
 def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
     """Note an estimate of risk aversion that is vague, or that had to be held to its range."""
     if risk.error > 0.25:
-        ledger.doubt(
+        ledger.warn(
             SmallSampleWarning,
             f"Risk aversion is only roughly known (standard error about {risk.error:.2f}), and so "
             "are the markups. Add auctions, above all with few bidders and with many.",
         )
     if risk.raw > MOST_AVERSE:
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             f"Bids hardly respond to the number of bidders, so risk aversion is held at its bound "
             f"of {MOST_AVERSE}. Bidders may not know their number (known_count=False), or values "
             "may be lower where there are more of them.",
         )
     elif risk.raw < -np.fmax(2 * risk.error, 0.1):
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             "Bids respond more to the number of bidders than risk-neutral ones would, so risk "
             "aversion is held at 0. Better lots may draw more bidders: add covariates for that.",
         )
 
 
-def level_doubt(fit: FirstPriceFit) -> str | None:
+def level_warning(fit: FirstPriceFit) -> str | None:
     """Why the levels of revenue and surplus should not be trusted, if there is a reason."""
     policies, sign = fit._policies(None), fit.model._sign
     if policies.top_share > 0.25:

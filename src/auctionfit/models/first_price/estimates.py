@@ -92,16 +92,16 @@ class FirstPriceEstimates(FittedCurves):
         format
             ``"first_price"``, or ``"second_price"`` with each bidding her value.
         """
-        self._warn(self._level_doubt)
+        self._warn(self._level_warning)
         return self._revenue(reserve, n_bidders, format)
 
     def _revenue(
         self, reserve: ArrayLike | None, n_bidders: BidderSet = None, format: Format = "first_price"
     ) -> Floats | float:
         given = None if reserve is None else as_floats("reserve", reserve)
-        turned = None if given is None else self.model._sign * given.ravel()
-        found = self._policies(n_bidders).outcomes(turned, _is_second_price(format))[0]
-        return like_input(self.model._sign * found.reshape(() if given is None else given.shape))
+        signed = None if given is None else self.model._sign * given.ravel()
+        revenue = self._policies(n_bidders).outcomes(signed, _is_second_price(format))[0]
+        return like_input(self.model._sign * revenue.reshape(() if given is None else given.shape))
 
     def optimal_reserve(
         self,
@@ -115,40 +115,40 @@ class FirstPriceEstimates(FittedCurves):
         `seller_value` is zero by default. In procurement it must be given: it is what the buyer
         pays elsewhere, or loses, if no bid meets her ceiling. The rest is as in `revenue`.
         """
-        best, doubts = self._optimum(seller_value, n_bidders, format)
-        for doubt in doubts:
-            self._warn(doubt)
+        best, noted = self._optimum(seller_value, n_bidders, format)
+        for message in noted:
+            self._warn(message)
         return best
 
     def _optimum(
         self, seller_value: float | None, n_bidders: BidderSet, format: Format
     ) -> tuple[float, list[str]]:
-        """The optimal reserve, and any doubts about it."""
-        own_value, sign = self._own_value(seller_value), self.model._sign
-        if np.isnan(own_value):
+        """The optimal reserve, and any warnings about it."""
+        retained, sign = self._signed_seller_value(seller_value), self.model._sign
+        if np.isnan(retained):
             raise SpecificationError(
                 "The best ceiling on bids depends on what the buyer pays or loses if nobody meets "
                 "it. Pass that amount as seller_value."
             )
-        found = self._policies(n_bidders).best_reserve(own_value, _is_second_price(format))
-        best, doubts = sign * found.reserve, []
-        if found.at_end:
+        optimum = self._policies(n_bidders).best_reserve(retained, _is_second_price(format))
+        best, noted = sign * optimum.reserve, []
+        if optimum.at_end:
             raise IdentificationError(
                 f"The payoff is still rising at a reserve of {format_entry(best)}, and too few "
                 "bids lie beyond it to say where it peaks. Check seller_value, and any outliers."
             )
-        if found.at_floor:
-            doubts.append(
+        if optimum.at_floor:
+            noted.append(
                 f"No reserve beats {format_entry(best)}, the least demanding one in the data. An "
                 "easier one may, but the values of the bidders it would admit were never seen."
             )
-        if found.remote is not None:
-            doubts.append(
-                f"A reserve of {format_entry(sign * found.remote)}, which few auctions would "
+        if optimum.remote is not None:
+            noted.append(
+                f"A reserve of {format_entry(sign * optimum.remote)}, which few auctions would "
                 f"meet, seems to earn more than the peak at {format_entry(best)}. It rests on "
                 "a few extreme bids, and was passed over. Check them, or add covariates."
             )
-        return best, doubts
+        return best, noted
 
     def counterfactual(
         self,
@@ -164,22 +164,22 @@ class FirstPriceEstimates(FittedCurves):
         and ``efficiency``: the gains from trade as a share of the most that are possible. Those
         depend on `seller_value`, which is as in `optimal_reserve`.
         """
-        self._warn(self._level_doubt)
-        sign, own_value = self.model._sign, self._own_value(seller_value)
+        self._warn(self._level_warning)
+        sign, retained = self.model._sign, self._signed_seller_value(seller_value)
         reserves = None if reserve is None else as_floats("reserve", reserve).ravel()
         many = not isinstance(n_bidders, Mapping) and np.ndim(n_bidders) > 0  # type: ignore[arg-type]
         sets: list[BidderSet] = list(n_bidders) if many else [n_bidders]  # type: ignore[arg-type, list-item]
         formats = list(format) if isinstance(format, list | tuple) else [format]
         blocks = []
         for bidders, rule in itertools.product(sets, formats):
-            policies, turned = (
+            policies, signed = (
                 self._policies(bidders),
                 None if reserves is None else sign * reserves,
             )
-            revenue, value, sale = policies.outcomes(turned, _is_second_price(rule))
-            _, best_value, best_sale = policies.outcomes(np.array([own_value]), second_price=True)
-            possible = best_value - own_value * best_sale
-            efficiency = (value - own_value * sale) / np.where(possible > 0, possible, np.nan)
+            revenue, value, sale = policies.outcomes(signed, _is_second_price(rule))
+            _, best_value, best_sale = policies.outcomes(np.array([retained]), second_price=True)
+            possible = best_value - retained * best_sale
+            efficiency = (value - retained * sale) / np.where(possible > 0, possible, np.nan)
             blocks.append(np.column_stack([sign * revenue, value - revenue, sale, efficiency]))
         levels: dict[str, Any] = {"n_bidders": list(map(self._name_set, sets))} if many else {}
         if not isinstance(format, str):
@@ -191,15 +191,15 @@ class FirstPriceEstimates(FittedCurves):
         columns = ["revenue", "bidder_surplus", "sale_probability", "efficiency"]
         return pd.DataFrame(np.reshape(blocks, (-1, 4)), index=index, columns=columns)
 
-    def _warn(self, doubt: str | None) -> None:
-        """A draw keeps its doubts to itself."""
+    def _warn(self, message: str | None) -> None:
+        """A draw keeps its warnings to itself."""
 
     @cached_property
-    def _level_doubt(self) -> str | None:
+    def _level_warning(self) -> str | None:
         """Whether means can be trusted. A draw does not ask."""
         return None
 
-    def _own_value(self, seller_value: float | None) -> float:
+    def _signed_seller_value(self, seller_value: float | None) -> float:
         """With the high bid winning; NaN if unknown."""
         if seller_value is None:
             return np.nan if self.model.procurement else 0.0

@@ -48,8 +48,8 @@ class Inverter:
         if model.method == "spacings":
             return inverse_bids(groups, knots, aversion, sign, backend), risk
         textbook = Textbook(model.kernel or "triweight", model.bandwidth, model.trim, aversion)
-        found = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
-        return [curve for curve in found if curve is not None], risk
+        inverted = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
+        return [curve for curve in inverted if curve is not None], risk
 
     def _invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
         groups, knots, inversion = group_bids(

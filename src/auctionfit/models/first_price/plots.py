@@ -111,10 +111,10 @@ def _reserve_grid(fit: FirstPriceFit) -> Floats:
 
 def _reserve_outcomes(fit: FirstPriceFit, grid: Floats, name: str) -> pd.DataFrame:
     """Intervals for one outcome along the grid."""
-    turned, sign = fit.model._sign * grid, fit.model._sign
+    signed, sign = fit.model._sign * grid, fit.model._sign
 
     def outcome(fit: FirstPriceEstimates) -> Floats:
-        revenue, _, sale = fit._policies(None).outcomes(turned, second_price=False)
+        revenue, _, sale = fit._policies(None).outcomes(signed, second_price=False)
         if name == "sale":
             return np.asarray(sale)
         revenue[(sale == 0) & (sign < 0)] = np.nan

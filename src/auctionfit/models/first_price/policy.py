@@ -1,4 +1,5 @@
-"""The markets of a first-price fit under other rules. Amounts are turned so the high bid wins."""
+"""The markets of a first-price fit under other rules. Amounts are signed so that the high bid wins.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,8 +60,8 @@ class Policies:
     def outcomes(self, reserves: Floats | None, second_price: bool) -> Floats:
         """Rows of revenue, the winner's value and the chance of a sale. None is as in the data."""
         if reserves is None:
-            found = [p.schedule.at(np.array([p.reserve]), second_price) for p in self.parts]
-            return np.tensordot([part.share for part in self.parts], found, axes=1)
+            by_market = [p.schedule.at(np.array([p.reserve]), second_price) for p in self.parts]
+            return np.tensordot([part.share for part in self.parts], by_market, axes=1)
         shares: dict[Schedule, float] = {}
         for part in self.parts:
             shares[part.schedule] = shares.get(part.schedule, 0.0) + part.share
@@ -160,8 +161,8 @@ class Markets:
             lowest = value[0] - slope * rank[0] * distribution.silent_below
             if rank[0] > 0:
                 rank, value = np.append(0, rank), np.append(lowest, value)
-            found = Quantiles(np.append(rank, 1), np.append(value, value[-1]), self._backend)
-            self._quantiles[curves, above] = found
+            quantiles = Quantiles(np.append(rank, 1), np.append(value, value[-1]), self._backend)
+            self._quantiles[curves, above] = quantiles
         return self._quantiles[curves, above]
 
     def _curves(self, kind: int, sets: Floats | None) -> tuple[int, ...]:
@@ -176,17 +177,19 @@ class Markets:
         if sets is None or len(sets) > 1:
             return tuple(every)
         markets = ((i, fit._markets[fit._curves[i].group].rivals.counts) for i in every)
-        own = [i for i, counts in markets if counts.shape == sets.shape and (counts == sets).all()]
-        return tuple(own if sum(fit._curves[i].size for i in own) >= _OWN_VALUES else every)
+        of_set = [
+            i for i, counts in markets if counts.shape == sets.shape and (counts == sets).all()
+        ]
+        return tuple(of_set if sum(fit._curves[i].size for i in of_set) >= _OWN_VALUES else every)
 
-    def _turned(self, market: Market) -> float:
+    def _signed_reserve(self, market: Market) -> float:
         return -np.inf if market.reserve is None else self._fit.model._sign * market.reserve
 
     def _part(
         self, share: float, market: Market, sets: Floats | None
     ) -> tuple[_Part, list[Quantiles]]:
         """A market as it was, or with other `sets` of bidders who know their number."""
-        fit, reserve = self._fit, self._turned(market)
+        fit, reserve = self._fit, self._signed_reserve(market)
         counts, shares = (
             (market.rivals.counts, market.rivals.shares) if sets is None else (sets, np.ones(1))
         )
@@ -195,13 +198,17 @@ class Markets:
             self._curves(kind, counts if sets is None and fit._known else None) for kind in present
         ]
         # Where potential bidders are not stated, the sets count those who met the reserve.
-        only_active = sets is None and market.screened.any() and not market.rivals.idle.any()
+        only_active = (
+            sets is None and market.screened.any() and not market.rivals.prob_below_reserve.any()
+        )
         values = [self._values(each, reserve if only_active else None) for each in curves]
-        floors = [min(self._turned(fit._markets[fit._curves[i].group]) for i in c) for c in curves]
+        floors = [
+            min(self._signed_reserve(fit._markets[fit._curves[i].group]) for i in c) for c in curves
+        ]
         key = *values, counts.tobytes(), shares.tobytes()
         if key not in self._schedules:
-            boldness = 1 - fit.risk_aversion
-            self._schedules[key] = schedule(values, counts[:, present], shares, boldness)
+            one_minus_crra = 1 - fit.risk_aversion
+            self._schedules[key] = schedule(values, counts[:, present], shares, one_minus_crra)
         floor = reserve if only_active else max(floors)
         if market.reserve is None and sets is None and market.rivals.totals[0] == 1:
             # Something keeps a bidder who may be alone from bidding less than the worst bid seen.
@@ -214,7 +221,9 @@ class Markets:
         sizes = np.array(self._fit._auctions, dtype=np.float64)
         for i, rivals in enumerate(market.rivals for market in self._fit._markets):
             if not rivals.winners_only:
-                sizes[i] /= 1 - rivals.shares @ np.prod(rivals.idle**rivals.counts, axis=1)
+                sizes[i] /= 1 - rivals.shares @ np.prod(
+                    rivals.prob_below_reserve**rivals.counts, axis=1
+                )
         return np.asarray(sizes / sizes.sum())
 
     def _policies(self, sets: Floats | None) -> Policies:

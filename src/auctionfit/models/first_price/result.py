@@ -13,7 +13,7 @@ from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 from auctionfit.models.first_price import describe, plots, saved
-from auctionfit.models.first_price.diagnostics import level_doubt
+from auctionfit.models.first_price.diagnostics import level_warning
 from auctionfit.models.first_price.estimates import FirstPriceFit
 from auctionfit.models.first_price.estimator import Resampler
 from auctionfit.models.first_price.options import FirstPriceOptions
@@ -40,13 +40,13 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
         "efficiency": (-np.inf, 1),
     }
 
-    def _warn(self, doubt: str | None) -> None:
-        if doubt is not None:
-            issue([(CounterfactualWarning, doubt)])
+    def _warn(self, message: str | None) -> None:
+        if message is not None:
+            issue([(CounterfactualWarning, message)])
 
     @cached_property
-    def _level_doubt(self) -> str | None:
-        return level_doubt(self)
+    def _level_warning(self) -> str | None:
+        return level_warning(self)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)

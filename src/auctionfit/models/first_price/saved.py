@@ -4,6 +4,7 @@ These names are part of the file format, and stay as they are when the classes b
 """
 
 import itertools
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from auctionfit.models.first_price.estimates import FirstPriceEstimates, FirstPr
 
 _CURVE = ("group", "kind", "size", "bid", "raw_value", "value", "events", "at_risk")
 _RIVALS = ("counts", "shares", "idle", "winners_only")
+"""The file's names for the fields of `Rivals`, in their order."""
 
 
 def content(fit: FirstPriceFit) -> dict[str, Any]:
@@ -24,7 +26,7 @@ def content(fit: FirstPriceFit) -> dict[str, Any]:
         "curves": [attributes(curve, _CURVE) for curve in fit._curves],
         "markets": [
             {
-                "rivals": {name: getattr(market.rivals, name) for name in _RIVALS},
+                "rivals": dict(zip(_RIVALS, astuple(market.rivals), strict=True)),
                 "screened": market.screened,
                 "reserve": market.reserve,
                 "auctions": auctions,
@@ -81,7 +83,7 @@ def pack_draws(draws: list[FirstPriceEstimates]) -> dict[str, Any]:
         "points": np.hstack([[c.bid, c.value, c.events, c.at_risk] for c in curves]),
         "auctions": np.concatenate([draw._auctions for draw in draws]),
         "reserves": np.array([market.reserve for market in markets], dtype=np.float64),
-        "idle_and_screened": np.array([(m.rivals.idle, m.screened) for m in markets]),
+        "idle_and_screened": np.array([(m.rivals.prob_below_reserve, m.screened) for m in markets]),
         "market_lengths": np.array([market.rivals.shares.size for market in markets]),
         "sets": np.vstack([market.rivals.counts for market in markets]),
         "shares": np.concatenate([market.rivals.shares for market in markets]),
@@ -106,8 +108,12 @@ def unpack_draws(fit: FirstPriceFit, packed: dict[str, Any]) -> list[FirstPriceE
     ]
     winners_only, lengths = fit._markets[0].rivals.winners_only, packed["market_lengths"]
     markets = [
-        Market(Rivals(sets, shares, idle, winners_only), screened, None if np.isnan(r) else r)
-        for sets, shares, (idle, screened), r in zip(
+        Market(
+            Rivals(sets, shares, prob_below_reserve, winners_only),
+            screened,
+            None if np.isnan(r) else r,
+        )
+        for sets, shares, (prob_below_reserve, screened), r in zip(
             _parts(packed["sets"], lengths),
             _parts(packed["shares"], lengths),
             packed["idle_and_screened"],

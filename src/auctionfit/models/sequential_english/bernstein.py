@@ -1,5 +1,6 @@
-"""Kong's estimate of second values: a bivariate Bernstein polynomial for each role (equation 13).
+"""Second values as a bivariate Bernstein polynomial for each role (Kong 2016, equation 13).
 
+F(x | y) = Σᵢⱼ cᵢⱼ Bᵢ(x) Bⱼ(y), with the Bernstein basis B.
 Its arguments are the rank of the first bid and a rank of the price. The coefficients rise from 0 to
 1 along the price at every degree in the first rank, and an interior-point method keeps them so.
 """
@@ -12,7 +13,7 @@ import numpy as np
 from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Floats, Ints
-from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
+from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
 from auctionfit.errors import ConvergenceError
 from auctionfit.models.sequential_english.options import PENALTIES, Criterion
 from auctionfit.models.sequential_english.sample import Batch
@@ -25,13 +26,13 @@ ROWS = 101
 
 def _basis(x: Floats, terms: int) -> Floats:
     """Points by terms."""
-    found, rest = np.ones((*x.shape, terms)), np.ones(x.shape)
+    basis, rest = np.ones((*x.shape, terms)), np.ones(x.shape)
     for i in range(1, terms):
-        found[..., i] = found[..., i - 1] * x * ((terms - i) / i)
+        basis[..., i] = basis[..., i - 1] * x * ((terms - i) / i)
     for i in range(terms - 2, -1, -1):
         rest *= 1 - x
-        found[..., i] *= rest
-    return found
+        basis[..., i] *= rest
+    return basis
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,12 @@ class BernsteinFit:
     tried: Floats
     """A row for each pair of orders: those, the log likelihood and the criterion."""
 
-    def sequel(self, n_bidders: int, kinds: Ints) -> Sequel:
+    def second_stage(self, n_bidders: int, kinds: Ints) -> SecondStage:
         """The distributions on a grid, and the synergy function that matches their quantiles."""
         by_price = _basis(np.linspace(0, 1, self.prices.size), self.tables.shape[2])
         by_rank = _basis(rank_cells(ROWS).middle, self.tables.shape[3])
         cdfs = proper(by_rank @ (by_price @ self.tables[kinds]).swapaxes(2, 3))
-        return Sequel.matching(self.prices, cdfs[:, 1], cdfs[:, 0])
+        return SecondStage.matching(self.prices, cdfs[:, 1], cdfs[:, 0])
 
 
 def _constraints(shape: tuple[int, ...], ordered: bool) -> Ints:
@@ -75,8 +76,8 @@ def _maximize(
 
     def score(at: Floats, informed: bool) -> list[Floats]:
         parts = [
-            backend.score_bernstein(at.reshape(shape), own, b.price, b.rank, b.taker, informed)
-            for own, b in zip(roles, batches, strict=True)
+            backend.score_bernstein(at.reshape(shape), role, b.price, b.rank, b.taker, informed)
+            for role, b in zip(roles, batches, strict=True)
         ]
         return [np.sum(part, axis=0) for part in zip(*parts, strict=True)]
 
@@ -115,7 +116,8 @@ def _maximize(
 
 
 def _price_ranks(prices: Floats, n_bidders: int, backend: Backend) -> tuple[Floats, Floats]:
-    """Amounts, and their ranks among n like bidders whose second-best values are the prices."""
+    """Amounts, and their ranks among n symmetric bidders whose second-best values are the prices.
+    """
     from scipy.special import betaincinv
 
     knots = Knots.of(prices, 1, backend)
@@ -137,9 +139,9 @@ def estimate(
     penalty, tried = PENALTIES[orders](prices.size) if isinstance(orders, str) else np.nan, []
 
     @cache
-    def fit(own: tuple[int, int]) -> tuple[float, Floats]:
-        tables, total = _maximize(batches, types, own, ordered, backend)
-        tried.append((*own, total, penalty * tables[:, :, 1:-1].size - 2 * total))
+    def fit(orders_tried: tuple[int, int]) -> tuple[float, Floats]:
+        tables, total = _maximize(batches, types, orders_tried, ordered, backend)
+        tried.append((*orders_tried, total, penalty * tables[:, :, 1:-1].size - 2 * total))
         return tried[-1][-1], tables
 
     def at(rungs: tuple[int, int]) -> tuple[int, int]:

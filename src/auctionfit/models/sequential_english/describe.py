@@ -22,7 +22,7 @@ _ROUTES = {
 
 def second_values(fit: SequentialEnglishFit, first: float, shares: Floats) -> Floats:
     """Quantiles of second values at a first value, within the range of prices."""
-    grid = np.sort(fit.model._sign * fit._markets[0].sequel.grid)
+    grid = np.sort(fit.model._sign * fit._markets[0].second_stage.grid)
     low, high = np.sort(fit.model._sign * fit._markets[0].seen.price_range)
     return np.asarray(np.interp(shares, fit.second_cdf(grid, first), grid).clip(low, high))
 
@@ -60,8 +60,8 @@ def _synergy_table(fit: SequentialEnglishFit) -> pd.DataFrame:
     first = np.asarray(fit.first_quantile(QUARTILES))
     second = second_values(fit, first[1], QUARTILES)
     index = pd.Index(list(map(format_entry, first)), name="first \\ second")
-    found = np.asarray(fit.synergy(first[:, None], second))
-    return pd.DataFrame(found, index=index, columns=list(map(format_entry, second)))
+    with_synergy = np.asarray(fit.synergy(first[:, None], second))
+    return pd.DataFrame(with_synergy, index=index, columns=list(map(format_entry, second)))
 
 
 def _policies(fit: SequentialEnglishFit) -> pd.DataFrame | None:
@@ -83,29 +83,29 @@ def _flat(intervals: pd.DataFrame) -> pd.DataFrame:
 def tables(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
     word, params = value_word(fit.model), fit._param_intervals()
-    found = {f"Second {word} with synergy, by first and second {word}": _synergy_table(fit)}
+    by_title = {f"Second {word} with synergy, by first and second {word}": _synergy_table(fit)}
     if (policies := _policies(fit)) is not None:
         parts = fit.decompose().drop(columns=["bundle_first_price", "bundle_english"])
-        found["Prices with each force switched off, and for one lot"] = spaced(parts)
+        by_title["Prices with each force switched off, and for one lot"] = spaced(parts)
         lots = _flat(policies.loc[["revenue", "winner_value"]])
-        found["The sequence against one lot"] = lots[~lots.index.str.contains("value: bundle ")]
+        by_title["The sequence against one lot"] = lots[~lots.index.str.contains("value: bundle ")]
     by_type = 2 + 2 * len(fit._labels) * (len(fit._labels) > 1)
     if by_type > 2:
-        found["By type"] = params.iloc[2:by_type]
-    found["Bidder counts"] = spaced(fit.diagnostics["counts"])
+        by_title["By type"] = params.iloc[2:by_type]
+    by_title["Bidder counts"] = spaced(fit.diagnostics["counts"])
     scale, first = (
         "log " * (fit.model.homogenization != "additive"),
         by_type + (fit._route is not None),
     )
-    return found | coefficient_table(f"Effects on {scale}first bids", params.iloc[first:])
+    return by_title | coefficient_table(f"Effects on {scale}first bids", params.iloc[first:])
 
 
 def details(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
-    policies, found = _policies(fit), fit.diagnostics
-    orders = found.get("orders", pd.DataFrame())
+    policies, diagnostics = _policies(fit), fit.diagnostics
+    orders = diagnostics.get("orders", pd.DataFrame())
     return {
-        "Checks of the assumptions": found["assumptions"],
+        "Checks of the assumptions": diagnostics["assumptions"],
         "All counterfactuals": pd.DataFrame() if policies is None else _flat(policies),
         "All coefficients": fit._param_intervals(),
         "Orders that were tried": spaced(orders.set_axis(pd.Index(map(str, orders.index)))),

@@ -8,7 +8,7 @@ from auctionfit.data.bids import without
 from auctionfit.data.columns import listing
 from auctionfit.data.ledger import Ledger
 from auctionfit.equilibrium.sequence.contest import Utility
-from auctionfit.equilibrium.sequence.sequel import between_rows
+from auctionfit.equilibrium.sequence.second_stage import between_rows
 from auctionfit.errors import (
     AssumptionWarning,
     CollinearityWarning,
@@ -61,19 +61,30 @@ The value with synergy always rises with the second value, since it comes from m
 
 def _statistics(market: Market, kind: int, highest_loss: float) -> list[float]:
     """Between the first decile of first values and the ninth."""
-    sequel, rows = market.sequel, market.sequel.ranks.row(np.linspace(0.1, 0.9, 3))
-    first = np.interp(rows, np.arange(len(sequel.alone[kind])), market.first_value[kind])
-    cdfs, run = between_rows(sequel.alone[kind], rows), np.diff(first)
+    second_stage, rows = (
+        market.second_stage,
+        market.second_stage.ranks.row(np.linspace(0.1, 0.9, 3)),
+    )
+    first = np.interp(rows, np.arange(len(second_stage.cdf_alone[kind])), market.first_value[kind])
+    cdfs, run = between_rows(second_stage.cdf_alone[kind], rows), np.diff(first)
     second = market.second_quantiles(kind, (rows[1:] + rows[:-1]) / 2, np.array([0.5]))[:, 0]
-    raised = [market.read(sequel.raised[kind], own, second) for own in (rows[:-1], rows[1:])]
+    with_synergy = [
+        market.read(second_stage.value_with_synergy[kind], row, second)
+        for row in (rows[:-1], rows[1:])
+    ]
     chances = market.contest.bidding.win_chances()[kind]
     adjusted = np.abs(market.first_value - market.raw_values(market.utility))[kind]
     return [
         (cdfs - np.minimum.accumulate(cdfs)).max(),
-        np.abs(np.diff(sequel.mean(cdfs)) / run).max(),
-        max(((raised[0] - raised[1]) / run).max(), 0.0),
-        1 - np.interp(highest_loss, sequel.grid, chances @ sequel.joint[kind] / chances.sum()),
-        np.minimum(adjusted / run.sum(), 1) @ sequel.ranks.width,
+        np.abs(np.diff(second_stage.mean(cdfs)) / run).max(),
+        max(((with_synergy[0] - with_synergy[1]) / run).max(), 0.0),
+        1
+        - np.interp(
+            highest_loss,
+            second_stage.grid,
+            chances @ second_stage.cdf_with_synergy[kind] / chances.sum(),
+        ),
+        np.minimum(adjusted / run.sum(), 1) @ second_stage.ranks.width,
     ]
 
 
@@ -81,7 +92,7 @@ def assumption_table(fit: Estimation, pairs: Pairs) -> pd.DataFrame:
     """Each statistic is a mean over bidder sets and types. It holds up to its limit and slack."""
     picked, sign = fit.estimates._picked(None, None), fit.estimates.model._sign
     highest_loss = (sign * fit.amounts.price[pairs.taker > 0]).max()
-    found = np.average(
+    means = np.average(
         [_statistics(market, kind, highest_loss) for market, kind in picked],
         axis=0,
         weights=[market.seen.pairs * market.counts[kind] for market, kind in picked],
@@ -91,7 +102,7 @@ def assumption_table(fit: Estimation, pairs: Pairs) -> pd.DataFrame:
     spread = without(auction, skipped > 0)
     rivals = within_auctions(fit.rank, spread, 0 * spread, np.array([0.5])).correlation
     what, bounds, _ = zip(*_CHECKS.values(), strict=True)
-    (limit, constant, multiple), statistic = np.transpose(bounds), np.append(found, rivals)
+    (limit, constant, multiple), statistic = np.transpose(bounds), np.append(means, rivals)
     slack = constant + multiple / np.sqrt(pairs.price.size)
     columns = {"statistic": statistic, "limit": limit, "slack": slack}
     return pd.DataFrame(
@@ -103,7 +114,7 @@ def assumption_table(fit: Estimation, pairs: Pairs) -> pd.DataFrame:
 def _note_risk(ledger: Ledger, fit: Estimation) -> None:
     markets, aversion = fit.estimates._markets, fit.estimates._parts.aversion
     if fit.misfit is not None and aversion > 0.99 * fit.misfit.grid[-1]:
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             "Risk aversion is at the top of its range: no coefficient makes the distributions "
             'agree. See diagnostics["risk_profile"], and try the other risk_route or instruments.',
@@ -111,10 +122,10 @@ def _note_risk(ledger: Ledger, fit: Estimation) -> None:
     if aversion > 0 and not markets[0].utility.absolute:
         market = max(markets, key=lambda each: each.seen.pairs)
         share = np.mean(
-            (market.raw_values(Utility()) < market.seen.bid) @ market.sequel.ranks.width
+            (market.raw_values(Utility()) < market.seen.bid) @ market.second_stage.ranks.width
         )
         if share > 0.35:
-            ledger.doubt(
+            ledger.warn(
                 AssumptionWarning,
                 f"If risk neutral, {share:.0%} of bidders would bid past their first value for the "
                 "sake of synergy. A power utility allows no loss, which holds their values at "
@@ -125,18 +136,18 @@ def _note_risk(ledger: Ledger, fit: Estimation) -> None:
 def note_warnings(ledger: Ledger, fit: Estimation, checks: pd.DataFrame) -> None:
     """Given the `assumption_table`."""
     if (pairs := fit.amounts.price.size) < 200:
-        ledger.doubt(
+        ledger.warn(
             SmallSampleWarning,
             f"With {pairs} pairs, synergy and affiliation are rough. Bootstrap them.",
         )
     if collinear := [name for name, x in fit.amounts.coefficients.items() if np.isnan(x)]:
-        ledger.doubt(
+        ledger.warn(
             CollinearityWarning,
             f"Collinear with earlier covariates or the bidder count: {listing(collinear)}. Such "
             "terms get no coefficient.",
         )
     if fit.amounts.strength < 10:
-        ledger.doubt(
+        ledger.warn(
             AssumptionWarning,
             f"The instruments are weak (F = {fit.amounts.strength:.1f}, under 10), so the "
             "unobserved part's effect is poorly known, and risk aversion too. Find stronger ones.",
@@ -144,7 +155,7 @@ def note_warnings(ledger: Ledger, fit: Estimation, checks: pd.DataFrame) -> None
     for name in checks.index[~checks["holds"]]:
         what, _, remedy = _CHECKS[name]
         statistic = checks.loc[name, "statistic"]
-        ledger.doubt(ModelFitWarning, f'"{name}" fails: {what} is {statistic:.2f}. {remedy}')
+        ledger.warn(ModelFitWarning, f'"{name}" fails: {what} is {statistic:.2f}. {remedy}')
     _note_risk(ledger, fit)
 
 

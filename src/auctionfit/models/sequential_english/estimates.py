@@ -67,7 +67,11 @@ class SequentialEnglishEstimates(Queries):
     def first_value(
         self, b1: ArrayLike, *, n_bidders: BidderSet | None = None, type: Column = None
     ) -> Floats | float:
-        """The first object's own value behind a first bid (Kong, equations 5, 9 and 15)."""
+        """The first object's own value behind a first bid (Kong 2016, equations 5, 9 and 15).
+
+        If risk neutral, it is b + G / ((N - 1) g), less what just winning adds to the expected gain
+        in the second auction.
+        """
         market, kind = self._one(n_bidders, type)
         low, high = market.seen.bid_range[kind]
         slack = 1e-9 * (high - low)
@@ -94,7 +98,9 @@ class SequentialEnglishEstimates(Queries):
         """The distribution of first values."""
 
         def share(market: Market, kind: int, first: Floats) -> Floats:
-            return np.interp(first, market.first_value[kind], market.sequel.ranks.middle, 0, 1)
+            return np.interp(
+                first, market.first_value[kind], market.second_stage.ranks.middle, 0, 1
+            )
 
         return self._shares(self._pooled(n_bidders, type, share), v1=v1)
 
@@ -123,7 +129,9 @@ class SequentialEnglishEstimates(Queries):
         check_flag("winner", winner)
 
         def share(market: Market, kind: int, second: Floats, first: Floats) -> Floats:
-            table = market.sequel.joint if winner else market.sequel.alone
+            table = (
+                market.second_stage.cdf_with_synergy if winner else market.second_stage.cdf_alone
+            )
             return market.read(table[kind], market.row(kind, first), second)
 
         return self._shares(self._pooled(n_bidders, type, share), v2=v2, v1=v1)
@@ -142,8 +150,12 @@ class SequentialEnglishEstimates(Queries):
         """
 
         def raised(market: Market, kind: int, first: Floats, second: Floats) -> Floats:
-            (low, high), sequel = market.seen.price_range, market.sequel
-            gain = market.read(sequel.raised[kind] - sequel.grid, market.row(kind, first), second)
+            (low, high), second_stage = market.seen.price_range, market.second_stage
+            gain = market.read(
+                second_stage.value_with_synergy[kind] - second_stage.grid,
+                market.row(kind, first),
+                second,
+            )
             return np.where((second >= low) & (second <= high), second + gain, np.nan)
 
         return self._amounts(self._pooled(n_bidders, type, raised), v1=v1, v2=v2)
@@ -166,24 +178,30 @@ class SequentialEnglishEstimates(Queries):
         return policy.bundling(self._sets(n_bidders), self.model._sign)
 
     def _moved(self, index: float) -> "SequentialEnglishEstimates":
-        own = {name: getattr(self, name) for name in ("model", "params", "_parts", "_labels")}
-        return SequentialEnglishEstimates(**own, _index=index)
+        shared = {name: getattr(self, name) for name in ("model", "params", "_parts", "_labels")}
+        return SequentialEnglishEstimates(**shared, _index=index)
 
     @cached_property
     def _markets(self) -> list[Market]:
-        parts, sign, found = self._parts, self.model._sign, []
+        parts, sign, markets = self._parts, self.model._sign, []
         utility, backend = (
             Utility(parts.aversion, self.model.utility == "cara"),
             self.model._kernels,
         )
         for seen in parts.seen:
-            sequel = parts.second.sequel(int(seen.counts.sum()), np.flatnonzero(seen.counts))
+            second_stage = parts.second.second_stage(
+                int(seen.counts.sum()), np.flatnonzero(seen.counts)
+            )
             if self._index:
                 move = mover(parts.price_map, self._index, sign, backend)
-                sequel = replace(sequel, grid=move(sequel.grid), raised=move(sequel.raised))
+                second_stage = replace(
+                    second_stage,
+                    grid=move(second_stage.grid),
+                    value_with_synergy=move(second_stage.value_with_synergy),
+                )
                 seen = seen.at(self._index, parts.price_map, sign, backend)
-            found.append(Market(seen, sequel, utility, backend))
-        return found
+            markets.append(Market(seen, second_stage, utility, backend))
+        return markets
 
     def _measures(self) -> dict[str, float]:
         """Mean synergy over first winners and affiliation over bidders; then each by type."""
@@ -192,18 +210,18 @@ class SequentialEnglishEstimates(Queries):
             wins = market.contest.bidding.win_chances().sum(axis=1)
             for kind, label in enumerate(np.flatnonzero(market.seen.counts)):
                 weights = market.seen.pairs * np.array([wins[kind], market.counts[kind]])
-                own = market.mean_synergy(kind), market.affiliation(kind)
-                sums[..., label] += weights * own, weights
+                measures = market.mean_synergy(kind), market.affiliation(kind)
+                sums[..., label] += weights * measures, weights
         names, totals = ("synergy", "affiliation"), sums.sum(axis=2)
-        found = dict(zip(names, (totals[0] / totals[1]).tolist(), strict=True))
+        by_name = dict(zip(names, (totals[0] / totals[1]).tolist(), strict=True))
         if len(self._labels) > 1:
             for name, row in zip(
                 names, sums[0] / np.where(sums[1] > 0, sums[1], np.nan), strict=True
             ):
-                found |= {
+                by_name |= {
                     f"{name}[{n}]": x for n, x in zip(self._labels, row.tolist(), strict=True)
                 }
-        return found
+        return by_name
 
     def _named(self, market: Market) -> BidderSet:
         counts = market.seen.counts.tolist()
@@ -216,10 +234,10 @@ class SequentialEnglishEstimates(Queries):
                 return self._named(market) == {label: n for label, n in n_bidders.items() if n}
             return n_bidders is None or np.array_equal(n_bidders, market.counts.sum())
 
-        found = list(filter(fits, self._markets))
-        if not found:
+        markets = list(filter(fits, self._markets))
+        if not markets:
             raise self._unpicked(f"No pairs have n_bidders={n_bidders!r}")
-        return found
+        return markets
 
     def _unpicked(self, fault: str) -> SpecificationError:
         types = f", and as type one of {listing(map(repr, self._labels))}" * (len(self._labels) > 1)
@@ -227,21 +245,21 @@ class SequentialEnglishEstimates(Queries):
         return SpecificationError(f"{fault}. Pass as n_bidders one of {sets}{types}.")
 
     def _picked(self, n_bidders: BidderSet | None, type: Column) -> list[tuple[Market, int]]:
-        found = [
+        picked = [
             (market, kind)
             for market in self._sets(n_bidders)
             for kind, label in enumerate(np.flatnonzero(market.seen.counts))
             if type is None or type == self._labels[label]
         ]
-        if not found:
+        if not picked:
             raise self._unpicked(f"Those pairs have no bidder of type={type!r}")
-        return found
+        return picked
 
     def _one(self, n_bidders: BidderSet | None, type: Column) -> tuple[Market, int]:
-        found = self._picked(n_bidders, type)
-        if len(found) > 1:
+        picked = self._picked(n_bidders, type)
+        if len(picked) > 1:
             raise self._unpicked("Bids depend on who bids against whom")
-        return found[0]
+        return picked[0]
 
     def _pooled(
         self, n_bidders: BidderSet | None, type: Column, function: Callable[..., Floats]
@@ -264,8 +282,8 @@ class SequentialEnglishFit(Fit[SequentialEnglishOptions], SequentialEnglishEstim
     @property
     def pair_index(self) -> pd.Series:
         """Each row's index of the covariates, zero on average; NaN if its pair is unused."""
-        found = np.append(self._pair_index, np.nan)[self._pair]
-        return pd.Series(found, index=self.values.index, name="pair_index")
+        by_row = np.append(self._pair_index, np.nan)[self._pair]
+        return pd.Series(by_row, index=self.values.index, name="pair_index")
 
     @property
     def _route(self) -> Route | None:

@@ -12,7 +12,7 @@ from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import inverse_bids
 from auctionfit._numerics.knots import MIN_DISTINCT, Knots
 from auctionfit._typing import Floats, Ints, Mask
-from auctionfit.equilibrium.sequence.sequel import rank_cells
+from auctionfit.equilibrium.sequence.second_stage import rank_cells
 from auctionfit.errors import DataError
 from auctionfit.models._shared.sequences import check_both_outcomes
 from auctionfit.models.sequential_english import bernstein, spline
@@ -55,8 +55,8 @@ def _first_auctions(
         groups.append(Group(Market(rivals, np.zeros(types)), amounts.bid[rows], starts))
         members.append(rows)
     knots = [Knots.of(group.bids, sign, backend) for group in groups]
-    for own in *knots, (prices := Knots.of(amounts.price, sign, backend)):
-        own.largest_pile(sign)
+    for stage_knots in *knots, (prices := Knots.of(amounts.price, sign, backend)):
+        stage_knots.largest_pile(sign)
     if prices.amount.size < MIN_DISTINCT:
         raise DataError(
             f"The second auctions end at only {prices.amount.size} different prices, which do not "
@@ -110,18 +110,18 @@ def estimate(model: SequentialEnglishOptions, pairs: Pairs) -> Estimation:
         else bernstein.estimate(batches, types, model.orders or "ic4", model.ordered, backend)
     )
     parts = Parts(seen, second, amounts.price_map, 0.0 if route else float(model.risk_aversion))
-    found = SequentialEnglishEstimates(
+    estimates = SequentialEnglishEstimates(
         model=model, params=pd.Series(dtype=np.float64), _parts=parts, _labels=pairs.labels
     )
-    params, misfit = found._measures(), None
+    params, misfit = estimates._measures(), None
     if route is not None:
-        misfit = Misfit(found._markets, model.utility == "cara")
+        misfit = Misfit(estimates._markets, model.utility == "cara")
         params["risk_aversion"] = misfit.best(route)
         parts = replace(parts, aversion=params["risk_aversion"])
     params |= {f"covariate {n}" if n in params else n: c for n, c in amounts.coefficients.items()}
     index = pd.Index(list(params), name="term", dtype="str")
     series = pd.Series(list(params.values()), index=index, name="estimate")
-    return Estimation(replace(found, params=series, _parts=parts), amounts, ranks, misfit)
+    return Estimation(replace(estimates, params=series, _parts=parts), amounts, ranks, misfit)
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ class Resampler:
 
 def _gaps(fit: Estimation, pairs: Pairs, index: float, near: Mask) -> Floats:
     """At an index, for some pairs: first values less bids, then second winners' less prices."""
-    sign, found = fit.estimates.model._sign, np.zeros(pairs.bid.size + pairs.price.size)
+    sign, excess = fit.estimates.model._sign, np.zeros(pairs.bid.size + pairs.price.size)
     takers = pairs.starts[:-1] + pairs.taker
     moved = fit.estimates._moved(index) if index else fit.estimates
     for group, (base, market) in enumerate(
@@ -148,19 +148,22 @@ def _gaps(fit: Estimation, pairs: Pairs, index: float, near: Mask) -> Floats:
     ):
         chosen = near & (pairs.group == group)
         for kind, label in enumerate(np.flatnonzero(market.seen.counts)):
-            own = np.flatnonzero(chosen[pairs.pair] & (pairs.kind == label))
+            members = np.flatnonzero(chosen[pairs.pair] & (pairs.kind == label))
             gaps = market.first_value[kind] - market.seen.bid[kind]
-            found[own] = np.interp(sign * fit.amounts.bid[own], base.seen.bid[kind], gaps)
-            for won, cdf in (True, market.sequel.joint), (False, market.sequel.alone):
-                own = np.flatnonzero(
+            excess[members] = np.interp(sign * fit.amounts.bid[members], base.seen.bid[kind], gaps)
+            for won, cdf in (
+                (True, market.second_stage.cdf_with_synergy),
+                (False, market.second_stage.cdf_alone),
+            ):
+                members = np.flatnonzero(
                     chosen & (pairs.kind[takers] == label) & ((pairs.taker == 0) == won)
                 )
                 points = (
-                    market.sequel.ranks.row(fit.rank[takers[own]]),
-                    sign * fit.amounts.price[own],
+                    market.second_stage.ranks.row(fit.rank[takers[members]]),
+                    sign * fit.amounts.price[members],
                 )
-                found[pairs.bid.size + own] = base.read(market.mean_excess(cdf[kind]), *points)
-    return found
+                excess[pairs.bid.size + members] = base.read(market.mean_excess(cdf[kind]), *points)
+    return excess
 
 
 def row_values(model: SequentialEnglishOptions, pairs: Pairs, fit: Estimation) -> Floats:

@@ -49,8 +49,11 @@ def homogenize(model: SequentialEnglishOptions, pairs: Pairs) -> Homogenized:
         groups, at = np.flatnonzero(pairs.sizes), index[pairs.pair]
         samples = [np.flatnonzero((pairs.group == group)[pairs.pair]) for group in groups]
         maps = fit_index_maps(pairs.bid, at, samples, False, backend)
-        for group, own, map_ in zip(groups, samples, maps, strict=True):
-            bid_maps[group], bids[own] = map_, map_.homogenize(pairs.bid[own], at[own], backend)
+        for group, amounts_in_set, map_ in zip(groups, samples, maps, strict=True):
+            bid_maps[group], bids[amounts_in_set] = (
+                map_,
+                map_.homogenize(pairs.bid[amounts_in_set], at[amounts_in_set], backend),
+            )
         # Prices are values, so one map must serve every bidder set (Kong, footnote 20).
         samples = [np.flatnonzero(pairs.group == group) for group in groups]
         price_map = fit_index_maps(pairs.price, index, samples, True, backend)[0]

@@ -1,4 +1,4 @@
-"""The estimates for one set of bidders. Amounts are turned so that the high bid wins."""
+"""The estimates for one set of bidders. Amounts are signed so that the high bid wins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from auctionfit._numerics.isotonic import isotonic
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.index_map import IndexMap
 from auctionfit.equilibrium.sequence.contest import Bidding, Contest, Stakes, Utility
-from auctionfit.equilibrium.sequence.sequel import Sequel, between_rows, midpoints
+from auctionfit.equilibrium.sequence.second_stage import SecondStage, between_rows, midpoints
 from auctionfit.models._shared.sequences import CENTRAL
 
 
@@ -35,7 +35,9 @@ class Seen:
 
     def at(self, index: float, price_map: IndexMap, sign: int, backend: Backend) -> "Seen":
         """In money at an index."""
-        bids, prices = (mover(own, index, sign, backend) for own in (self.bid_map, price_map))
+        bids, prices = (
+            mover(index_map, index, sign, backend) for index_map in (self.bid_map, price_map)
+        )
         return replace(
             self,
             bid=bids(self.bid),
@@ -47,7 +49,7 @@ class Seen:
 
 
 def mover(map_: IndexMap, index: float, sign: int, backend: Backend) -> Callable[[Floats], Floats]:
-    """From turned, homogenized amounts to turned money."""
+    """Undo homogenization. Procurement amounts stay negated."""
     return lambda amounts: sign * map_.to_money(sign * amounts, index, backend)
 
 
@@ -56,7 +58,7 @@ class Market:
     """A `kind` here is a place among the types that take part."""
 
     seen: Seen
-    sequel: Sequel
+    second_stage: SecondStage
     utility: Utility
     backend: Backend
 
@@ -68,7 +70,7 @@ class Market:
     @cached_property
     def contest(self) -> Contest:
         """With the bids as they were seen."""
-        return Contest(Bidding(self.counts, self.seen.bid, self.seen.markup), self.sequel)
+        return Contest(Bidding(self.counts, self.seen.bid, self.seen.markup), self.second_stage)
 
     @cached_property
     def stakes(self) -> list[Stakes]:
@@ -78,19 +80,21 @@ class Market:
     def raw_values(self, utility: Utility) -> Floats:
         """First values from the first-order condition alone."""
         pairs = zip(self.stakes, self.seen.markup, strict=True)
-        return np.asarray(self.seen.bid + [own.gaps(m, utility, self.backend) for own, m in pairs])
+        return np.asarray(
+            self.seen.bid + [stakes.gaps(m, utility, self.backend) for stakes, m in pairs]
+        )
 
     @cached_property
     def first_value(self) -> Floats:
-        """By kind and rank, made to rise."""
-        ranks, raw = self.sequel.ranks, self.raw_values(self.utility)
-        found = np.array([isotonic(row, ranks.width) for row in raw])
-        return np.asarray(found + 1e-12 * np.ptp(raw) * np.arange(ranks.width.size))
+        """Isotonic regression of the pseudo-values, by kind and rank."""
+        ranks, raw = self.second_stage.ranks, self.raw_values(self.utility)
+        rising = np.array([isotonic(row, ranks.width) for row in raw])
+        return np.asarray(rising + 1e-12 * np.ptp(raw) * np.arange(ranks.width.size))
 
     def gap(self, kind: int, bids: Floats) -> Floats:
         """The first value less the bid."""
-        own = self.seen.bid[kind]
-        return np.asarray(np.interp(bids, own, self.first_value[kind] - own))
+        tabulated = self.seen.bid[kind]
+        return np.asarray(np.interp(bids, tabulated, self.first_value[kind] - tabulated))
 
     def value_range(self, kind: int) -> Floats:
         """The first values behind the extreme bids."""
@@ -99,16 +103,16 @@ class Market:
 
     def row(self, kind: int, values: Floats) -> Floats:
         """The fractional rows of first values; NaN outside their range."""
-        (low, high), own = self.value_range(kind), self.first_value[kind]
+        (low, high), tabulated = self.value_range(kind), self.first_value[kind]
         inside = (values >= low - 1e-9 * (high - low)) & (values <= high + 1e-9 * (high - low))
-        return np.where(inside, np.interp(values, own, np.arange(own.size)), np.nan)
+        return np.where(inside, np.interp(values, tabulated, np.arange(tabulated.size)), np.nan)
 
     def read(self, table: Floats, row: Floats, second: Floats) -> Floats:
         """A table of first ranks by second values, flat past its ends."""
-        column = np.interp(second, self.sequel.grid, np.arange(self.sequel.grid.size))
+        column = np.interp(second, self.second_stage.grid, np.arange(self.second_stage.grid.size))
         points, corner = np.nan_to_num([row, column]), np.zeros(2)
-        found = self.backend.read_grid(np.ascontiguousarray(table), corner, corner + 1, points)
-        return np.where(np.isnan(row + column), np.nan, found)
+        heights = self.backend.read_grid(np.ascontiguousarray(table), corner, corner + 1, points)
+        return np.where(np.isnan(row + column), np.nan, heights)
 
     def winners_rows(self, kind: int, shares: Floats) -> Floats:
         """The rows at quantiles of a kind's first winners."""
@@ -118,25 +122,30 @@ class Market:
 
     def second_quantiles(self, kind: int, rows: Floats, shares: Floats) -> Floats:
         """Rows by shares: second values without synergy."""
-        cdfs = between_rows(self.sequel.alone[kind], rows)
-        return np.array([np.interp(shares, cdf, self.sequel.grid) for cdf in cdfs])
+        cdfs = between_rows(self.second_stage.cdf_alone[kind], rows)
+        return np.array([np.interp(shares, cdf, self.second_stage.grid) for cdf in cdfs])
 
     def mean_synergy(self, kind: int) -> float:
         """Over the central first winners and their central second values."""
         rows = self.winners_rows(kind, CENTRAL)
-        second, gains = self.second_quantiles(kind, rows, CENTRAL), self.sequel.raised[kind]
+        second, gains = (
+            self.second_quantiles(kind, rows, CENTRAL),
+            self.second_stage.value_with_synergy[kind],
+        )
         return float(
-            self.read(gains - self.sequel.grid, rows.repeat(CENTRAL.size), second.ravel()).mean()
+            self.read(
+                gains - self.second_stage.grid, rows.repeat(CENTRAL.size), second.ravel()
+            ).mean()
         )
 
     def affiliation(self, kind: int) -> float:
         """The correlation of a Gaussian copula with the same rank correlation of the two values."""
-        ranks, chances = self.sequel.ranks, np.diff(self.sequel.alone[kind])
-        second = np.einsum("rj,j->r", chances, midpoints(self.sequel.marginal[kind]))
+        ranks, chances = self.second_stage.ranks, np.diff(self.second_stage.cdf_alone[kind])
+        second = np.einsum("rj,j->r", chances, midpoints(self.second_stage.marginal[kind]))
         return float(2 * np.sin(2 * np.pi * (ranks.width * (ranks.middle - 0.5)) @ (second - 0.5)))
 
     def mean_excess(self, cdf: Floats) -> Floats:
         """How far a value lies above each point of the grid, on average, if it does."""
-        areas = (1 - midpoints(cdf)) * np.diff(self.sequel.grid)
+        areas = (1 - midpoints(cdf)) * np.diff(self.second_stage.grid)
         above = np.cumsum(np.insert(areas[:, ::-1], 0, 0, axis=1), axis=1)[:, ::-1]
         return np.asarray(above / np.maximum(1 - cdf, 1e-9))

@@ -7,7 +7,7 @@ import numpy as np
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
 from auctionfit.data.pairs import StagedBids, identify_bidders
-from auctionfit.data.reserve import doubt_reserve
+from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.models._shared.sequences import note_outliers
@@ -106,7 +106,7 @@ class SequentialEnglish(SequentialEnglishOptions):
         tables, winning = diagnostic_tables(fit, pairs), [pairs.bid[pairs.starts[:-1]], pairs.price]
         note_outliers(bids, np.array(winning), self._sign)
         note_warnings(bids.ledger, fit, tables["assumptions"])
-        doubt_reserve(bids, self._sign)
+        note_binding_reserve(bids, self._sign)
         return SequentialEnglishResult(
             model=self,
             params=fit.estimates.params,

@@ -63,24 +63,24 @@ class _Plots:
                 curves.append(
                     _Curve("synergy", label, grid, methodcaller("synergy", first, grid, type=kind))
                 )
-        found = fit._several_intervals("curves", [curve.ask for curve in curves])
-        return list(zip(curves, found, strict=True))
+        intervals = fit._several_intervals("curves", [curve.ask for curve in curves])
+        return list(zip(curves, intervals, strict=True))
 
     def curves(self, plot: str, x: str, y: str, axes: "Axes") -> None:
-        own = [(curve, found) for curve, found in self._curves if curve.plot == plot]
+        in_plot = [(curve, heights) for curve, heights in self._curves if curve.plot == plot]
         shares = {} if plot == "synergy" else {"ylim": (0, 1)}
-        lines = [draw_curve(axes, curve.grid, found) for curve, found in own]
+        lines = [draw_curve(axes, curve.grid, heights) for curve, heights in in_plot]
         axes.set(xlabel=x, ylabel=y, **shares)
         if not shares:
-            ends = [min(c.grid[0] for c, _ in own), max(c.grid[-1] for c, _ in own)]
+            ends = [min(c.grid[0] for c, _ in in_plot), max(c.grid[-1] for c, _ in in_plot)]
             axes.plot(ends, ends, color="0.6", linewidth=0.8)
         money_axes(axes, "x" if shares else "xy")
-        if len(own) > 1:
-            add_legend(axes, lines, [curve.label for curve, _ in own])
+        if len(in_plot) > 1:
+            add_legend(axes, lines, [curve.label for curve, _ in in_plot])
 
     def density(self, axes: "Axes") -> None:
         first = _between(self.fit.first_quantile([0.05, 0.95]))
-        ends = np.array([self._span(own, 0.05) for own in first[[0, -1]]])
+        ends = np.array([self._span(value, 0.05) for value in first[[0, -1]]])
         edges = np.linspace(ends.min(), ends.max(), _POINTS + 1)
         chances = np.diff(self.fit.second_cdf(edges, first[:, None]))
         axes.contourf(first, edges[1:] / 2 + edges[:-1] / 2, chances.T, levels=20, cmap="viridis")

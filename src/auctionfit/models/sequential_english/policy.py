@@ -21,10 +21,10 @@ _SCENARIOS = {
 
 def _outcomes(market: Market, synergy: bool, risk: bool, affiliation: bool) -> list[float]:
     """Those of the sequence, and then of one lot."""
-    sequel = market.sequel if affiliation else market.sequel.without_affiliation()
-    sequel = sequel if synergy else sequel.without_synergy()
-    game = market.first_value, market.counts, sequel, market.utility if risk else Utility()
-    contest = Contest(first_bids(*game, market.backend), sequel)
+    second_stage = market.second_stage if affiliation else market.second_stage.without_affiliation()
+    second_stage = second_stage if synergy else second_stage.without_synergy()
+    game = market.first_value, market.counts, second_stage, market.utility if risk else Utility()
+    contest = Contest(first_bids(*game, market.backend), second_stage)
     return [*in_sequence(market.first_value, contest), *as_lot(*game, market.backend)]
 
 
@@ -58,7 +58,7 @@ def decompose(markets: list[Market], sign: int) -> pd.DataFrame:
 
 def bundling(markets: list[Market], sign: int) -> pd.DataFrame:
     """See `SequentialEnglishEstimates.bundling`."""
-    found = sign * _mean(markets, [_outcomes(market, True, True, True) for market in markets])
-    sequence, lots = np.array([found[1] + found[2], found[3]]), found[4:].reshape(2, 2)
+    means = sign * _mean(markets, [_outcomes(market, True, True, True) for market in markets])
+    sequence, lots = np.array([means[1] + means[2], means[3]]), means[4:].reshape(2, 2)
     index = pd.Index(["revenue", "winner_value"], name="measure")
     return pd.DataFrame(_against_lot(sequence, *lots.T), index=index)

@@ -39,15 +39,17 @@ class Misfit:
     """Mean squared differences between quantiles, from the first decile to the ninth."""
 
     def __init__(self, markets: list[Market], absolute: bool) -> None:
-        ranks = markets[0].sequel.ranks
+        ranks = markets[0].second_stage.ranks
         rows = np.flatnonzero(np.abs(ranks.middle - 0.5) <= 0.4)
         self._markets, self._rows, self._absolute = markets, rows, absolute
         self._shares = ranks.width[rows] / ranks.width[rows].sum()
-        self._stakes = [[own.at(rows) for own in market.stakes] for market in markets]
+        self._stakes = [[stakes.at(rows) for stakes in market.stakes] for market in markets]
         self._weights = np.array([market.seen.counts * market.seen.pairs for market in markets])
         self._second = self._by_type(
             lambda i, k: np.interp(
-                ranks.middle[rows], markets[i].sequel.marginal[k], markets[i].sequel.grid
+                ranks.middle[rows],
+                markets[i].second_stage.marginal[k],
+                markets[i].second_stage.grid,
             )
         )
         spread = np.mean([np.ptp(market.seen.bid[:, rows]) for market in markets])
@@ -58,13 +60,17 @@ class Misfit:
 
     def _by_type(self, quantiles: Callable[[int, int], Floats]) -> Floats:
         """Bidder sets by types by ranks."""
-        found = np.zeros((*self._weights.shape, self._rows.size))
+        by_type = np.zeros((*self._weights.shape, self._rows.size))
         for i, weights in enumerate(self._weights):
-            found[i, weights > 0] = [quantiles(i, k) for k in range(np.count_nonzero(weights))]
-        return found
+            by_type[i, weights > 0] = [quantiles(i, k) for k in range(np.count_nonzero(weights))]
+        return by_type
 
     def __call__(self, aversion: float) -> dict[str, float]:
-        """Kong's equations 11 and 14."""
+        """The mean of (Q(u) - Q'(u))² over ranks u (Kong 2016, equations 11 and 14).
+
+        Q is a bidder set's quantile function of first values. Q' is that over all sets, by the
+        route of counts; or that of second values, by the route of the sequence.
+        """
 
         def first_values(i: int, k: int) -> Floats:
             market, utility = self._markets[i], Utility(aversion, self._absolute)
@@ -90,8 +96,8 @@ class Misfit:
         coarse = self.grid[::7]
         misfits = [self(aversion)[route] for aversion in coarse]
         low, high = coarse[np.clip(np.argmin(misfits) + np.array([-1, 1]), 0, coarse.size - 1)]
-        found = minimize_scalar(
+        refined = minimize_scalar(
             lambda share: self(low + share * (high - low))[route], bounds=(0, 1), method="bounded"
         )
-        inside = low + found.x * (high - low)
-        return float(inside if found.fun < min(misfits) else coarse[np.argmin(misfits)])
+        inside = low + refined.x * (high - low)
+        return float(inside if refined.fun < min(misfits) else coarse[np.argmin(misfits)])

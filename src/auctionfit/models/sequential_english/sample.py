@@ -78,13 +78,19 @@ class Pairs:
         )
 
     def batches(self, rank: Floats, price: Floats) -> list[Batch]:
-        """Given the rank of each first bid among its like, and each homogenized price."""
-        key, found = self.group * len(self.labels) + self.kind[self.starts[:-1]], []
-        for own in (np.flatnonzero(key == each) for each in np.unique(key)):
-            own = own[np.argsort(price[own], kind="stable")]
-            bids = self.starts[own] + np.arange(self.sets[self.group[own[0]]].sum())[:, None]
-            found.append(Batch(self.kind[bids[:, 0]], rank[bids], price[own], self.taker[own]))
-        return found
+        """Given the rank of each first bid among those of its type and bidder set, and each
+        homogenized price.
+        """
+        key, batches = self.group * len(self.labels) + self.kind[self.starts[:-1]], []
+        for members in (np.flatnonzero(key == each) for each in np.unique(key)):
+            members = members[np.argsort(price[members], kind="stable")]
+            bids = (
+                self.starts[members] + np.arange(self.sets[self.group[members[0]]].sum())[:, None]
+            )
+            batches.append(
+                Batch(self.kind[bids[:, 0]], rank[bids], price[members], self.taker[members])
+            )
+        return batches
 
 
 def _bidder_sets(bids: StagedBids, outcomes: Outcomes, bidders: Bidders) -> Ints:
@@ -135,7 +141,10 @@ def read_sample(
     counts, kept = _bidder_sets(bids, outcomes, bidders), np.flatnonzero(bids.whole)
     kept = kept[
         np.lexsort(
-            [bids.amount[own[kept]] for own in (outcomes.taker, outcomes.winner, outcomes.price)]
+            [
+                bids.amount[role_rows[kept]]
+                for role_rows in (outcomes.taker, outcomes.winner, outcomes.price)
+            ]
         )
     ]
     codes = np.full(bids.n_pairs + 1, -1, dtype=np.int32)
@@ -148,7 +157,7 @@ def read_sample(
     counts, group = counts[kept][:, present], _groups(counts[kept])
     starts = np.append(0, np.cumsum(counts.sum(axis=1)))
     taker = np.flatnonzero(rows == outcomes.taker[bids.pair[rows]]) - starts[:-1]
-    taken = {name: own.take(kept) for name, own in terms.items()}
+    taken = {name: by_pair.take(kept) for name, by_pair in terms.items()}
     pairs = Pairs(
         starts=starts,
         bid=bids.amount[rows],

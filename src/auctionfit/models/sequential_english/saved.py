@@ -19,9 +19,16 @@ from auctionfit.models.sequential_english.spline import SplineFit
 
 def _parts(saved: dict[str, Any]) -> Parts:
     """The inverse of `dataclasses.asdict`."""
-    seen = [Seen(**own | {"bid_map": IndexMap(**own["bid_map"])}) for own in saved["seen"]]
-    shapes = ({own.bid.shape, own.markup.shape, ((own.counts > 0).sum(), ROWS)} for own in seen)
-    if not (seen and all(len(own) == 1 for own in shapes) and saved["second"]["tables"].ndim == 4):
+    seen = [Seen(**market | {"bid_map": IndexMap(**market["bid_map"])}) for market in saved["seen"]]
+    shapes = (
+        {market.bid.shape, market.markup.shape, ((market.counts > 0).sum(), ROWS)}
+        for market in seen
+    )
+    if not (
+        seen
+        and all(len(distinct) == 1 for distinct in shapes)
+        and saved["second"]["tables"].ndim == 4
+    ):
         raise ValueError("its tables do not fit together")
     second = (SplineFit if "scale" in saved["second"] else BernsteinFit)(**saved["second"])
     return Parts(seen, second, IndexMap(**saved["price_map"]), saved["aversion"])
@@ -39,9 +46,13 @@ def content(fit: SequentialEnglishFit) -> dict[str, Any]:
 
 def fields(saved: dict[str, Any]) -> dict[str, Any]:
     """The inverse of `content`."""
-    own = saved["pairs"]
+    saved_pairs = saved["pairs"]
     pairs = Pairs(
-        **own | {name: own[name] and Terms(**own[name]) for name in ("terms", "instruments")}
+        **saved_pairs
+        | {
+            name: saved_pairs[name] and Terms(**saved_pairs[name])
+            for name in ("terms", "instruments")
+        }
     )
     if not (
         saved["row_pair"].shape == saved["values"].shape

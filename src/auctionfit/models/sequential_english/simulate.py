@@ -31,7 +31,7 @@ def _design(first: Any, second: Any, synergy: Any, procurement: bool) -> Design:
 
     if first is None and second is None:
         least = float(procurement)
-        first, second = stats.uniform(least), lambda own: stats.triang(own - least, least)
+        first, second = stats.uniform(least), lambda v1: stats.triang(v1 - least, least)
         synergy = capped if synergy is None else synergy
     return Design.of(first, second, 0.0 if synergy is None else synergy, -1 if procurement else 1)
 
@@ -95,10 +95,10 @@ def sequential_english(
     pair, starts = np.repeat(np.arange(pairs), sizes), np.cumsum(sizes) - sizes
     ranks = np.maximum(rng.uniform(size=(2, pair.size)), 1e-300)
     values, alone, joint, bids = np.empty((4, pair.size))
-    for k, own in enumerate(design.types.values()):
-        values[kind == k] = drawn = quantile(own.first, ranks[0, kind == k], sign)
-        alone[kind == k] = quantile(own.second(drawn), ranks[1, kind == k], sign)
-        joint[kind == k] = own.with_synergy(drawn, alone[kind == k])
+    for k, primitives in enumerate(design.types.values()):
+        values[kind == k] = drawn = quantile(primitives.first, ranks[0, kind == k], sign)
+        alone[kind == k] = quantile(primitives.second(drawn), ranks[1, kind == k], sign)
+        joint[kind == k] = primitives.with_synergy(drawn, alone[kind == k])
     for number, counts in enumerate(sets):
         solved = solve_design(design, counts, averse, Backend())
         for k in np.flatnonzero(counts).tolist():

@@ -17,7 +17,7 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.rivals import logit
 from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
 from auctionfit._typing import Floats, Ints
-from auctionfit.equilibrium.sequence.sequel import Sequel, proper, rank_cells
+from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
 from auctionfit.models.sequential_english.bernstein import ROWS
 from auctionfit.models.sequential_english.sample import Batch
 
@@ -117,7 +117,7 @@ class SplineFit:
     tables: Floats
     ordered: bool
 
-    def sequel(self, n_bidders: int, kinds: Ints) -> Sequel:
+    def second_stage(self, n_bidders: int, kinds: Ints) -> SecondStage:
         """The distributions and the synergy function on a grid."""
         from scipy.interpolate import BSpline
         from scipy.special import ndtr
@@ -130,7 +130,7 @@ class SplineFit:
             place.clip(0, 1),
         )
         basis = spline(inside) + (place - inside)[:, None] * spline(inside, 1)
-        terms, bends, found = (
+        terms, bends, by_type = (
             _rank_terms(rank_cells(ROWS).middle, self.tables.shape[3]),
             scale.bends(amounts)[0],
             [],
@@ -140,11 +140,13 @@ class SplineFit:
             alone = np.maximum.accumulate(amounts - terms @ table[knots:-1].T @ bends, axis=1)
             if self.ordered:  # The fit's penalty leaves a trace of disorder.
                 angle = np.minimum.accumulate(angle)
-            gains = [np.interp(amounts, own, amounts - own) for own in alone]
-            found.append((proper(ndtr(np.sinh(angle + table[-1, 1]))), amounts + gains))
-        cdfs, raised = np.array(found).swapaxes(0, 1)
-        grid, raised = (scale.centre + scale.spread * each for each in (amounts, raised))
-        return Sequel.of(grid, cdfs, raised)
+            gains = [np.interp(amounts, cdf, amounts - cdf) for cdf in alone]
+            by_type.append((proper(ndtr(np.sinh(angle + table[-1, 1]))), amounts + gains))
+        cdfs, with_synergy = np.array(by_type).swapaxes(0, 1)
+        grid, with_synergy = (
+            scale.centre + scale.spread * each for each in (amounts, with_synergy)
+        )
+        return SecondStage.of(grid, cdfs, with_synergy)
 
 
 class _Terms:
@@ -212,7 +214,7 @@ class _Terms:
     def tables(self, point: Floats, count: int) -> tuple[Floats, Floats]:
         """Each type's table, and its rises."""
         loaded = self.loading[:, count].T * point
-        slots = np.array([np.bincount(self.slot, own) for own in loaded])
+        slots = np.array([np.bincount(self.slot, loading) for loading in loaded])
         rises = self.step * np.exp(np.minimum(np.inner(slots, self.rises), 30))
         tables = np.inner(slots, self.linear)
         tables[:, : len(self.sums)] += self.sums @ rises
@@ -220,13 +222,13 @@ class _Terms:
 
     def slopes(self, rises: Floats, count: int) -> Floats:
         """The derivatives of the tables by the coefficients."""
-        found = np.tile(self.linear, (len(rises), 1, 1, 1))
+        slopes = np.tile(self.linear, (len(rises), 1, 1, 1))
         by_rise = (rises[..., None] * self.rises).reshape(*rises.shape[:2], -1)
-        found[:, : len(self.sums)] += (self.sums @ by_rise).reshape(
+        slopes[:, : len(self.sums)] += (self.sums @ by_rise).reshape(
             len(rises), -1, *self.linear.shape[1:]
         )
-        found = found[..., self.slot] * self.loading[:, count].T[:, None, None]
-        return np.asarray(found.reshape(-1, self.slot.size))
+        slopes = slopes[..., self.slot] * self.loading[:, count].T[:, None, None]
+        return np.asarray(slopes.reshape(-1, self.slot.size))
 
 
 class _Likelihood:
@@ -245,8 +247,8 @@ class _Likelihood:
                 self.scale.bends(price),
                 _rank_terms(batch.rank, self.wide).swapaxes(1, 2).copy(),
             )
-            own = placing, batch.kinds, price, *terms, batch.taker
-            self.data[batch.kinds.size].append(own)
+            arrays = placing, batch.kinds, price, *terms, batch.taker
+            self.data[batch.kinds.size].append(arrays)
         self.counts = np.array(sorted(self.data))
         self.terms = _Terms(self.knots, self.wide, step, self.counts.size, types, self.pairs)
 
@@ -269,7 +271,9 @@ class _Likelihood:
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         for count, n_bidders in enumerate(self.counts):
             tables, rises = self.terms.tables(point, count)
-            parts = [self.backend.score_warped(tables, *own, True) for own in self.data[n_bidders]]
+            parts = [
+                self.backend.score_warped(tables, *arrays, True) for arrays in self.data[n_bidders]
+            ]
             parts += [self._disorder(tables)] if self.stiffness else []
             slopes = self.terms.slopes(rises, count)
             total += sum(part[0] for part in parts)

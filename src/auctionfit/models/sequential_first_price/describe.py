@@ -55,8 +55,8 @@ def _synergy_table(fit: SequentialFirstPriceFit) -> pd.DataFrame:
     first = np.sort(sign * typical_first_values(fit))
     second = np.sort(sign * np.quantile(middle, QUARTILES))
     index = pd.Index(list(map(format_entry, first)), name="first \\ second")
-    found = np.asarray(fit.synergy(first[:, None], second))
-    return pd.DataFrame(found, index=index, columns=list(map(format_entry, second)))
+    with_synergy = np.asarray(fit.synergy(first[:, None], second))
+    return pd.DataFrame(with_synergy, index=index, columns=list(map(format_entry, second)))
 
 
 def tables(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
@@ -67,13 +67,13 @@ def tables(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
     bundling.index = pd.Index(
         [f"{rule}: {what}".replace("_", " ") for rule, what in bundling.index]
     )
-    found = {
+    by_title = {
         f"Second {word} with synergy, by first and second {word}": _synergy_table(fit),
         "The sequence against one lot": bundling,
         "Bidder counts, and the first bids that the data identify": spaced(counts),
     }
     scale, effects = "log " * (fit.model.homogenization == "multiplicative"), fit._param_intervals()
-    return found | coefficient_table(f"Effects on {scale}winning bids", effects.iloc[2:])
+    return by_title | coefficient_table(f"Effects on {scale}winning bids", effects.iloc[2:])
 
 
 def details(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:

@@ -33,13 +33,13 @@ def note_warnings(
     """Given the table of bidder counts, and each row's value."""
     ledger, params = bids.ledger, fit.params
     if counts["pairs"].max() < 200:
-        ledger.doubt(
+        ledger.warn(
             SmallSampleWarning,
             f"No bidder count has more than {counts['pairs'].max()} pairs, so synergy and "
             "affiliation are rough. Bootstrap them, and add pairs.",
         )
     if params.isna().any():
-        ledger.doubt(
+        ledger.warn(
             CollinearityWarning,
             f"Collinear with earlier covariates, the stage or the bidder count: "
             f"{listing(params.index[params.isna()])}. Such terms get no coefficient.",
@@ -49,13 +49,13 @@ def note_warnings(
         cause = "The usual causes are missing covariates, and losers who rarely win the second"
         if fit.model.method == "kernel":
             cause = "The kernel's noise alone does that, so prefer the default method"
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             f"With {listing(unfit)} bidders, the raw inverse bid functions fall or run wild. "
             f"{cause}. First values and bundling suffer most.",
         )
     if fit.model.procurement and (share := np.mean(values[bids.second & ledger.kept] < 0)) > 0.05:
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             f"{share:.0%} of second costs come out negative. Differences between pairs inflate the "
             "markups, so add covariates.",
@@ -66,8 +66,20 @@ def count_table(model: SequentialFirstPriceOptions, pairs: Pairs, fit: Estimatio
     """A row for each bidder count."""
     sign, same, rows = model._sign, pairs.same_winner(model._sign), []
     for surface in fit.estimates._surfaces:
-        own, (low, high) = pairs.n_bidders == surface.n_bidders, np.sort(sign * surface.first_range)
-        rows.append((surface.n_bidders, int(own.sum()), same[own].mean(), low, high, surface.bent))
+        with_count, (low, high) = (
+            pairs.n_bidders == surface.n_bidders,
+            np.sort(sign * surface.first_range),
+        )
+        rows.append(
+            (
+                surface.n_bidders,
+                int(with_count.sum()),
+                same[with_count].mean(),
+                low,
+                high,
+                surface.bent,
+            )
+        )
     columns = ["bidders", "pairs", "same_winner", "first_bid_from", "first_bid_to", "adjustment"]
     table = pd.DataFrame(rows, columns=columns)
     if fit.choices:

@@ -43,7 +43,11 @@ class SequentialFirstPriceEstimates(Queries):
     _surfaces: list[Surface]
 
     def first_value(self, b1: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
-        """The value of the first object alone behind a first bid (Choi, equation 10)."""
+        """The value of the first object alone behind a first bid (Choi, equation 10).
+
+        It is b₁ + G₁ / ((I - 1) g₁), less the expected second profit of just winning, plus that of
+        just losing.
+        """
         surface = self._surface(n_bidders)
         return self._amounts(
             lambda b: surface.along(surface.first_value, surface.row_of_bid(b)), b1=b1
@@ -52,13 +56,16 @@ class SequentialFirstPriceEstimates(Queries):
     def winner_value(
         self, b1: ArrayLike, b2: ArrayLike, *, n_bidders: int | None = None
     ) -> Floats | float:
-        """The second value, synergy included, of a first winner with these bids (equation 2)."""
+        """A first winner's second value, synergy included: b₂ + Hʷ / hʷ (Choi, equation 2).
+
+        Hʷ is her `rival_cdf`, and hʷ its density.
+        """
         return self._amounts(self._reader(n_bidders, "value", WINNER), b1=b1, b2=b2)
 
     def loser_value(
         self, b1: ArrayLike, b2: ArrayLike, *, n_bidders: int | None = None
     ) -> Floats | float:
-        """The second value of a first loser with these bids (equation 6)."""
+        """A first loser's second value: b₂ + Hˡ / hˡ, from her `rival_cdf` (Choi, equation 6)."""
         return self._amounts(self._reader(n_bidders, "value", LOSER), b1=b1, b2=b2)
 
     def synergy(
@@ -66,7 +73,8 @@ class SequentialFirstPriceEstimates(Queries):
     ) -> Floats | float:
         """The second object's value to the owner of the first, if on its own it is worth v2.
 
-        It is the same quantile of winners' second values as v2 is of losers' (equation 20).
+        It is D⁻¹(F(v₂ | v₁) | v₁): the same quantile of winners' second values, D, as v2 is of
+        losers', F (Choi, equation 20).
         """
 
         def matched(s: Surface, first: Floats, second: Floats) -> Floats:
@@ -87,7 +95,7 @@ class SequentialFirstPriceEstimates(Queries):
         return self._shares(self._pooled(n_bidders, share), v2=v2, v1=v1)
 
     def first_cdf(self, v1: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
-        """The distribution of first values (equation 21)."""
+        """The distribution of first values: ∫ 1{first_value(b) ≤ v₁} dG₁(b) (Choi, equation 21)."""
 
         def share(s: Surface, first: Floats) -> Floats:
             top = s.along(s.rising_first_value, s.row_of_bid(s.first_range[1:]))
@@ -103,8 +111,8 @@ class SequentialFirstPriceEstimates(Queries):
             row = s.row_of_bid(np.interp(rank, s.rank, s.first_bid).clip(max=s.first_range[1]))
             return s.along(s.rising_first_value, row)
 
-        found = self._pooled(n_bidders, value)(1 - shares if self.model.procurement else shares)
-        return like_input(self.model._sign * found)
+        values = self._pooled(n_bidders, value)(1 - shares if self.model.procurement else shares)
+        return like_input(self.model._sign * values)
 
     def first_bid(self, v1: ArrayLike, *, n_bidders: int | None = None) -> Floats | float:
         """The equilibrium bid in the first auction."""
@@ -127,13 +135,22 @@ class SequentialFirstPriceEstimates(Queries):
     def second_bid_cdf(
         self, b2: ArrayLike, b1: ArrayLike, *, winner: bool, n_bidders: int | None = None
     ) -> Floats | float:
-        """The distribution of one's second bid, given one's first (equations 13 and 18)."""
+        """The distribution of one's second bid, given one's first (Choi, equations 13 and 18).
+
+        A winner's is Rao's integral, Gʷ = exp(-∫ dMʷ / M), where M is the distribution of the best
+        second bid and Mʷ the part that she makes. A loser's is Gˡ≤ + (G₁ / g₁) ∂Gˡ≤ / ∂b₁, where
+        Gˡ≤ is that of all losers with at most her first bid.
+        """
         return self._shares(self._reader(n_bidders, "cdf", _role(winner)), b1=b1, b2=b2)
 
     def rival_cdf(
         self, b2: ArrayLike, b1: ArrayLike, *, winner: bool, n_bidders: int | None = None
     ) -> Floats | float:
-        """The distribution of the best rival second bid, as one sees it (equations 1 and 5)."""
+        """The distribution of the best rival second bid, as one sees it (Choi, equations 1 and 5).
+
+        In the terms of `second_bid_cdf`, a winner's is Gˡ≤ ** (I - 1). A loser's is the mean of
+        Gʷ Gˡ≤ ** (I - 2) over the first bids that beat hers.
+        """
         return self._shares(self._reader(n_bidders, "rival_cdf", _role(winner)), b1=b1, b2=b2)
 
     def bundling(self, *, n_bidders: int | None = None) -> pd.DataFrame:
@@ -153,18 +170,18 @@ class SequentialFirstPriceEstimates(Queries):
         return pd.DataFrame(columns | {"efficiency": (worth[:2] / worth[2]) ** sign}, index=index)
 
     def _surface(self, n_bidders: int | None) -> Surface:
-        found = [s for s in self._surfaces if n_bidders in (None, s.n_bidders)]
-        if len(found) != 1:
+        surfaces = [s for s in self._surfaces if n_bidders in (None, s.n_bidders)]
+        if len(surfaces) != 1:
             raise SpecificationError(
                 f"Bids depend on the number of bidders, and n_bidders={n_bidders!r} does not pick "
                 f"one. Pass one of {listing((s.n_bidders for s in self._surfaces), 20)}."
             )
-        return found[0]
+        return surfaces[0]
 
     def _pooled(
         self, n_bidders: int | None, function: Callable[..., Floats]
     ) -> Callable[..., Floats]:
-        """The mean, by their pairs, over the counts at which it is identified (equation 35)."""
+        """Σ L f / Σ L over the counts that identify f, with L pairs each (Choi, equation 35)."""
         surfaces = self._surfaces if n_bidders is None else [self._surface(n_bidders)]
         weights = [surface.pairs for surface in surfaces]
         return lambda *points: mean_where_known([function(s, *points) for s in surfaces], weights)

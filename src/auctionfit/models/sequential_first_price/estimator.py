@@ -115,8 +115,8 @@ def estimate(model: SequentialFirstPriceOptions, pairs: Pairs) -> Estimation:
             slice(None) if sizes[n] == pairs.n_bidders.size else (pairs.n_bidders == n)[pairs.pair]
         )
         entries = sign * bids[0, chosen], sign * bids[1, chosen], pairs.won[chosen]
-        own = None if weights is None else weights[pairs.pair[chosen]]
-        surfaces.append(_surface(model, entries, own, n, pairs.winners_only, choices))
+        entry_weights = None if weights is None else weights[pairs.pair[chosen]]
+        surfaces.append(_surface(model, entries, entry_weights, n, pairs.winners_only, choices))
     if not surfaces:
         raise IdentificationError(
             f"No bidder count has {LEAST_PAIRS // 2} pairs' worth of weight. Move at nearer to the "
@@ -178,11 +178,11 @@ def entry_values(model: SequentialFirstPriceOptions, pairs: Pairs, fit: Estimati
     """Stages by entries, in money."""
     sign, money = model._sign, np.array([pairs.first, pairs.second])
     shift, scale = (0.0, 1.0) if fit.lines is None else np.moveaxis(fit.lines[:, pairs.pair], 2, 0)
-    bids, found = sign * (money - shift) / scale, np.full((3, pairs.pair.size), np.nan)
+    bids, markups = sign * (money - shift) / scale, np.full((3, pairs.pair.size), np.nan)
     for surface in fit.estimates._surfaces:
-        own = np.flatnonzero((pairs.n_bidders == surface.n_bidders)[pairs.pair])
-        entries = bids[:, own], pairs.won[own], pairs.winners_only
-        found[:, own] = _markups(surface, *entries, model._kernels)
+        members = np.flatnonzero((pairs.n_bidders == surface.n_bidders)[pairs.pair])
+        entries = bids[:, members], pairs.won[members], pairs.winners_only
+        markups[:, members] = _markups(surface, *entries, model._kernels)
     # The prospect is a profit in the second auction, and is on that auction's scale.
-    found *= sign * np.broadcast_to(scale, money.shape)[[0, 1, 1]]
-    return np.asarray(money + np.array([found[0] - found[1], found[2]]))
+    markups *= sign * np.broadcast_to(scale, money.shape)[[0, 1, 1]]
+    return np.asarray(money + np.array([markups[0] - markups[1], markups[2]]))

@@ -77,7 +77,10 @@ def kernel_sums(
 
 
 def _from_winners(sums: Floats, rank: Floats, n_bidders: int, step: float) -> Floats:
-    """Rao's integrals (13) and (14), and then (18)."""
+    """Each role's distribution of second bids (Choi, equations 13, 14 and 18).
+
+    Rao's integral, G = exp(-∫ reverse hazard), gives Gʷ and Gˡ≤. Then Gˡ = ∂(G₁ Gˡ≤) / ∂G₁.
+    """
     hazards = sums[:, 1] / (sums[:, 0].sum(axis=0) + 1e-200)
     hazards[1] /= n_bidders - 1
     hazards = np.minimum(hazards, 4 / step)  # No more than that is the kernel's own tail.

@@ -34,8 +34,8 @@ def mean_affiliation(surface: Surface) -> float:
     values, cdfs = np.sort([values, cdfs], axis=2)
     marks = np.interp(CENTRAL[2:-2], cdfs[ranks.size // 2], values[ranks.size // 2])
     shares = np.array([np.interp(marks, *row) for row in zip(values, cdfs, strict=True)])
-    scores, own = ndtri(np.clip(shares, 0.005, 0.995)).mean(axis=1), ndtri(ranks)
-    rate = -np.cov(scores, own)[0, 1] / own.var(ddof=1)
+    scores, first_scores = ndtri(np.clip(shares, 0.005, 0.995)).mean(axis=1), ndtri(ranks)
+    rate = -np.cov(scores, first_scores)[0, 1] / first_scores.var(ddof=1)
     return float(rate / np.hypot(1, rate))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
 from auctionfit.data.pairs import StagedBids
-from auctionfit.data.reserve import doubt_reserve
+from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.models._shared.sequences import note_outliers
@@ -89,7 +89,7 @@ class SequentialFirstPrice(SequentialFirstPriceOptions):
         table = count_table(self, pairs, fit)
         note_outliers(bids, pairs.winning(self._sign), self._sign)
         note_warnings(bids, fit.estimates, table, values)
-        doubt_reserve(bids, self._sign)
+        note_binding_reserve(bids, self._sign)
         return SequentialFirstPriceResult(
             model=self,
             params=fit.estimates.params,

@@ -27,15 +27,18 @@ _PAIRS = ("pair", "first", "second", "won", "n_bidders", "winners_only")
 
 
 def _surface(saved: dict[str, Any]) -> Surface:
-    found = Surface(*(saved[name] for name in _SURFACE))
-    shape = (2, found.rank.size, found.second_bid.size)
+    surface = Surface(*(saved[name] for name in _SURFACE))
+    shape = (2, surface.rank.size, surface.second_bid.size)
     if not (
-        found.cdf.shape == found.value.shape == found.rival_cdf.shape == shape
-        and found.first_bid.shape == found.first_value.shape == found.prospect.shape == shape[1:2]
-        and found.second_range.shape == shape[:2]
+        surface.cdf.shape == surface.value.shape == surface.rival_cdf.shape == shape
+        and surface.first_bid.shape
+        == surface.first_value.shape
+        == surface.prospect.shape
+        == shape[1:2]
+        and surface.second_range.shape == shape[:2]
     ):
         raise ValueError("its tables do not fit together")
-    return found
+    return surface
 
 
 def content(fit: SequentialFirstPriceFit) -> dict[str, Any]:
@@ -76,6 +79,6 @@ def unpack_draws(
 ) -> list[SequentialFirstPriceEstimates]:
     """The inverse of `pack_draws`."""
     return [
-        SequentialFirstPriceEstimates(**shared, _surfaces=list(map(_surface, own)))
-        for shared, own in zip(unpack_params(fit, packed), packed["surfaces"], strict=True)
+        SequentialFirstPriceEstimates(**shared, _surfaces=list(map(_surface, surfaces)))
+        for shared, surfaces in zip(unpack_params(fit, packed), packed["surfaces"], strict=True)
     ]

@@ -30,7 +30,7 @@ Conditional = Callable[[Floats], Any]
 
 
 def _choi(procurement: bool) -> tuple[Any, Conditional, Conditional]:
-    """Equations (36) to (38); in procurement, each bid is 5 less that."""
+    """The distributions of Choi's equations 36 to 38. In procurement, a bid is 5 less that."""
     from scipy import stats
 
     if procurement:
@@ -62,11 +62,11 @@ def true_surface(first: Any, roles: list[Conditional], n_bidders: int, sign: int
         raise SpecificationError(
             "A distribution of bids has no finite density. Check its parameters."
         )
-    found = BidTables(
+    tabulated = BidTables(
         rank, sign * bids, markup, grid, with_lower_losers(np.diff(edges), *np.array(tables))
     )
     ends = sign * bids[[0, -1]]
-    surface = Surface.invert(found, n_bidders, np.inf, ends, False, (1, 1))
+    surface = Surface.invert(tabulated, n_bidders, np.inf, ends, False, (1, 1))
     if surface.bent > 0.01:
         raise SpecificationError(
             f"With {n_bidders} bidders, these are not equilibrium bids: the values behind them "
@@ -133,19 +133,21 @@ def sequential_first_price(
     for role, members in (winner, won), (loser, ~won):
         bids[1, members] = quantile(role(bids[0, members]), ranks[1, members], sign)
 
-    turned, values = sign * bids, bids.copy()
+    signed, values = sign * bids, bids.copy()
     for n in np.unique(sizes).tolist():
-        surface, own = true_surface(first, [winner, loser], n, sign), sizes[pair] == n
-        row = surface.row_of_bid(turned[0], strict=False)
-        values[0, own] += sign * surface.along(surface.first_value - surface.first_bid, row[own])
-        for side, members in (WINNER, own & won), (LOSER, own & ~won):
+        surface, with_count = true_surface(first, [winner, loser], n, sign), sizes[pair] == n
+        row = surface.row_of_bid(signed[0], strict=False)
+        values[0, with_count] += sign * surface.along(
+            surface.first_value - surface.first_bid, row[with_count]
+        )
+        for side, members in (WINNER, with_count & won), (LOSER, with_count & ~won):
             markups, points = (
                 surface.value[side] - surface.second_bid,
-                (row[members], turned[1, members]),
+                (row[members], signed[1, members]),
             )
             values[1, members] += sign * surface.at(markups, *points, backend, strict=False)
 
-    best = turned == np.maximum.reduceat(turned, starts, axis=1)[:, pair]
+    best = signed == np.maximum.reduceat(signed, starts, axis=1)[:, pair]
     stage, entry = np.nonzero(best | (not winners_only))
     order = np.argsort(pair[entry], kind="stable")
     stage, entry = stage[order], entry[order]

@@ -78,24 +78,28 @@ class Surface:
         monotone: bool,
         stride: tuple[int, int],
     ) -> Self:
-        """Equations (2), (6) and (10). Only every so many rows and columns are kept.
+        """Each value is its bid plus a markup from `sequence_markups` (Choi, equations 2, 6, 10).
 
-        Values are made to rise if `monotone`, and otherwise only checked.
+        Only every so many rows and columns are kept.
+
+        Values get an isotonic regression if `monotone`, and otherwise only checked.
         """
         trusted = 1 - min(3 / pairs, 0.05)
-        found, prospect = sequence_markups(bids.rank, bids.tables, n_bidders, trusted)
+        conditions, prospect = sequence_markups(bids.rank, bids.tables, n_bidders, trusted)
         rows, columns = (
             np.append(np.arange(0, size - 1, step), size - 1)
-            for size, step in zip(found.shape[1:], stride, strict=True)
+            for size, step in zip(conditions.shape[1:], stride, strict=True)
         )
-        found, cdf = (x.take(rows, axis=1).take(columns, axis=2) for x in (found, bids.tables[::4]))
+        conditions, cdf = (
+            x.take(rows, axis=1).take(columns, axis=2) for x in (conditions, bids.tables[::4])
+        )
         rank, first_bid = bids.rank[rows], bids.first_bid[rows]
         second_bid, reach = bids.second_bid[columns], 1e6 * np.ptp(bids.second_bid)
-        value = second_bid + np.minimum(found[:2], reach)
+        value = second_bid + np.minimum(conditions[:2], reach)
         prospect = prospect[rows].clip(-reach, reach)
         first_value = first_bid + bids.first_markup[rows] - prospect
 
-        winners, best, masses = _masses(rank**n_bidders), found[2] * cdf[WINNER], _masses(cdf)
+        winners, best, masses = _masses(rank**n_bidders), conditions[2] * cdf[WINNER], _masses(cdf)
         rising, rising_first = np.sort(value), isotonic(first_value, winners)
         if monotone:
             for row in np.ndindex(2, rows.size):
@@ -115,7 +119,7 @@ class Surface:
         seen = (best >= 0.01 * overall) & (1 - best >= 0.01 * (1 - overall / overall[-1]))
         low, high = seen.argmax(axis=1), columns.size - 1 - seen[:, ::-1].argmax(axis=1)
         second_range = second_bid[np.array([np.maximum(low - 1, 0), high])]
-        parts = second_bid, cdf, value, found[2:], first_range, second_range, float(bent)
+        parts = second_bid, cdf, value, conditions[2:], first_range, second_range, float(bent)
         return cls(n_bidders, pairs, rank, first_bid, first_value, prospect, *parts)
 
     def row_of_bid(self, first_bid: Floats, strict: bool = True) -> Floats:
@@ -135,9 +139,9 @@ class Surface:
     def rising_first_value(self) -> Floats:
         """First values, with those of the identified rows put in order: a kernel's may fall."""
         low, high = self.row_of_bid(self.first_range)
-        found, known = self.first_value.copy(), slice(int(low), int(np.ceil(high)) + 1)
-        found[known].sort()
-        return found
+        ordered, known = self.first_value.copy(), slice(int(low), int(np.ceil(high)) + 1)
+        ordered[known].sort()
+        return ordered
 
     def along(self, heights: Floats, row: Floats) -> Floats:
         """One entry for each row, read between rows."""
@@ -147,12 +151,12 @@ class Surface:
         """A table at rows and second bids; if `strict`, NaN outside the identified region."""
         column = np.interp(bid, self.second_bid, np.arange(self.second_bid.size))
         places, table = np.nan_to_num([row, column]), np.ascontiguousarray(table)
-        found = backend.read_grid(table, np.zeros(2), np.ones(2), places)
+        heights = backend.read_grid(table, np.zeros(2), np.ones(2), places)
         if not strict:
-            return found
+            return heights
         low, high = (self.along(ends, row) for ends in self.second_range)
         slack = 1e-9 * np.ptp(self.second_bid)
-        return np.where((bid >= low - slack) & (bid <= high + slack), found, np.nan)
+        return np.where((bid >= low - slack) & (bid <= high + slack), heights, np.nan)
 
     def match(
         self, row: Floats, given: Floats, *steps: tuple[Floats, Floats], above: float = np.nan
@@ -163,7 +167,7 @@ class Surface:
         identified ones gives NaN, or `above` on that side. A kernel's tables are put in order.
         """
         lower = np.minimum(np.floor(row), self.rank.size - 2)
-        found = np.where(np.isnan(row), np.nan, 0.0)
+        carried = np.where(np.isnan(row), np.nan, 0.0)
         for i in np.unique(lower[~np.isnan(lower)]).astype(np.intp).tolist():
             points = np.flatnonzero(lower == i)
             for side, weight in (i, i + 1 - row[points]), (i + 1, row[points] - i):
@@ -172,18 +176,18 @@ class Surface:
                 for source, target in steps:
                     rising = np.sort(source[side, known]), np.sort(target[side, known])
                     amounts = np.interp(amounts, *rising, np.nan, above)
-                found[points] += weight * amounts
-        return found
+                carried[points] += weight * amounts
+        return carried
 
     @cached_property
     def quantiles(self) -> Floats:
         """Second bids and then values, by role, row and `SHARES`."""
-        found = np.empty((2, 2, self.rank.size, SHARES.size))
+        quantiles = np.empty((2, 2, self.rank.size, SHARES.size))
         for role, row in np.ndindex(2, self.rank.size):
             cdf = np.sort(self.cdf[role, row])
-            found[0, role, row] = np.interp(SHARES, cdf, self.second_bid)
-            found[1, role, row] = np.interp(SHARES, cdf, np.sort(self.value[role, row]))
-        return found
+            quantiles[0, role, row] = np.interp(SHARES, cdf, self.second_bid)
+            quantiles[1, role, row] = np.interp(SHARES, cdf, np.sort(self.value[role, row]))
+        return quantiles
 
     def between_rows(self, table: Floats, ranks: Floats) -> Floats:
         """The rows of a table at some ranks."""

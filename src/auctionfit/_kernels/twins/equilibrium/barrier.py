@@ -28,7 +28,7 @@ def relax_ranks(
     starts: Ints,
     sets: Floats,
     shares: Floats,
-    boldness: Floats,
+    one_minus_crra: Floats,
     externality: Floats,
     proportional: Floats,
     bids: Floats,
@@ -39,10 +39,14 @@ def relax_ranks(
     most_steps: int,
 ) -> tuple[Floats, Floats, int]:
     """The log ranks, the regrets, and the number of steps; zero if they did not converge."""
-    same, viscous = np.eye(boldness.size), viscosity[1:]
+    same, viscous = np.eye(one_minus_crra.size), viscosity[1:]
     for count in range(most_steps):
         rise = np.diff(ranks, axis=0)
-        across, pull, target = (rise[1:] + rise[:-1]) / 2, regret / rise, barrier[:, None] / rise
+        across, barrier_slope, target = (
+            (rise[1:] + rise[:-1]) / 2,
+            regret / rise,
+            barrier[:, None] / rise,
+        )
         value, slope = _read_types(table, starts, ranks[:-1])
         markup = value + regret - bids[:-1, None]
         chances = softmax((ranks[1:-1] @ sets.T)[:, None] + np.log(shares * sets.T), axis=2)
@@ -56,16 +60,18 @@ def relax_ranks(
         )
         stakes, beaten = rivals * stakes, np.einsum("ikj,ij->ik", rivals, across)
 
-        weight = np.vstack([np.ones(boldness.size), 1 + beaten])
+        weight = np.vstack([np.ones(one_minus_crra.size), 1 + beaten])
         side = -weight * (target - regret)
         side[0] -= markup[0]
-        side[1:] += boldness * (bids[2:] - bids[:-2])[:, None] / 2 - regret[1:] + target[:-1]
+        side[1:] += one_minus_crra * (bids[2:] - bids[:-2])[:, None] / 2 - regret[1:] + target[:-1]
         side[1:] += viscous * np.diff(rise, axis=0) - np.einsum("ikj,ij->ik", stakes, across)
-        own = weight * pull + np.vstack([slope[0], slope[1:] * beaten + 2 * viscous + pull[:-1]])
-        middle, upper = own[..., None] * same, -(weight * pull)[..., None] * same
+        diagonal = weight * barrier_slope + np.vstack(
+            [slope[0], slope[1:] * beaten + 2 * viscous + barrier_slope[:-1]]
+        )
+        middle, upper = diagonal[..., None] * same, -(weight * barrier_slope)[..., None] * same
         middle[1:] += shift + rivals * proportional * (slope[1:] * across)[:, None]
         upper[1:] += stakes / 2 - viscous[..., None] * same
-        lower = -stakes / 2 - (viscous + pull[:-1])[..., None] * same
+        lower = -stakes / 2 - (viscous + barrier_slope[:-1])[..., None] * same
         try:
             step = _solve_blocks(lower, middle, upper[:-1], side)
         except ValueError:

@@ -1,4 +1,6 @@
-"""Newton's method for the first-order conditions of unlike bidders, as a boundary-value problem."""
+"""Newton's method for the first-order conditions of asymmetric bidders, as a boundary-value
+problem.
+"""
 
 from dataclasses import dataclass
 
@@ -13,7 +15,7 @@ class _Problem:
     table: Floats
     starts: Ints
     counts: Floats
-    boldness: Floats
+    one_minus_crra: Floats
     integrate: Floats
     weights: Floats
     widths: Floats
@@ -42,7 +44,7 @@ class _Problem:
         slope *= -rank / root
         markup, rivals = value - states[..., -1:], rates[..., :-1] @ self.rivals.T
         lead = size * rates[..., :-1] - (1 + size) * states[..., :-1]
-        slack = self.boldness * rates[..., -1:] - markup * rivals
+        slack = self.one_minus_crra * rates[..., -1:] - markup * rivals
         product = (self.smoothing * size) ** 2
         total, root = lead + slack, np.sqrt((lead - slack) ** 2 + 4 * product)
         error = np.where(total > 0, 4 * (lead * slack - product) / (total + root), total - root)
@@ -57,7 +59,7 @@ class _Problem:
         local = np.zeros((elements, nodes, types + 1, types + 1))
         local[..., :-1, :-1] = by_pace[..., None] * same
         local[..., :-1, :-1] -= (by_slack * markup)[..., None] * self.rivals
-        local[..., :-1, -1], local[..., -1, :-1] = by_slack * self.boldness, self.counts
+        local[..., :-1, -1], local[..., -1, :-1] = by_slack * self.one_minus_crra, self.counts
         systems = np.einsum("eakj,ac->eakcj", local, np.eye(nodes))
         systems[:, :, :-1, :, :-1] -= np.einsum(
             "e,eak,ac,kj->eakcj", self.widths, by_rank, self.integrate, same

@@ -5,13 +5,15 @@ import numpy as np
 from auctionfit._typing import Floats
 
 
-def gain_lotteries(grid: Floats, own: Floats, rival: Floats, nodes: Floats, threads: int) -> Floats:
-    """Each row's lottery of (own - rival)⁺, given their distribution functions on a grid."""
+def gain_lotteries(
+    grid: Floats, value_cdf: Floats, rival_cdf: Floats, nodes: Floats, threads: int
+) -> Floats:
+    """Each row's lottery of (value - rival)⁺, given their distribution functions on a grid."""
     widths, points = np.diff(grid), (grid[1:] + grid[:-1]) / 2 - nodes[:, None]
-    areas = np.cumsum(widths * (rival[:, 1:] + rival[:, :-1]) / 2, axis=1)
-    areas, bend = np.insert(areas, 0, 0, axis=1), np.diff(rival) / (2 * widths + 1e-300)
-    pieces = [np.ascontiguousarray(part.T) for part in (areas, rival, bend)]
-    chances, calls = np.ascontiguousarray(np.diff(own).T), []
+    areas = np.cumsum(widths * (rival_cdf[:, 1:] + rival_cdf[:, :-1]) / 2, axis=1)
+    areas, bend = np.insert(areas, 0, 0, axis=1), np.diff(rival_cdf) / (2 * widths + 1e-300)
+    pieces = [np.ascontiguousarray(part.T) for part in (areas, rival_cdf, bend)]
+    chances, calls = np.ascontiguousarray(np.diff(value_cdf).T), []
     for point in points:
         gaining = slice(point.searchsorted(grid[0], side="right"), None)
         cell = np.searchsorted(grid, point[gaining]) - 1
@@ -80,7 +82,7 @@ def march_bids(
     aversion: float,
     absolute: bool,
 ) -> Floats:
-    """Equilibrium bids and markups of like bidders, at smoothly ascending ranks."""
+    """Equilibrium bids and markups of symmetric bidders, at smoothly ascending ranks."""
     out, fall, steps = np.empty((2, value.size)), 0.0, np.diff(rank, prepend=rank[0])
     gap = markup = (value[1:2] - value[0]) / steps[1] * rank[0] / (rivals + 1)
     for i in range(value.size):

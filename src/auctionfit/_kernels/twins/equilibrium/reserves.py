@@ -1,4 +1,4 @@
-"""What an auction among like bidders yields at every reserve price."""
+"""What an auction among symmetric bidders yields at every reserve price."""
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -11,14 +11,14 @@ def _from_top(steps: Floats) -> Floats:
 
 
 def reserve_outcomes(
-    ranks: Floats, values: Floats, sizes: Floats, shares: Floats, boldness: float
+    ranks: Floats, values: Floats, sizes: Floats, shares: Floats, one_minus_crra: float
 ) -> Floats:
     """First- and second-price revenue, the winner's value, the chance of a sale, and how fast
     first-price revenue rises with the weakest bid: each with each value as the reserve.
     """
     powers = ranks[:, None] ** (sizes - 1)
     win, sale = powers @ (shares * sizes), 1 - ranks * (powers @ shares)
-    rise = np.maximum(np.log((win[1:] + 1e-300) / (win[:-1] + 1e-300)) / boldness, 1e-300)
+    rise = np.maximum(np.log((win[1:] + 1e-300) / (win[:-1] + 1e-300)) / one_minus_crra, 1e-300)
     decay, mean_decay, ones = np.exp(-rise), -np.expm1(-rise) / rise, np.ones(ranks.size)
     mass, middle, alone = -np.diff(sale), (values[1:] + values[:-1]) / 2, (1 - ranks) * win
     pushes = np.append(0, np.diff(values) * mean_decay), np.append(mass * mean_decay, 0)

@@ -22,10 +22,15 @@ class _Member:
     """One group, fitted first on its own if it is given priors for that."""
 
     def __init__(
-        self, knots: Floats, items: float, rivals: Rivals, boldness: float, priors: Floats | None
+        self,
+        knots: Floats,
+        items: float,
+        rivals: Rivals,
+        one_minus_crra: float,
+        priors: Floats | None,
     ) -> None:
         self.amount, self.rank, self.items, self.rivals = knots[0], knots[1], items, rivals
-        self.boldness, self.log_win = boldness, rivals.log_win(RANKS) / boldness
+        self.one_minus_crra, self.log_win = one_minus_crra, rivals.log_win(RANKS) / one_minus_crra
         self.log_slope = self._centre(_equilibrium_markups(RANKS, self.log_win), self.rank)
         self.cells, self.lends = _Cells(knots, items, self.log_slope), priors is not None
         self.evidence, self.gap = -np.inf, 0.0
@@ -38,11 +43,15 @@ class _Member:
         """The log quantile density that goes with equilibrium markups tabulated at `RANKS`."""
         where = logit(self.rivals.bidder_rank(observed))
         log_markup = np.interp(where, LOGITS[1:], np.log(np.maximum(markups[1:], 1e-300)))
-        return np.asarray(log_markup - np.log(self.boldness * self.rivals.markup_factor(observed)))
+        return np.asarray(
+            log_markup - np.log(self.one_minus_crra * self.rivals.markup_factor(observed))
+        )
 
     def columns(self, rank: Floats, log_slope: Floats) -> Floats:
         slope = np.exp(log_slope)
-        return np.array([rank, slope, self.boldness * self.rivals.markup_factor(rank) * slope])
+        return np.array(
+            [rank, slope, self.one_minus_crra * self.rivals.markup_factor(rank) * slope]
+        )
 
     def lend(self) -> tuple[Floats, Floats, Floats]:
         """Smooth values at `RANKS`; per step between those, the bids' rise and their number."""
@@ -64,8 +73,10 @@ class _Member:
         rank = self.rank + (implied - self.rank) * (prior / (self.items + prior))
         departure, evidence, gap = self.cells.smooth(priors, self._centre(markups, self.rank), rank)
         borrowed, self.gap = self._centre(markups, rank) + departure, max(gap, self.gap)
-        own = np.interp(logit(rank), logit(self.rank), self.log_slope)
-        return self.columns(rank, borrowed + expit(self.evidence - evidence) * (own - borrowed))
+        unpooled = np.interp(logit(rank), logit(self.rank), self.log_slope)
+        return self.columns(
+            rank, borrowed + expit(self.evidence - evidence) * (unpooled - borrowed)
+        )
 
 
 def _average_values(
@@ -92,22 +103,26 @@ def pool_slopes(
     groups: Floats,
     sets: Floats,
     closeness: Floats,
-    boldness: float,
-    own_priors: Floats,
+    one_minus_crra: float,
+    lone_priors: Floats,
     borrowed_priors: Floats,
 ) -> tuple[Floats, float]:
     """The rank, quantile density and markup at each knot, and the largest mean Newton decrement."""
     members = []
     parts = np.split(knots, starts[0, 1:-1], axis=1), np.split(sets, starts[1, 1:-1], axis=1)
-    for table, (sizes, shares), (items, idle, winners, lends) in zip(*parts, groups, strict=True):
-        rivals = Rivals(sizes[:, None], shares, np.array([idle]), bool(winners))
-        members.append(_Member(table, items, rivals, boldness, own_priors if lends else None))
+    for table, (sizes, shares), (items, prob_below_reserve, winners, lends) in zip(
+        *parts, groups, strict=True
+    ):
+        rivals = Rivals(sizes[:, None], shares, np.array([prob_below_reserve]), bool(winners))
+        members.append(
+            _Member(table, items, rivals, one_minus_crra, lone_priors if lends else None)
+        )
     values, bid_rises, numbers = map(np.array, zip(*(m.lend() for m in members), strict=True))
-    found = []
+    columns = []
     for member, near in zip(members, closeness, strict=True):
         average = _average_values(values, bid_rises, near[:, None] * numbers)
         if average is None:
-            found.append(member.columns(member.rank, member.log_slope))
+            columns.append(member.columns(member.rank, member.log_slope))
         else:
-            found.append(member.borrow(*average, borrowed_priors))
-    return np.hstack(found), max(member.gap for member in members)
+            columns.append(member.borrow(*average, borrowed_priors))
+    return np.hstack(columns), max(member.gap for member in members)

@@ -41,11 +41,11 @@ def _wild_cells(log_slope: Floats, rank: Floats) -> Mask:
 
 def _blurred_cells(amount: Floats, rank: Floats, noise: Floats, wild: Mask) -> Mask:
     """The cells in which noise may have smeared a sharp end of the support into a thin tail."""
-    tame = np.flatnonzero(~wild)
-    if tame.size == 0:
+    regular = np.flatnonzero(~wild)
+    if regular.size == 0:
         return wild
-    top = (amount[tame[-1] + 1] - amount < 6 * noise) & (rank > 0.9)
-    bottom = (amount - amount[tame[0]] < 6 * noise) & (rank < 0.1)
+    top = (amount[regular[-1] + 1] - amount < 6 * noise) & (rank > 0.9)
+    bottom = (amount - amount[regular[0]] < 6 * noise) & (rank < 0.1)
     return np.asarray(top[:-1] | bottom[1:])
 
 

@@ -14,7 +14,7 @@ def _basis(x: Floats, terms: int) -> Floats:
     return np.asarray(comb(terms - 1, np.arange(terms))[:, None] * rising * falling)
 
 
-def _share_blame(mass: Floats, density: Floats) -> tuple[float, Floats]:
+def _price_setter_probability(mass: Floats, density: Floats) -> tuple[float, Floats]:
     """The log likelihood, and each bidder's chance of having set the price."""
     hazards = density / mass
     total = hazards.sum(axis=0) + 1e-200
@@ -32,13 +32,13 @@ def score_bernstein(
 ) -> tuple[float, Floats, Floats]:
     """The log likelihood, its gradient, and if `informed` the scores' outer product."""
     _, rows, columns = tables.shape
-    basis, by_rank = _basis(price, rows), np.array([_basis(own, columns) for own in rank])
+    basis, by_rank = _basis(price, rows), np.array([_basis(ranks, columns) for ranks in rank])
     slope = (1 - rows) * np.diff(_basis(price, rows - 1), axis=0, prepend=0, append=0)
     coefficients, won = tables[table_of] @ by_rank, winner == np.arange(len(rank))[:, None]
     cdf = np.einsum("kit,it->kt", coefficients, basis)
     density = np.maximum(np.einsum("kit,it->kt", coefficients, slope), 1e-100)
     mass = np.maximum(np.where(won, 1 - cdf, cdf), 1e-100)
-    total, share = _share_blame(mass, np.where(won, 0, density))
+    total, share = _price_setter_probability(mass, np.where(won, 0, density))
 
     by_cdf, by_density = np.where(won, -1, 1 - share) / mass, share / density
     gradient, scores = np.zeros(tables.shape), np.zeros((*tables.shape, price.size * informed))

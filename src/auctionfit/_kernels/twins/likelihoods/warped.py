@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from auctionfit._kernels.twins.likelihoods.bernstein import _share_blame
+from auctionfit._kernels.twins.likelihoods.bernstein import _price_setter_probability
 from auctionfit._typing import Codes, Floats
 
 _CUBIC = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
@@ -22,9 +22,9 @@ def score_warped(
     threads: int,
 ) -> tuple[float, Floats, Floats]:
     """The log likelihood, its gradient, and if `informed` the scores' outer product."""
-    own, shape = tables[table_of], terms[:, 0].shape
+    by_bidder, shape = tables[table_of], terms[:, 0].shape
     knots, won = tables.shape[1] - bends.shape[1] - 1, winner == np.arange(shape[0])[:, None]
-    warp, stretch = np.einsum("dit,it->dt", bends, own[0, knots:-1] @ terms[0])
+    warp, stretch = np.einsum("dit,it->dt", bends, by_bidder[0, knots:-1] @ terms[0])
     place, stretch = np.tile(price, (shape[0], 1)), 1 - stretch
     place[0] -= warp
     (curvature, low, step), least = scale, np.exp(-2.5 * abs(scale[0]))
@@ -33,18 +33,18 @@ def score_warped(
     inside = np.clip(place, 0, knots - 3)
     cell = np.minimum(inside, knots - 4).astype(np.intp)
     u, beyond, near = inside - cell, place - inside, cell + np.arange(4)[:, None, None]
-    spline = np.take_along_axis((own[:, :knots] @ terms).swapaxes(0, 1), near, 0)
+    spline = np.take_along_axis((by_bidder[:, :knots] @ terms).swapaxes(0, 1), near, 0)
     c = np.tensordot(_CUBIC.T, spline, 1)
     slope = np.maximum(c[1] + u * (2 * c[2] + 3 * u * c[3]), 1e-12)
     height = c[0] + u * (c[1] + u * (c[2] + u * c[3])) + beyond * slope
 
-    tail, inner, root = np.exp(own[:, -1, :1]), np.arcsinh(height), np.sqrt(1 + height**2)
-    angle, side = tail * inner + own[:, -1, 1:2], np.where(won, -1.0, 1.0)
+    tail, inner, root = np.exp(by_bidder[:, -1, :1]), np.arcsinh(height), np.sqrt(1 + height**2)
+    angle, side = tail * inner + by_bidder[:, -1, 1:2], np.where(won, -1.0, 1.0)
     score, rise = np.sinh(angle.clip(-3.6, 3.6)), np.cosh(angle.clip(-3.6, 3.6))
     mass, normal = ndtr(side * score), np.exp(-(score**2) / 2) * rise / np.sqrt(2 * np.pi)
     density = np.where(won, 0, normal * tail / root * slope / held)
     density[0] *= np.maximum(stretch, 1e-6)
-    total, share = _share_blame(mass, density)
+    total, share = _price_setter_probability(mass, density)
 
     by_skew = (1 - share) * side * normal / mass + share * score * (1 / rise - rise)
     by_skew *= np.abs(angle) < 3.6

@@ -5,7 +5,9 @@ import numpy as np
 from auctionfit._typing import Codes, Floats, Mask
 
 
-def tally_leads(counts: Codes, cell: Codes, bids: Floats, values: Floats, whole: Mask) -> Floats:
+def tally_winning_types(
+    counts: Codes, cell: Codes, bids: Floats, values: Floats, whole: Mask
+) -> Floats:
     """The auctions, bidders, highest bids and highest values, where those differ and where not."""
     rows, leads = np.flatnonzero(cell >= 0), []
     for amounts in bids, values:

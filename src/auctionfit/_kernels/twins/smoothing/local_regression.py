@@ -9,14 +9,14 @@ def predict_from_others(
     points: Floats, response: Floats, weight: Floats, near: Ints, first: int, threads: int
 ) -> Floats:
     """The fit at points `first` onwards, each from its row of `near` points, by tricube weights."""
-    own = first + np.arange(len(near))[:, None]
-    apart = np.moveaxis(points[near] - points[own], 2, 0)
+    centre = first + np.arange(len(near))[:, None]
+    apart = np.moveaxis(points[near] - points[centre], 2, 0)
     distance = np.sqrt(np.einsum("dik,dik->ik", apart, apart))
     reach = np.maximum(1.05 * distance.max(axis=1, keepdims=True), 1e-150)
     east, north = apart / reach
     distance /= reach
     rest = 1 - distance * distance * distance
-    shares = rest * rest * rest * weight[near] * (near != own)
+    shares = rest * rest * rest * weight[near] * (near != centre)
     terms = np.stack([east**0, east, north, east**2, np.sqrt(2) * east * north, north**2], axis=1)
     weighted = terms * shares[:, None]
     gram = weighted @ terms.swapaxes(1, 2)

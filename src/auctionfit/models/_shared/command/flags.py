@@ -96,9 +96,9 @@ class Compute:
         return {"backend": self.backend.value, "threads": self.threads}
 
 
-def _doubting(bids: AnyBids, log: ReadLog) -> AnyBids:
-    for doubt in log.doubts:
-        bids.ledger.doubt(ReadingWarning, doubt)
+def _with_reading_warnings(bids: AnyBids, log: ReadLog) -> AnyBids:
+    for message in log.warnings:
+        bids.ledger.warn(ReadingWarning, message)
     return bids
 
 
@@ -161,15 +161,19 @@ class Source:
         return read_table(self.file, self.options())
 
     def bids(self, table: pd.DataFrame, log: ReadLog, model: Options) -> Bids:
-        """The rows of a fit, with the doubts from reading them."""
-        return _doubting(Bids(table, list(self.auction or []), self.bid, model._kernels, True), log)
+        """The rows of a fit, with the warnings from reading them."""
+        return _with_reading_warnings(
+            Bids(table, list(self.auction or []), self.bid, model._kernels, True), log
+        )
 
     def staged_bids(
         self, table: pd.DataFrame, log: ReadLog, model: Options, stage: str | None
     ) -> StagedBids:
         """The same, for a model of pairs."""
         keys: list[Hashable] = list(self.auction or [])
-        return _doubting(StagedBids(table, keys, stage, self.bid, model._kernels, True), log)
+        return _with_reading_warnings(
+            StagedBids(table, keys, stage, self.bid, model._kernels, True), log
+        )
 
     def bidder_roles(self, table: pd.DataFrame, types: bool = False) -> dict[str, Any]:
         """The `roles` of a model with no public reserve."""
@@ -270,15 +274,15 @@ class Checked:
 
 def parse_pairs(option: str, texts: list[str] | None) -> dict[Any, float] | None:
     """Numbers by pair of names, from texts such as mill,logger=0.1."""
-    found = {}
+    numbers = {}
     for text in texts or []:
         try:
             pair, number = text.rsplit("=", 1)
             first, second = pair.split(",")
-            found[first.strip(), second.strip()] = float(number)
+            numbers[first.strip(), second.strip()] = float(number)
         except ValueError:
             example = "size,mill=3" if "trait" in option else "mill,logger=0.1"
             raise SpecificationError(
                 f"{option} {text!r} is not two names and a number. Write it like {example}."
             ) from None
-    return found or None
+    return numbers or None

@@ -42,7 +42,7 @@ def row_columns(result: Result[Any]) -> pd.DataFrame:
     """What is written beside each input row."""
     reasons = np.full(len(result.values), "", dtype=object)
     reasons[result.values.isna()] = result.dropped["reason"].to_numpy()
-    more = {str(name): own.to_numpy() for name, own in result._beside_values().items()}
+    more = {str(name): column.to_numpy() for name, column in result._beside_values().items()}
     return pd.DataFrame({"value": result.values, **more, "dropped_because": reasons})
 
 

@@ -114,7 +114,7 @@ class Run:
                 groups = fit_groups(
                     model, partial(_numbered, fit, log), table, names, executor, self._group_entries
                 )
-                rows = [own.table for own in groups.pop("_rows").dropna()]
+                rows = [held.table for held in groups.pop("_rows").dropna()]
                 return deliver_groups(table, groups, pd.concat(rows), self.out)
             result = self.resample(fit(table, log), executor)
         result = replace(result, _source=source.options().call(source.file))

@@ -28,7 +28,7 @@ def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
     amount, count = Knots.of(amounts, 1, bids.backend).largest_pile() if amounts.size else (0, 0)
     if count <= 0.02 * amounts.size:
         return None
-    bids.ledger.doubt(
+    bids.ledger.warn(
         MassPointWarning,
         f"{count:,} of {amounts.size:,} bids are piled on one amount, {amount:,.10g}. They count "
         "as rivals' bids but get no value. If the amount is a placeholder, set them to missing.",
@@ -36,11 +36,13 @@ def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
     return np.asarray(bids.amount == amount)
 
 
-def curve_tables(model: Options, types: list[Column], found: Inversion) -> dict[str, pd.DataFrame]:
+def curve_tables(
+    model: Options, types: list[Column], inversion: Inversion
+) -> dict[str, pd.DataFrame]:
     """The groups, their inverse bid functions, and where the raw ones fall."""
-    sign, curves, rows, stretches = model._sign, found.curves, [], []
+    sign, curves, rows, stretches = model._sign, inversion.curves, [], []
     for i, curve in enumerate(curves):
-        market = found.markets[curve.group]
+        market = inversion.markets[curve.group]
         bid, value = curve.at_median(curve.bid), curve.at_median(curve.value)
         for first, last in curve.falls():
             low, high = sorted(sign * curve.bid[[first, last]])
@@ -54,7 +56,7 @@ def curve_tables(model: Options, types: list[Column], found: Inversion) -> dict[
                 "type": types[curve.kind],
                 "reserve": market.reserve,
                 "screened": market.screened[curve.kind],
-                "auctions": found.auctions[curve.group],
+                "auctions": inversion.auctions[curve.group],
                 "bids": curve.size,
                 "median_bid": sign * bid,
                 "median_value": sign * value,
@@ -88,29 +90,29 @@ def outlier_table(bids: Bids, outliers: Mask | None, values: Floats) -> pd.DataF
     return table.take(np.argsort(positions))
 
 
-def check_curves(ledger: Ledger, found: dict[str, pd.DataFrame], used: int) -> None:
-    """Note what should make a user doubt the estimates from so many bids."""
+def check_curves(ledger: Ledger, tables: dict[str, pd.DataFrame], used: int) -> None:
+    """Warn of what should make a user distrust the estimates from so many bids."""
     if used < 100:
-        ledger.doubt(
+        ledger.warn(
             SmallSampleWarning,
             f"Only {used} bids were used, so markups may be off by a fifth or more. Add auctions.",
         )
-    falls = found["non_monotone"]
+    falls = tables["non_monotone"]
     sizes = falls["bids"].to_numpy(dtype=float)
     # A density from k bids is off by about 1 / √k, so a short stretch may fall by chance.
     serious = falls["fall_over_markup"].to_numpy() > 0.1 + 3 / np.sqrt(sizes + 1)
     affected = sizes[serious].sum()
     if affected > 0.02 * used:
-        names = found["groups"]["bidders"][falls["group"][serious]].unique()
-        ledger.doubt(
+        names = tables["groups"]["bidders"][falls["group"][serious]].unique()
+        ledger.warn(
             ModelFitWarning,
             f"The raw inverse bid function falls over {affected / used:.0%} of the bids (bidders: "
             f"{listing(names)}), which equilibrium rules out. Missing covariates or bidder types "
             'are the usual cause; diagnostics["non_monotone"] says where.',
         )
-    correlation, z, _ = found["dependence"].iloc[0]
+    correlation, z, _ = tables["dependence"].iloc[0]
     if correlation > 0.1 and z > 4:
-        ledger.doubt(
+        ledger.warn(
             ModelFitWarning,
             f"Rivals' bids have a correlation of {correlation:.2f}, and the model has none. If "
             "auctions differ in ways that bidders see and the covariates miss, the markups are "
@@ -120,7 +122,7 @@ def check_curves(ledger: Ledger, found: dict[str, pd.DataFrame], used: int) -> N
 
 def note_negative(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
     """Note that some bids' costs come out negative."""
-    ledger.doubt(
+    ledger.warn(
         ModelFitWarning,
         f"Estimated costs are negative for {which}: those bids are too far below their rivals' for "
         "the model. Add covariates that explain the spread of bids.",
@@ -128,9 +130,9 @@ def note_negative(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
     )
 
 
-def check_fit(model: Options, bids: Bids, found: dict[str, pd.DataFrame], values: Floats) -> None:
+def check_fit(model: Options, bids: Bids, tables: dict[str, pd.DataFrame], values: Floats) -> None:
     """`check_curves`, and the rows' own values."""
-    check_curves(bids.ledger, found, len(values) - bids.ledger.n_dropped)
+    check_curves(bids.ledger, tables, len(values) - bids.ledger.n_dropped)
     if model.procurement and (negative := values < 0).any():
         which = f"{counted(np.count_nonzero(negative), 'bid')} ({bids.name_rows(negative)})"
         note_negative(bids.ledger, which, negative)

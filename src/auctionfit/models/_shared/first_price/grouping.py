@@ -90,11 +90,11 @@ def _screened(setting: Setting, counts: Floats, auctions: Codes, active: Floats)
 
 def _unknown_rivals(setting: Setting, counts: Floats, auctions: Codes, screened: Floats) -> Rivals:
     """One band's mixture of bidder sets."""
-    idle = np.zeros_like(screened) if setting.only_active else screened
+    prob_below_reserve = np.zeros_like(screened) if setting.only_active else screened
     counts, auctions = counts[auctions > 0], auctions[auctions > 0]
     # The table shows a set only when someone in it bids.
-    shares = auctions / (1 - np.prod(idle**counts, axis=1))
-    return Rivals(counts, shares / shares.sum(), idle, setting.winners_only)
+    shares = auctions / (1 - np.prod(prob_below_reserve**counts, axis=1))
+    return Rivals(counts, shares / shares.sum(), prob_below_reserve, setting.winners_only)
 
 
 def group_auctions(bids: Rows, setting: Setting, sets: BidderSets, bands: Bands | None) -> Grouping:
@@ -116,9 +116,13 @@ def group_auctions(bids: Rows, setting: Setting, sets: BidderSets, bands: Bands 
 
     if setting.known:
         markets = [
-            Market(Rivals(counts[None, :], np.ones(1), idle, setting.winners_only), idle, reserve)
+            Market(
+                Rivals(counts[None, :], np.ones(1), prob_below_reserve, setting.winners_only),
+                prob_below_reserve,
+                reserve,
+            )
             for reserve, band in zip(reserves, screened, strict=True)
-            for counts, idle in zip(sets.counts, band, strict=True)
+            for counts, prob_below_reserve in zip(sets.counts, band, strict=True)
         ]
         return Grouping(pairs, markets, auctions.ravel())
     markets = [

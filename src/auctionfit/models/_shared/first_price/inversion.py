@@ -72,8 +72,14 @@ def group_bids(
                 "their bids do not reveal values. Merge that type with another, or leave out "
                 "the auctions with the strictest reserves."
             )
-        own = starts[i * types : (i + 1) * types + 1]
-        groups.append(Group(grouping.markets[i], grouped[own[0] : own[-1]], own - own[0]))
+        type_starts = starts[i * types : (i + 1) * types + 1]
+        groups.append(
+            Group(
+                grouping.markets[i],
+                grouped[type_starts[0] : type_starts[-1]],
+                type_starts - type_starts[0],
+            )
+        )
     knots = [Knots.of(group.bids, sign, backend) for group in groups]
     knots = [replace(k, noise=homogenizer.noise(k.amount)) for k in knots]
 
@@ -83,8 +89,8 @@ def group_bids(
             group = groups[curve.group]
             medians[with_bids[curve.group] * types + curve.kind] = curve.at_median(curve.bid)
             if not overwritten:
-                own = group.bids[group.spans[curve.kind]]
-                read_values(curve, own, sign, own, backend)
+                type_bids = group.bids[group.spans[curve.kind]]
+                read_values(curve, type_bids, sign, type_bids, backend)
         dependence = within_auctions(homogenized, bids.usable, labels, sign * medians)
         backend.merge_rows(labels, grouped, n_labels, homogenized)
         lines = units.value_lines(homogenized) if isinstance(units, Bands) else units

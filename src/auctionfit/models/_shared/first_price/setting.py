@@ -131,7 +131,7 @@ def _screened_bids(
             "Under a reserve it must count all potential bidders.",
         )
         return Setting(counts, known, False, reserve, active)
-    bids.ledger.doubt(
+    bids.ledger.warn(
         AssumptionWarning,
         "Bids reach down to the reserve, so it is taken to bind, and bidders are taken not to know "
         "how many rivals will meet it. The value distribution also takes the largest number of "

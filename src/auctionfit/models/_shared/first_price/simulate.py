@@ -13,7 +13,7 @@ from auctionfit._options import check_count, check_flag, check_number, check_ris
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.columns import Column, listing
 from auctionfit.equilibrium.affiliated import draw_log_ranks
-from auctionfit.equilibrium.api import equilibrium_of, tabulate, turned_reserve
+from auctionfit.equilibrium.api import equilibrium_of, signed_reserve, tabulate
 from auctionfit.equilibrium.game import Game
 from auctionfit.equilibrium.values import Distribution
 from auctionfit.errors import SpecificationError
@@ -129,9 +129,12 @@ def first_price(
     tables, losses = tabulate(list(by_type.values()), sign, backend), _losses(externalities, labels)
     if losses.any() and not known_count and len(sets) > 1:
         raise SpecificationError("Externalities need a known bidder set. Pass known_count=True.")
-    boldness, floor = np.full(len(labels), 1 - risk_aversion), turned_reserve(reserve, tables, sign)
+    one_minus_crra, floor = (
+        np.full(len(labels), 1 - risk_aversion),
+        signed_reserve(reserve, tables, sign),
+    )
     shares = frequency / len(choices)
-    market = Game(tables, sets.astype(np.float64), shares, boldness, losses, floor, backend)
+    market = Game(tables, sets.astype(np.float64), shares, one_minus_crra, losses, floor, backend)
     if proportional:
         if reserve is not None or np.abs(losses).max() >= 1:
             raise SpecificationError(
@@ -167,15 +170,15 @@ def first_price(
         rows = np.lexsort([-np.nan_to_num(bid, nan=-np.inf), auction])[starts]
         value[np.isnan(bid)] = signal[np.isnan(bid)] = np.nan
     auction, money = auction[rows], sign * scale[auction[rows]]
-    found = {"auction": auction, "bidder": rows - starts[auction], "n_bidders": sizes[auction]}
+    columns = {"auction": auction, "bidder": rows - starts[auction], "n_bidders": sizes[auction]}
     if labels != [None]:
-        found["type"] = np.array(labels, dtype=object)[kind[rows]]
-        found |= {f"n_{label}": sets[of_auction[auction], k] for k, label in enumerate(labels)}
-    found |= {"bid": bid[rows] * money, "true_value": value[rows] * money}
+        columns["type"] = np.array(labels, dtype=object)[kind[rows]]
+        columns |= {f"n_{label}": sets[of_auction[auction], k] for k, label in enumerate(labels)}
+    columns |= {"bid": bid[rows] * money, "true_value": value[rows] * money}
     if common:
-        found["signal"] = signal[rows] * money
+        columns["signal"] = signal[rows] * money
     if reserve is not None:
-        found["reserve"] = reserve * scale[auction]
+        columns["reserve"] = reserve * scale[auction]
     if scale_spread:
-        found["scale"] = scale[auction]
-    return pd.DataFrame(found)
+        columns["scale"] = scale[auction]
+    return pd.DataFrame(columns)

@@ -1,6 +1,6 @@
 """The tranches as the estimator reads them, in blocks by their number of items.
 
-Amounts are turned so that the low offer wins. A bundle is a bit mask, and 0 is the empty one.
+Amounts are signed so that the low offer wins. A bundle is a bit mask, and 0 is the empty one.
 """
 
 from dataclasses import dataclass, replace

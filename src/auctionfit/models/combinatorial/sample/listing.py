@@ -121,7 +121,11 @@ def _masks(
 
 
 def _set_reserves(
-    model: CombinatorialOptions, bids: Bids, rows: pd.DataFrame, items: pd.DataFrame, idle: bool
+    model: CombinatorialOptions,
+    bids: Bids,
+    rows: pd.DataFrame,
+    items: pd.DataFrame,
+    prob_below_reserve: bool,
 ) -> None:
     """Without reserves, the paper takes the worst ratio of a bid to its estimate (section 6)."""
     if model.reserve_ratio is not None and bids.columns.get("reserve"):
@@ -135,10 +139,14 @@ def _set_reserves(
         "tranche"
     ).size().reindex(wanted.index, fill_value=0)
     lacking = items["reserve"].isna()
-    if ratio is None and len(alone) and (lacking & (items["tranche"].map(short) | idle)).any():
+    if (
+        ratio is None
+        and len(alone)
+        and (lacking & (items["tranche"].map(short) | prob_below_reserve)).any()
+    ):
         ratios = model._sign * alone["bid"] / alone["estimate"]
         ratio = float(abs(ratios.min()) * (1 - 1e-3 * model._sign))
-        bids.ledger.doubt(
+        bids.ledger.warn(
             AssumptionWarning,
             "Some bidders left items out, which only a reserve explains. Where none is given, it "
             f"is taken as {ratio:.4g} times the estimate, just past the worst bid. If it is known, "
@@ -180,8 +188,8 @@ def read_listing(model: CombinatorialOptions, bids: Bids, roles: Roles) -> Listi
         )
         wrong = (potential < listed) | (potential > 1000) | (potential > np.floor(potential))
         bids.drop_auctions(wrong, "the stated bidder count contradicts the rows")
-        idle = bool((potential > listed)[bids.live].any())
-    _set_reserves(model, bids, rows, items, stated is not None and idle)
+        prob_below_reserve = bool((potential > listed)[bids.live].any())
+    _set_reserves(model, bids, rows, items, stated is not None and prob_below_reserve)
 
     limits = items.pivot(index="tranche", columns="bit", values="reserve").reindex(rows["tranche"])
     holds = (rows["mask"].to_numpy()[:, None] >> limits.columns.to_numpy()) & 1

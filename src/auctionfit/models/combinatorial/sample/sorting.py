@@ -34,8 +34,14 @@ def _members(listing: Listing, sizes: pd.Series) -> pd.DataFrame:
     members = members.reset_index()
     listed = members.groupby("tranche").size()
     absent = np.nan_to_num(listing.potential[listed.index] - listed).astype(np.int64)
-    idle = pd.DataFrame({"tranche": np.repeat(listed.index, absent), "bidder": -1, "count": 0})
-    members = pd.concat([members, idle], ignore_index=True) if len(idle) else members
+    prob_below_reserve = pd.DataFrame(
+        {"tranche": np.repeat(listed.index, absent), "bidder": -1, "count": 0}
+    )
+    members = (
+        pd.concat([members, prob_below_reserve], ignore_index=True)
+        if len(prob_below_reserve)
+        else members
+    )
     groups = members.groupby("tranche")
     members = members.assign(
         items=members["tranche"].map(sizes),
@@ -84,46 +90,49 @@ def _covariates(
 def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) -> Sorted:
     """Packages that are dearer than their parts are dropped, and stand at the sum of those."""
     terms, names = _covariates(model, bids, listing)
-    rows, items = (own[bids.live[own["tranche"]]] for own in (listing.rows, listing.items))
+    rows, items = (frame[bids.live[frame["tranche"]]] for frame in (listing.rows, listing.items))
     members = _members(listing._replace(rows=rows), items.groupby("tranche").size())
     listed = members[members["bidder"] >= 0].reset_index(names="member")
     rows = rows.join(listed.set_index(["tranche", "bidder"])["member"], on=["tranche", "bidder"])
     sizes = {
-        f"log({name})": np.log(members[own])
-        for name, own in (("n_bidders", "rivals"), ("n_items", "items"))
+        f"log({name})": np.log(members[column])
+        for name, column in (("n_bidders", "rivals"), ("n_items", "items"))
     }
-    sizes = {name: own for name, own in sizes.items() if own.nunique() > 1 and name not in names}
+    sizes = {name: logs for name, logs in sizes.items() if logs.nunique() > 1 and name not in names}
     side, blocks, dominated = -model._sign, [], np.zeros(len(bids.table), dtype=bool)
     for count, block in members.groupby("items"):
-        own, size = rows[rows["member"].isin(block.index)], int(str(count))
+        block_rows, size = rows[rows["member"].isin(block.index)], int(str(count))
         place, (tranche, codes) = (
-            own["member"].to_numpy() - block.index[0],
+            block_rows["member"].to_numpy() - block.index[0],
             pd.factorize(block["tranche"]),
         )
-        mask, placed = own["mask"].to_numpy(), own["bid"].notna().to_numpy()
+        mask, placed = block_rows["mask"].to_numpy(), block_rows["bid"].notna().to_numpy()
         offers = np.full((len(block), 1 << size), np.inf)
-        offers[place[placed], mask[placed]] = side * own["bid"][placed]
+        offers[place[placed], mask[placed]] = side * block_rows["bid"][placed]
         least = closed(offers, bids.backend)
         dear = offers - BINDING * np.abs(least.clip(max=1e300)) > least
-        dominated[own.index[placed & dear[place, mask]]] = True
+        dominated[block_rows.index[placed & dear[place, mask]]] = True
         offers[dear], offers[:, 0] = np.inf, 0.0
 
-        found, given = np.full((len(block), size, len(names)), np.nan), terms.loc[own.index]
+        by_item, given = (
+            np.full((len(block), size, len(names)), np.nan),
+            terms.loc[block_rows.index],
+        )
         if names:
             alone = np.flatnonzero(np.bitwise_count(mask) == 1)
             alone = alone[np.argsort(placed[alone], kind="stable")]
-            found[place[alone], np.bitwise_count(mask[alone] - 1)] = given.to_numpy()[alone]
+            by_item[place[alone], np.bitwise_count(mask[alone] - 1)] = given.to_numpy()[alone]
             others = given.groupby(place).mean().reindex(range(len(block))).to_numpy()
-            found = _fill(found, others, tranche)
+            by_item = _fill(by_item, others, tranche)
         more = [
-            np.broadcast_to(x[block.index].to_numpy()[:, None], found.shape[:2])
+            np.broadcast_to(x[block.index].to_numpy()[:, None], by_item.shape[:2])
             for x in sizes.values()
         ]
         table = items[items["tranche"].isin(codes)].pivot(index="tranche", columns="bit").loc[codes]
         estimate, reserve = (table[n].to_numpy(np.float64) for n in ("estimate", "reserve"))
         reserve = np.nan_to_num(side * reserve, nan=np.inf if model.procurement else 0.0)
         starts = np.append(0, np.bincount(tranche).cumsum())
-        blocks.append(Block(side * estimate, reserve, starts, offers, np.dstack([found, *more])))
+        blocks.append(Block(side * estimate, reserve, starts, offers, np.dstack([by_item, *more])))
     _report_dominated(model, bids, rows, dominated)
     tranches, bidders = members["tranche"].unique(), members["bidder"].to_numpy()
     return Sorted(blocks, names + list(sizes), np.asarray(tranches), bidders, rows["member"])

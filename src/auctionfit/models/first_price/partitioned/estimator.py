@@ -89,7 +89,7 @@ def _plan(
     model: FirstPriceOptions, parts: Partitions, roles: dict[str, Any]
 ) -> tuple[Plan, Partitions]:
     empty, text = parts.empty, model.covariates
-    keys = [own.name for own in key_columns(empty, roles.get("auction"))]
+    keys = [column.name for column in key_columns(empty, roles.get("auction"))]
     bid = get_column(empty, "bid" if roles.get("bid") is None else roles["bid"], "bid=").name
     kind = role_column(empty, "type", roles.get("type"))
     if model.method == "textbook" or (
@@ -105,14 +105,14 @@ def _plan(
     }
     factors = [
         None if kind is None else kind.name,
-        *(own for n, own in names.items() if is_factor(n, text or "")),
+        *(column for n, column in names.items() if is_factor(n, text or "")),
     ]
     look = partial(_first_look, keys, bid, list(names.values()), factors)
     extents, pilots, labels = zip(*parts.map(look, "Looking over"), strict=True)
     types = (
         None
         if kind is None
-        else [x for x in pd.concat([own[0] for own in labels]).unique().tolist() if x != ""]
+        else [x for x in pd.concat([seen[0] for seen in labels]).unique().tolist() if x != ""]
     )
     pilot = pd.concat(pilots * 3, ignore_index=True)
     amounts = as_numbers(pilot[bid])
@@ -129,41 +129,41 @@ def _plan(
 
 
 def _survey(plan: Plan, parts: Partitions) -> Survey:
-    found = list(parts.map(partial(plan.survey, parts.rows // _SAMPLE_ROWS + 1), "Regressing"))
-    if len(settings := set().union(*(own.settings for own in found))) > 1:
+    surveys = list(parts.map(partial(plan.survey, parts.rows // _SAMPLE_ROWS + 1), "Regressing"))
+    if len(settings := set().union(*(survey.settings for survey in surveys))) > 1:
         raise DataError(
             "Some parts of the data hold all bids and others winning bids alone. Pass "
             "winners_only=, and keep the auctions that fit it."
         )
     sums: dict[BidderSet, Any] = defaultdict(float)
-    for name, own in (pair for part in found for pair in part.sums.items()):
-        sums[name] += own
-    doubts: dict[Any, list[str]] = defaultdict(list)
-    for category, message in (pair for part in found for pair in part.doubts):
-        doubts[category].append(message)
+    for name, set_sums in (pair for part in surveys for pair in part.sums.items()):
+        sums[name] += set_sums
+    noted: dict[Any, list[str]] = defaultdict(list)
+    for category, message in (pair for part in surveys for pair in part.warnings):
+        noted[category].append(message)
     where = {
-        c: f"In {len(own)} of {len(found)} parts, such as: " * (len(found) > 1)
-        for c, own in doubts.items()
+        c: f"In {len(messages)} of {len(surveys)} parts, such as: " * (len(surveys) > 1)
+        for c, messages in noted.items()
     }
     return Survey(
-        reduce(operator.add, (own.gram for own in found)),
+        reduce(operator.add, (survey.gram for survey in surveys)),
         dict(sorted(sums.items(), key=lambda pair: (sum(pair[0]), pair[0]))),
-        sum(own.weighted for own in found),
-        sum((own.auctions for own in found), Counter()),
+        sum(survey.weighted for survey in surveys),
+        sum((survey.auctions for survey in surveys), Counter()),
         settings,
-        sum((own.reasons for own in found), Counter()),
-        [(category, where[category] + own[0]) for category, own in doubts.items()],
-        pd.concat([own.sample for own in found]),
+        sum((survey.reasons for survey in surveys), Counter()),
+        [(category, where[category] + messages[0]) for category, messages in noted.items()],
+        pd.concat([survey.sample for survey in surveys]),
     )
 
 
 def _merge(parts: Iterator[dict[Label, Tally]]) -> dict[Label, Tally]:
-    found: dict[Label, list[Tally]] = defaultdict(list)
-    for label, own in (pair for part in parts for pair in part.items()):
-        found[label].append(own)
-        if len(found[label]) > 16:
-            found[label] = [Tally.merged(found[label])]
-    return {label: Tally.merged(own) for label, own in found.items()}
+    by_label: dict[Label, list[Tally]] = defaultdict(list)
+    for label, tally in (pair for part in parts for pair in part.items()):
+        by_label[label].append(tally)
+        if len(by_label[label]) > 16:
+            by_label[label] = [Tally.merged(by_label[label])]
+    return {label: Tally.merged(tallies) for label, tallies in by_label.items()}
 
 
 def _homogenize(
@@ -194,10 +194,15 @@ def _homogenize(
 
 
 def _market(name: BidderSet, survey: Survey, types: int) -> tuple[Market, int]:
-    sets, idle = [name] if name else list(survey.sums), np.zeros(types)
-    auctions = np.array([survey.auctions[own] for own in sets])
-    rivals = Rivals(np.array(sets), auctions / auctions.sum(), idle, next(iter(survey.settings))[0])
-    return Market(rivals, idle), int(auctions.sum())
+    sets, prob_below_reserve = [name] if name else list(survey.sums), np.zeros(types)
+    auctions = np.array([survey.auctions[bidders] for bidders in sets])
+    rivals = Rivals(
+        np.array(sets),
+        auctions / auctions.sum(),
+        prob_below_reserve,
+        next(iter(survey.settings))[0],
+    )
+    return Market(rivals, prob_below_reserve), int(auctions.sum())
 
 
 def _invert(
@@ -211,19 +216,19 @@ def _invert(
         return [tallies.get((name, kind), none) for kind in range(types)]
 
     rough = {name: Tally.merged(by_type(name)) for name in names}
-    wanted = {name: np.unique(own.at(knot_ranks(own.size))[0]) for name, own in rough.items()}
-    for label, own in _merge(parts.map(partial(plan.exact_tallies, wanted), "Refining")).items():
-        tallies[label] = tallies[label].refined(own, plan.bits)
+    wanted = {name: np.unique(tally.at(knot_ranks(tally.size))[0]) for name, tally in rough.items()}
+    for label, exact in _merge(parts.map(partial(plan.exact_tallies, wanted), "Refining")).items():
+        tallies[label] = tallies[label].refined(exact, plan.bits)
     groups, knots, counts, markets = [], [], [], [_market(name, survey, types) for name in names]
     for name, (market, _) in zip(names, markets, strict=True):
         whole, starts = (
             Tally.merged(by_type(name)),
             np.cumsum([0, *(t.size for t in by_type(name))]),
         )
-        found = Knots.at(*whole.at(knot_ranks(whole.size)), whole.size, sign)
-        scale: Floats = np.abs(found.amount) ** (model.homogenization == "multiplicative")
-        knots.append(replace(found, noise=error * scale))
-        counts.append(np.array([own.up_to(found.amount, sign) for own in by_type(name)]))
+        set_knots = Knots.at(*whole.at(knot_ranks(whole.size)), whole.size, sign)
+        scale: Floats = np.abs(set_knots.amount) ** (model.homogenization == "multiplicative")
+        knots.append(replace(set_knots, noise=error * scale))
+        counts.append(np.array([tally.up_to(set_knots.amount, sign) for tally in by_type(name)]))
         # With its knots and counts at hand, only the number of a group's bids is read.
         groups.append(Group(market, np.broadcast_to(np.nan, whole.size), starts))
     if model.risk_aversion == "estimate":
@@ -240,17 +245,19 @@ def _invert(
 def _params(
     plan: Plan, fit: Regression | None, survey: Survey, types: list[Column], risk: RiskEstimate
 ) -> pd.Series:
-    found = {"risk_aversion": risk.coefficient} if plan.model.risk_aversion == "estimate" else {}
+    estimates = (
+        {"risk_aversion": risk.coefficient} if plan.model.risk_aversion == "estimate" else {}
+    )
     if fit is not None and plan.formula is not None:
-        found |= dict(zip(plan.formula.names, fit.coefficients.tolist(), strict=True))
+        estimates |= dict(zip(plan.formula.names, fit.coefficients.tolist(), strict=True))
         pairs = [
             pair for pair in zip(survey.sums, fit.effects, strict=False) if not np.isnan(pair[1])
         ]
-        found |= {
+        estimates |= {
             f"n_bidders[{name_set(np.array(n), types)}]": x - pairs[0][1] for n, x in pairs[1:]
         }
-    index = pd.Index(list(found), dtype="str", name="term")
-    return pd.Series(np.array(list(found.values()), np.float64), index, name="estimate")
+    index = pd.Index(list(estimates), dtype="str", name="term")
+    return pd.Series(np.array(list(estimates.values()), np.float64), index, name="estimate")
 
 
 def fit_partitions(
@@ -259,28 +266,28 @@ def fit_partitions(
     """Four passes; two more for each round of outliers, and one if rows must be shuffled."""
     plan, parts = _plan(model, Partitions.of(source, executor, model._kernels.threads), roles)
     plan, survey, fit, tallies, far = _homogenize(plan, parts)
-    found, names = _invert(plan, parts, survey, tallies, fit.error if fit else 0.0)
-    curves = {(names[curve.group], curve.kind): curve for curve in found.curves}
+    inversion, names = _invert(plan, parts, survey, tallies, fit.error if fit else 0.0)
+    curves = {(names[curve.group], curve.kind): curve for curve in inversion.curves}
     sample = Part(plan, survey.sample)
     (pieces, codes, _), bids, types = sample.split(), sample.bids, sample.bidders.labels
-    medians, own = np.full(codes.max() + 1, np.nan), [curves[label] for label in pieces]
+    medians, sampled_curves = np.full(codes.max() + 1, np.nan), [curves[label] for label in pieces]
     medians[np.unique(codes[codes >= 0])] = [
-        model._sign * curve.at_median(curve.bid) for curve in own
+        model._sign * curve.at_median(curve.bid) for curve in sampled_curves
     ]
-    tables = curve_tables(model, types, found)
+    tables = curve_tables(model, types, inversion)
     tables["dependence"] = pd.DataFrame(
         [within_auctions(sample.homogenized, bids.usable, codes, medians)]
     )
     values, ledger, lost = sample.values(curves), Ledger(0), survey.reasons.total()
     if lost:
-        ledger.doubt(
+        ledger.warn(
             DroppedRowsWarning,
             f"{lost:,} of {parts.rows:,} rows got no value. The result's `dropped` lists them.",
         )
-    for category, message in survey.doubts:
-        ledger.doubt(category, message)
+    for category, message in survey.warnings:
+        ledger.warn(category, message)
     if far:
-        ledger.doubt(
+        ledger.warn(
             OutlierWarning,
             f"Far from all others: about {counted(far, 'bid')}. Their values are only as good as "
             "the amounts: check them, and set any that are wrong to missing.",
@@ -288,24 +295,24 @@ def fit_partitions(
     if fit is not None and plan.formula is not None:
         note_collinear(ledger, plan.formula.names, fit.coefficients)
     if model.risk_aversion == "estimate":
-        check_risk(ledger, found.risk)
+        check_risk(ledger, inversion.risk)
     check_curves(ledger, tables, parts.rows - lost)
     if model.procurement and (values < 0).any():
         note_negative(ledger, f"about {np.mean(values < 0):.2%} of the bids")
-    tables["warnings"] = issue([(category, message) for category, message, _ in ledger.doubts])
+    tables["warnings"] = issue([(category, message) for category, message, _ in ledger.warnings])
     tables["dropped"] = pd.DataFrame(
         {"rows": pd.Series(dict(survey.reasons.most_common()), dtype=int)}
     )
     preview = Preview(
         model=model,
-        params=_params(plan, fit, survey, types, found.risk),
+        params=_params(plan, fit, survey, types, inversion.risk),
         columns=dict(bids.columns),
         values=pd.Series(bids.order.restore(values), name="value"),
         dropped=pd.DataFrame({"reason": []}),
         diagnostics=tables | {"outliers": pd.DataFrame()},
-        _curves=found.curves,
-        _markets=found.markets,
-        _auctions=found.auctions,
+        _curves=inversion.curves,
+        _markets=inversion.markets,
+        _auctions=inversion.auctions,
         _types=types,
         _known=sample.setting.known,
         _rows=FittedRows(

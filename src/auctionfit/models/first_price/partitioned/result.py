@@ -91,7 +91,7 @@ class PartitionedResult(FirstPriceEstimates):
     @classmethod
     def of(cls, preview: Preview, rows: Source | None) -> Self:
         """Not for users: results come from ``fit`` and `auctionfit.load`."""
-        shared = {own.name: getattr(preview, own.name) for own in fields(cls)[:-2]}
+        shared = {field.name: getattr(preview, field.name) for field in fields(cls)[:-2]}
         return cls(**shared, _preview=preview, _rows=rows)
 
     @classmethod
@@ -111,8 +111,8 @@ class PartitionedResult(FirstPriceEstimates):
     def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
         parts, plan, curves = self._source
         values, dropped = np.empty(parts.rows), []
-        for own, lost in parts.map(partial(_valued, plan, curves), "Valuing"):
-            values[own.index] = own
+        for part_values, lost in parts.map(partial(_valued, plan, curves), "Valuing"):
+            values[part_values.index] = part_values
             dropped.append(lost)
         return pd.Series(values, name="value", copy=False), pd.concat(dropped).sort_index()
 
@@ -169,12 +169,12 @@ class PartitionedResult(FirstPriceEstimates):
             "memory; the whole data's errors are smaller by the root of the ratio of their sizes."
         )
 
-    def _warn(self, doubt: str | None) -> None:
-        self._preview._warn(doubt)
+    def _warn(self, message: str | None) -> None:
+        self._preview._warn(message)
 
     @property
-    def _level_doubt(self) -> str | None:
-        return self._preview._level_doubt
+    def _level_warning(self) -> str | None:
+        return self._preview._level_warning
 
     def _repr_html_(self) -> str:
         return self._preview._repr_html_()

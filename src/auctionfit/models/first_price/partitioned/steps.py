@@ -48,7 +48,7 @@ class Survey(NamedTuple):
     settings: set[tuple[bool, bool]]
     """Whether only winners are seen, and whether bidders know their number."""
     reasons: Counter[str]
-    doubts: list[tuple[Any, str]]
+    warnings: list[tuple[Any, str]]
     sample: pd.DataFrame
 
 
@@ -105,30 +105,30 @@ class Plan:
             Counter(
                 {str(r): n for r, n in pd.Series(bids.ledger.reasons()[1]).value_counts().items()}
             ),
-            [(category, message) for category, message, _ in bids.ledger.doubts],
+            [(category, message) for category, message, _ in bids.ledger.warnings],
             table[(bids.input_auction % stride == 0)],
         )
 
     def rough_tallies(self, table: pd.DataFrame) -> dict[Label, Tally]:
         """Of the homogenized bids."""
         return {
-            label: Tally.of(rough(own, self.bits))
-            for label, own in Part(self, table).split()[0].items()
+            label: Tally.of(rough(amounts, self.bits))
+            for label, amounts in Part(self, table).split()[0].items()
         }
 
     def exact_tallies(
         self, wanted: dict[BidderSet, Floats], table: pd.DataFrame
     ) -> dict[Label, Tally]:
         """Of those whose rough amount is wanted in their group."""
-        part, found = Part(self, table), {}
-        for label, own in part.split()[0].items():
-            marks, near = wanted[label[0]], rough(own, self.bits)
+        part, tallies = Part(self, table), {}
+        for label, amounts in part.split()[0].items():
+            marks, near = wanted[label[0]], rough(amounts, self.bits)
             places = np.empty_like(near)
             part.bids.backend.interpolate(
                 near, marks, np.arange(0.5, marks.size, dtype=np.float64), places
             )
-            found[label] = Tally.of(own[marks[places.astype(np.intp)] == near])
-        return found
+            tallies[label] = Tally.of(amounts[marks[places.astype(np.intp)] == near])
+        return tallies
 
 
 class Part:
@@ -165,11 +165,11 @@ class Part:
         groups = self.sets.of_auction if known else np.minimum(self.sets.of_auction, 0)
         codes = self.bidders.cross(backend.spread_labels(self.bids.usable, groups))
         grouped, starts = backend.split_rows(codes, self.homogenized, len(self.names) * types)
-        found = {
+        by_label = {
             (self.names[i // types] if known else (), i % types): grouped[starts[i] : starts[i + 1]]
             for i in np.flatnonzero(np.diff(starts)).tolist()
         }
-        return found, codes, grouped
+        return by_label, codes, grouped
 
     def drop_pile(self) -> None:
         """Bids on a mass point count as rivals' bids, but get no value."""
@@ -183,8 +183,8 @@ class Part:
             self.split(),
             np.empty_like(self.homogenized),
         )
-        for label, own in parts.items():
-            read_values(curves[label], own, self.model._sign, own, bids.backend)
+        for label, amounts in parts.items():
+            read_values(curves[label], amounts, self.model._sign, amounts, bids.backend)
         bids.backend.merge_rows(codes, grouped, len(self.names) * len(self.bidders.labels), values)
         self.drop_pile()
         bids.backend.rescale_rows(bids.usable, values, self.lines, False, values)

@@ -1,4 +1,4 @@
-"""Second values given the rank of the first, as tables. Amounts are turned so that high wins."""
+"""Second values given the rank of the first, as tables. Amounts are signed so that high wins."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -46,23 +46,25 @@ def proper(cdf: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Sequel:
+class SecondStage:
     """Tables run over bidder types, the cells of first ranks, and a grid of second values."""
 
     grid: Floats
-    alone: Floats
+    cdf_alone: Floats
     """The distribution of the second object's value on its own."""
-    joint: Floats
+    cdf_with_synergy: Floats
     """The distribution of its value to the owner of the first."""
-    raised: Floats
+    value_with_synergy: Floats
     """That value, if on its own the object is worth the grid's."""
 
     @classmethod
-    def of(cls, grid: Floats, alone: Floats, raised: Floats) -> Self:
+    def of(cls, grid: Floats, alone: Floats, value_with_synergy: Floats) -> Self:
         """From the synergy function."""
-        rows = zip(raised.reshape(-1, grid.size), alone.reshape(-1, grid.size), strict=True)
+        rows = zip(
+            value_with_synergy.reshape(-1, grid.size), alone.reshape(-1, grid.size), strict=True
+        )
         joint = np.reshape([np.interp(grid, *row) for row in rows], alone.shape)
-        return cls(grid, alone, proper(joint), raised)
+        return cls(grid, alone, proper(joint), value_with_synergy)
 
     @classmethod
     def matching(cls, grid: Floats, alone: Floats, joint: Floats) -> Self:
@@ -70,39 +72,39 @@ class Sequel:
 
         Past the central 99% of values, the gain stays as at their edge.
         """
-        raised = np.empty_like(alone)
+        value_with_synergy = np.empty_like(alone)
         for row in np.ndindex(alone.shape[:2]):
             shares = np.clip(alone[row], 0.005, 0.995)
             start, end = (np.interp(shares, cdf[row], grid) for cdf in (alone, joint))
-            raised[row] = grid + end - start
-        return cls(grid, alone, joint, raised)
+            value_with_synergy[row] = grid + end - start
+        return cls(grid, alone, joint, value_with_synergy)
 
     @property
     def ranks(self) -> Ranks:
         """Those of the rows."""
-        return rank_cells(self.alone.shape[1])
+        return rank_cells(self.cdf_alone.shape[1])
 
     @cached_property
     def weaker(self) -> Floats:
-        """`alone` for a bidder known only to have a lower first rank."""
-        parts = self.alone * self.ranks.width[:, None]
+        """`cdf_alone` for a bidder known only to have a lower first rank."""
+        parts = self.cdf_alone * self.ranks.width[:, None]
         return np.asarray((np.cumsum(parts, axis=1) - parts / 2) / self.ranks.middle[:, None])
 
     @property
     def marginal(self) -> Floats:
-        """`alone` over all first ranks."""
-        return np.asarray(np.einsum("r,krj->kj", self.ranks.width, self.alone))
+        """`cdf_alone` over all first ranks."""
+        return np.asarray(np.einsum("r,krj->kj", self.ranks.width, self.cdf_alone))
 
     def mean(self, cdf: Floats) -> Floats:
         """The means of distributions on the grid."""
         return np.asarray(np.einsum("...j,j->...", np.diff(cdf), midpoints(self.grid)))
 
-    def without_synergy(self) -> "Sequel":
+    def without_synergy(self) -> "SecondStage":
         """The first object adds nothing to the second."""
-        unchanged = np.broadcast_to(self.grid, self.alone.shape)
-        return Sequel(self.grid, self.alone, self.alone, unchanged)
+        unchanged = np.broadcast_to(self.grid, self.cdf_alone.shape)
+        return SecondStage(self.grid, self.cdf_alone, self.cdf_alone, unchanged)
 
-    def without_affiliation(self) -> "Sequel":
+    def without_affiliation(self) -> "SecondStage":
         """Second values keep their overall distribution, and synergy its function."""
-        alone = np.repeat(self.marginal[:, None], self.alone.shape[1], axis=1)
-        return Sequel.of(self.grid, alone, self.raised)
+        alone = np.repeat(self.marginal[:, None], self.cdf_alone.shape[1], axis=1)
+        return SecondStage.of(self.grid, alone, self.value_with_synergy)
