@@ -46,3 +46,9 @@ def check_count(name: str, value: object, least: int) -> None:
         raise SpecificationError(
             f"{name}={value!r} is not valid. Pass a whole number of {least} or more."
         )
+
+
+def check_seed(seed: object) -> None:
+    """Refuse anything but None, a generator or a whole number that is not negative."""
+    if not (seed is None or isinstance(seed, np.random.Generator)):
+        check_count("seed", seed, 0)

@@ -101,12 +101,7 @@ WORK_ON_NOTHING = {
     "sum_rows",
 }
 ALSO_WITHOUT = {
-    "empty": {
-        "cross_products",
-        "describe_bids",
-        "rescale_rows",
-        "tally_winning_types",
-    },
+    "empty": {"cross_products", "describe_bids", "rescale_rows", "tally_winning_types"},
     "no columns": {"cheapest_covers"},
 }
 

@@ -122,7 +122,7 @@ def copula_calls(size):
             part
             for rest in ((0.4, True), (-0.02, False))
             for part in k.score_copula(spline, *auctions, *rest)
-        ],
+        ]
     }
 
 

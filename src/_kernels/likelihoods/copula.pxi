@@ -82,8 +82,8 @@ cdef cloned weigh_nodes(
     Py_ssize_t k, Py_ssize_t size, double rho, unshared weights, unshared score, unshared slope,
     unshared along, unshared chance, unshared posterior, unshared auction,
 ) noexcept nogil:
-    """One auction's posterior, the slopes by its scores, and in `auction` its log likelihood and the
-    slope of that by the correlation.
+    """One auction's posterior, the slopes by its scores, and in `auction` its log likelihood and
+    the slope of that by the correlation.
     """
     cdef double[MOST_NODES] first, second, product
     cdef double apart = 1.0 / (1.0 - rho), joint = 1.0 / (1.0 + (k - 1) * rho)

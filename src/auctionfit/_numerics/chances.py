@@ -109,10 +109,8 @@ def simulate_chances(bid: Floats, covers: Floats, backend: Backend) -> Chances:
         ceilings = covers[singles].max(axis=1) - dearest - 5e-9 * unit
     ceilings = np.where(np.isfinite(dearest), ceilings, 0.0).clip(min=0)
     distinct, sums = backend.sum_margins(margins, pairs, *_tables(margins, ceilings, unit), BATCHES)
-    (first, second), sums = (
-        np.divmod(distinct.astype(np.int64), bundles),
-        sums.T * (BATCHES / draws),
-    )
+    (first, second) = np.divmod(distinct.astype(np.int64), bundles)
+    sums = sums.T * (BATCHES / draws)
     wins = np.zeros((bundles, 4, BATCHES))
     np.add.at(wins, first, sums[4:8].swapaxes(0, 1))
     np.add.at(wins, second, (sums[8] - sums[4:8]).swapaxes(0, 1))

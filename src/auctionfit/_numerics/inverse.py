@@ -50,12 +50,7 @@ def count_types(group: Group, amounts: Floats, sign: int) -> Floats:
 
 
 def _curve(
-    index: int,
-    kind: int,
-    group: Group,
-    knots: Knots,
-    markups: Floats,
-    events: Floats,
+    index: int, kind: int, group: Group, knots: Knots, markups: Floats, events: Floats
 ) -> Curve:
     """The monotone curve over the knots that bracket a type's bids."""
     size = int(group.starts[kind + 1] - group.starts[kind])

@@ -103,12 +103,10 @@ class Knots:
     def table(self) -> Floats:
         """The form that the smoothing kernels take."""
         table = np.ones((5, self.amount.size))
-        table[0], table[1], table[2], table[3:, :-1] = (
-            self.amount,
-            self.rank,
-            self.noise,
-            self.cell_sizes,
-        )
+        table[0] = self.amount
+        table[1] = self.rank
+        table[2] = self.noise
+        table[3:, :-1] = self.cell_sizes
         return table
 
     def largest_pile(self, sign: int = 1) -> tuple[float, int]:

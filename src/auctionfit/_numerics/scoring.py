@@ -57,11 +57,9 @@ def maximize(
     deviation, block, guess = priors.deviation, priors.block, priors.guess**2
     point, sizes, settled = start.point, start.sizes**2, guess.size == 1
     # Damping holds the finer terms back most, so the broad shape settles first.
-    damping_scale, gains, near = (
-        1 + 1 / (guess[block] * deviation**2),
-        [np.inf] * 4,
-        20 + damping / 2,
-    )
+    damping_scale = 1 + 1 / (guess[block] * deviation**2)
+    gains = [np.inf] * 4
+    near = 20 + damping / 2
     total, gradient, information = likelihood(point)
     for turn in range(_MOST_STEPS):
         precision = 1 / (sizes[block] * deviation**2)
@@ -94,9 +92,7 @@ def maximize(
                 moved = np.append(
                     guess[0], ((squares + guess / 2) / (freedom + 0.5))[1:].clip(max=4)
                 )
-                settled, sizes = (
-                    bool(np.abs(np.log(moved / sizes)).max() < 0.05) or turn > 30,
-                    moved,
-                )
+                settled = bool(np.abs(np.log(moved / sizes)).max() < 0.05) or turn > 30
+                sizes = moved
         total, gradient, information = at_trial
     raise ConvergenceError(fault)

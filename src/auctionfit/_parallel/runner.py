@@ -88,10 +88,8 @@ def run_tasks(
     from tqdm.auto import tqdm
 
     with ExitStack() as stack:
-        count, (hidden, delay) = (
-            len(items),
-            (None, _QUIET_SECONDS) if progress is None else (not progress, 0),
-        )
+        count = len(items)
+        (hidden, delay) = (None, _QUIET_SECONDS) if progress is None else (not progress, 0)
         bar = tqdm(total=count, desc=label, unit="", leave=False, disable=hidden, delay=delay)
         stack.enter_context(bar)
         if executor is None and threads == 1:

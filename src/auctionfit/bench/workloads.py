@@ -76,10 +76,8 @@ def _english(rows: int, **options: Any) -> Task:
 
 def _solve(bidders: list[int], rows: int, **options: Any) -> Task:
     """An equilibrium among some of three types, read at so many values and bids."""
-    types, points = (
-        [stats.uniform(), stats.powerlaw(2), stats.beta(2, 2)],
-        np.linspace(0.3, 0.9, rows),
-    )
+    types = [stats.uniform(), stats.powerlaw(2), stats.beta(2, 2)]
+    points = np.linspace(0.3, 0.9, rows)
 
     def solve(backend: BackendName, _threads: int) -> Any:
         solved = af.equilibrium.solve([types[k] for k in bidders], backend=backend, **options)
@@ -162,9 +160,7 @@ WORKLOADS = [
     Workload("SequentialFirstPrice", 300_000, _sequential),
     Workload("SequentialEnglish", 30_000, _english),
     Workload(
-        "SequentialEnglish, Bernstein",
-        30_000,
-        partial(_english, method="bernstein", orders=(6, 4)),
+        "SequentialEnglish, Bernstein", 30_000, partial(_english, method="bernstein", orders=(6, 4))
     ),
     Workload("SequentialEnglish, decompose", 3000, _decomposition),
     Workload("AffiliatedValues", 30_000, _affiliated),

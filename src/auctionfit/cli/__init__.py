@@ -81,11 +81,7 @@ def demo(
 @app.command()
 @flatten
 def check(
-    *,
-    source: Source,
-    hints: Hints,
-    covariates: Covariates = None,
-    procurement: Procurement = False,
+    *, source: Source, hints: Hints, covariates: Covariates = None, procurement: Procurement = False
 ) -> None:
     """Show how a file is read, its bidder counts and problems, and the models it can support."""
     check_file(source, hints, {"covariates": covariates, "procurement": procurement})
@@ -94,7 +90,7 @@ def check(
 for _entry in MODELS:
     _commands = _entry.module("command")
     app.command(_entry.command)(flatten(_commands.fit_command))
-    _simulate.command(_entry.command)(_commands.simulate_command)
+    _simulate.command(_entry.command)(flatten(_commands.simulate_command))
 app.command()(flatten(sequence_evidence))
 app.command()(flatten(bench))
 

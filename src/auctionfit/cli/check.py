@@ -9,20 +9,9 @@ import pandas as pd
 import typer
 
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import (
-    counted,
-    get_column,
-    listing,
-    read_numbers,
-    shortened,
-)
+from auctionfit.data.columns import counted, get_column, listing, read_numbers, shortened
 from auctionfit.errors import AuctionFitError, DataError
-from auctionfit.models._shared.command.flags import (
-    Checked,
-    Hints,
-    Source,
-    Trial,
-)
+from auctionfit.models._shared.command.flags import Checked, Hints, Source, Trial
 from auctionfit.models.registry import MODELS
 from auctionfit.output.cells import printable
 from auctionfit.output.summary import WIDTH, fact_lines, table_lines

@@ -3,12 +3,7 @@
 import typer
 
 from auctionfit.evidence.evidence import gather
-from auctionfit.models._shared.command.flags import (
-    Covariates,
-    Procurement,
-    Source,
-    Stage,
-)
+from auctionfit.models._shared.command.flags import Covariates, Procurement, Source, Stage
 from auctionfit.models._shared.options import Options
 
 

@@ -61,12 +61,10 @@ class Rows:
     """Bids as an estimator sees them: amounts, and the auction of each."""
 
     def __init__(self, amount: Floats, member: Codes, n_auctions: int, backend: Backend) -> None:
-        self.amount, self.member, self.n_auctions, self.backend = (
-            amount,
-            member,
-            n_auctions,
-            backend,
-        )
+        self.amount = amount
+        self.member = member
+        self.n_auctions = n_auctions
+        self.backend = backend
         self.live = np.ones(n_auctions, dtype=bool)
         """The auctions that have not been dropped whole."""
 

@@ -10,13 +10,7 @@ import pandas as pd
 from auctionfit._filters import temporary_filters
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import HUGE, Bids
-from auctionfit.data.columns import (
-    as_numbers,
-    encode,
-    get_column,
-    name_rows,
-    read_numbers,
-)
+from auctionfit.data.columns import as_numbers, encode, get_column, name_rows, read_numbers
 from auctionfit.data.formula import formula_columns, is_factor, parse_formula
 from auctionfit.data.regression import Terms
 from auctionfit.errors import DataError

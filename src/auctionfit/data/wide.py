@@ -86,10 +86,8 @@ def to_long(
     if isinstance(wide, bool):
         names, sure = bidder_columns(table)
     else:
-        names, sure = (
-            list(dict.fromkeys(get_column(table, name, "wide=").name for name in wide)),
-            True,
-        )
+        names = list(dict.fromkeys(get_column(table, name, "wide=").name for name in wide))
+        sure = True
     if len(names) < 2:
         raise DataError(
             "It is not clear which columns are the bidders. List two or more with wide= "

@@ -117,11 +117,7 @@ class Affiliated:
             )
         screens = reserve > expected[0]
         start = float(rising(expected).inverse(reserve)) if screens else -np.inf
-        worth = table_from(
-            rising(pivotal),
-            start,
-            self._bidders / one_minus_crra,
-        )
+        worth = table_from(rising(pivotal), start, self._bidders / one_minus_crra)
         hazard = density / (chance * one_minus_crra)
         log_win, pace = rising(_cumulative(hazard), hazard).with_slopes(worth[0])
         pace[[0, -1]] = np.interp(worth[0, [0, -1]], log_rank, hazard / self._stretch)

@@ -198,10 +198,8 @@ def solve(
         )
     sign, kernels = -1 if procurement else 1, Backend(backend)
     values = tabulate(given, sign, kernels)
-    one_minus_crra, losses = (
-        _one_minus_crra(risk_aversion, len(given)),
-        _losses(externalities, len(given)),
-    )
+    one_minus_crra = _one_minus_crra(risk_aversion, len(given))
+    losses = _losses(externalities, len(given))
     game, kinds = _game(
         values, one_minus_crra, losses, signed_reserve(reserve, values, sign), kernels
     )

@@ -102,11 +102,9 @@ class _BarrierPath:
             if not steps and barrier < 30 * _LAST_BARRIER:
                 break  # More damping would now cost more accuracy than a smaller barrier gains.
             if not steps:
-                failures, factor, self.caution = (
-                    failures + 1,
-                    min(2 * factor, 0.5),
-                    3 * self.caution,
-                )
+                failures = failures + 1
+                factor = min(2 * factor, 0.5)
+                self.caution = 3 * self.caution
                 continue
             barrier, (ranks, regret) = barrier * factor, solved
             reached, factor = (bids, ranks), max(factor / 2, 0.1)

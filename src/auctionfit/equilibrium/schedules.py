@@ -96,12 +96,10 @@ class AsymmetricBidders:
     def __init__(
         self, types: list[Quantiles], sets: Floats, shares: Floats, one_minus_crra: float
     ) -> None:
-        self._types, self._sets, self._shares, self._one_minus_crra = (
-            types,
-            sets,
-            shares,
-            one_minus_crra,
-        )
+        self._types = types
+        self._sets = sets
+        self._shares = shares
+        self._one_minus_crra = one_minus_crra
         self._solved: dict[float, tuple[float, float, float]] = {}
 
     @cached_property

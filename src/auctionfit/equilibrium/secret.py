@@ -46,10 +46,8 @@ def bids_under_secret_reserve(
     alone = CubicSpline(worth[known], amounts[known])
     if beliefs is None:
         return np.asarray(alone(signals.at(log_rank)))
-    curves, shade = (
-        CubicSpline(_SCORES, parts, axis=1),
-        CubicSpline(amounts[known], (worth - amounts)[known]),
-    )
+    curves = CubicSpline(_SCORES, parts, axis=1)
+    shade = CubicSpline(amounts[known], (worth - amounts)[known])
 
     def direction(_: float, state: Floats) -> Floats:
         """Along the curve of scores and signed log bids."""

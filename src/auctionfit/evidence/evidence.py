@@ -21,7 +21,7 @@ from auctionfit.data.pairs import StagedBids, identify_bidders
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.errors import AuctionFitError, DataError, IdentificationError, SpecificationError
 from auctionfit.evidence.plot import margin_panel, margins
-from auctionfit.evidence.probit import fit_probit, informative
+from auctionfit.evidence.probit import informative, probit_with_effects
 from auctionfit.inference.bootstrap import check_level
 from auctionfit.output.plots import draw_panels
 from auctionfit.output.summary import Summary
@@ -94,7 +94,7 @@ class SequenceEvidence:
                 "their effects. Pick a count from same_winner, or coarser effects."
             )
         terms = np.column_stack([first.margin > 0, first.terms])[kept]
-        estimate, error = fit_probit(
+        estimate, error = probit_with_effects(
             first.took[kept], terms, [codes[kept] for codes in levels], first.pair[kept]
         )
         by_name = {

@@ -1,11 +1,17 @@
 """A probit with many fixed effects, and errors clustered by pair."""
 
+from typing import Any
+
 import numpy as np
 
+from auctionfit._numerics.probit import fit_probit, inverse_mills, normal_density
+from auctionfit._numerics.scoring import Stop
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.errors import DataError, IdentificationError
+from auctionfit.data.regression import solve_in_order, standing_in
+from auctionfit.errors import ConvergenceError, DataError, IdentificationError
 
 _MOST_EFFECTS = 3000
+_EXACT = Stop(1e-12, 1e-11, 1e-6)
 
 
 def informative(outcome: Mask, effects: list[Ints]) -> Mask:
@@ -19,10 +25,10 @@ def informative(outcome: Mask, effects: list[Ints]) -> Mask:
     return np.asarray(kept)
 
 
-def fit_probit(outcome: Mask, terms: Floats, effects: list[Ints], pair: Codes) -> Floats:
+def probit_with_effects(outcome: Mask, terms: Floats, effects: list[Ints], pair: Codes) -> Floats:
     """The terms' coefficients and their standard errors; NaN for one that the effects absorb."""
     from scipy import sparse
-    from scipy.special import log_ndtr
+    from scipy.special import ndtr
 
     def dummies(codes: Codes | Ints) -> "sparse.csr_array":
         return sparse.csr_array(
@@ -37,27 +43,34 @@ def fit_probit(outcome: Mask, terms: Floats, effects: list[Ints], pair: Codes) -
             f"The probit would have {design.shape[1]:,} effects, and takes {_MOST_EFFECTS:,}. Use "
             "coarser ones."
         )
-    # Directions that no row varies in are left out, so collinear effects do no harm.
-    sizes, axes = np.linalg.eigh((design.T @ design).toarray())
-    basis, point = axes[:, sizes > 1e-10 * sizes[-1]], np.zeros(design.shape[1])
-    for _ in range(60):
+    # Of collinear effects, the first ones stand for the rest.
+    gram = (design.T @ design).toarray()
+    kept = ~np.isnan(solve_in_order(np.pad(gram, (0, 1)), 1e-10 * gram.diagonal()))
+    known, design = (kept & ~standing_in(gram, kept, ~kept))[: scale.size], design[:, kept]
+
+    def chances(point: Floats) -> tuple[Floats, Any]:
         index = side * (design @ point)
-        ratio = np.exp(-(index**2) / 2 - log_ndtr(index)) / np.sqrt(2 * np.pi)
-        hessian = (design.T @ design.multiply((ratio * (ratio + index))[:, None])).toarray()
-        inverse = basis @ np.linalg.solve(
-            basis.T @ hessian @ basis + 1e-9 * np.eye(basis.shape[1]), basis.T
-        )
-        step = inverse @ (design.T @ (side * ratio))
-        point += step
-        if np.abs(step[: scale.size]).max() < 1e-7 and np.abs(point[: scale.size]).max() < 20:
-            scores = (side * ratio)[:, None] * (design @ inverse[:, : scale.size])
-            sums = dummies(pair).T @ scores
-            errors = np.sqrt((sums**2).sum(axis=0) * len(sums) / max(len(sums) - 1, 1))
-            # With two bidders and one winner, a pair's own terms are zero by construction.
-            errors[errors < 1e-9] = np.nan
-            known = (basis[: scale.size] ** 2).sum(axis=1) > 1 - 1e-6
-            return np.where(known, [point[: scale.size], errors] / scale, np.nan)
-    raise IdentificationError(
+        return ndtr(index), design.multiply((side * normal_density(index))[:, None]).tocsr()
+
+    fault = (
         "The first auction, or a covariate, predicts the second winner perfectly, so the probit "
         "has no finite coefficient. Use fewer effects and covariates, or more pairs."
     )
+    start, size = np.zeros(design.shape[1]), int(kept[: scale.size].sum())
+    try:
+        point, _ = fit_probit(chances, np.ones(side.size), start, start + 1e5, fault, True, _EXACT)
+    except ConvergenceError:
+        raise IdentificationError(fault) from None
+    index = side * (design @ point)
+    ratio = inverse_mills(index)
+    hessian = (design.T @ design.multiply((ratio * (ratio + index))[:, None])).toarray()
+    inverse = np.linalg.solve(hessian + 1e-9 * np.eye(start.size), np.eye(start.size, size))
+    if inverse.diagonal().max(initial=0) > 1e4:  # The likelihood is flat far out.
+        raise IdentificationError(fault)
+    sums = dummies(pair).T @ ((side * ratio)[:, None] * (design @ inverse))
+    errors = np.sqrt((sums**2).sum(axis=0) * len(sums) / max(len(sums) - 1, 1))
+    # With two bidders and one winner, a pair's own terms are zero by construction.
+    errors[errors < 1e-9] = np.nan
+    estimates = np.full((2, scale.size), np.nan)
+    estimates[:, kept[: scale.size]] = point[:size], errors
+    return np.where(known, estimates / scale, np.nan)

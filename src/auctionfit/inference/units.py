@@ -54,10 +54,8 @@ class Units:
 
     def draw(self, seed: int, number: int) -> Ints:
         """How often each auction turns up in the draw of that number, which has its own stream."""
-        rng, size = (
-            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,))),
-            self.size,
-        )
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+        size = self.size
         counts = np.bincount(rng.integers(size, size=size), minlength=size)
         return counts if self.cluster is None else counts[self.cluster]
 

@@ -99,10 +99,8 @@ def package_costs(
         offers[1:, start : start + step] = block.T
     if not procurement:  # The seller can keep an item.
         np.minimum(offers, 0, out=offers)
-    closed, covers = (
-        kernels.cheapest_covers(bundle_bids[:, None])[:, 0],
-        kernels.cheapest_covers(offers),
-    )
+    closed = kernels.cheapest_covers(bundle_bids[:, None])[:, 0]
+    covers = kernels.cheapest_covers(offers)
     if not np.isfinite(covers[-1]).all():
         raise DataError(
             "In some draws the rivals do not cover every item, so she could ask any price. Put the "

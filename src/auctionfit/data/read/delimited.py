@@ -30,10 +30,8 @@ def _records(
     if delimiter == " ":
         yield from padded.records(text, first)
         return
-    reader, number = (
-        csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True),
-        first,
-    )
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = first
     try:
         for row in reader:
             last = first + reader.line_num - 1
@@ -152,10 +150,8 @@ def read_text(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     offset = 0
     for _ in range(first - 1):
         offset = data.index(b"\n", offset) + 1
-    lines, width = (
-        data.count(b"\n", offset) + (not data.endswith(b"\n")),
-        len(names or head[start][1]),
-    )
+    lines = data.count(b"\n", offset) + (not data.endswith(b"\n"))
+    width = len(names or head[start][1])
     limits.check_shape(lines, width)
     # Arrow takes a quote after a space as text, and lets one on the last line stay open.
     regular = f'{delimiter} "' not in text and data.count(b'"', offset) % 2 == 0

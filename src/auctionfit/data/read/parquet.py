@@ -48,10 +48,8 @@ def read_row_groups(
     row_groups = [about.row_group(group) for group in groups]
     for place in range(about.num_columns):
         leaf, chunks = about.schema.column(place), [group.column(place) for group in row_groups]
-        stored, entries = (
-            [c.total_uncompressed_size for c in chunks],
-            [c.num_values for c in chunks],
-        )
+        stored = [c.total_uncompressed_size for c in chunks]
+        entries = [c.num_values for c in chunks]
         size += max(sum(stored), max(leaf.length, 8) * sum(entries))
         encodings = " ".join(name for chunk in chunks for name in chunk.encodings)
         if leaf.physical_type != "BYTE_ARRAY":

@@ -71,10 +71,8 @@ def solve_design(
             "and second values rise with the first value, and second values less than one for one."
         )
     labels = [label for label, count in zip(design.types, counts, strict=True) if count]
-    sign, outcomes = (
-        design.types[labels[0]].sign,
-        in_sequence(values, Contest(bidding, second_stage)),
-    )
+    sign = design.types[labels[0]].sign
+    outcomes = in_sequence(values, Contest(bidding, second_stage))
     curves = sign * np.stack([values, bidding.bid], axis=1)[..., ::sign]
     prices = sign * outcomes.first_price, sign * outcomes.second_price
     return SequenceEquilibrium(

@@ -213,17 +213,13 @@ class Likelihood:
         self, number: int, slopes: Floats, pool: Pool, informed: bool, finer: int = 1
     ) -> tuple[Floats, Floats, Floats]:
         """For a pool's auctions: the posteriors, the log likelihoods and the kernel's scores."""
-        members, step, size = (
-            self.members[number],
-            pool.logs[1] - pool.logs[0],
-            self.auctions.covariates.shape[1],
-        )
+        members = self.members[number]
+        step = pool.logs[1] - pool.logs[0]
+        size = self.auctions.covariates.shape[1]
         nodes = members.nodes if finer == 1 else self.nodes(number, members.auctions, finer)
         shifts = members.covariates @ slopes[:size] + pool.logs[1]
-        place, drift = (
-            (members.logs - shifts.repeat(members.sizes)) / step,
-            members.loadings @ slopes[size:] / step,
-        )
+        place = (members.logs - shifts.repeat(members.sizes)) / step
+        drift = members.loadings @ slopes[size:] / step
         rest = (
             place,
             members.starts,
@@ -243,11 +239,9 @@ class Likelihood:
         for number, members in enumerate(self.members):
             pool, by_shape = self._pool(number, point)
             _, totals, raw = self.evaluate(number, slopes, pool, True)
-            step, rho, most = (
-                pool.logs[1] - pool.logs[0],
-                pool.correlation,
-                self.auctions.pools[number, 1],
-            )
+            step = pool.logs[1] - pool.logs[0]
+            rho = pool.correlation
+            most = self.auctions.pools[number, 1]
             scores = np.column_stack(
                 [
                     -raw[:, :1] * members.covariates,

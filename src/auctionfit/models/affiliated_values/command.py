@@ -12,13 +12,12 @@ from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
     Instruments,
-    Procurement,
     Source,
     Trial,
     takes,
 )
 from auctionfit.models._shared.command.run import Run
-from auctionfit.models._shared.command.simulate import File, Seed, parse_distribution, write_table
+from auctionfit.models._shared.command.simulate import Draw, parse_distribution
 from auctionfit.models.affiliated_values.common_values import choose_groups
 from auctionfit.models.affiliated_values.model import AffiliatedValues
 from auctionfit.models.affiliated_values.simulate import affiliated_values
@@ -94,6 +93,7 @@ def fit_command(
 
 
 def simulate_command(
+    *,
     values: Annotated[
         str, typer.Option(metavar="DIST", help="Of signals, from scipy.stats.")
     ] = "lognorm(1)",
@@ -102,22 +102,18 @@ def simulate_command(
     common: Annotated[float, typer.Option(help="The common part of values, 0 to 1.")] = 0.0,
     unobserved: Annotated[float, typer.Option(help="Its effect on log values.")] = 1.0,
     secret_reserve: Annotated[str | None, takes("DIST", "That of a secret reserve.")] = None,
-    seed: Seed = None,
-    procurement: Procurement = False,
-    out: File = None,
+    draw: Draw,
 ) -> None:
     """Auctions with covariates x1 and x2 and an instrument z, for the affiliated-values command."""
-    table = affiliated_values(
+    draw(
+        affiliated_values,
         parse_distribution(values),
         auctions=auctions,
         correlation=correlation,
         common=common,
         unobserved=unobserved,
         secret_reserve=secret_reserve and parse_distribution(secret_reserve),
-        seed=seed,
-        procurement=procurement,
     )
-    write_table(table, out)
 
 
 def check_trial(file: Checked) -> Trial | None:

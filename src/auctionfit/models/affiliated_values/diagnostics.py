@@ -48,10 +48,8 @@ def _entry_tables(entry: Entry, auctions: Auctions) -> dict[str, pd.DataFrame]:
 def _count_table(fit: Estimation, auctions: Auctions) -> pd.DataFrame:
     estimates, rows = fit.estimates, {}
     for curve in estimates._curves:
-        value, pool = (
-            estimates._values[curve.bidders],
-            np.searchsorted(auctions.pools[:, 1], curve.bidders),
-        )
+        value = estimates._values[curve.bidders]
+        pool = np.searchsorted(auctions.pools[:, 1], curve.bidders)
         middle, adjusted = SCORES.size // 2, np.abs(value - curve.raw_value)[_CENTRAL].mean()
         rows[curve.bidders] = {
             "auctions": int(curve.auctions),

@@ -10,7 +10,7 @@ from math import factorial
 import numpy as np
 from numpy.polynomial.hermite_e import hermemul, hermevander
 
-from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
+from auctionfit._numerics.probit import fit_probit, normal_density
 from auctionfit._typing import Floats, Ints
 
 _FAR = 30.0
@@ -21,16 +21,14 @@ class _Error:
 
     def __init__(self, degree: int) -> None:
         self._norms = np.sqrt([float(factorial(k)) for k in range(degree + 1)])
-        self._products, units = (
-            np.zeros((degree + 1, degree + 1, 2 * degree + 1)),
-            np.diag(1 / self._norms),
-        )
+        self._products = np.zeros((degree + 1, degree + 1, 2 * degree + 1))
+        units = np.diag(1 / self._norms)
         for i, j in np.ndindex(degree + 1, degree + 1):
             self._products[i, j, : i + j + 1] = hermemul(units[i], units[j])
 
     def __call__(self, x: Floats, shape: Floats) -> tuple[Floats, Floats, Floats]:
         """The distribution less Φ, the density, and the distribution's slopes in the shape."""
-        series, normal = np.append(1.0, shape), np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+        series, normal = np.append(1.0, shape), normal_density(x)
         if not shape.size:
             return 0 * x, normal, np.zeros((*x.shape, 0))
         halves = self._products.swapaxes(1, 2) @ series / (series @ series)
@@ -58,10 +56,8 @@ class Entry:
 
     def thresholds(self, terms: Floats, counts: Ints) -> Floats:
         """The lowest and the highest unobservable (rows) at which each auction has its count."""
-        level, cuts = (
-            np.searchsorted(self.counts, counts),
-            np.concatenate([[-_FAR], self.cuts, [_FAR]]),
-        )
+        level = np.searchsorted(self.counts, counts)
+        cuts = np.concatenate([[-_FAR], self.cuts, [_FAR]])
         return self.cdf(cuts[np.minimum([level, level + 1], cuts.size - 1)] - terms @ self.slopes)
 
 
@@ -75,34 +71,27 @@ def fit_entry(terms: Floats, counts: Ints, weights: Floats, degree: int) -> Entr
     terms, rows = terms[used] / scales, np.arange(level.size)
     ends, error = np.cumsum([seen.size - 1, scales.size]), _Error(degree)
 
-    def likelihood(point: Floats) -> tuple[float, Floats, Floats]:
+    def chances(point: Floats) -> tuple[Floats, Floats]:
         cuts, slopes, shape = np.split(point, ends)
         x = np.concatenate([[-_FAR], cuts, [_FAR]])[[level, level + 1]] - terms @ slopes
         (extra, density, by_shape), side = error(x, shape), np.where(x.sum(axis=0) > 0, -1, 1)
         chance = side * np.diff(ndtr(side * x), axis=0)[0] + extra[1] - extra[0]
-        total = float(weights @ np.log(np.maximum(chance, 1e-300)))
         by_cut = np.zeros((level.size, seen.size + 1))
         by_cut[rows, level], by_cut[rows, level + 1] = -density[0], density[1]
         by_slope = (density[0] - density[1])[:, None] * terms
-        scores = np.hstack([by_cut[:, 1:-1], by_slope, by_shape[1] - by_shape[0]])
-        scores /= np.maximum(chance, 1e-150)[:, None]
-        return total, weights @ scores, (scores.T * weights) @ scores
+        return chance, np.hstack([by_cut[:, 1:-1], by_slope, by_shape[1] - by_shape[0]])
 
     shares = np.cumsum(np.bincount(level, weights))[:-1] / weights.sum()
-    point, fault = (
-        np.append(ndtri(shares), np.zeros(scales.size)),
-        (
-            "The model of entry did not converge. Look for a covariate or instrument that gives "
-            "the number of bidders away, or that has wild entries."
-        ),
+    point = np.append(ndtri(shares), np.zeros(scales.size))
+    fault = (
+        "The model of entry did not converge. Look for a covariate or instrument that gives "
+        "the number of bidders away, or that has wild entries."
     )
     # The series' first terms do much what the cuts and slopes do, so they need a tighter prior.
     for size in sorted({0, degree}):
-        priors = Priors.fixed(np.append(np.full(ends[1], 100.0), np.ones(size)))
-        start = Maximum(np.append(point, np.zeros(size)), priors.guess)
-        (point, _), covariance = maximize(
-            likelihood, priors, start, 0.1, Stop(1e-6, 1e-3, 0.05), fault
-        )
+        start = np.append(point, np.zeros(size))
+        deviations = np.repeat([100.0, 1.0], [ends[1], size])
+        point, covariance = fit_probit(chances, weights, start, deviations, fault, binary=False)
     cuts, slopes, shape = np.split(point, ends)
     span = slice(*ends)
     return Entry(

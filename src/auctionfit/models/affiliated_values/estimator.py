@@ -167,14 +167,10 @@ def row_values(fit: Estimation, auctions: Auctions, bids: Bids, auction: Codes) 
     for curve in estimates._curves:
         beliefs = fit.beliefs[np.searchsorted(auctions.pools[:, 1], curve.bidders)]
         rows = np.flatnonzero(counts == curve.bidders)
-        places, logs = (
-            np.searchsorted(beliefs.auctions, auction[rows]),
-            sign * np.log(bids.amount[rows]),
-        )
-        knots, ratios = (
-            sign * np.log(sign * curve.bid),
-            estimates._values[curve.bidders] / curve.bid,
-        )
+        places = np.searchsorted(beliefs.auctions, auction[rows])
+        logs = sign * np.log(bids.amount[rows])
+        knots = sign * np.log(sign * curve.bid)
+        ratios = estimates._values[curve.bidders] / curve.bid
         mean, read = np.zeros((2, rows.size))
         for index, chance in zip(beliefs.shift.T, beliefs.posterior.T, strict=True):
             bids.backend.interpolate(logs - index[places], knots, ratios, read)

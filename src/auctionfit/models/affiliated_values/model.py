@@ -86,10 +86,8 @@ class AffiliatedValues(AffiliatedValuesOptions):
         auctions, order = read_sample(self, bids, bidder, n_bidders, sold)
         fit, place = estimate(self, auctions), np.full(bids.n_auctions + 1, -1, dtype=np.int32)
         place[order] = np.arange(order.size)
-        values, tables = (
-            row_values(fit, auctions, bids, place[bids.usable]),
-            diagnostic_tables(fit, auctions),
-        )
+        values = row_values(fit, auctions, bids, place[bids.usable])
+        tables = diagnostic_tables(fit, auctions)
         note_warnings(bids, fit, auctions, tables["counts"], values)
         expected = fit.bounds.mean(axis=0)
         for beliefs in fit.beliefs:

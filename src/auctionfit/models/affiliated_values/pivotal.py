@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from auctionfit._numerics.isotonic import isotonic
+from auctionfit._numerics.probit import inverse_mills
 from auctionfit._typing import Floats
 from auctionfit.models.affiliated_values.bids import Pool
 
@@ -73,21 +74,16 @@ class Curve:
 
     @classmethod
     def of(
-        cls,
-        pool: Pool,
-        bidders: int,
-        sizes: tuple[float, float],
-        reserve: Floats | None,
-        sign: int,
+        cls, pool: Pool, bidders: int, sizes: tuple[float, float], reserve: Floats | None, sign: int
     ) -> Self:
         """`sizes` are the count's auctions and its pool's bids; `reserve`, a probit in the bid."""
-        from scipy.special import log_ndtr, ndtri
+        from scipy.special import ndtri
 
         logs, slope = read_pool(pool)
         hazard = rival_hazard(pool.correlation, bidders, SCORES) * slope
         if reserve is not None:
             index = reserve[0] + reserve[1] * logs
-            hazard += reserve[1] * np.exp(-(index**2) / 2 - log_ndtr(index)) / np.sqrt(2 * np.pi)
+            hazard += reserve[1] * inverse_mills(index)
         top = -ndtri(np.clip(_BEYOND / max(sizes[1], 1), 0.005, 0.1))
         markup = np.interp(np.minimum(SCORES, top), SCORES, 1 / np.maximum(hazard, 1e-12))
         bids = np.exp(sign * logs)

@@ -1,14 +1,14 @@
 """A secret, lognormal reserve, from which best bids were accepted (the paper's section 6.4).
 
-The unobservable is integrated over its distribution given the auction's bids. Equation 20 takes it
-as uniform, which it is not once the best bid is known.
+The unobservable is integrated over its distribution given the auction's bids. Equation 20 of
+Compiani, Haile and Sant'Anna takes it as uniform, which it is not once the best bid is known.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
+from auctionfit._numerics.probit import fit_probit, normal_density
 from auctionfit._typing import Floats, Ints
 
 RANGES = (1, 2, 4)
@@ -53,35 +53,29 @@ def fit_reserve(parts: list[Sales]) -> Reserve:
     centre, spread, size = middles.mean(), middles.std(), len(RANGES)
     ties = np.hstack([np.eye(size), np.ones((size, 1))])
 
-    def likelihood(point: Floats) -> tuple[float, Floats, Floats]:
-        total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
-        for part in parts:
-            count_range, side = (
-                np.searchsorted(RANGES, part.counts, "right") - 1,
-                2 * part.sold[:, None] - 1,
-            )
-            moved = np.exp(ties @ point[size:])[count_range, None] * (part.best - centre) / spread
-            index = point[count_range, None] + moved
-            chance = np.maximum((part.posterior * ndtr(side * index)).sum(axis=1), 1e-12)
-            total += part.weights @ np.log(chance)
-            flow = side * part.posterior * np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-            by_index = (
-                flow.sum(axis=1)[:, None] * np.eye(size)[count_range],
-                (flow * moved).sum(axis=1)[:, None] * ties[count_range],
-            )
-            slopes = np.hstack(by_index)
-            gradient += (part.weights / chance) @ slopes
-            information += (slopes.T * (part.weights / (chance * (1 - chance) + 1e-9))) @ slopes
-        return float(total), gradient, information
+    def of_pool(point: Floats, part: Sales) -> tuple[Floats, Floats]:
+        count_range = np.searchsorted(RANGES, part.counts, "right") - 1
+        side = 2 * part.sold[:, None] - 1
+        moved = np.exp(ties @ point[size:])[count_range, None] * (part.best - centre) / spread
+        index = point[count_range, None] + moved
+        density = side * part.posterior * normal_density(index)
+        by_intercept = density.sum(axis=1)[:, None] * np.eye(size)[count_range]
+        by_slope = (density * moved).sum(axis=1)[:, None] * ties[count_range]
+        return (part.posterior * ndtr(side * index)).sum(axis=1), np.hstack(
+            [by_intercept, by_slope]
+        )
 
-    priors = Priors.fixed(np.repeat([5.0, 0.5, 1.5], [size, size, 1]))
+    def chances(point: Floats) -> tuple[Floats, Floats]:
+        chance, slopes = zip(*(of_pool(point, part) for part in parts), strict=True)
+        return np.concatenate(chance), np.vstack(slopes)
+
+    weights = np.concatenate([part.weights for part in parts])
+    start = np.repeat([1.0, 0.0], [size, size + 1])
+    deviations = np.repeat([5.0, 0.5, 1.5], [size, size, 1])
     fault = "The secret reserve did not converge. Check the column of sales, or pass sold=False."
-    start = Maximum(np.repeat([1.0, 0.0], [size, size + 1]), priors.guess)
-    (point, _), covariance = maximize(likelihood, priors, start, 0.1, Stop(1e-6, 1e-3, 0.05), fault)
-    slopes, variances = (
-        np.exp(ties @ point[size:]) / spread,
-        ties @ covariance[size:, size:] @ ties.T,
-    )
+    point, covariance = fit_probit(chances, weights, start, deviations, fault, binary=True)
+    slopes = np.exp(ties @ point[size:]) / spread
+    variances = ties @ covariance[size:, size:] @ ties.T
     return Reserve(
         np.column_stack([point[:size] - slopes * centre, slopes]), variances.diagonal() ** 0.5
     )

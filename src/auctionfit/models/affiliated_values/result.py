@@ -17,9 +17,7 @@ from auctionfit.models.affiliated_values.common_values import (
     choose_groups,
     run_test,
 )
-from auctionfit.models.affiliated_values.estimates import (
-    AffiliatedValuesFit,
-)
+from auctionfit.models.affiliated_values.estimates import AffiliatedValuesFit
 from auctionfit.models.affiliated_values.estimator import Resampler
 from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range
 

@@ -17,11 +17,7 @@ from auctionfit.data.covariates import Design, auction_design
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.regression import Terms, regress
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
-from auctionfit.errors import (
-    CollinearityWarning,
-    DataError,
-    IdentificationError,
-)
+from auctionfit.errors import CollinearityWarning, DataError, IdentificationError
 from auctionfit.inference.units import in_standard_order
 from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range, as_ranges
 
@@ -90,10 +86,8 @@ class Auctions:
 
     def labelled(self, slopes: Floats) -> pd.Series:
         """NaN for a term that is collinear, or that a draw has lost."""
-        terms, estimates = (
-            self.covariates[(self.weights > 0) & (self.pool >= 0)],
-            np.full(self.fitted.size, np.nan),
-        )
+        terms = self.covariates[(self.weights > 0) & (self.pool >= 0)]
+        estimates = np.full(self.fitted.size, np.nan)
         varies = np.append(np.ptp(terms, axis=0) > 0, np.ones(slopes.size - terms.shape[1], bool))
         estimates[self.fitted] = np.where(varies, slopes, np.nan)
         index = pd.Index(self.names, name="term", dtype="str")

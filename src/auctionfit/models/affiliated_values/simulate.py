@@ -8,7 +8,7 @@ import pandas as pd
 
 from auctionfit._arrays import as_vector, require_finite
 from auctionfit._kernels.backend import Backend
-from auctionfit._options import check_count, check_flag, check_number
+from auctionfit._options import check_count, check_flag, check_number, check_seed
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.affiliated import Affiliated, draw_log_ranks
 from auctionfit.equilibrium.independent import TOLERANCE, check_residual
@@ -73,8 +73,7 @@ def affiliated_values(
     check_number("correlation", correlation, 0, 0.99)
     check_number("common", common, 0, 1)
     check_number("unobserved", unobserved, -np.inf, np.inf)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, 0)
+    check_seed(seed)
     sign, backend, rng = -1 if procurement else 1, Backend(), np.random.default_rng(seed)
     signals = Values(stats.lognorm(1) if values is None else values, sign, backend)
     if min(sign * signals.lowest, sign * signals.highest) < 0:

@@ -13,13 +13,12 @@ from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
     Estimate,
-    Procurement,
     Source,
     Trial,
     takes,
 )
 from auctionfit.models._shared.command.run import Run
-from auctionfit.models._shared.command.simulate import File, Seed, write_table
+from auctionfit.models._shared.command.simulate import Draw
 from auctionfit.models.combinatorial.model import Combinatorial
 from auctionfit.models.combinatorial.sample.listing import Roles
 from auctionfit.models.combinatorial.simulate import combinatorial
@@ -66,26 +65,23 @@ def fit_command(
 
 
 def simulate_command(
+    *,
     tranches: Annotated[int, typer.Option(help="The number of tranches.")] = 118,
     items: Annotated[list[int] | None, takes("N", "1 to 3 by default. Repeat it to mix.")] = None,
     n_bidders: Annotated[
         list[int] | None, takes("N", "2 to 5 by default. Repeat it to mix.")
     ] = None,
     reserve_ratio: Annotated[float | None, takes("RATIO", "A reserve over its estimate.")] = None,
-    seed: Seed = None,
-    procurement: Procurement = False,
-    out: File = None,
+    draw: Draw,
 ) -> None:
     """Package bids with a covariate called distance, for the combinatorial command."""
     counts: dict[str, Any] = {"items": items, "n_bidders": n_bidders}
-    table = combinatorial(
+    draw(
+        combinatorial,
         tranches=tranches,
         reserve_ratio=reserve_ratio,
-        seed=seed,
-        procurement=procurement,
         **{name: given for name, given in counts.items() if given},
     )
-    write_table(table, out)
 
 
 def check_trial(file: Checked) -> Trial | None:

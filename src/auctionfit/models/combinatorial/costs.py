@@ -65,11 +65,9 @@ def _invert_tranche(
     number: int,
 ) -> Bounds:
     tranche, holds = block.take(np.array([number])), membership(block.items)
-    loadings, means, (bidders, bundles) = (
-        density.loadings(tranche)[0],
-        density.means(tranche),
-        tranche.bids.shape,
-    )
+    loadings = density.loadings(tranche)[0]
+    means = density.means(tranche)
+    (bidders, bundles) = tranche.bids.shape
     # The best and second-best offers give every bidder's best rival, in the memory of two.
     best = np.repeat(tranche.caps[0][:, None], draws, axis=1)
     second, leader = best.copy(), np.full(best.shape, -1, dtype=np.int16)

@@ -48,11 +48,9 @@ def _block_outcomes(model: CombinatorialOptions, density: Density, block: Block)
         block, _natural(np.array([lower, upper]), model._sign), backend
     )
     tranches[:, [0, 1, 2, 4]] = _natural(tranches[:, [0, 1, 2, 4]].T, model._sign).T
-    bids, holds, masks = (
-        closed(block.bids, backend),
-        membership(block.items),
-        np.arange(1 << block.items),
-    )
+    bids = closed(block.bids, backend)
+    holds = membership(block.items)
+    masks = np.arange(1 << block.items)
     bids[np.isinf(bids)] = np.nan
     apart = np.where(holds > 0, bids[:, None, block.singles], 0.0).sum(axis=2)
     discount = np.where(np.abs(apart - bids) <= BINDING * np.abs(bids), 0.0, apart - bids)
@@ -115,10 +113,8 @@ def summarize(
     weights, size = 1.0 * counts[table["tranche"]], table["size"].to_numpy()
     discount, markups = table["discount"].to_numpy(), markup_bounds(table, sign)
     offered, apart = weights * (discount > 0), table["bid"].to_numpy() - sign * discount
-    synergy, payment = (
-        table[["synergy_lower", "synergy_upper"]].to_numpy().T,
-        results.tranches[:, 0].T,
-    )
+    synergy = table[["synergy_lower", "synergy_upper"]].to_numpy().T
+    payment = results.tranches[:, 0].T
     rows = [_median(markups, weights * (size == 1)), _median(markups, offered)]
     rows += [
         _median(part / apart, offered)

@@ -46,10 +46,8 @@ def _limit(axes: "Axes", amounts: Floats) -> None:
 def _markups(fit: CombinatorialFit, axes: "Axes") -> None:
     identified = fit._bundles[fit._bundles["status"] == "identified"]
     identified = identified[:: len(identified) // _MOST_POINTS + 1]
-    ratios, markups = (
-        identified["bid"] / identified["estimate"],
-        markup_bounds(identified, fit.model._sign)[0],
-    )
+    ratios = identified["bid"] / identified["estimate"]
+    markups = markup_bounds(identified, fit.model._sign)[0]
     kinds = [identified["size"] == 1, identified["size"] > 1]
     dots = [axes.plot(ratios[kind], markups[kind], ".", markersize=4)[0] for kind in kinds]
     add_legend(axes, dots, ["stand-alone", "package"])
@@ -87,10 +85,7 @@ def panels(fit: CombinatorialFit) -> list[Panel]:
             partial(_distribution, fit),
         ),
         Panel(
-            "markups",
-            "Markups",
-            "Of the bids whose value is identified.",
-            partial(_markups, fit),
+            "markups", "Markups", "Of the bids whose value is identified.", partial(_markups, fit)
         ),
         Panel(
             "synergies",

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts
 from auctionfit._numerics.packages import MOST_ITEMS
-from auctionfit._options import check_count, check_number
+from auctionfit._options import check_count, check_number, check_seed
 from auctionfit._typing import Ints
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
@@ -103,8 +103,7 @@ def combinatorial(
     """
     check_count("tranches", tranches, 1)
     check_count("simulations", simulations, 0)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, 0)
+    check_seed(seed)
     model = CombinatorialOptions(
         procurement=procurement,
         reserve_ratio=reserve_ratio,

@@ -64,10 +64,8 @@ class Cells:
         mix, trust = contest.counts[:, None], total.sum() / (total.sum() + _PRIOR_BIDS)
         mix = mix if contest.winners_only else contest.sizes[:, None] / total.sum()
         masses = total * mix * hazards / (mix * hazards).sum(axis=0)
-        rank, at_risk = (
-            contest.backend.type_cdfs(masses, np.where(mix, mix, 1.0)[:, 0]),
-            self.at_risk,
-        )
+        rank = contest.backend.type_cdfs(masses, np.where(mix, mix, 1.0)[:, 0])
+        at_risk = self.at_risk
         if contest.winners_only:
             variance = np.cumsum((masses / at_risk**2)[:, ::-1], axis=1)[:, ::-1] * rank**2
         else:

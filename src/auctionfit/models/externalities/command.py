@@ -10,7 +10,6 @@ from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
     Instruments,
-    Procurement,
     Source,
     Trial,
     parse_pairs,
@@ -18,14 +17,12 @@ from auctionfit.models._shared.command.flags import (
 )
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import (
+    Draw,
     Externality,
-    File,
     ScaleSpread,
-    Seed,
     WinnersOnly,
     parse_bidder_set,
     parse_values,
-    write_table,
 )
 from auctionfit.models.externalities.model import Externalities
 from auctionfit.models.externalities.simulate import externalities
@@ -112,6 +109,7 @@ def fit_command(
 
 
 def simulate_command(
+    *,
     values: Annotated[
         list[str] | None, takes("TYPE=DIST", "Each type's, from scipy.stats.")
     ] = None,
@@ -121,25 +119,21 @@ def simulate_command(
     proportional: Annotated[
         bool, typer.Option("--proportional", help="Losses are shares of the winner's value.")
     ] = False,
-    seed: Seed = None,
-    procurement: Procurement = False,
     scale_spread: ScaleSpread = 0.0,
     winners_only: WinnersOnly = False,
-    out: File = None,
+    draw: Draw,
 ) -> None:
     """Mills and loggers in Kuehn's design, or other types, for the externalities command."""
-    table = externalities(
+    draw(
+        externalities,
         parse_values(values) if values else None,
         auctions_per_set=auctions_per_set,
         n_bidders=[parse_bidder_set(text) for text in n_bidders] if n_bidders else None,
         externalities=parse_pairs("--externality", externality),
         proportional=proportional,
-        seed=seed,
-        procurement=procurement,
         scale_spread=scale_spread,
         winners_only=winners_only,
     )
-    write_table(table, out)
 
 
 def check_trial(file: Checked) -> Trial | None:

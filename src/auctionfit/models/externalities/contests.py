@@ -26,22 +26,6 @@ def rival_weights(counts: Floats, hazards: Floats) -> Floats:
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
 
 
-def _eliminate(systems: Floats, sides: Floats) -> tuple[Floats, Floats]:
-    """Solutions and determinants of many small systems, which run along the last axis.
-
-    Shares below 100% make the diagonal dominant, so no rows need swapping.
-    """
-    rows = np.concatenate([systems, np.nan_to_num(sides)[:, None]], axis=1)
-    determinants = np.ones(sides.shape[1])
-    with np.errstate(all="ignore"):
-        for i, row in enumerate(rows):
-            determinants *= row[i]
-            row /= row[i].copy()
-            for other in (*rows[:i], *rows[i + 1 :]):
-                other -= other[i] * row
-    return rows[:, -1], determinants
-
-
 @dataclass(frozen=True)
 class Losses:
     """Sufferers by winners: amounts, or shares of the winner's signed value."""
@@ -58,13 +42,13 @@ class Losses:
         stakes = weights * self.table[..., None]
         if not self.proportional:
             return np.asarray(ignoring - stakes.sum(axis=1))
-        values, determinants = _eliminate(stakes + np.eye(len(stakes))[..., None], ignoring)
-        if not determinants.min() > 1e-6:
+        systems = np.moveaxis(stakes, 2, 0) + np.eye(len(stakes))
+        if not np.linalg.det(systems).min() > 1e-6:
             raise IdentificationError(
                 "The proportional externalities come out near or past 100% of the winner's value, "
                 "where bids no longer reveal values. Free fewer pairs, or add auctions."
             )
-        return values
+        return np.asarray(np.linalg.solve(systems, np.nan_to_num(ignoring).T[..., None])[..., 0].T)
 
 
 @dataclass(frozen=True)

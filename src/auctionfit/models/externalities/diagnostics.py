@@ -4,11 +4,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit.data.bids import Bids
-from auctionfit.errors import (
-    AssumptionWarning,
-    ModelFitWarning,
-    SmallSampleWarning,
-)
+from auctionfit.errors import AssumptionWarning, ModelFitWarning, SmallSampleWarning
 from auctionfit.models._shared.first_price.diagnostics import curve_tables
 from auctionfit.models._shared.first_price.sample import Sample
 from auctionfit.models.externalities.estimator import Estimation

@@ -111,16 +111,11 @@ def _tallies(
 
 
 def _solve(
-    model: ExternalitiesOptions,
-    sample: Sample,
-    contests: list[Contest],
-    allowed: Mask | None,
+    model: ExternalitiesOptions, sample: Sample, contests: list[Contest], allowed: Mask | None
 ) -> tuple[Solution, Restrictions, Mask]:
     """Also says whose bids were compared."""
-    sets, sizes = (
-        np.array([contest.counts for contest in contests]),
-        np.array([c.sizes for c in contests]),
-    )
+    sets = np.array([contest.counts for contest in contests])
+    sizes = np.array([c.sizes for c in contests])
     least = _LEAST_BIDS if model.method == "pooled" else _LEAST_FOR_KERNELS
     places = [np.flatnonzero((sample.sets.counts == counts).all(axis=1))[0] for counts in sets]
     if allowed is None:
@@ -156,11 +151,9 @@ def estimate(
 ) -> Estimation:
     """The design's first `covariates` terms are those. A draw passes the fit's `compared`."""
     bids, bidders, setting, sets, _, _ = sample
-    backend, sign, (design, strength) = (
-        bids.backend,
-        model._sign,
-        _with_unobserved(sample, covariates),
-    )
+    backend = bids.backend
+    sign = model._sign
+    (design, strength) = _with_unobserved(sample, covariates)
     homogenizer = sample._replace(design=design).homogenizer(model.homogenization)
     group = partial(group_bids, sample, homogenizer, sign=sign)
     homogenized, lines = homogenizer.fit(sets.controls(setting), robust=True)

@@ -49,10 +49,8 @@ def _sets(fit: ExternalitiesFit, axes: "Axes") -> None:
     groups = groups[groups["compared"]] if groups["compared"].any() else groups
     for label in fit._types:
         type_groups = groups[groups["type"] == label]
-        sizes, shares = (
-            10 + 90 * type_groups["bids"] / groups["bids"].max(),
-            type_groups["own_type_share"],
-        )
+        sizes = 10 + 90 * type_groups["bids"] / groups["bids"].max()
+        shares = type_groups["own_type_share"]
         colour = axes.plot([], [])[0].get_color()
         axes.scatter(shares, type_groups["median_ignoring"], sizes, "none", edgecolors=colour)
         dots.append(axes.scatter(shares, type_groups["median_value"], sizes, colour, alpha=0.7))

@@ -121,18 +121,14 @@ class _Moments:
         worth = np.einsum("kt,ktc->kc", coefficients, self.basis) if layout.share else 1.0
         moments, derivatives = [], []
         for k, weights, shifts in zip(self.kinds, self.weights, self.shifts, strict=True):
-            value_weights, rows = (
-                self._value_weights(k, losses),
-                np.zeros((len(weights), layout.size)),
-            )
+            value_weights = self._value_weights(k, losses)
+            rows = np.zeros((len(weights), layout.size))
             for j in np.flatnonzero(value_weights.any(axis=1)).tolist():
                 rows[:, layout.places[j]] += (weights * value_weights[j]) @ self.basis[j].T
             for part, change in shifts:
                 rows[:, layout.places[k]] -= (part * value_weights[k]) @ change.T
-            exposure, loadings = (
-                weights @ (self.steps[k] * worth).T,
-                layout.restrictions.loadings[k],
-            )
+            exposure = weights @ (self.steps[k] * worth).T
+            loadings = layout.restrictions.loadings[k]
             left = weights @ (cells.width + cells.bid * self.steps[k].sum(axis=0)) / layout.spread
             moments.append(left - rows @ point - exposure @ losses[k] * (not layout.share))
             rows[:, : loadings.shape[1]] = exposure @ loadings

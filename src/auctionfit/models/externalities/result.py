@@ -10,9 +10,7 @@ from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 from auctionfit.models.externalities import describe, plots, saved
-from auctionfit.models.externalities.estimates import (
-    ExternalitiesFit,
-)
+from auctionfit.models.externalities.estimates import ExternalitiesFit
 from auctionfit.models.externalities.estimator import Resampler
 from auctionfit.models.externalities.options import ExternalitiesOptions
 

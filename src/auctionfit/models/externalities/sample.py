@@ -6,10 +6,7 @@ from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import Design, auction_design
-from auctionfit.errors import (
-    DataError,
-    IdentificationError,
-)
+from auctionfit.errors import DataError, IdentificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import Sample
 from auctionfit.models._shared.first_price.setting import read_setting

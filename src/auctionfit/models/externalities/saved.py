@@ -20,10 +20,8 @@ from auctionfit.models.externalities.estimates import (
 
 def _restored(saved: dict[str, Any], types: int) -> Tables:
     tables = Tables(**saved)
-    sets, shapes = (
-        len(tables.sets),
-        [(types, types), (2, types + 1, RANKS.size), (2, 1 + 3 * types, 2)],
-    )
+    sets = len(tables.sets)
+    shapes = [(types, types), (2, types + 1, RANKS.size), (2, 1 + 3 * types, 2)]
     shapes += [(sets, types), (sets,), (sets, types, FEW_RANKS.size), ()]
     if [np.asarray(table).shape for table in tables] != shapes:
         raise ValueError("its tables do not fit together")

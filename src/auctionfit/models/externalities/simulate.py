@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from auctionfit._options import check_count
+from auctionfit._options import check_count, check_seed
 from auctionfit.data.columns import Column
 from auctionfit.equilibrium.values import Distribution
 from auctionfit.errors import SpecificationError
@@ -51,8 +51,7 @@ def externalities(
     from scipy import stats
 
     check_count("auctions_per_set", auctions_per_set, 1)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, 0)
+    check_seed(seed)
     if values is None:
         shift = float(procurement)  # Bids that are not positive are no bids.
         values = {"mill": stats.uniform(shift, 1), "logger": stats.uniform(shift, 2)}

@@ -12,30 +12,21 @@ from auctionfit.models._shared.command.flags import (
     Additive,
     Checked,
     Common,
-    Procurement,
     Source,
     Trial,
     number_or_word,
     parse_pairs,
     takes,
 )
-from auctionfit.models._shared.command.folder import (
-    REPORT,
-    RESULT,
-    VALUE_PARTS,
-    check_out,
-    writing,
-)
+from auctionfit.models._shared.command.folder import REPORT, RESULT, VALUE_PARTS, check_out, writing
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import (
+    Draw,
     Externality,
-    File,
     ScaleSpread,
-    Seed,
     WinnersOnly,
     parse_bidder_set,
     parse_values,
-    write_table,
 )
 from auctionfit.models._shared.first_price.simulate import first_price
 from auctionfit.models.first_price.describe import verdict
@@ -112,6 +103,7 @@ def _deliver_partitioned(result: PartitionedResult, out: Path | None, closing: s
 
 
 def simulate_command(
+    *,
     values: Annotated[
         list[str] | None,
         takes("DIST", 'From scipy.stats, "uniform(0, 1)" by default; or TYPE=DIST for each type.'),
@@ -120,8 +112,6 @@ def simulate_command(
     n_bidders: Annotated[
         list[str] | None, takes("N", "3 by default, or TYPE=N,TYPE=N. Repeat it to mix sets.")
     ] = None,
-    seed: Seed = None,
-    procurement: Procurement = False,
     risk_aversion: Annotated[float, typer.Option(help="Constant relative, below 1.")] = 0.0,
     unknown_count: Annotated[
         bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
@@ -132,15 +122,14 @@ def simulate_command(
     externality: Externality = None,
     scale_spread: ScaleSpread = 0.0,
     winners_only: WinnersOnly = False,
-    out: File = None,
+    draw: Draw,
 ) -> None:
     """Sealed first-price auctions, as a CSV table that the first-price command reads."""
-    table = first_price(
+    draw(
+        first_price,
         parse_values(values or ["uniform"]),
         auctions=auctions,
         n_bidders=[parse_bidder_set(text) for text in n_bidders or ["3"]],
-        seed=seed,
-        procurement=procurement,
         risk_aversion=risk_aversion,
         known_count=not unknown_count,
         reserve=reserve,
@@ -150,7 +139,6 @@ def simulate_command(
         scale_spread=scale_spread,
         winners_only=winners_only,
     )
-    write_table(table, out)
 
 
 def check_trial(file: Checked) -> Trial | None:

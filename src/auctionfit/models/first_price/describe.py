@@ -172,11 +172,9 @@ def _at_reserve(reserve: float, seller_value: float | None, fit: FirstPriceEstim
         best = fit._optimum(seller_value, None, "first_price")[0]
     except IdentificationError:
         best = np.nan
-    sign, policies, retained = (
-        fit.model._sign,
-        fit._policies(None),
-        fit._signed_seller_value(seller_value),
-    )
+    sign = fit.model._sign
+    policies = fit._policies(None)
+    retained = fit._signed_seller_value(seller_value)
     asked = np.array([max(sign * reserve, policies.floor)])
     revenue, _, sale = np.hstack([policies.outcomes(r, False) for r in (None, asked)])
     gain, below = np.diff(revenue - retained * sale)[0], fit.value_cdf(sign * asked[0])

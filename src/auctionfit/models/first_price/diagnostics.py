@@ -4,10 +4,7 @@ import numpy as np
 
 from auctionfit._numerics.risk import MOST_AVERSE, RiskEstimate
 from auctionfit.data.ledger import Ledger
-from auctionfit.errors import (
-    ModelFitWarning,
-    SmallSampleWarning,
-)
+from auctionfit.errors import ModelFitWarning, SmallSampleWarning
 from auctionfit.models.first_price.estimates import FirstPriceFit
 from auctionfit.output.cells import format_entry
 

@@ -15,10 +15,7 @@ from auctionfit._numerics.distribution import FittedDistribution
 from auctionfit._options import check_choice, check_number
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column
-from auctionfit.errors import (
-    IdentificationError,
-    SpecificationError,
-)
+from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.describe import name_set
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import Fit
@@ -172,10 +169,8 @@ class FirstPriceEstimates(FittedCurves):
         formats = list(format) if isinstance(format, list | tuple) else [format]
         blocks = []
         for bidders, rule in itertools.product(sets, formats):
-            policies, signed = (
-                self._policies(bidders),
-                None if reserves is None else sign * reserves,
-            )
+            policies = self._policies(bidders)
+            signed = None if reserves is None else sign * reserves
             revenue, value, sale = policies.outcomes(signed, _is_second_price(rule))
             _, best_value, best_sale = policies.outcomes(np.array([retained]), second_price=True)
             possible = best_value - retained * best_sale

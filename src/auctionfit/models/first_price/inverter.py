@@ -31,10 +31,8 @@ class Inverter:
         """Every step of the estimator, from bids in money to inverse bid functions."""
         if self.sample.setting.reserve is not None:
             return self._invert_with_reserve(self.sample.setting.reserve)
-        controls, robust = (
-            self.sample.sets.controls(self.sample.setting),
-            self.model.method != "textbook",
-        )
+        controls = self.sample.sets.controls(self.sample.setting)
+        robust = self.model.method != "textbook"
         return self._invert(*self.homogenizer.fit(controls, robust))
 
     def _curves(self, groups: list[Group], knots: list[Knots]) -> tuple[list[Curve], RiskEstimate]:

@@ -114,10 +114,8 @@ class FirstPrice(FirstPriceOptions):
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
     ) -> FirstPriceResult:
-        sample, robust = (
-            read_sample(self, bids, bidder, n_bidders, type, reserve),
-            self.method != "textbook",
-        )
+        sample = read_sample(self, bids, bidder, n_bidders, type, reserve)
+        robust = self.method != "textbook"
         pile = find_pile(bids, sample.setting.reserve)
         inversion, homogenizer = estimate(self, sample)
         values, dependence = inversion.finish()

@@ -151,10 +151,8 @@ class Markets:
             rank, value = distribution.points
             if above is not None:
                 low, kept = np.interp(above, value, rank), value > above
-                rank, value = (
-                    np.append(0, (rank[kept] - low) / (1 - low)),
-                    np.append(above, value[kept]),
-                )
+                rank = np.append(0, (rank[kept] - low) / (1 - low))
+                value = np.append(above, value[kept])
             # Unseen weak values continue the line of the weakest seen. They seldom set a price.
             near = rank[0] + (1 - rank[0]) / 4
             slope = (np.interp(near, rank, value) - value[0]) / (near - rank[0])

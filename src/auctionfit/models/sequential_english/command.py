@@ -10,7 +10,6 @@ from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
     Instruments,
-    Procurement,
     Source,
     Stage,
     Trial,
@@ -18,7 +17,7 @@ from auctionfit.models._shared.command.flags import (
     takes,
 )
 from auctionfit.models._shared.command.run import Run
-from auctionfit.models._shared.command.simulate import File, ScaleSpread, Seed, write_table
+from auctionfit.models._shared.command.simulate import Draw, ScaleSpread
 from auctionfit.models.sequential_english.model import SequentialEnglish
 from auctionfit.models.sequential_english.simulate import sequential_english
 
@@ -83,6 +82,7 @@ def fit_command(
 
 
 def simulate_command(
+    *,
     pairs: Annotated[int, typer.Option(help="The number of pairs.")] = 1000,
     n_bidders: Annotated[list[int] | None, takes("N", "2 by default. Repeat it to mix.")] = None,
     synergy: Annotated[
@@ -90,31 +90,25 @@ def simulate_command(
     ] = None,
     risk_aversion: Annotated[float, typer.Option(help="The coefficient.")] = 0.0,
     cara: Annotated[bool, typer.Option("--cara", help="It is absolute, not relative.")] = False,
-    seed: Seed = None,
-    procurement: Procurement = False,
     scale_spread: ScaleSpread = 0.0,
-    out: File = None,
+    draw: Draw,
 ) -> None:
     """A sealed and then an English auction in Kong's design, for the sequential-english command."""
-    table = sequential_english(
+    draw(
+        sequential_english,
         pairs=pairs,
         n_bidders=n_bidders or 2,
         synergy=synergy,
         risk_aversion=risk_aversion,
         utility="cara" if cara else "crra",
-        seed=seed,
-        procurement=procurement,
         scale_spread=scale_spread,
     )
-    write_table(table, out)
 
 
 def check_trial(file: Checked) -> Trial | None:
     """For a table with stages."""
-    model, roles = (
-        SequentialEnglish(**file.options),
-        partial(file.source.bidder_roles, file.table, True),
-    )
+    model = SequentialEnglish(**file.options)
+    roles = partial(file.source.bidder_roles, file.table, True)
     return (
         Trial(file.staged_bids, lambda bids: model._fit(bids, **roles()))
         if file.has("stage")

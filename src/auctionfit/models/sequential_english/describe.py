@@ -93,10 +93,8 @@ def tables(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     if by_type > 2:
         by_title["By type"] = params.iloc[2:by_type]
     by_title["Bidder counts"] = spaced(fit.diagnostics["counts"])
-    scale, first = (
-        "log " * (fit.model.homogenization != "additive"),
-        by_type + (fit._route is not None),
-    )
+    scale = "log " * (fit.model.homogenization != "additive")
+    first = by_type + (fit._route is not None)
     return by_title | coefficient_table(f"Effects on {scale}first bids", params.iloc[first:])
 
 

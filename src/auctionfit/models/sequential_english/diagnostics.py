@@ -61,10 +61,8 @@ The value with synergy always rises with the second value, since it comes from m
 
 def _statistics(market: Market, kind: int, highest_loss: float) -> list[float]:
     """Between the first decile of first values and the ninth."""
-    second_stage, rows = (
-        market.second_stage,
-        market.second_stage.ranks.row(np.linspace(0.1, 0.9, 3)),
-    )
+    second_stage = market.second_stage
+    rows = market.second_stage.ranks.row(np.linspace(0.1, 0.9, 3))
     first = np.interp(rows, np.arange(len(second_stage.cdf_alone[kind])), market.first_value[kind])
     cdfs, run = between_rows(second_stage.cdf_alone[kind], rows), np.diff(first)
     second = market.second_quantiles(kind, (rows[1:] + rows[:-1]) / 2, np.array([0.5]))[:, 0]

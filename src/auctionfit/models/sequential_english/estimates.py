@@ -184,10 +184,8 @@ class SequentialEnglishEstimates(Queries):
     @cached_property
     def _markets(self) -> list[Market]:
         parts, sign, markets = self._parts, self.model._sign, []
-        utility, backend = (
-            Utility(parts.aversion, self.model.utility == "cara"),
-            self.model._kernels,
-        )
+        utility = Utility(parts.aversion, self.model.utility == "cara")
+        backend = self.model._kernels
         for seen in parts.seen:
             second_stage = parts.second.second_stage(
                 int(seen.counts.sum()), np.flatnonzero(seen.counts)

@@ -50,9 +50,9 @@ def homogenize(model: SequentialEnglishOptions, pairs: Pairs) -> Homogenized:
         samples = [np.flatnonzero((pairs.group == group)[pairs.pair]) for group in groups]
         maps = fit_index_maps(pairs.bid, at, samples, False, backend)
         for group, amounts_in_set, map_ in zip(groups, samples, maps, strict=True):
-            bid_maps[group], bids[amounts_in_set] = (
-                map_,
-                map_.homogenize(pairs.bid[amounts_in_set], at[amounts_in_set], backend),
+            bid_maps[group] = map_
+            bids[amounts_in_set] = map_.homogenize(
+                pairs.bid[amounts_in_set], at[amounts_in_set], backend
             )
         # Prices are values, so one map must serve every bidder set (Kong, footnote 20).
         samples = [np.flatnonzero(pairs.group == group) for group in groups]

@@ -128,10 +128,8 @@ class Market:
     def mean_synergy(self, kind: int) -> float:
         """Over the central first winners and their central second values."""
         rows = self.winners_rows(kind, CENTRAL)
-        second, gains = (
-            self.second_quantiles(kind, rows, CENTRAL),
-            self.second_stage.value_with_synergy[kind],
-        )
+        second = self.second_quantiles(kind, rows, CENTRAL)
+        gains = self.second_stage.value_with_synergy[kind]
         return float(
             self.read(
                 gains - self.second_stage.grid, rows.repeat(CENTRAL.size), second.ravel()

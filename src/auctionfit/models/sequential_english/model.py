@@ -11,10 +11,7 @@ from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.models._shared.sequences import note_outliers
-from auctionfit.models.sequential_english.diagnostics import (
-    diagnostic_tables,
-    note_warnings,
-)
+from auctionfit.models.sequential_english.diagnostics import diagnostic_tables, note_warnings
 from auctionfit.models.sequential_english.estimator import estimate, row_values
 from auctionfit.models.sequential_english.options import SequentialEnglishOptions
 from auctionfit.models.sequential_english.result import SequentialEnglishResult

@@ -47,10 +47,8 @@ def decompose(markets: list[Market], sign: int) -> pd.DataFrame:
         if (key := (synergy, risk and averse, affiliation)) not in solved:
             solved[key] = _mean(markets, [_outcomes(market, *key) for market in markets])
         rows.append(solved[key])
-    same, (first, second, _, sealed, english, *_) = (
-        np.array(rows)[:, 0],
-        sign * np.array(rows).T[1:],
-    )
+    same = np.array(rows)[:, 0]
+    (first, second, _, sealed, english, *_) = sign * np.array(rows).T[1:]
     columns = {"same_winner": same, "first": first, "second": second}
     index = pd.Index(["observed", *_SCENARIOS], name="scenario")
     return pd.DataFrame(columns | _against_lot(first + second, sealed, english), index=index)

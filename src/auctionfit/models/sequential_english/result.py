@@ -10,9 +10,7 @@ from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.result import RoleModules
 from auctionfit.models._shared.sequences import SequenceResult
 from auctionfit.models.sequential_english import describe, plots, saved
-from auctionfit.models.sequential_english.estimates import (
-    SequentialEnglishFit,
-)
+from auctionfit.models.sequential_english.estimates import SequentialEnglishFit
 from auctionfit.models.sequential_english.estimator import Resampler
 from auctionfit.models.sequential_english.options import SequentialEnglishOptions
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._options import check_count, check_flag, check_number
+from auctionfit._options import check_count, check_flag, check_number, check_seed
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.sequence.api import solve_design
 from auctionfit.equilibrium.sequence.design import (
@@ -72,12 +72,9 @@ def sequential_english(
     check_count("pairs", pairs, 1)
     check_flag("procurement", procurement)
     check_number("scale_spread", scale_spread, 0, np.inf)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, 0)
-    design, averse = (
-        _design(first, second, synergy, procurement),
-        as_utility(utility, risk_aversion),
-    )
+    check_seed(seed)
+    design = _design(first, second, synergy, procurement)
+    averse = as_utility(utility, risk_aversion)
     if averse.absolute and averse.aversion and scale_spread:
         raise SpecificationError(
             "Bids under CARA do not scale with values. Leave out scale_spread."
@@ -86,10 +83,8 @@ def sequential_english(
     sets = np.array([design.counts(each) for each in (listed if len(listed) else [0])])
 
     rng, sign, labels = np.random.default_rng(seed), -1 if procurement else 1, list(design.types)
-    group, scale = (
-        rng.integers(len(sets), size=pairs),
-        np.exp(scale_spread * rng.normal(size=pairs)),
-    )
+    group = rng.integers(len(sets), size=pairs)
+    scale = np.exp(scale_spread * rng.normal(size=pairs))
     kind = np.repeat(np.tile(np.arange(len(labels)), pairs), sets[group].ravel())
     sizes = sets[group].sum(axis=1)
     pair, starts = np.repeat(np.arange(pairs), sizes), np.cumsum(sizes) - sizes

@@ -125,16 +125,12 @@ class SplineFit:
         scale, knots = Scale(*self.scale), self.tables.shape[2] - _WARPS - 1
         scores = np.linspace(scale.low - 1.5, scale.high + 1.5, 161)
         place, amounts = (scores - scale.low) / (scale.high - scale.low), scale.amount(scores)
-        spline, inside = (
-            BSpline(np.arange(-3, knots + 1) / (knots - 3), np.eye(knots), 3),
-            place.clip(0, 1),
-        )
+        spline = BSpline(np.arange(-3, knots + 1) / (knots - 3), np.eye(knots), 3)
+        inside = place.clip(0, 1)
         basis = spline(inside) + (place - inside)[:, None] * spline(inside, 1)
-        terms, bends, by_type = (
-            _rank_terms(rank_cells(ROWS).middle, self.tables.shape[3]),
-            scale.bends(amounts)[0],
-            [],
-        )
+        terms = _rank_terms(rank_cells(ROWS).middle, self.tables.shape[3])
+        bends = scale.bends(amounts)[0]
+        by_type = []
         for table in self.tables[np.searchsorted(self.counts, n_bidders), kinds]:
             angle = np.exp(table[-1, 0]) * np.arcsinh(terms @ (basis @ table[:knots]).T)
             alone = np.maximum.accumulate(amounts - terms @ table[knots:-1].T @ bends, axis=1)
@@ -288,12 +284,10 @@ def estimate(batches: list[Batch], types: int, ordered: bool, backend: Backend) 
     terms, pairs = likelihood.terms, likelihood.pairs
     priors = Priors(terms.deviation, terms.block, np.array(list(_SIZES.values())))
     # Where the support has a sharp edge, the spline could go on steepening for next to nothing.
-    stop, fault = (
-        Stop(1e-3, 0.02 + 5e-5 * pairs, np.inf),
-        (
-            "The likelihood of second prices did not converge. Look for prices in another unit "
-            'than the rest, add covariates, or pass method="bernstein".'
-        ),
+    stop = Stop(1e-3, 0.02 + 5e-5 * pairs, np.inf)
+    fault = (
+        "The likelihood of second prices did not converge. Look for prices in another unit "
+        'than the rest, add covariates, or pass method="bernstein".'
     )
     start = Maximum(np.zeros(terms.slot.size), priors.guess)
     point = maximize(likelihood, priors, start, pairs / 100, stop, fault)[0].point

@@ -9,20 +9,13 @@ from auctionfit.models._shared.command.flags import (
     Additive,
     Checked,
     Common,
-    Procurement,
     Source,
     Stage,
     Trial,
     takes,
 )
 from auctionfit.models._shared.command.run import Run
-from auctionfit.models._shared.command.simulate import (
-    File,
-    ScaleSpread,
-    Seed,
-    WinnersOnly,
-    write_table,
-)
+from auctionfit.models._shared.command.simulate import Draw, ScaleSpread, WinnersOnly
 from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
 from auctionfit.models.sequential_first_price.simulate import sequential_first_price
 
@@ -57,32 +50,27 @@ def fit_command(
 
 
 def simulate_command(
+    *,
     pairs: Annotated[int, typer.Option(help="The number of pairs.")] = 500,
     n_bidders: Annotated[list[int] | None, takes("N", "3 by default. Repeat it to mix.")] = None,
-    seed: Seed = None,
-    procurement: Procurement = False,
     scale_spread: ScaleSpread = 0.0,
     winners_only: WinnersOnly = False,
-    out: File = None,
+    draw: Draw,
 ) -> None:
     """Pairs of first-price auctions in Choi's design, for the sequential-first-price command."""
-    table = sequential_first_price(
+    draw(
+        sequential_first_price,
         pairs=pairs,
         n_bidders=n_bidders or 3,
-        seed=seed,
-        procurement=procurement,
         scale_spread=scale_spread,
         winners_only=winners_only,
     )
-    write_table(table, out)
 
 
 def check_trial(file: Checked) -> Trial | None:
     """For a table with stages."""
-    model, roles = (
-        SequentialFirstPrice(**file.options),
-        partial(file.source.bidder_roles, file.table),
-    )
+    model = SequentialFirstPrice(**file.options)
+    roles = partial(file.source.bidder_roles, file.table)
     return (
         Trial(file.staged_bids, lambda bids: model._fit(bids, **roles()))
         if file.has("stage")

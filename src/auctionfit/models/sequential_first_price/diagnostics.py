@@ -6,11 +6,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import listing
 from auctionfit.data.pairs import StagedBids
-from auctionfit.errors import (
-    CollinearityWarning,
-    ModelFitWarning,
-    SmallSampleWarning,
-)
+from auctionfit.errors import CollinearityWarning, ModelFitWarning, SmallSampleWarning
 from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
 from auctionfit.models.sequential_first_price.estimator import Estimation
 from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
@@ -66,10 +62,8 @@ def count_table(model: SequentialFirstPriceOptions, pairs: Pairs, fit: Estimatio
     """A row for each bidder count."""
     sign, same, rows = model._sign, pairs.same_winner(model._sign), []
     for surface in fit.estimates._surfaces:
-        with_count, (low, high) = (
-            pairs.n_bidders == surface.n_bidders,
-            np.sort(sign * surface.first_range),
-        )
+        with_count = pairs.n_bidders == surface.n_bidders
+        (low, high) = np.sort(sign * surface.first_range)
         rows.append(
             (
                 surface.n_bidders,

@@ -42,10 +42,8 @@ def _homogenize(
 ) -> tuple[Floats, Floats]:
     """Regress each stage's winning bids, with an effect for each count: lines and coefficients."""
     counts, cells = np.unique(pairs.n_bidders, return_inverse=True)
-    controls, each = (
-        Controls(cells.astype(np.int32), counts.size),
-        np.arange(cells.size, dtype=np.int32),
-    )
+    controls = Controls(cells.astype(np.int32), counts.size)
+    each = np.arange(cells.size, dtype=np.int32)
     lines, coefficients = [], []
     for bids, terms in zip(pairs.winning(model._sign), pairs.terms, strict=True):
         rows, design = Rows(bids, each, each.size, backend), Design(slice(None), terms, pairs.names)

@@ -10,9 +10,7 @@ from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.result import RoleModules
 from auctionfit.models._shared.sequences import SequenceResult
 from auctionfit.models.sequential_first_price import describe, plots, saved
-from auctionfit.models.sequential_first_price.estimates import (
-    SequentialFirstPriceFit,
-)
+from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceFit
 from auctionfit.models.sequential_first_price.estimator import Resampler
 from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts
 from auctionfit._kernels.backend import Backend
-from auctionfit._options import check_count, check_flag, check_number
+from auctionfit._options import check_count, check_flag, check_number, check_seed
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.sequence.design import quantile
 from auctionfit.errors import SpecificationError
@@ -114,8 +114,7 @@ def sequential_first_price(
     check_flag("procurement", procurement)
     check_flag("winners_only", winners_only)
     check_number("scale_spread", scale_spread, 0, np.inf)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, 0)
+    check_seed(seed)
     if first is None and winner is None and loser is None:
         first, winner, loser = _choi(procurement)
     choices, sign = as_counts("n_bidders", n_bidders, 2).ravel(), -1 if procurement else 1
@@ -141,10 +140,8 @@ def sequential_first_price(
             surface.first_value - surface.first_bid, row[with_count]
         )
         for side, members in (WINNER, with_count & won), (LOSER, with_count & ~won):
-            markups, points = (
-                surface.value[side] - surface.second_bid,
-                (row[members], signed[1, members]),
-            )
+            markups = surface.value[side] - surface.second_bid
+            points = (row[members], signed[1, members])
             values[1, members] += sign * surface.at(markups, *points, backend, strict=False)
 
     best = signed == np.maximum.reduceat(signed, starts, axis=1)[:, pair]

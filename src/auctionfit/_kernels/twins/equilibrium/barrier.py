@@ -42,11 +42,9 @@ def relax_ranks(
     same, viscous = np.eye(one_minus_crra.size), viscosity[1:]
     for count in range(most_steps):
         rise = np.diff(ranks, axis=0)
-        across, barrier_slope, target = (
-            (rise[1:] + rise[:-1]) / 2,
-            regret / rise,
-            barrier[:, None] / rise,
-        )
+        across = (rise[1:] + rise[:-1]) / 2
+        barrier_slope = regret / rise
+        target = barrier[:, None] / rise
         value, slope = _read_types(table, starts, ranks[:-1])
         markup = value + regret - bids[:-1, None]
         chances = softmax((ranks[1:-1] @ sets.T)[:, None] + np.log(shares * sets.T), axis=2)

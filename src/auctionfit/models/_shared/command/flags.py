@@ -13,10 +13,7 @@ import typer
 
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import (
-    find_column,
-    role_column,
-)
+from auctionfit.data.columns import find_column, role_column
 from auctionfit.data.pairs import StagedBids
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.errors import ReadingWarning, SpecificationError

@@ -9,13 +9,7 @@ import pandas as pd
 import typer
 
 from auctionfit.data.ledger import with_column
-from auctionfit.models._shared.command.folder import (
-    GROUPS,
-    REPORT,
-    RESULT,
-    VALUES,
-    writing,
-)
+from auctionfit.models._shared.command.folder import GROUPS, REPORT, RESULT, VALUES, writing
 from auctionfit.models._shared.result import Result
 from auctionfit.output.exports import write_csv
 from auctionfit.output.summary import WIDTH, Summary

@@ -3,6 +3,8 @@
 
 import re
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +12,7 @@ import pandas as pd
 import typer
 
 from auctionfit.errors import SpecificationError
-from auctionfit.models._shared.command.flags import takes
+from auctionfit.models._shared.command.flags import Procurement, takes
 from auctionfit.output.exports import write_csv
 from auctionfit.output.files import replacing
 
@@ -57,22 +59,27 @@ def parse_bidder_set(text: str) -> Any:
         ) from None
 
 
-def write_table(table: pd.DataFrame, out: Path | None) -> None:
-    """To a CSV file, whole or not at all; or to the screen."""
-    if out is None:
-        write_csv(table, sys.stdout, "\n")
-        return
-    with replacing(out) as scratch:
-        write_csv(table, scratch)
-    typer.echo(f"Wrote {len(table):,} rows to {out}")
-
-
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same table.")]
 ScaleSpread = Annotated[float, typer.Option(help="Of a covariate that scales values.")]
 WinnersOnly = Annotated[bool, typer.Option("--winners-only", help="Keep winning bids.")]
 Externality = Annotated[
     list[str] | None, takes("A,B=X", "Type A loses X if a rival of type B wins.")
 ]
-File = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")
-]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draw:
+    """The flags of every simulator."""
+
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same table.")] = None
+    procurement: Procurement = False
+    out: Annotated[Path | None, takes("FILE", "Write the CSV here, not to the screen.")] = None
+
+    def __call__(self, simulator: Callable[..., pd.DataFrame], *values: Any, **design: Any) -> None:
+        """Draw a table, and write it whole or not at all."""
+        table = simulator(*values, seed=self.seed, procurement=self.procurement, **design)
+        if self.out is None:
+            write_csv(table, sys.stdout, "\n")
+            return
+        with replacing(self.out) as scratch:
+            write_csv(table, scratch)
+        typer.echo(f"Wrote {len(table):,} rows to {self.out}")

@@ -126,9 +126,7 @@ def _screened_bids(
     if stated is not None:
         counts = _stated_counts(bids, stated, rows, "a binding reserve")
         drop_contradicted(
-            bids,
-            rows > counts,
-            "Under a reserve it must count all potential bidders.",
+            bids, rows > counts, "Under a reserve it must count all potential bidders."
         )
         return Setting(counts, known, False, reserve, active)
     bids.ledger.warn(

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts
 from auctionfit._kernels.backend import Backend
-from auctionfit._options import check_count, check_flag, check_number, check_risk_aversion
+from auctionfit._options import (
+    check_count,
+    check_flag,
+    check_number,
+    check_risk_aversion,
+    check_seed,
+)
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.columns import Column, listing
 from auctionfit.equilibrium.affiliated import draw_log_ranks
@@ -120,8 +126,7 @@ def first_price(
     check_count("auctions", auctions, 1)
     check_number("scale_spread", scale_spread, 0, np.inf)
     check_number("correlation", correlation, 0, 0.99)
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        check_count("seed", seed, 0)
+    check_seed(seed)
     by_type = dict(values) if isinstance(values, Mapping) and values else {None: values}
     labels, sign, backend = list(by_type), -1 if procurement else 1, Backend()
     choices = _bidder_sets(n_bidders, labels, 2 if known_count else 1)
@@ -129,10 +134,8 @@ def first_price(
     tables, losses = tabulate(list(by_type.values()), sign, backend), _losses(externalities, labels)
     if losses.any() and not known_count and len(sets) > 1:
         raise SpecificationError("Externalities need a known bidder set. Pass known_count=True.")
-    one_minus_crra, floor = (
-        np.full(len(labels), 1 - risk_aversion),
-        signed_reserve(reserve, tables, sign),
-    )
+    one_minus_crra = np.full(len(labels), 1 - risk_aversion)
+    floor = signed_reserve(reserve, tables, sign)
     shares = frequency / len(choices)
     market = Game(tables, sets.astype(np.float64), shares, one_minus_crra, losses, floor, backend)
     if proportional:

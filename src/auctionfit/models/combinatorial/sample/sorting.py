@@ -102,10 +102,8 @@ def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) 
     side, blocks, dominated = -model._sign, [], np.zeros(len(bids.table), dtype=bool)
     for count, block in members.groupby("items"):
         block_rows, size = rows[rows["member"].isin(block.index)], int(str(count))
-        place, (tranche, codes) = (
-            block_rows["member"].to_numpy() - block.index[0],
-            pd.factorize(block["tranche"]),
-        )
+        place = block_rows["member"].to_numpy() - block.index[0]
+        (tranche, codes) = pd.factorize(block["tranche"])
         mask, placed = block_rows["mask"].to_numpy(), block_rows["bid"].notna().to_numpy()
         offers = np.full((len(block), 1 << size), np.inf)
         offers[place[placed], mask[placed]] = side * block_rows["bid"][placed]
@@ -114,10 +112,8 @@ def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) 
         dominated[block_rows.index[placed & dear[place, mask]]] = True
         offers[dear], offers[:, 0] = np.inf, 0.0
 
-        by_item, given = (
-            np.full((len(block), size, len(names)), np.nan),
-            terms.loc[block_rows.index],
-        )
+        by_item = np.full((len(block), size, len(names)), np.nan)
+        given = terms.loc[block_rows.index]
         if names:
             alone = np.flatnonzero(np.bitwise_count(mask) == 1)
             alone = alone[np.argsort(placed[alone], kind="stable")]

@@ -221,10 +221,8 @@ def _invert(
         tallies[label] = tallies[label].refined(exact, plan.bits)
     groups, knots, counts, markets = [], [], [], [_market(name, survey, types) for name in names]
     for name, (market, _) in zip(names, markets, strict=True):
-        whole, starts = (
-            Tally.merged(by_type(name)),
-            np.cumsum([0, *(t.size for t in by_type(name))]),
-        )
+        whole = Tally.merged(by_type(name))
+        starts = np.cumsum([0, *(t.size for t in by_type(name))])
         set_knots = Knots.at(*whole.at(knot_ranks(whole.size)), whole.size, sign)
         scale: Floats = np.abs(set_knots.amount) ** (model.homogenization == "multiplicative")
         knots.append(replace(set_knots, noise=error * scale))

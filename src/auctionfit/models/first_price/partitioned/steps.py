@@ -71,12 +71,10 @@ class Plan:
 
         part = Part(self, table)
         bids, design, sets, backend = part.bids, part.design, part.sets, part.bids.backend
-        names, gram, sums, weights = (
-            part.names,
-            np.zeros((1, 1)),
-            np.zeros((len(sets.counts), 2)),
-            np.zeros(0),
-        )
+        names = part.names
+        gram = np.zeros((1, 1))
+        sums = np.zeros((len(sets.counts), 2))
+        weights = np.zeros(0)
         if design is not None:
             inside = np.array_equal(self.index.fences, [-np.inf, np.inf])
             low, high = self.index.fences
@@ -178,11 +176,9 @@ class Part:
 
     def values(self, curves: dict[Label, Curve]) -> Floats:
         """In money, in the working order."""
-        bids, (parts, codes, grouped), values = (
-            self.bids,
-            self.split(),
-            np.empty_like(self.homogenized),
-        )
+        bids = self.bids
+        (parts, codes, grouped) = self.split()
+        values = np.empty_like(self.homogenized)
         for label, amounts in parts.items():
             read_values(curves[label], amounts, self.model._sign, amounts, bids.backend)
         bids.backend.merge_rows(codes, grouped, len(self.names) * len(self.bidders.labels), values)
