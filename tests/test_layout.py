@@ -22,7 +22,7 @@ each_model = pytest.mark.parametrize("entry", registry.MODELS, ids=lambda entry:
 def imported_modules(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+            yield from [node.module] if node.module else (alias.name for alias in node.names)
 
 
 def test_every_folder_is_registered():
@@ -37,7 +37,11 @@ def test_a_model_has_every_role(entry):
 
 @each_model
 def test_a_methods_own_files_take_neither_the_model_nor_the_result(entry):
-    barred = {f"auctionfit.models.{entry.folder}.{role}" for role in ("model", "result")}
+    barred = {
+        f"{prefix}{role}"
+        for prefix in ("", f"{models.__name__}.{entry.folder}.")
+        for role in ("model", "result")
+    }
     for path in (FOLDER / entry.folder).glob("*.py"):
         if path.stem not in ROLES:
             assert not barred & set(imported_modules(path)), path.name

@@ -8,9 +8,10 @@ import pandas as pd
 from auctionfit._kernels.rivals import Rivals
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column
-from auctionfit.models._shared.fit import Fit
-from auctionfit.models._shared.options import Options
 from auctionfit.output.cells import main_terms
+
+from .fit import Fit
+from .options import Options
 
 
 def value_word(model: Options) -> str:

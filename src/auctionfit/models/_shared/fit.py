@@ -12,8 +12,9 @@ from auctionfit.data.bids import Bids
 from auctionfit.errors import SpecificationError
 from auctionfit.inference.bootstrap import Draws
 from auctionfit.inference.statistics import estimate_table, interval_table, interval_tables
-from auctionfit.models._shared.options import OptionsType
 from auctionfit.output.cells import pointwise
+
+from .options import OptionsType
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

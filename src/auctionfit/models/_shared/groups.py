@@ -19,8 +19,9 @@ from auctionfit.data.keys import rounded_key_warning
 from auctionfit.data.partitions import is_partitioned
 from auctionfit.errors import DataError, ReadingWarning, SpecificationError
 from auctionfit.inference.studies import as_entries, attempt, tabulate
-from auctionfit.models._shared.options import Options
-from auctionfit.models._shared.result import Result
+
+from .options import Options
+from .result import Result
 
 Fitted_co = TypeVar("Fitted_co", covariant=True)
 Statistics = Callable[[Any], Any] | None

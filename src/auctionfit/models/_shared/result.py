@@ -19,10 +19,11 @@ from auctionfit._warnings import issue
 from auctionfit.errors import BootstrapWarning
 from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
 from auctionfit.inference.units import Clusters, find_units
-from auctionfit.models._shared.fit import Fit
-from auctionfit.models._shared.options import OptionsType
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
+
+from .fit import Fit
+from .options import OptionsType
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,8 @@ import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.data.regression import Terms
-from auctionfit.models._shared.fit import Fit
+
+from .fit import Fit
 
 _TERMS = ("entries", "columns", "origin")
 

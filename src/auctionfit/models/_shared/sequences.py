@@ -17,10 +17,11 @@ from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import IdentificationError, OutlierWarning, SpecificationError
 from auctionfit.inference.units import Clusters
 from auctionfit.inference.wald import WaldTest
-from auctionfit.models._shared.fit import Fit
-from auctionfit.models._shared.options import Options, OptionsType
-from auctionfit.models._shared.result import Result
 from auctionfit.output.cells import with_interval
+
+from .fit import Fit
+from .options import Options, OptionsType
+from .result import Result
 
 CENTRAL = np.linspace(0.1, 0.9, 17)
 """Mean synergy is taken over these shares of first winners and of second values."""

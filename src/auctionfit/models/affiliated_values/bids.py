@@ -18,8 +18,9 @@ from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
 from auctionfit._numerics.spacings import arc_position
 from auctionfit._typing import Floats, Ints
 from auctionfit.errors import DataError
-from auctionfit.models.affiliated_values.marginals import KNOTS, Bernstein, Spline
-from auctionfit.models.affiliated_values.sample import Auctions
+
+from .marginals import KNOTS, Bernstein, Spline
+from .sample import Auctions
 
 _SIZES = np.array([1.0, 0.5, 0.2, 0.1])
 """First guesses for the priors: fixed terms, the shared shape, its trend, and each pool's own."""

@@ -18,9 +18,10 @@ from auctionfit.models._shared.command.flags import (
 )
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw, parse_distribution
-from auctionfit.models.affiliated_values.common_values import choose_groups
-from auctionfit.models.affiliated_values.model import AffiliatedValues
-from auctionfit.models.affiliated_values.simulate import affiliated_values
+
+from .common_values import choose_groups
+from .model import AffiliatedValues
+from .simulate import affiliated_values
 
 
 def _ranges(option: str, texts: list[str] | None) -> list[list[int]]:

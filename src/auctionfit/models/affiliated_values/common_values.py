@@ -13,9 +13,10 @@ import pandas as pd
 
 from auctionfit._typing import Floats, Ints
 from auctionfit.errors import IdentificationError, SpecificationError
-from auctionfit.models.affiliated_values.estimates import AffiliatedValuesEstimates
-from auctionfit.models.affiliated_values.options import Range, as_ranges
-from auctionfit.models.affiliated_values.pivotal import SCORES
+
+from .estimates import AffiliatedValuesEstimates
+from .options import Range, as_ranges
+from .pivotal import SCORES
 
 _POINTS, _TRIM = 200, 0.05
 _COMPARED = np.flatnonzero(np.abs(SCORES) < 1.7)

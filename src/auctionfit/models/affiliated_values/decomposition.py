@@ -4,9 +4,10 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
 from auctionfit._typing import Floats
-from auctionfit.models.affiliated_values.bids import Pool
-from auctionfit.models.affiliated_values.pivotal import SCORES, read_pool
-from auctionfit.models.affiliated_values.sample import Auctions
+
+from .bids import Pool
+from .pivotal import SCORES, read_pool
+from .sample import Auctions
 
 STEPS = ("homogenized", "with_unobserved", "with_covariates", "with_fixed_effects")
 _DEGREES = np.arange(1, 9)

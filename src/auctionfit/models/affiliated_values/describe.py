@@ -7,14 +7,11 @@ import pandas as pd
 
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
-from auctionfit.models.affiliated_values.common_values import (
-    CommonValuesTest,
-    choose_groups,
-    run_test,
-)
-from auctionfit.models.affiliated_values.diagnostics import instrument_strength
-from auctionfit.models.affiliated_values.estimates import AffiliatedValuesFit
 from auctionfit.output.cells import pointwise, spaced, with_interval
+
+from .common_values import CommonValuesTest, choose_groups, run_test
+from .diagnostics import instrument_strength
+from .estimates import AffiliatedValuesFit
 
 
 def _testable(fit: AffiliatedValuesFit) -> bool:

@@ -7,12 +7,13 @@ from auctionfit._typing import Floats
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import listing
 from auctionfit.errors import AssumptionWarning, ModelFitWarning, SmallSampleWarning
-from auctionfit.models.affiliated_values.common_values import label
-from auctionfit.models.affiliated_values.entry import Entry
-from auctionfit.models.affiliated_values.estimator import Estimation
-from auctionfit.models.affiliated_values.pivotal import SCORES
-from auctionfit.models.affiliated_values.reserve import RANGES
-from auctionfit.models.affiliated_values.sample import Auctions
+
+from .common_values import label
+from .entry import Entry
+from .estimator import Estimation
+from .pivotal import SCORES
+from .reserve import RANGES
+from .sample import Auctions
 
 _CENTRAL = np.abs(SCORES) < 1.7
 

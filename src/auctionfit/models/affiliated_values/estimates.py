@@ -12,12 +12,13 @@ from auctionfit._typing import Codes, Floats
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.fit import Fit
-from auctionfit.models.affiliated_values.bids import Start
-from auctionfit.models.affiliated_values.decomposition import STEPS
-from auctionfit.models.affiliated_values.entry import Entry
-from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range, as_ranges
-from auctionfit.models.affiliated_values.pivotal import SCORES, Curve
-from auctionfit.models.affiliated_values.sample import Auctions
+
+from .bids import Start
+from .decomposition import STEPS
+from .entry import Entry
+from .options import AffiliatedValuesOptions, Range, as_ranges
+from .pivotal import SCORES, Curve
+from .sample import Auctions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -10,14 +10,15 @@ from auctionfit._numerics.scoring import Maximum
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import Bids
 from auctionfit.errors import ConvergenceError, DataError
-from auctionfit.models.affiliated_values.bids import BidFit, Frame, Likelihood, Start, legendre_rule
-from auctionfit.models.affiliated_values.decomposition import decompose
-from auctionfit.models.affiliated_values.entry import Entry, fit_entry
-from auctionfit.models.affiliated_values.estimates import AffiliatedValuesEstimates
-from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions
-from auctionfit.models.affiliated_values.pivotal import Curve
-from auctionfit.models.affiliated_values.reserve import Reserve, Sales, fit_reserve
-from auctionfit.models.affiliated_values.sample import Auctions
+
+from .bids import BidFit, Frame, Likelihood, Start, legendre_rule
+from .decomposition import decompose
+from .entry import Entry, fit_entry
+from .estimates import AffiliatedValuesEstimates
+from .options import AffiliatedValuesOptions
+from .pivotal import Curve
+from .reserve import Reserve, Sales, fit_reserve
+from .sample import Auctions
 
 _MOST_NODES = 256
 

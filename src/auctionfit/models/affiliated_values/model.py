@@ -9,11 +9,12 @@ from auctionfit.data.columns import Column
 from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
-from auctionfit.models.affiliated_values.diagnostics import diagnostic_tables, note_warnings
-from auctionfit.models.affiliated_values.estimator import estimate, row_values
-from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions
-from auctionfit.models.affiliated_values.result import AffiliatedValuesResult
-from auctionfit.models.affiliated_values.sample import read_sample
+
+from .diagnostics import diagnostic_tables, note_warnings
+from .estimator import estimate, row_values
+from .options import AffiliatedValuesOptions
+from .result import AffiliatedValuesResult
+from .sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

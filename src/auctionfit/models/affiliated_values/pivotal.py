@@ -13,7 +13,8 @@ import numpy as np
 from auctionfit._numerics.isotonic import isotonic
 from auctionfit._numerics.probit import inverse_mills
 from auctionfit._typing import Floats
-from auctionfit.models.affiliated_values.bids import Pool
+
+from .bids import Pool
 
 SCORES = np.linspace(-4, 4, 161)
 """The normal scores of the ranks at which bids and values are tabulated."""

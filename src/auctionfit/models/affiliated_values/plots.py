@@ -8,11 +8,12 @@ import numpy as np
 
 from auctionfit.data.columns import counted
 from auctionfit.models._shared.describe import band_note
-from auctionfit.models.affiliated_values.common_values import choose_groups, label
-from auctionfit.models.affiliated_values.entry import Entry
-from auctionfit.models.affiliated_values.estimates import AffiliatedValuesFit
-from auctionfit.models.affiliated_values.pivotal import SCORES
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+
+from .common_values import choose_groups, label
+from .entry import Entry
+from .estimates import AffiliatedValuesFit
+from .pivotal import SCORES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

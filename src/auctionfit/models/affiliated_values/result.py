@@ -11,15 +11,12 @@ from auctionfit._typing import Codes, Ints
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.inference.units import Clusters
 from auctionfit.models._shared.result import Result, RoleModules
-from auctionfit.models.affiliated_values import describe, plots, saved
-from auctionfit.models.affiliated_values.common_values import (
-    CommonValuesTest,
-    choose_groups,
-    run_test,
-)
-from auctionfit.models.affiliated_values.estimates import AffiliatedValuesFit
-from auctionfit.models.affiliated_values.estimator import Resampler
-from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range
+
+from . import describe, plots, saved
+from .common_values import CommonValuesTest, choose_groups, run_test
+from .estimates import AffiliatedValuesFit
+from .estimator import Resampler
+from .options import AffiliatedValuesOptions, Range
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

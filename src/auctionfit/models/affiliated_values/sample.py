@@ -19,7 +19,8 @@ from auctionfit.data.regression import Terms, regress
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.errors import CollinearityWarning, DataError, IdentificationError
 from auctionfit.inference.units import in_standard_order
-from auctionfit.models.affiliated_values.options import AffiliatedValuesOptions, Range, as_ranges
+
+from .options import AffiliatedValuesOptions, Range, as_ranges
 
 LEAST_IN_POOL = 30
 

@@ -10,14 +10,12 @@ import numpy as np
 
 from auctionfit._numerics.scoring import Maximum
 from auctionfit.models._shared.saved import pack_params, unpack_params
-from auctionfit.models.affiliated_values.bids import Frame, Start
-from auctionfit.models.affiliated_values.entry import Entry
-from auctionfit.models.affiliated_values.estimates import (
-    AffiliatedValuesEstimates,
-    AffiliatedValuesFit,
-)
-from auctionfit.models.affiliated_values.pivotal import SCORES, Curve
-from auctionfit.models.affiliated_values.sample import Auctions
+
+from .bids import Frame, Start
+from .entry import Entry
+from .estimates import AffiliatedValuesEstimates, AffiliatedValuesFit
+from .pivotal import SCORES, Curve
+from .sample import Auctions
 
 
 def _saved(estimates: AffiliatedValuesEstimates) -> dict[str, Any]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Ints
-from auctionfit.models.combinatorial.sample.block import Block, closed
+
+from .sample.block import Block, closed
 
 MEASURES = ("payment", "cost", "efficient_cost", "inefficiency", "vickrey_payment")
 _FAR = 1e200

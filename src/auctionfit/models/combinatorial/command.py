@@ -19,9 +19,10 @@ from auctionfit.models._shared.command.flags import (
 )
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw
-from auctionfit.models.combinatorial.model import Combinatorial
-from auctionfit.models.combinatorial.sample.listing import Roles
-from auctionfit.models.combinatorial.simulate import combinatorial
+
+from .model import Combinatorial
+from .sample.listing import Roles
+from .simulate import combinatorial
 
 
 def _roles(source: Source, table: pd.DataFrame, bundle: Column, estimate: Column) -> Roles:

@@ -10,9 +10,10 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.packages import invert_packages, membership
 from auctionfit._parallel.runner import run_tasks
 from auctionfit._typing import Floats, Mask
-from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.sample.block import Block, closed
+
+from .density import Density
+from .options import CombinatorialOptions
+from .sample.block import Block, closed
 
 _MOST_EVEN = 2**23
 """The most quasi-random numbers that are kept at hand. Further bidders get random ones."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from auctionfit._numerics.packages import membership
 from auctionfit._typing import Floats
-from auctionfit.models.combinatorial.options import DENSITY_PARAMETERS
-from auctionfit.models.combinatorial.sample.block import Block
+
+from .options import DENSITY_PARAMETERS
+from .sample.block import Block
 
 
 @dataclass(frozen=True)

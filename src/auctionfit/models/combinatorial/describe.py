@@ -7,8 +7,9 @@ import pandas as pd
 
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import value_word
-from auctionfit.models.combinatorial.estimates import CombinatorialFit
 from auctionfit.output.cells import main_terms, pointwise, spaced
+
+from .estimates import CombinatorialFit
 
 
 def facts(fit: CombinatorialFit) -> dict[str, str]:

@@ -11,8 +11,9 @@ from auctionfit.errors import (
     ModelFitWarning,
     SimulationWarning,
 )
-from auctionfit.models.combinatorial.moments import StageOne
-from auctionfit.models.combinatorial.options import CombinatorialOptions
+
+from .moments import StageOne
+from .options import CombinatorialOptions
 
 
 def note_warnings(

@@ -11,8 +11,9 @@ from auctionfit._options import check_count
 from auctionfit._typing import Codes, Floats
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.fit import Fit
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.sample.block import Block
+
+from .options import CombinatorialOptions
+from .sample.block import Block
 
 MEDIANS = (
     *("stand_alone_markup", "package_markup", "discount", "synergy", "leverage"),

@@ -10,15 +10,16 @@ from auctionfit._blas import one_blas_thread
 from auctionfit._numerics.packages import BINDING, membership
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.bids import Bids, key_columns
-from auctionfit.models.combinatorial.allocation import MEASURES, compare_allocations
-from auctionfit.models.combinatorial.costs import invert_block
-from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.estimates import SHARES, CombinatorialEstimates, markup_bounds
-from auctionfit.models.combinatorial.moments import StageOne, estimate_density
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.sample.block import Block, closed
-from auctionfit.models.combinatorial.sample.listing import Listing
-from auctionfit.models.combinatorial.sample.sorting import Sorted
+
+from .allocation import MEASURES, compare_allocations
+from .costs import invert_block
+from .density import Density
+from .estimates import SHARES, CombinatorialEstimates, markup_bounds
+from .moments import StageOne, estimate_density
+from .options import CombinatorialOptions
+from .sample.block import Block, closed
+from .sample.listing import Listing
+from .sample.sorting import Sorted
 
 STATUS = ["no bid", "hardly ever wins", "a constraint binds"]
 

@@ -8,19 +8,14 @@ from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
-from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.diagnostics import diagnostic_tables, note_warnings
-from auctionfit.models.combinatorial.estimator import (
-    STATUS,
-    label_outcomes,
-    outcomes,
-    stage_one,
-    summarize,
-)
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.result import CombinatorialResult
-from auctionfit.models.combinatorial.sample.listing import Roles, read_listing
-from auctionfit.models.combinatorial.sample.sorting import sort_into_blocks
+
+from .density import Density
+from .diagnostics import diagnostic_tables, note_warnings
+from .estimator import STATUS, label_outcomes, outcomes, stage_one, summarize
+from .options import CombinatorialOptions
+from .result import CombinatorialResult
+from .sample.listing import Roles, read_listing
+from .sample.sorting import sort_into_blocks
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -14,9 +14,10 @@ import numpy as np
 from auctionfit._numerics.packages import BINDING, splits
 from auctionfit._typing import Floats, Mask
 from auctionfit.errors import ConvergenceError, DataError, IdentificationError
-from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.sample.block import Block, closed
+
+from .density import Density
+from .options import CombinatorialOptions
+from .sample.block import Block, closed
 
 _LEAST_BIDS, _LEAST_PACKAGES = 30, 10
 _UNSCALED = ("shift", "intercept", "correlation", "package_loading")

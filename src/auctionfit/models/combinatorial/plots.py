@@ -8,8 +8,9 @@ import numpy as np
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted
 from auctionfit.models._shared.describe import value_word
-from auctionfit.models.combinatorial.estimates import CombinatorialFit, markup_bounds
 from auctionfit.output.plots import Panel, add_legend
+
+from .estimates import CombinatorialFit, markup_bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

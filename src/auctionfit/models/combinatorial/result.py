@@ -9,10 +9,11 @@ import pandas as pd
 from auctionfit._typing import Codes, Ints
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.result import Result, RoleModules
-from auctionfit.models.combinatorial import describe, plots, saved
-from auctionfit.models.combinatorial.estimates import CombinatorialFit
-from auctionfit.models.combinatorial.estimator import Resampler
-from auctionfit.models.combinatorial.options import CombinatorialOptions
+
+from . import describe, plots, saved
+from .estimates import CombinatorialFit
+from .estimator import Resampler
+from .options import CombinatorialOptions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from auctionfit.models._shared.saved import pack_params, unpack_params
-from auctionfit.models.combinatorial.estimates import CombinatorialEstimates, CombinatorialFit
-from auctionfit.models.combinatorial.sample.block import Block
+
+from .estimates import CombinatorialEstimates, CombinatorialFit
+from .sample.block import Block
 
 _SAVED = ("medians", "quantiles", "terms", "bundles", "totals", "place", "auction")
 

@@ -12,11 +12,12 @@ from auctionfit._options import check_count, check_number, check_seed
 from auctionfit._typing import Ints
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
-from auctionfit.models.combinatorial.density import Density
-from auctionfit.models.combinatorial.estimator import outcomes
-from auctionfit.models.combinatorial.moments import discounts
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.sample.block import Block, closed
+
+from .density import Density
+from .estimator import outcomes
+from .moments import discounts
+from .options import CombinatorialOptions
+from .sample.block import Block, closed
 
 _MEAN = {
     "shift": 0.6,

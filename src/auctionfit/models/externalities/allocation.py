@@ -8,7 +8,8 @@ import numpy as np
 
 from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
-from auctionfit.models.externalities.contests import Contest
+
+from .contests import Contest
 
 
 def tally_winners(contest: Contest, curves: list[Curve]) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 
 from auctionfit._numerics.inverse import count_types
 from auctionfit._typing import Floats
-from auctionfit.models.externalities.contests import Contest
+
+from .contests import Contest
 
 _PLACES = np.sin(np.linspace(0, np.pi / 2, 401)) ** 2
 """Up to 254 bids, these ranks give each bid a cell of its own."""

@@ -24,9 +24,10 @@ from auctionfit.models._shared.command.simulate import (
     parse_bidder_set,
     parse_values,
 )
-from auctionfit.models.externalities.model import Externalities
-from auctionfit.models.externalities.simulate import externalities
 from auctionfit.output.cells import format_entry
+
+from .model import Externalities
+from .simulate import externalities
 
 
 def _traits(option: str, texts: list[str] | None) -> Any:

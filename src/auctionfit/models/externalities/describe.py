@@ -14,9 +14,10 @@ from auctionfit.models._shared.describe import (
     name_type,
     value_word,
 )
-from auctionfit.models.externalities.estimates import ExternalitiesFit
-from auctionfit.models.externalities.restrictions import Restrictions
 from auctionfit.output.cells import format_entry, pointwise, spaced, with_interval
+
+from .estimates import ExternalitiesFit
+from .restrictions import Restrictions
 
 _METHODS = {
     "pooled": "pooled quantiles and bidder sets, efficiently weighted",

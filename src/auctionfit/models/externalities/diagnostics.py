@@ -7,8 +7,9 @@ from auctionfit.data.bids import Bids
 from auctionfit.errors import AssumptionWarning, ModelFitWarning, SmallSampleWarning
 from auctionfit.models._shared.first_price.diagnostics import curve_tables
 from auctionfit.models._shared.first_price.sample import Sample
-from auctionfit.models.externalities.estimator import Estimation
-from auctionfit.models.externalities.options import ExternalitiesOptions
+
+from .estimator import Estimation
+from .options import ExternalitiesOptions
 
 
 def group_tables(

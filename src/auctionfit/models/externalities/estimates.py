@@ -17,9 +17,10 @@ from auctionfit.equilibrium.tabulated import tabulated_game
 from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.first_price.sample import BootstrapPool, FittedRows
 from auctionfit.models._shared.fit import Fit
-from auctionfit.models.externalities.options import ExternalitiesOptions
-from auctionfit.models.externalities.regression import regress_bids
-from auctionfit.models.externalities.restrictions import place_of
+
+from .options import ExternalitiesOptions
+from .regression import regress_bids
+from .restrictions import place_of
 
 RANKS = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
 FEW_RANKS = RANKS[16:-1:16]

@@ -21,19 +21,15 @@ from auctionfit.data.homogenize import Homogenizer
 from auctionfit.data.regression import Terms
 from auctionfit.models._shared.first_price.inversion import Grouped, Inversion, group_bids
 from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
-from auctionfit.models.externalities.allocation import tally_winners
-from auctionfit.models.externalities.contests import Contest, Losses
-from auctionfit.models.externalities.estimates import (
-    FEW_RANKS,
-    RANKS,
-    ExternalitiesEstimates,
-    Tables,
-)
-from auctionfit.models.externalities.identification import check_identified
-from auctionfit.models.externalities.options import ExternalitiesOptions
-from auctionfit.models.externalities.paper import estimate_as_in_paper
-from auctionfit.models.externalities.pooled import Solution, estimate_pooled
-from auctionfit.models.externalities.restrictions import Restrictions
+
+from .allocation import tally_winners
+from .contests import Contest, Losses
+from .estimates import FEW_RANKS, RANKS, ExternalitiesEstimates, Tables
+from .identification import check_identified
+from .options import ExternalitiesOptions
+from .paper import estimate_as_in_paper
+from .pooled import Solution, estimate_pooled
+from .restrictions import Restrictions
 
 _LEAST_AUCTIONS, _LEAST_BIDS, _LEAST_FOR_KERNELS = 3, 5, 10
 

@@ -13,8 +13,9 @@ import numpy as np
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import IdentificationError, SpecificationError
-from auctionfit.models.externalities.options import ExternalitiesOptions
-from auctionfit.models.externalities.restrictions import Restrictions
+
+from .options import ExternalitiesOptions
+from .restrictions import Restrictions
 
 _ZERO = 1e-9
 

@@ -14,11 +14,12 @@ from auctionfit.models._shared.first_price.diagnostics import (
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
-from auctionfit.models.externalities.diagnostics import group_tables, note_warnings
-from auctionfit.models.externalities.estimator import estimate
-from auctionfit.models.externalities.options import ExternalitiesOptions
-from auctionfit.models.externalities.result import ExternalitiesResult
-from auctionfit.models.externalities.sample import read_sample
+
+from .diagnostics import group_tables, note_warnings
+from .estimator import estimate
+from .options import ExternalitiesOptions
+from .result import ExternalitiesResult
+from .sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

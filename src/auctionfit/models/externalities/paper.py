@@ -8,10 +8,11 @@ import numpy as np
 from auctionfit._numerics.density import Smoother
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.errors import ConvergenceError, IdentificationError
-from auctionfit.models.externalities.contests import Contest, Losses, rival_weights
-from auctionfit.models.externalities.options import ExternalitiesOptions
-from auctionfit.models.externalities.pooled import Solution
-from auctionfit.models.externalities.restrictions import Restrictions
+
+from .contests import Contest, Losses, rival_weights
+from .options import ExternalitiesOptions
+from .pooled import Solution
+from .restrictions import Restrictions
 
 _BANDWIDTH = 2.978 * 1.06 / 3
 """The paper's factor, for a triweight kernel that is measured by its standard deviation."""

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from auctionfit.models._shared.describe import band_note, name_type, value_word
-from auctionfit.models.externalities.describe import externalities, units
-from auctionfit.models.externalities.estimates import ExternalitiesFit
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+
+from .describe import externalities, units
+from .estimates import ExternalitiesFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

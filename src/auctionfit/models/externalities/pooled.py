@@ -16,10 +16,11 @@ import numpy as np
 
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.errors import ConvergenceError
-from auctionfit.models.externalities.cells import Cells
-from auctionfit.models.externalities.contests import Contest, rival_weights
-from auctionfit.models.externalities.options import ExternalitiesOptions
-from auctionfit.models.externalities.restrictions import Restrictions
+
+from .cells import Cells
+from .contests import Contest, rival_weights
+from .options import ExternalitiesOptions
+from .restrictions import Restrictions
 
 _MOST_BUMPS, _MOST_STEPS = 12, 30
 _PRECISION = 10.0

@@ -9,7 +9,8 @@ import numpy as np
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
-from auctionfit.models.externalities.options import ExternalitiesOptions
+
+from .options import ExternalitiesOptions
 
 
 def place_of(label: Column, types: list[Column]) -> int:

@@ -9,10 +9,11 @@ from auctionfit._typing import Codes, Ints
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
-from auctionfit.models.externalities import describe, plots, saved
-from auctionfit.models.externalities.estimates import ExternalitiesFit
-from auctionfit.models.externalities.estimator import Resampler
-from auctionfit.models.externalities.options import ExternalitiesOptions
+
+from . import describe, plots, saved
+from .estimates import ExternalitiesFit
+from .estimator import Resampler
+from .options import ExternalitiesOptions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -10,7 +10,8 @@ from auctionfit.errors import DataError, IdentificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import Sample
 from auctionfit.models._shared.first_price.setting import read_setting
-from auctionfit.models.externalities.options import ExternalitiesOptions
+
+from .options import ExternalitiesOptions
 
 
 def _design(model: ExternalitiesOptions, bids: Bids) -> tuple[Design | None, int]:

@@ -29,10 +29,11 @@ from auctionfit.models._shared.command.simulate import (
     parse_values,
 )
 from auctionfit.models._shared.first_price.simulate import first_price
-from auctionfit.models.first_price.describe import verdict
-from auctionfit.models.first_price.model import FirstPrice
-from auctionfit.models.first_price.partitioned.result import PartitionedResult
 from auctionfit.output.summary import WIDTH
+
+from .describe import verdict
+from .model import FirstPrice
+from .partitioned.result import PartitionedResult
 
 _PARTITIONED_FILES = (VALUE_PARTS, REPORT, RESULT)
 

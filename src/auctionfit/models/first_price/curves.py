@@ -9,7 +9,8 @@ from auctionfit._numerics.distribution import ValueDistribution
 from auctionfit._numerics.group import Curve, Market
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
-from auctionfit.models.first_price.options import FirstPriceOptions
+
+from .options import FirstPriceOptions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -15,8 +15,9 @@ from auctionfit.models._shared.describe import (
     name_type,
     value_word,
 )
-from auctionfit.models.first_price.estimates import FirstPriceEstimates, FirstPriceFit
 from auctionfit.output.cells import MOST_TERMS, pointwise, with_interval
+
+from .estimates import FirstPriceEstimates, FirstPriceFit
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
 

@@ -5,8 +5,9 @@ import numpy as np
 from auctionfit._numerics.risk import MOST_AVERSE, RiskEstimate
 from auctionfit.data.ledger import Ledger
 from auctionfit.errors import ModelFitWarning, SmallSampleWarning
-from auctionfit.models.first_price.estimates import FirstPriceFit
 from auctionfit.output.cells import format_entry
+
+from .estimates import FirstPriceFit
 
 
 def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:

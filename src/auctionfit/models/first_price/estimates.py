@@ -19,10 +19,11 @@ from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.describe import name_set
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import Fit
-from auctionfit.models.first_price.curves import FittedCurves
-from auctionfit.models.first_price.options import FirstPriceOptions
-from auctionfit.models.first_price.policy import Markets, Policies
 from auctionfit.output.cells import format_entry
+
+from .curves import FittedCurves
+from .options import FirstPriceOptions
+from .policy import Markets, Policies
 
 Format = Literal["first_price", "second_price"]
 BidderSet = int | Mapping[Column, int] | None

@@ -12,9 +12,10 @@ from auctionfit.errors import DataError
 from auctionfit.models._shared.describe import name_set
 from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
-from auctionfit.models.first_price.estimates import FirstPriceEstimates
-from auctionfit.models.first_price.inverter import Inverter
-from auctionfit.models.first_price.options import FirstPriceOptions
+
+from .estimates import FirstPriceEstimates
+from .inverter import Inverter
+from .options import FirstPriceOptions
 
 
 class Estimation(NamedTuple):

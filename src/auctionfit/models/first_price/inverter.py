@@ -16,7 +16,8 @@ from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.first_price.bands import Bands
 from auctionfit.models._shared.first_price.inversion import Inversion, group_bids
 from auctionfit.models._shared.first_price.sample import Sample
-from auctionfit.models.first_price.options import FirstPriceOptions
+
+from .options import FirstPriceOptions
 
 
 @dataclass(frozen=True)

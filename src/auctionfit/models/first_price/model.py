@@ -21,13 +21,14 @@ from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
-from auctionfit.models.first_price.diagnostics import check_risk
-from auctionfit.models.first_price.estimator import Estimation, estimate, parameters
-from auctionfit.models.first_price.options import FirstPriceOptions
-from auctionfit.models.first_price.partitioned.estimator import fit_partitions
-from auctionfit.models.first_price.partitioned.result import PartitionedResult
-from auctionfit.models.first_price.result import FirstPriceResult
-from auctionfit.models.first_price.sample import read_sample
+
+from .diagnostics import check_risk
+from .estimator import Estimation, estimate, parameters
+from .options import FirstPriceOptions
+from .partitioned.estimator import fit_partitions
+from .partitioned.result import PartitionedResult
+from .result import FirstPriceResult
+from .sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -11,14 +11,10 @@ from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
 from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.describe import band_note, name_rivals, name_type, value_word
-from auctionfit.models.first_price.describe import (
-    has_quick_counterfactuals,
-    markup_word,
-    markups,
-    types_with_bids,
-)
-from auctionfit.models.first_price.estimates import FirstPriceEstimates, FirstPriceFit
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+
+from .describe import has_quick_counterfactuals, markup_word, markups, types_with_bids
+from .estimates import FirstPriceEstimates, FirstPriceFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,8 @@ from auctionfit._numerics.group import Market
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.schedules import Quantiles, Schedule, schedule
 from auctionfit.errors import IdentificationError
-from auctionfit.models.first_price.curves import FittedCurves
+
+from .curves import FittedCurves
 
 _OWN_VALUES = 200
 """A bidder set with fewer bids of a type takes that type's values from all sets together."""

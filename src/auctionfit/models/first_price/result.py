@@ -12,11 +12,12 @@ from auctionfit.errors import CounterfactualWarning
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
-from auctionfit.models.first_price import describe, plots, saved
-from auctionfit.models.first_price.diagnostics import level_warning
-from auctionfit.models.first_price.estimates import FirstPriceFit
-from auctionfit.models.first_price.estimator import Resampler
-from auctionfit.models.first_price.options import FirstPriceOptions
+
+from . import describe, plots, saved
+from .diagnostics import level_warning
+from .estimates import FirstPriceFit
+from .estimator import Resampler
+from .options import FirstPriceOptions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

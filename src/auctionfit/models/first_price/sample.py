@@ -8,7 +8,8 @@ from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import Sample
 from auctionfit.models._shared.first_price.setting import read_setting
-from auctionfit.models.first_price.options import FirstPriceOptions
+
+from .options import FirstPriceOptions
 
 
 def read_sample(

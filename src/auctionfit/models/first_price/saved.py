@@ -13,7 +13,8 @@ from auctionfit._kernels.rivals import Rivals
 from auctionfit._numerics.group import Curve, Market
 from auctionfit.models._shared.first_price.saved import rows_content, saved_rows
 from auctionfit.models._shared.saved import attributes, pack_params, unpack_params
-from auctionfit.models.first_price.estimates import FirstPriceEstimates, FirstPriceFit
+
+from .estimates import FirstPriceEstimates, FirstPriceFit
 
 _CURVE = ("group", "kind", "size", "bid", "raw_value", "value", "events", "at_risk")
 _RIVALS = ("counts", "shares", "idle", "winners_only")

@@ -15,8 +15,9 @@ from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
 from auctionfit.errors import ConvergenceError
-from auctionfit.models.sequential_english.options import PENALTIES, Criterion
-from auctionfit.models.sequential_english.sample import Batch
+
+from .options import PENALTIES, Criterion
+from .sample import Batch
 
 LADDERS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 18), (1, 2, 3, 4, 5, 6, 8, 10)
 """The orders that a criterion chooses from: in the price, and in the first rank."""

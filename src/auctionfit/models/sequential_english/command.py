@@ -18,8 +18,9 @@ from auctionfit.models._shared.command.flags import (
 )
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw, ScaleSpread
-from auctionfit.models.sequential_english.model import SequentialEnglish
-from auctionfit.models.sequential_english.simulate import sequential_english
+
+from .model import SequentialEnglish
+from .simulate import sequential_english
 
 
 def _orders(text: str | None) -> Any:

@@ -9,9 +9,10 @@ from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
 from auctionfit.models._shared.sequences import headlines
-from auctionfit.models.sequential_english.bernstein import BernsteinFit
-from auctionfit.models.sequential_english.estimates import SequentialEnglishFit
 from auctionfit.output.cells import format_entry, pointwise, spaced, with_interval
+
+from .bernstein import BernsteinFit
+from .estimates import SequentialEnglishFit
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 _ROUTES = {

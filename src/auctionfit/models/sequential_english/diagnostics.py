@@ -15,10 +15,11 @@ from auctionfit.errors import (
     ModelFitWarning,
     SmallSampleWarning,
 )
-from auctionfit.models.sequential_english.bernstein import BernsteinFit
-from auctionfit.models.sequential_english.estimator import Estimation
-from auctionfit.models.sequential_english.market import Market
-from auctionfit.models.sequential_english.sample import Pairs
+
+from .bernstein import BernsteinFit
+from .estimator import Estimation
+from .market import Market
+from .sample import Pairs
 
 _CHECKS = {
     "AS4: second values rise with first values": (

@@ -18,13 +18,14 @@ from auctionfit.equilibrium.sequence.design import BidderSet
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.fit import Fit
 from auctionfit.models._shared.sequences import Queries, mean_where_known
-from auctionfit.models.sequential_english import policy
-from auctionfit.models.sequential_english.bernstein import BernsteinFit
-from auctionfit.models.sequential_english.market import Market, Seen, mover
-from auctionfit.models.sequential_english.options import Route, SequentialEnglishOptions
-from auctionfit.models.sequential_english.risk import choose_route
-from auctionfit.models.sequential_english.sample import Pairs
-from auctionfit.models.sequential_english.spline import SplineFit
+
+from . import policy
+from .bernstein import BernsteinFit
+from .market import Market, Seen, mover
+from .options import Route, SequentialEnglishOptions
+from .risk import choose_route
+from .sample import Pairs
+from .spline import SplineFit
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,14 @@ from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.equilibrium.sequence.second_stage import rank_cells
 from auctionfit.errors import DataError
 from auctionfit.models._shared.sequences import check_both_outcomes
-from auctionfit.models.sequential_english import bernstein, spline
-from auctionfit.models.sequential_english.estimates import Parts, SequentialEnglishEstimates
-from auctionfit.models.sequential_english.homogenize import Homogenized, homogenize
-from auctionfit.models.sequential_english.market import Seen
-from auctionfit.models.sequential_english.options import SequentialEnglishOptions
-from auctionfit.models.sequential_english.risk import Misfit, choose_route
-from auctionfit.models.sequential_english.sample import Pairs
+
+from . import bernstein, spline
+from .estimates import Parts, SequentialEnglishEstimates
+from .homogenize import Homogenized, homogenize
+from .market import Seen
+from .options import SequentialEnglishOptions
+from .risk import Misfit, choose_route
+from .sample import Pairs
 
 
 class Estimation(NamedTuple):

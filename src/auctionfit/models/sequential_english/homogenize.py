@@ -11,8 +11,9 @@ from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.index_map import IndexMap, fit_index_maps
 from auctionfit.data.regression import Terms
-from auctionfit.models.sequential_english.options import SequentialEnglishOptions
-from auctionfit.models.sequential_english.sample import Pairs
+
+from .options import SequentialEnglishOptions
+from .sample import Pairs
 
 
 class Homogenized(NamedTuple):

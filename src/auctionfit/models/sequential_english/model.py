@@ -11,11 +11,12 @@ from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.models._shared.sequences import note_outliers
-from auctionfit.models.sequential_english.diagnostics import diagnostic_tables, note_warnings
-from auctionfit.models.sequential_english.estimator import estimate, row_values
-from auctionfit.models.sequential_english.options import SequentialEnglishOptions
-from auctionfit.models.sequential_english.result import SequentialEnglishResult
-from auctionfit.models.sequential_english.sample import read_sample
+
+from .diagnostics import diagnostic_tables, note_warnings
+from .estimator import estimate, row_values
+from .options import SequentialEnglishOptions
+from .result import SequentialEnglishResult
+from .sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -7,7 +7,8 @@ from auctionfit._typing import Floats
 from auctionfit.equilibrium.sequence.bids import first_bids
 from auctionfit.equilibrium.sequence.contest import Contest, Utility
 from auctionfit.equilibrium.sequence.outcomes import as_lot, in_sequence
-from auctionfit.models.sequential_english.market import Market
+
+from .market import Market
 
 _SCENARIOS = {
     "full model": (True, True, True),

@@ -9,10 +9,11 @@ from auctionfit._typing import Codes, Ints
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.result import RoleModules
 from auctionfit.models._shared.sequences import SequenceResult
-from auctionfit.models.sequential_english import describe, plots, saved
-from auctionfit.models.sequential_english.estimates import SequentialEnglishFit
-from auctionfit.models.sequential_english.estimator import Resampler
-from auctionfit.models.sequential_english.options import SequentialEnglishOptions
+
+from . import describe, plots, saved
+from .estimates import SequentialEnglishFit
+from .estimator import Resampler
+from .options import SequentialEnglishOptions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

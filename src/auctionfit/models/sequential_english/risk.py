@@ -9,8 +9,9 @@ from auctionfit._numerics.risk import MOST_AVERSE
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.errors import IdentificationError
-from auctionfit.models.sequential_english.market import Market
-from auctionfit.models.sequential_english.options import Route, SequentialEnglishOptions
+
+from .market import Market
+from .options import Route, SequentialEnglishOptions
 
 _ENOUGH_PAIRS = 50
 

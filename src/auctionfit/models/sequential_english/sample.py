@@ -15,7 +15,8 @@ from auctionfit.data.regression import Terms
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import DataError
-from auctionfit.models.sequential_english.options import SequentialEnglishOptions
+
+from .options import SequentialEnglishOptions
 
 LEAST_PAIRS, LEAST_IN_SET = 30, 15
 

@@ -6,15 +6,12 @@ from typing import Any
 from auctionfit.data.index_map import IndexMap
 from auctionfit.data.regression import Terms
 from auctionfit.models._shared.saved import pack_params, unpack_params
-from auctionfit.models.sequential_english.bernstein import ROWS, BernsteinFit
-from auctionfit.models.sequential_english.estimates import (
-    Parts,
-    SequentialEnglishEstimates,
-    SequentialEnglishFit,
-)
-from auctionfit.models.sequential_english.market import Seen
-from auctionfit.models.sequential_english.sample import Pairs
-from auctionfit.models.sequential_english.spline import SplineFit
+
+from .bernstein import ROWS, BernsteinFit
+from .estimates import Parts, SequentialEnglishEstimates, SequentialEnglishFit
+from .market import Seen
+from .sample import Pairs
+from .spline import SplineFit
 
 
 def _parts(saved: dict[str, Any]) -> Parts:

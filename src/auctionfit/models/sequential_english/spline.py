@@ -18,8 +18,9 @@ from auctionfit._kernels.rivals import logit
 from auctionfit._numerics.scoring import Maximum, Priors, Stop, maximize
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
-from auctionfit.models.sequential_english.bernstein import ROWS
-from auctionfit.models.sequential_english.sample import Batch
+
+from .bernstein import ROWS
+from .sample import Batch
 
 _WARPS = 6
 _SIZES = {

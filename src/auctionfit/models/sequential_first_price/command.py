@@ -16,8 +16,9 @@ from auctionfit.models._shared.command.flags import (
 )
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw, ScaleSpread, WinnersOnly
-from auctionfit.models.sequential_first_price.model import SequentialFirstPrice
-from auctionfit.models.sequential_first_price.simulate import sequential_first_price
+
+from .model import SequentialFirstPrice
+from .simulate import sequential_first_price
 
 
 def fit_command(

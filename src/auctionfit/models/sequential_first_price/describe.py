@@ -9,9 +9,10 @@ from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
 from auctionfit.models._shared.sequences import headlines
-from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceFit
-from auctionfit.models.sequential_first_price.surface import LOSER, Surface
 from auctionfit.output.cells import format_entry, pointwise, spaced
+
+from .estimates import SequentialFirstPriceFit
+from .surface import LOSER, Surface
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
 

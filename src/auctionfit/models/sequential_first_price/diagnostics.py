@@ -7,11 +7,12 @@ from auctionfit._typing import Floats
 from auctionfit.data.columns import listing
 from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import CollinearityWarning, ModelFitWarning, SmallSampleWarning
-from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
-from auctionfit.models.sequential_first_price.estimator import Estimation
-from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
-from auctionfit.models.sequential_first_price.sample import Pairs
-from auctionfit.models.sequential_first_price.surface import Surface
+
+from .estimates import SequentialFirstPriceEstimates
+from .estimator import Estimation
+from .options import SequentialFirstPriceOptions
+from .sample import Pairs
+from .surface import Surface
 
 _MOST_ADJUSTMENT, _WILD_MARKUP = 0.2, 100
 

@@ -14,10 +14,11 @@ from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.fit import Fit
 from auctionfit.models._shared.sequences import Queries, mean_where_known
-from auctionfit.models.sequential_first_price.measures import bundling_outcomes
-from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
-from auctionfit.models.sequential_first_price.sample import Pairs
-from auctionfit.models.sequential_first_price.surface import LOSER, WINNER, Surface
+
+from .measures import bundling_outcomes
+from .options import SequentialFirstPriceOptions
+from .sample import Pairs
+from .surface import LOSER, WINNER, Surface
 
 
 def _role(winner: bool) -> int:

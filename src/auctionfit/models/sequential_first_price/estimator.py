@@ -15,12 +15,13 @@ from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.sequences import check_both_outcomes
-from auctionfit.models.sequential_first_price import kernel, sieve
-from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceEstimates
-from auctionfit.models.sequential_first_price.measures import mean_affiliation, mean_synergy
-from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
-from auctionfit.models.sequential_first_price.sample import LEAST_PAIRS, Pairs
-from auctionfit.models.sequential_first_price.surface import LOSER, WINNER, Surface
+
+from . import kernel, sieve
+from .estimates import SequentialFirstPriceEstimates
+from .measures import mean_affiliation, mean_synergy
+from .options import SequentialFirstPriceOptions
+from .sample import LEAST_PAIRS, Pairs
+from .surface import LOSER, WINNER, Surface
 
 _UNSEEN_PAIRS = 3
 """First bids below that of so many winners are outside the identified region."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._typing import Floats, Mask
-from auctionfit.models.sequential_first_price.surface import BidTables, with_lower_losers
+
+from .surface import BidTables, with_lower_losers
 
 _NODES_PER_BANDWIDTH, _MOST_NODES = 4, 600
 _REACH = 5 * _NODES_PER_BANDWIDTH

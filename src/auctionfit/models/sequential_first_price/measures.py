@@ -4,7 +4,8 @@ import numpy as np
 
 from auctionfit._typing import Floats
 from auctionfit.models._shared.sequences import CENTRAL
-from auctionfit.models.sequential_first_price.surface import LOSER, SHARES, WINNER, Surface
+
+from .surface import LOSER, SHARES, WINNER, Surface
 
 _PLAYS = 40_000
 

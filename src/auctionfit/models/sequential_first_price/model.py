@@ -11,11 +11,12 @@ from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.models._shared.sequences import note_outliers
-from auctionfit.models.sequential_first_price.diagnostics import count_table, note_warnings
-from auctionfit.models.sequential_first_price.estimator import entry_values, estimate
-from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
-from auctionfit.models.sequential_first_price.result import SequentialFirstPriceResult
-from auctionfit.models.sequential_first_price.sample import read_sample
+
+from .diagnostics import count_table, note_warnings
+from .estimator import entry_values, estimate
+from .options import SequentialFirstPriceOptions
+from .result import SequentialFirstPriceResult
+from .sample import read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

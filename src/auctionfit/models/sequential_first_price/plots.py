@@ -8,11 +8,12 @@ import numpy as np
 
 from auctionfit._typing import Floats
 from auctionfit.models._shared.describe import band_note, value_word
-from auctionfit.models.sequential_first_price.describe import largest_surface, typical_first_values
-from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceFit
-from auctionfit.models.sequential_first_price.surface import LOSER, WINNER
 from auctionfit.output.cells import format_entry
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+
+from .describe import largest_surface, typical_first_values
+from .estimates import SequentialFirstPriceFit
+from .surface import LOSER, WINNER
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

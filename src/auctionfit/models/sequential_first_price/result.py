@@ -9,10 +9,11 @@ from auctionfit._typing import Codes, Ints
 from auctionfit.inference.bootstrap import Refit
 from auctionfit.models._shared.result import RoleModules
 from auctionfit.models._shared.sequences import SequenceResult
-from auctionfit.models.sequential_first_price import describe, plots, saved
-from auctionfit.models.sequential_first_price.estimates import SequentialFirstPriceFit
-from auctionfit.models.sequential_first_price.estimator import Resampler
-from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
+
+from . import describe, plots, saved
+from .estimates import SequentialFirstPriceFit
+from .estimator import Resampler
+from .options import SequentialFirstPriceOptions
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

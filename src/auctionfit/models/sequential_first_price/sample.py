@@ -11,7 +11,8 @@ from auctionfit.data.pairs import Entries, StagedBids, identify_bidders, match_s
 from auctionfit.data.regression import Terms
 from auctionfit.errors import DataError
 from auctionfit.models._shared.sequences import check_both_outcomes
-from auctionfit.models.sequential_first_price.options import SequentialFirstPriceOptions
+
+from .options import SequentialFirstPriceOptions
 
 LEAST_PAIRS = 30
 """A bidder count with fewer pairs is not estimated."""

@@ -12,12 +12,10 @@ from auctionfit.models._shared.saved import (
     terms_content,
     unpack_params,
 )
-from auctionfit.models.sequential_first_price.estimates import (
-    SequentialFirstPriceEstimates,
-    SequentialFirstPriceFit,
-)
-from auctionfit.models.sequential_first_price.sample import Pairs
-from auctionfit.models.sequential_first_price.surface import Surface
+
+from .estimates import SequentialFirstPriceEstimates, SequentialFirstPriceFit
+from .sample import Pairs
+from .surface import Surface
 
 _SURFACE = (
     *("n_bidders", "pairs", "rank", "first_bid", "first_value", "prospect", "second_bid"),

@@ -20,7 +20,8 @@ from auctionfit._numerics.pooling import BidQuantiles, bid_quantiles
 from auctionfit._numerics.spacings import arc_position, evidence_weights
 from auctionfit._typing import Floats, Mask
 from auctionfit.errors import ConvergenceError
-from auctionfit.models.sequential_first_price.surface import BidTables, with_lower_losers
+
+from .surface import BidTables, with_lower_losers
 
 DEGREES = [(1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3), (4, 4), (5, 5)]
 """In the rank of the first bid, and in that of the second."""

@@ -17,13 +17,8 @@ from auctionfit._options import check_count, check_flag, check_number, check_see
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.sequence.design import quantile
 from auctionfit.errors import SpecificationError
-from auctionfit.models.sequential_first_price.surface import (
-    LOSER,
-    WINNER,
-    BidTables,
-    Surface,
-    with_lower_losers,
-)
+
+from .surface import LOSER, WINNER, BidTables, Surface, with_lower_losers
 
 Conditional = Callable[[Floats], Any]
 """From an array of first bids to a SciPy distribution of second bids, with parameters to match."""

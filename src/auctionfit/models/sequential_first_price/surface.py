@@ -13,7 +13,8 @@ import numpy as np
 from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.isotonic import isotonic
 from auctionfit._typing import Floats
-from auctionfit.models.sequential_first_price.markups import sequence_markups
+
+from .markups import sequence_markups
 
 WINNER, LOSER = 0, 1
 SHARES = (np.arange(50) + 0.5) / 50

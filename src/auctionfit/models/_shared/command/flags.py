@@ -17,7 +17,8 @@ from auctionfit.data.columns import find_column, role_column
 from auctionfit.data.pairs import StagedBids
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.errors import ReadingWarning, SpecificationError
-from auctionfit.models._shared.options import Options
+
+from ..options import Options
 
 AnyBids = TypeVar("AnyBids", bound=Bids)
 

@@ -9,10 +9,11 @@ import pandas as pd
 import typer
 
 from auctionfit.data.ledger import with_column
-from auctionfit.models._shared.command.folder import GROUPS, REPORT, RESULT, VALUES, writing
-from auctionfit.models._shared.result import Result
 from auctionfit.output.exports import write_csv
 from auctionfit.output.summary import WIDTH, Summary
+
+from ..result import Result
+from .folder import GROUPS, REPORT, RESULT, VALUES, writing
 
 FIT_FILES = (VALUES, REPORT, RESULT)
 GROUP_FILES = (VALUES, GROUPS)

@@ -13,18 +13,13 @@ from auctionfit._parallel.runner import AnyExecutor
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import SpecificationError
 from auctionfit.inference.bootstrap import check_bootstrap
-from auctionfit.models._shared.command.flags import Out, Source, takes
-from auctionfit.models._shared.command.folder import check_out
-from auctionfit.models._shared.command.outputs import (
-    FIT_FILES,
-    GROUP_FILES,
-    deliver,
-    deliver_groups,
-    row_columns,
-)
-from auctionfit.models._shared.groups import fit_groups
-from auctionfit.models._shared.options import Options
-from auctionfit.models._shared.result import Result
+
+from ..groups import fit_groups
+from ..options import Options
+from ..result import Result
+from .flags import Out, Source, takes
+from .folder import check_out
+from .outputs import FIT_FILES, GROUP_FILES, deliver, deliver_groups, row_columns
 
 FitTable = Callable[[pd.DataFrame, ReadLog], Any]
 

@@ -12,9 +12,10 @@ import pandas as pd
 import typer
 
 from auctionfit.errors import SpecificationError
-from auctionfit.models._shared.command.flags import Procurement, takes
 from auctionfit.output.exports import write_csv
 from auctionfit.output.files import replacing
+
+from .flags import Procurement, takes
 
 
 def parse_distribution(text: str) -> Any:

@@ -9,9 +9,10 @@ from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column, counted, listing
 from auctionfit.data.ledger import Ledger
 from auctionfit.errors import MassPointWarning, ModelFitWarning, SmallSampleWarning
-from auctionfit.models._shared.describe import name_rivals
-from auctionfit.models._shared.first_price.inversion import Inversion
-from auctionfit.models._shared.options import Options
+
+from ..describe import name_rivals
+from ..options import Options
+from .inversion import Inversion
 
 
 def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:

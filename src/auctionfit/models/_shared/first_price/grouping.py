@@ -11,13 +11,10 @@ from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bids import Rows, without
 from auctionfit.data.columns import number_integers
 from auctionfit.data.homogenize import Controls
-from auctionfit.models._shared.first_price.bands import Bands
-from auctionfit.models._shared.first_price.screening import (
-    screened_from_bids,
-    screened_from_sales,
-    screened_overall,
-)
-from auctionfit.models._shared.first_price.setting import Setting
+
+from .bands import Bands
+from .screening import screened_from_bids, screened_from_sales, screened_overall
+from .setting import Setting
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ from auctionfit._numerics.risk import RiskEstimate
 from auctionfit._typing import Floats
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import IdentificationError
-from auctionfit.models._shared.first_price.bands import Bands
-from auctionfit.models._shared.first_price.grouping import group_auctions
-from auctionfit.models._shared.first_price.sample import Sample
+
+from .bands import Bands
+from .grouping import group_auctions
+from .sample import Sample
 
 
 def _no_rows() -> tuple[Floats, Dependence]:

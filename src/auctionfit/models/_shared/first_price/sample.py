@@ -15,8 +15,9 @@ from auctionfit.data.homogenize import Homogenizer
 from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import DataError
 from auctionfit.inference.units import in_standard_order
-from auctionfit.models._shared.first_price.grouping import BidderSets
-from auctionfit.models._shared.first_price.setting import Setting
+
+from .grouping import BidderSets
+from .setting import Setting
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from auctionfit.data.covariates import Design
-from auctionfit.models._shared.first_price.sample import FittedRows, SampleRecord
-from auctionfit.models._shared.first_price.setting import Setting
-from auctionfit.models._shared.saved import attributes, saved_terms, terms_content
+
+from ..saved import attributes, saved_terms, terms_content
+from .sample import FittedRows, SampleRecord
+from .setting import Setting
 
 _SETTING = ("counts", "known", "winners_only", "reserve", "active", "only_active")
 

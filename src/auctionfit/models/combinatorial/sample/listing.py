@@ -10,8 +10,9 @@ from auctionfit._typing import Floats, Mask
 from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import Column, as_numbers, counted, encode, find_column, get_column
 from auctionfit.errors import AssumptionWarning, DataError, SpecificationError
-from auctionfit.models.combinatorial.options import CombinatorialOptions
-from auctionfit.models.combinatorial.sample.labels import read_bundles
+
+from ..options import CombinatorialOptions
+from .labels import read_bundles
 
 
 class Roles(NamedTuple):

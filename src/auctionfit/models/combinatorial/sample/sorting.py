@@ -10,9 +10,10 @@ from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.data.bids import Bids
 from auctionfit.data.covariates import row_terms
 from auctionfit.errors import DataError, SpecificationError
-from auctionfit.models.combinatorial.options import DENSITY_PARAMETERS, CombinatorialOptions
-from auctionfit.models.combinatorial.sample.block import Block, closed
-from auctionfit.models.combinatorial.sample.listing import Listing, drop_tranches
+
+from ..options import DENSITY_PARAMETERS, CombinatorialOptions
+from .block import Block, closed
+from .listing import Listing, drop_tranches
 
 
 class Sorted(NamedTuple):

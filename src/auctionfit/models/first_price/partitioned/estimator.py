@@ -43,18 +43,11 @@ from auctionfit.models._shared.first_price.diagnostics import (
 )
 from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import FittedRows
-from auctionfit.models.first_price.diagnostics import check_risk
-from auctionfit.models.first_price.options import FirstPriceOptions
-from auctionfit.models.first_price.partitioned.result import PartitionedResult, Preview, Source
-from auctionfit.models.first_price.partitioned.steps import (
-    BidderSet,
-    Index,
-    Label,
-    Part,
-    Plan,
-    Survey,
-    with_index,
-)
+
+from ..diagnostics import check_risk
+from ..options import FirstPriceOptions
+from .result import PartitionedResult, Preview, Source
+from .steps import BidderSet, Index, Label, Part, Plan, Survey, with_index
 
 _SAMPLE_ROWS, _SAMPLE_NUMBERS, _MOST_ROUNDS = 200_000, 2000, 5
 

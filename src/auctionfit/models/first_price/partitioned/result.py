@@ -17,11 +17,12 @@ from auctionfit.data.columns import counted
 from auctionfit.data.ledger import with_column
 from auctionfit.data.partitions import Partitions
 from auctionfit.errors import DataError, SpecificationError
-from auctionfit.models.first_price.estimates import FirstPriceEstimates
-from auctionfit.models.first_price.options import FirstPriceOptions
-from auctionfit.models.first_price.partitioned.steps import Label, Part, Plan
-from auctionfit.models.first_price.result import FirstPriceResult
 from auctionfit.output.summary import Summary
+
+from ..estimates import FirstPriceEstimates
+from ..options import FirstPriceOptions
+from ..result import FirstPriceResult
+from .steps import Label, Part, Plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

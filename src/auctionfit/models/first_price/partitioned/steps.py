@@ -20,7 +20,8 @@ from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.first_price.diagnostics import find_pile
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.setting import read_setting
-from auctionfit.models.first_price.options import FirstPriceOptions
+
+from ..options import FirstPriceOptions
 
 BidderSet = tuple[float, ...]
 Label = tuple[BidderSet, int]
