@@ -1,12 +1,5 @@
 # The highest of several rivals' signals, when signals share a normal common factor.
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport sqrt
-
-from vector cimport cloned, portion, unshared, useful_threads, vexp, vnormal_cdf
-
 
 cdef cloned fill_factor(
     const double* scores, const double* signals, Py_ssize_t n, double centre, double rate,

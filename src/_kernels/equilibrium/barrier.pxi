@@ -5,13 +5,6 @@
 # times its rise in log rank is held at a small barrier, so that a type bids only where it has no
 # regret.
 
-import numpy as np
-
-from libc.math cimport INFINITY, exp, fabs
-from libc.stdint cimport int64_t
-
-from dense cimport eliminate
-
 
 cdef class GridProblem:
     cdef const double[:, ::1] table, sets, externality, proportional, viscosity

@@ -5,15 +5,6 @@
 # bottom. The unknowns are the rates at which they change, at the Gauss nodes of elements that run
 # downwards.
 
-import numpy as np
-
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memset
-
-from dense cimport eliminate
-from vector cimport cloned
-
 cdef enum:  # what is kept for each node and type
     ERROR, MARKUP, BY_RANK, BY_BID, BY_PACE, BY_SLACK, SCALE, FIELDS
 

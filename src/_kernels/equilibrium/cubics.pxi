@@ -1,11 +1,5 @@
 # A piecewise cubic, given by its heights and slopes at ascending knots: read it, and invert it.
 
-import numpy as np
-
-from libc.math cimport INFINITY, fabs, nextafter
-
-from vector cimport cloned, count_below, unshared
-
 cdef struct Cubic:
     Py_ssize_t size
     const double* knots

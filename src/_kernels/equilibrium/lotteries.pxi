@@ -5,14 +5,6 @@
 # her bid, and the markup m of a risk-neutral bidder, her first-order condition is
 # E U(g + first) - E U(second) = m E U'(g + third).
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport exp, fabs, log
-
-from vector cimport TILE, aligned, cloned, useful_threads, vdot, vexp, vlog
-
-
 cdef enum:
     BLOCK = 16  # rows that are worked on side by side, or by one thread
 

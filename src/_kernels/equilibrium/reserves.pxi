@@ -1,11 +1,5 @@
 # What an auction among symmetric bidders yields at every reserve price.
 
-import numpy as np
-
-from libc.math cimport expm1, log
-
-from vector cimport power
-
 
 def reserve_outcomes(
     const double[::1] ranks, const double[::1] values, const double[::1] sizes,

@@ -3,10 +3,6 @@
 # A cell's loss is weight (r - 1 - log r) in r = ratio / mean, continued along its tangent in log r
 # past `log_cap`. Only the first `terms` terms of the basis take part in a fit.
 
-from libc.math cimport M_PI, cos, sqrt
-
-from vector cimport cloned, vdot, vexp, vlog
-
 cdef enum:
     FIXED = 5  # the constant and two terms for each tail come before the cosines
     MAX_TERMS = 69

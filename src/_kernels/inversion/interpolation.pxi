@@ -1,13 +1,5 @@
 # The steps from a tabulated inverse bid function to each bid's value, and back to bids.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t, uint64_t
-
-from buckets cimport BATCH, Buckets, bucket_of, fill_buckets, fit_buckets
-from vector cimport cloned, count_below, portion, to_bits, useful_threads, vexp, vmean_decay
-
 cdef enum:
     KNOT_BUCKETS = 8192
     BLOCK = 16384  # items that a thread takes at a time

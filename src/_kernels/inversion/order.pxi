@@ -1,17 +1,5 @@
 # Exact order statistics of a large sample in two passes, without sorting it.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.float cimport DBL_MAX
-from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memset
-
-from buckets cimport BATCH, Buckets, fill_buckets, fit_buckets
-from vector cimport cloned, useful_threads
-
 cdef enum:
     PILOT = 256  # sample points that place the buckets
 

@@ -3,14 +3,6 @@
 # The other groups' values imply an equilibrium for this group's rivals, and that equilibrium is the
 # centre of further priors. Groups exchange values on a grid of ranks that is even in the log odds.
 
-import numpy as np
-
-from libc.math cimport exp, expm1, log
-from libc.stdint cimport int64_t
-from libc.stdlib cimport free, malloc
-
-from vector cimport cloned, power, vlog
-
 cdef enum:
     GRID = 801
     MEMBER_ROWS = 3  # doubles per knot that a member keeps beside its cells

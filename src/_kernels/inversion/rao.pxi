@@ -1,12 +1,5 @@
 # Rao's identified maximum: the distributions behind a maximum and the label of who attained it.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.float cimport DBL_MAX
-
-from vector cimport TILE, cloned, portion, useful_threads, vexp, vlog
-
 
 cdef cloned add_types(
     const double* masses, Py_ssize_t stride, Py_ssize_t types, Py_ssize_t n, double* total

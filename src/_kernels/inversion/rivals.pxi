@@ -3,11 +3,6 @@
 # A rank is taken among the bidders who meet the reserve, and an observed rank among the bids in the
 # data. The two differ when only winning bids are recorded.
 
-from libc.math cimport exp, log
-
-from vector cimport power
-
-
 cdef struct Rivals:
     Py_ssize_t count
     const double* sizes  # the ascending numbers of bidders

@@ -1,10 +1,5 @@
 # Smooth the spacings of order statistics: penalized gamma regressions, averaged by evidence.
 
-import numpy as np
-
-from libc.math cimport INFINITY, asin, exp, fabs, log, pow
-from libc.string cimport memset
-
 cdef struct Cells:
     Py_ssize_t size  # one fewer than the knots
     double* log_slope

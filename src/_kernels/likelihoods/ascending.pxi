@@ -3,10 +3,6 @@
 # The winner's value lies above the price, one loser's at it, and the others' below it. Arrays run
 # over the bidders and then over a tile of auctions. A short tile is padded with zero weights.
 
-from libc.stdint cimport int32_t
-
-from vector cimport cloned, vdot, vlog
-
 cdef enum:
     SPAN = 128  # auctions per tile
     MOST_PARTS = 8  # partial sums over the auctions; their number never depends on the threads

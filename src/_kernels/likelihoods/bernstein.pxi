@@ -1,13 +1,5 @@
 # The likelihood of ascending auctions whose value distributions are Bernstein polynomials.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.stdint cimport int32_t
-
-from vector cimport aligned, cloned, useful_threads
-
-
 cdef struct BernsteinSample:
     const double* tables
     const int32_t* table_of

@@ -1,15 +1,5 @@
 # Bids joined by a Gaussian copula with one correlation, and shifted by an unseen factor.
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, log, log1p, sqrt
-from libc.stdint cimport int32_t, int64_t
-
-from vector cimport (
-    aligned, cloned, portion, unshared, useful_threads, vexp, vlog,
-)
-
 cdef enum:
     BLOCK = 8  # auctions that are worked on together
     MOST_NODES = 512

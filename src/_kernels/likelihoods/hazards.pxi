@@ -1,14 +1,5 @@
 # The likelihood of two reverse hazards on a grid of cells, each log-linear in the same terms.
 
-import numpy as np
-
-from libc.math cimport sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memset
-
-from vector cimport TILE, aligned, cloned, unshared, vdot, vexp, vlog
-
-
 cdef struct Row:  # one side's cells at one first rank
     Py_ssize_t columns, size
     const double* terms

@@ -1,9 +1,5 @@
 # Sums of products, in blocks that stay in the processor's registers.
 
-from libc.stdint cimport int32_t
-
-from vector cimport cloned
-
 
 cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
     """The width of a row of that many entries for `add_gram`."""

@@ -6,15 +6,6 @@
 #
 # A tile works on just the rows that its prices reach, so ascending prices are quickest.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.math cimport exp, fabs, sqrt
-from libc.stdint cimport int32_t
-from libc.string cimport memcpy, memset
-
-from vector cimport aligned, cloned, useful_threads, vexp, vlog, vnormal_cdf
-
 cdef enum:
     WIDEST = 16
 

@@ -1,9 +1,5 @@
 # Bundles of items as bit masks, with 0 for the empty one.
 
-from libc.math cimport INFINITY
-
-from vector cimport cloned, unshared
-
 
 cdef inline Py_ssize_t count_items(Py_ssize_t bundles) except -1:
     cdef Py_ssize_t items = 1

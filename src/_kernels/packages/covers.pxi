@@ -1,11 +1,5 @@
 # The cheapest ways to put bundles together. A bundle is a bit mask, and 0 is the empty one.
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-
-from vector cimport cloned, portion, unshared, useful_threads, vexp, vlog
-
 cdef enum:
     SPAN = 64  # draws at a time, so that 256 bundles of them stay in the cache
     FEATURES = 9

@@ -3,14 +3,6 @@
 # If her offers on all bundles with an item rise together, she passes just once from her best bundle
 # with it to her best without. How often that margin is nil gives the derivatives of her chances.
 
-import numpy as np
-
-from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
-
-from vector cimport cloned, portion, unshared, useful_threads
-
 cdef enum:
     DRAWS = 128
     WIDTHS = 4

@@ -3,16 +3,6 @@
 # Counts by bucket give the distance at each bucket's edge, and a bound on it inside. Only the items
 # of the few buckets whose bound exceeds the best edge are put in order.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
-from libc.stdlib cimport qsort
-
-from buckets cimport Buckets, bucket_of, fit_buckets
-from vector cimport TILE, cloned, useful_threads
-
 cdef enum:
     PROBES = 128
     MOST_BUCKETS = 32768

@@ -4,14 +4,6 @@
 # The passes that add up run on one thread, so the order of their additions is fixed. All are
 # fastest when neighbouring rows have nearby codes.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.math cimport NAN, isnan
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-
-from vector cimport TILE, cloned, portion, useful_threads, vlog
-
 ctypedef fused item:
     double
     int32_t

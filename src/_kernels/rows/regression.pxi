@@ -3,12 +3,6 @@
 # Packed terms are two arrays with a row for each observation: the entries that are not zero, and
 # the columns that they stand in, in ascending order. Short rows start with zeros in column zero.
 
-import numpy as np
-
-from libc.stdint cimport int32_t, uint16_t
-
-from vector cimport unshared
-
 
 cdef void check_packed(
     const double[:, ::1] entries, const uint16_t[:, ::1] columns, Py_ssize_t size

@@ -1,10 +1,5 @@
 # Which types hold the highest bid and the highest value of each auction.
 
-import numpy as np
-
-from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, uint8_t
-
 
 cdef void add_auction(
     const double* best, const int32_t* counts, Py_ssize_t types, double* tally

@@ -1,12 +1,5 @@
 # Kernel sums through a grid: bin a sample, convolve the grid, and read it at points.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.string cimport memset
-
-from vector cimport MIN_SHARE, TILE, cloned, portion, useful_threads
-
 cdef enum:
     MAX_PARTS = 8  # partial grids while binning; their number never depends on the threads
 

@@ -1,14 +1,5 @@
 # Local quadratic regression in the plane, with each point's own response left out.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.math cimport sqrt
-from libc.stdint cimport int64_t
-
-from dense cimport eliminate
-from vector cimport cloned, portion, useful_threads, vdot
-
 cdef enum:
     TERMS = 6
     SPAN = 128  # neighbours at a time

@@ -1,12 +1,5 @@
 # A rising broken line whose slopes are log-linear in each item's terms.
 
-import numpy as np
-
-from cython.parallel cimport prange
-
-from vector cimport TILE, cloned, portion, unshared, useful_threads, vexp
-
-
 cdef struct Line:
     const double* rates
     const double* widths

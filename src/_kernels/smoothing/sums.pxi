@@ -1,12 +1,5 @@
 # Kernel sums in one and two dimensions, term by term.
 
-import numpy as np
-
-from cython.parallel cimport prange
-from libc.math cimport INFINITY, fabs, nextafter
-
-from vector cimport TILE, cloned, count_below, useful_threads, vdot, vexp, vnormal_cdf
-
 cdef enum:
     GAUSSIAN = 0
     EPANECHNIKOV = 1

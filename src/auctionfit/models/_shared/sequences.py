@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, like_input
@@ -17,12 +18,14 @@ from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import IdentificationError, OutlierWarning, SpecificationError
 from auctionfit.inference.units import Clusters
 from auctionfit.inference.wald import WaldTest
-from auctionfit.output.cells import with_interval
+from auctionfit.output.cells import format_entry, with_interval
 
+from .describe import value_word
 from .fit import Fit
 from .options import Options, OptionsType
 from .result import Result
 
+QUARTILES = np.array([0.25, 0.5, 0.75])
 CENTRAL = np.linspace(0.1, 0.9, 17)
 """Mean synergy is taken over these shares of first winners and of second values."""
 
@@ -93,6 +96,18 @@ def _test_for_none(fit: Fit[Any], name: str) -> WaldTest:
     assert fit._draws is not None
     freedom = min(len(fit._draws.estimates), fit._draws.units) - 1
     return WaldTest.of(f"no {name}", float(fit.params[name]), float(fit.std_errors[name]), freedom)
+
+
+def synergy_table(fit: Any, first: Floats, second: Floats) -> dict[str, pd.DataFrame]:
+    """The summary's titled table of second values with synergy, at some first and second values."""
+    index, word = (
+        pd.Index(list(map(format_entry, first)), name="first \\ second"),
+        value_word(fit.model),
+    )
+    table = pd.DataFrame(
+        fit.synergy(first[:, None], second), index, list(map(format_entry, second))
+    )
+    return {f"Second {word} with synergy, by first and second {word}": table}
 
 
 def headlines(fit: Fit[Any]) -> dict[str, str]:

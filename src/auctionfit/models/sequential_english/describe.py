@@ -8,13 +8,12 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
-from auctionfit.models._shared.sequences import headlines
-from auctionfit.output.cells import format_entry, pointwise, spaced, with_interval
+from auctionfit.models._shared.sequences import QUARTILES, headlines, synergy_table
+from auctionfit.output.cells import pointwise, spaced, with_interval
 
 from .bernstein import BernsteinFit
 from .estimates import SequentialEnglishFit
 
-QUARTILES = np.array([0.25, 0.5, 0.75])
 _ROUTES = {
     "counts": "first values are distributed alike whatever the number of bidders",
     "sequence": "the two objects' values are distributed alike",
@@ -57,12 +56,10 @@ def facts(fit: SequentialEnglishFit) -> dict[str, str]:
     return lines | {"Risk aversion": how + ", as assumed" * (fit._route is None)}
 
 
-def _synergy_table(fit: SequentialEnglishFit) -> pd.DataFrame:
+def _synergy_table(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     first = np.asarray(fit.first_quantile(QUARTILES))
     second = second_values(fit, first[1], QUARTILES)
-    index = pd.Index(list(map(format_entry, first)), name="first \\ second")
-    with_synergy = np.asarray(fit.synergy(first[:, None], second))
-    return pd.DataFrame(with_synergy, index=index, columns=list(map(format_entry, second)))
+    return synergy_table(fit, first, second)
 
 
 def _policies(fit: SequentialEnglishFit) -> pd.DataFrame | None:
@@ -83,8 +80,8 @@ def _flat(intervals: pd.DataFrame) -> pd.DataFrame:
 
 def tables(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    word, params = value_word(fit.model), fit._param_intervals()
-    by_title = {f"Second {word} with synergy, by first and second {word}": _synergy_table(fit)}
+    params = fit._param_intervals()
+    by_title = _synergy_table(fit)
     if (policies := _policies(fit)) is not None:
         parts = fit.decompose().drop(columns=["bundle_first_price", "bundle_english"])
         by_title["Prices with each force switched off, and for one lot"] = spaced(parts)

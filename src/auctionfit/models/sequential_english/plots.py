@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from auctionfit._typing import Floats
 from auctionfit.evidence.plot import margin_panel, margins
 from auctionfit.models._shared.describe import band_note, value_word
+from auctionfit.models._shared.sequences import QUARTILES
 from auctionfit.output.cells import format_entry
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
-from .describe import QUARTILES, second_values
+from .describe import second_values
 from .estimates import SequentialEnglishFit
 
 if TYPE_CHECKING:

@@ -8,13 +8,11 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
-from auctionfit.models._shared.sequences import headlines
-from auctionfit.output.cells import format_entry, pointwise, spaced
+from auctionfit.models._shared.sequences import QUARTILES, headlines, synergy_table
+from auctionfit.output.cells import pointwise, spaced
 
 from .estimates import SequentialFirstPriceFit
 from .surface import LOSER, Surface
-
-QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 def largest_surface(fit: SequentialFirstPriceFit) -> Surface:
@@ -48,28 +46,24 @@ def facts(fit: SequentialFirstPriceFit) -> dict[str, str]:
     return lines | headlines(fit)
 
 
-def _synergy_table(fit: SequentialFirstPriceFit) -> pd.DataFrame:
+def _synergy_table(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
     surface, sign = largest_surface(fit), fit.model._sign
     middle = surface.between_rows(
         surface.quantiles[1, LOSER], np.array([0.5 ** (1 / surface.n_bidders)])
     )
     first = np.sort(sign * typical_first_values(fit))
     second = np.sort(sign * np.quantile(middle, QUARTILES))
-    index = pd.Index(list(map(format_entry, first)), name="first \\ second")
-    with_synergy = np.asarray(fit.synergy(first[:, None], second))
-    return pd.DataFrame(with_synergy, index=index, columns=list(map(format_entry, second)))
+    return synergy_table(fit, first, second)
 
 
 def tables(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    word = value_word(fit.model)
     counts = fit.diagnostics["counts"].iloc[:, :4]
     bundling = pointwise(fit._intervals("bundling", methodcaller("bundling")))
     bundling.index = pd.Index(
         [f"{rule}: {what}".replace("_", " ") for rule, what in bundling.index]
     )
-    by_title = {
-        f"Second {word} with synergy, by first and second {word}": _synergy_table(fit),
+    by_title = _synergy_table(fit) | {
         "The sequence against one lot": bundling,
         "Bidder counts, and the first bids that the data identify": spaced(counts),
     }
