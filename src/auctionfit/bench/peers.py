@@ -19,7 +19,7 @@ def simple_fpa_model(table: pd.DataFrame, bid: str) -> Any:
         warnings.simplefilter("ignore")
         import simple_fpa
 
-    return simple_fpa.Options(table.rename(columns={"auction": "auctionid"}), ["auctionid"], bid)
+    return simple_fpa.Model(table.rename(columns={"auction": "auctionid"}), ["auctionid"], bid)
 
 
 def simple_fpa_fit(model: Any, logged: list[str], factors: list[str]) -> Any:
