@@ -17,6 +17,7 @@ from tests.support.first_price import power_bids, quiet_fit, uniform, winners
 from tests.support.sequential_first_price import fit_pairs
 
 
+@pytest.mark.slow
 def test_the_demo_gives_every_timber_bid_a_value(tmp_path):
     command = [sys.executable, "-m", "auctionfit", "demo", "--out", tmp_path, "--bootstrap=20"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -80,6 +80,7 @@ def test_unlike_bidders_best_respond_too(kind):
     )
 
 
+@pytest.mark.slow
 def test_simulated_pairs_have_the_equilibrium_revenues():
     table, found = VARYING.draw(100_000, n_bidders=3), solve_sequence(*VARYING, n_bidders=3)
     best = table.loc[table.groupby(["auction", "stage"])["bid"].idxmax()]

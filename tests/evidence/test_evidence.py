@@ -72,6 +72,7 @@ def test_the_probit_leaves_out_what_cannot_inform_it():
         af.sequence_evidence(rigged).probit()
 
 
+@pytest.mark.slow
 def test_the_discontinuity_sees_synergy_and_not_affiliation():
     none, some = (
         af.sequence_evidence(Design(*beta(4), plus(gain)).draw(4000)) for gain in (0, 0.15)

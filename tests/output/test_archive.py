@@ -119,6 +119,7 @@ def test_the_first_price_file_of_format_2_still_opens():
     assert (fit.bootstrap(20, seed=0).std_errors > 0).all()
 
 
+@pytest.mark.slow
 def test_no_changed_byte_gives_a_different_result(saved):
     content, summary, refusals = saved.read_bytes(), af.load(saved).summary(), 0
     places = np.random.default_rng(0).integers(len(content), size=150)

@@ -14,10 +14,14 @@ sources = meson.project_source_root() / 'src' / '_kernels'
 
 # None of these changes a computed value. Without the first two, loops with a branch stay scalar.
 # The sums of the blocked products stay in registers only if their loops are not merged.
+# Deeper unrolling, and the two passes that come with it, only lengthen the build.
 c_args = cc.get_supported_arguments(
   '-fno-trapping-math',
   '-fno-math-errno',
   '-funroll-loops',
+  '--param=max-unroll-times=4',
+  '-fno-rename-registers',
+  '-fno-web',
   '-fno-loop-unroll-and-jam',
 )
 fused = c_args + cc.get_supported_arguments('-ffp-contract=fast')

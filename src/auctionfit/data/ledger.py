@@ -22,8 +22,7 @@ def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame
 
 
 class Ledger:
-    """Why each unused row is unused, and every warning. A row keeps the first reason it is given.
-    """
+    """Why each unused row is unused, and every warning. A row keeps its first reason."""
 
     def __init__(self, size: int) -> None:
         self._reason = np.zeros(size, dtype=np.uint8)

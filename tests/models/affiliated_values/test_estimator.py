@@ -49,12 +49,14 @@ def test_no_unobservable_is_found_where_there_is_none():
     assert_allclose(fit.correlation[[2, 3, 4]], 0.3, atol=0.04)
 
 
+@pytest.mark.slow
 def test_without_the_unobservable_it_passes_for_affiliation():
     table = draw(12_000, values=stats.lognorm(0.2))
     assert fit_entries(table).correlation[[2, 3, 4, 5]].mean() == pytest.approx(0, abs=0.06)
     assert fit_entries(table, unobserved=False, instruments=None).correlation[3] > 0.5
 
 
+@pytest.mark.slow
 def test_the_thresholds_hold_the_unobservable():
     table, fit = large("Affiliated gamma costs")
     found, truth = fit.thresholds, table["true_unobserved"]
@@ -134,6 +136,7 @@ def test_scores_match_differences(monkeypatch):
         assert change == pytest.approx(seen[-1](point)[1] @ step, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_papers_sieve_recovers_its_affiliated_design():
     table = large("Affiliated lognormal")[0]
     fit = fit_entries(table, marginal="bernstein")

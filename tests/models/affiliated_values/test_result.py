@@ -121,6 +121,7 @@ def test_order_labels_currency_threads_and_backend_change_nothing():
     assert_allclose(fit_entries(TABLE, backend="python").values, fit.values, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_bootstrapped_result_is_saved_whole_and_reported(tmp_path):
     table = TABLE.eval("region = auction % 50")
     fit = fit_entries(table, entry="hermite").bootstrap(20, seed=0, cluster="region")

@@ -90,6 +90,7 @@ def test_costs_approach_those_of_the_true_density():
         assert lower - 0.1 < below < upper + 0.02
 
 
+@pytest.mark.slow
 def test_rough_chances_and_ill_conditioning_are_reported(monkeypatch):
     assert "SimulationWarning" not in set(fitted().diagnostics["warnings"]["warning"])
     assert fitted().diagnostics["conditioning"]["condition"].dropna().between(1, 1e3).all()

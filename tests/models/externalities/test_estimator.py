@@ -47,6 +47,7 @@ def test_errors_shrink_with_the_sample(name):
 
 @pytest.mark.parametrize("method", METHODS[1:])
 @pytest.mark.parametrize("name", ["Gamma costs, a covariate", "Winning bids", "Proportional"])
+@pytest.mark.slow
 def test_the_papers_estimators_cover_the_extensions(name, method):
     design, table, _ = large(name)
     assert_allclose(np.diag(design.fit(table, method=method).externality), design.truth, atol=0.05)

@@ -117,6 +117,7 @@ def test_trimming_keeps_the_ends_from_the_estimates_but_gives_them_values():
     assert fits[1].values.notna().all()
 
 
+@pytest.mark.slow
 def test_a_bootstrapped_result_is_saved_whole_and_reported(tmp_path):
     table = TABLE.eval("x = auction % 7").eval("bid = bid * (1 + x)")
     fit = fit_types(table, covariates="log(1 + x)", fixed={("L", "M"): 0.0}).bootstrap(20, seed=0)

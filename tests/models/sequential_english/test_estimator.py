@@ -44,6 +44,7 @@ def test_kongs_design_has_its_known_values():
 
 
 @pytest.mark.parametrize(("design", "n"), [(KONG, 2), (STRONG, 2), (VARYING, 3)])
+@pytest.mark.slow
 def test_errors_shrink_to_under_two_hundredths(design, n):
     table, fit = large(design, n)
     small = [fit_pairs(table[table["auction"] // 300 == i]) for i in range(3)]
@@ -91,6 +92,7 @@ def test_counterfactuals_match_pairs_played_out():
 @pytest.mark.parametrize(
     ("design", "route", "n"), [(KONG, "counts", [2, 4]), (ALIKE, "sequence", 2)]
 )
+@pytest.mark.slow
 def test_risk_aversion_is_recovered(design, route, n):
     table = design.draw(30_000, n_bidders=n, risk_aversion=0.5)
     fit = fit_pairs(table, risk_aversion="estimate")
@@ -116,6 +118,7 @@ def test_no_risk_aversion_is_found_where_there_is_none():
     assert fit.params["risk_aversion"] < 0.05
 
 
+@pytest.mark.slow
 def test_absolute_risk_aversion_is_recovered():
     table = KONG.draw(20_000, n_bidders=[2, 4], risk_aversion=3.0, utility="cara")
     fit = fit_pairs(table, risk_aversion="estimate", utility="cara")

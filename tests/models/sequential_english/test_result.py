@@ -171,6 +171,7 @@ def test_questions_outside_the_data_get_no_number():
         without_pair().at(0.1)
 
 
+@pytest.mark.slow
 def test_a_bootstrapped_result_is_saved_whole_and_reported(tmp_path):
     fit = fit_pairs(TABLE, risk_aversion="estimate").bootstrap(20, seed=0)
     back = af.load(fit.save(tmp_path / "fit.auctionfit"))

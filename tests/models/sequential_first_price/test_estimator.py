@@ -38,6 +38,7 @@ def test_the_quadrature_and_the_simulator_give_the_exact_values(b1):
     assert np.interp(b1, rows["bid"], rows["true_value"]) == pytest.approx(first, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_no_second_bid_of_a_simulated_winner_beats_her_own():
     pairs = draw(BETA, 100_000, n_bidders=2).pivot(index="auction", columns=["stage", "bidder"])
     b1, b2, v2 = (pairs[key].to_numpy() for key in [("bid", 1), ("bid", 2), ("true_value", 2)])

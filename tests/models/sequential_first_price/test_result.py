@@ -106,6 +106,7 @@ def test_a_mass_point_is_refused(method):
         )
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_whole_and_reported(tmp_path):
     table = draw(BETA, 300, n_bidders=[2, 3], scale_spread=0.2).drop(5)
     fit = fit_pairs(table, covariates="log(scale)").bootstrap(20, seed=0)

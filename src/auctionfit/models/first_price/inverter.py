@@ -20,6 +20,16 @@ from auctionfit.models._shared.first_price.sample import Sample
 from .options import FirstPriceOptions
 
 
+def risk_aversion(
+    model: FirstPriceOptions, groups: list[Group], knots: list[Knots]
+) -> tuple[RiskEstimate, float]:
+    """As given or as estimated, and the coefficient with which bids are then inverted."""
+    if model.risk_aversion != "estimate":
+        return RiskEstimate(model.risk_aversion, 0.0), model.risk_aversion
+    risk = estimate_risk_aversion(groups, knots, model._sign, model._kernels)
+    return risk, risk.coefficient
+
+
 @dataclass(frozen=True)
 class Inverter:
     """Everything about a fit that stays fixed while its index is being found."""
@@ -39,11 +49,7 @@ class Inverter:
     def _curves(self, groups: list[Group], knots: list[Knots]) -> tuple[list[Curve], RiskEstimate]:
         """The textbook method also overwrites each group's bids with their values."""
         model, backend, sign = self.model, self.sample.bids.backend, self.model._sign
-        if model.risk_aversion == "estimate":
-            risk = estimate_risk_aversion(groups, knots, sign, backend)
-            aversion = risk.coefficient
-        else:
-            risk, aversion = RiskEstimate(model.risk_aversion, 0.0), model.risk_aversion
+        risk, aversion = risk_aversion(model, groups, knots)
         if model.method == "spacings":
             return inverse_bids(groups, knots, aversion, sign, backend), risk
         textbook = Textbook(model.kernel or "triweight", model.bandwidth, model.trim, aversion)

@@ -1,5 +1,4 @@
-"""The markets of a first-price fit under other rules. Amounts are signed so that the high bid wins.
-"""
+"""The markets of a first-price fit under other rules. Amounts are signed: the high bid wins."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -117,8 +117,7 @@ def _maximize(
 
 
 def _price_ranks(prices: Floats, n_bidders: int, backend: Backend) -> tuple[Floats, Floats]:
-    """Amounts, and their ranks among n symmetric bidders whose second-best values are the prices.
-    """
+    """Amounts, and their ranks among n symmetric bidders if the second-best value is the price."""
     from scipy.special import betaincinv
 
     knots = Knots.of(prices, 1, backend)

@@ -1,7 +1,6 @@
 """The commands that fit, simulate and check a first-price auction followed by an English one."""
 
 import re
-from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -73,13 +72,7 @@ def fit_command(
         **words,
         **common.keywords(),
     )
-    run(
-        source,
-        model,
-        lambda t, log: model._fit(
-            source.staged_bids(t, log, model, stage), **source.bidder_roles(t, True)
-        ),
-    )
+    run.pairs(source, model, stage, types=True)
 
 
 def simulate_command(
@@ -108,10 +101,4 @@ def simulate_command(
 
 def check_trial(file: Checked) -> Trial | None:
     """For a table with stages."""
-    model = SequentialEnglish(**file.options)
-    roles = partial(file.source.bidder_roles, file.table, True)
-    return (
-        Trial(file.staged_bids, lambda bids: model._fit(bids, **roles()))
-        if file.has("stage")
-        else None
-    )
+    return file.pair_trial(SequentialEnglish(**file.options), types=True)

@@ -57,9 +57,7 @@ class SequentialEnglishEstimates(Queries):
         """The same estimates in money at a value of the index, such as one of `pair_index`."""
         check_number("index", index, -np.inf, np.inf)
         if self.model.covariates is None and self.model.instruments is None:
-            raise SpecificationError(
-                "This fit has no index. Estimation the model with covariates=."
-            )
+            raise SpecificationError("This fit has no index. Fit the model with covariates=.")
         moved = self._moved(float(index))
         params = self.params.copy()
         params.update(pd.Series(moved._measures()))

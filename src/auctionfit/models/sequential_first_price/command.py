@@ -1,6 +1,5 @@
 """The commands that fit, simulate and check pairs of first-price auctions."""
 
-from functools import partial
 from typing import Annotated, Literal, cast
 
 import typer
@@ -41,13 +40,7 @@ def fit_command(
         method=cast("Literal['sieve', 'kernel']", method),
         **common.keywords(),
     )
-    run(
-        source,
-        model,
-        lambda t, log: model._fit(
-            source.staged_bids(t, log, model, stage), **source.bidder_roles(t)
-        ),
-    )
+    run.pairs(source, model, stage)
 
 
 def simulate_command(
@@ -70,10 +63,4 @@ def simulate_command(
 
 def check_trial(file: Checked) -> Trial | None:
     """For a table with stages."""
-    model = SequentialFirstPrice(**file.options)
-    roles = partial(file.source.bidder_roles, file.table)
-    return (
-        Trial(file.staged_bids, lambda bids: model._fit(bids, **roles()))
-        if file.has("stage")
-        else None
-    )
+    return file.pair_trial(SequentialFirstPrice(**file.options))

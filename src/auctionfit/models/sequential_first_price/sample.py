@@ -89,8 +89,7 @@ def _drop_rare_counts(bids: StagedBids, pairs: Pairs, codes: Codes, same: Mask) 
 def read_sample(
     model: SequentialFirstPriceOptions, bids: StagedBids, bidder: Column, n_bidders: Column
 ) -> tuple[Pairs, Entries, Codes]:
-    """The usable pairs, their entries' rows, and the new code of each of the table's pairs or -1.
-    """
+    """The usable pairs, their entries' rows, and each of the table's pairs' new code or -1."""
     who, bidders = identify_bidders(bids, bidder, n_bidders, False)
     del bids.columns["type"]
     design = None if model.covariates is None else auction_design(bids, model.covariates)

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -160,18 +160,15 @@ class Source:
 
     def bids(self, table: pd.DataFrame, log: ReadLog, model: Options) -> Bids:
         """The rows of a fit, with the warnings from reading them."""
-        return _with_reading_warnings(
-            Bids(table, list(self.auction or []), self.bid, model._kernels, True), log
-        )
+        bids = Bids(table, list(self.auction or []), self.bid, model._kernels, True)
+        return _with_reading_warnings(bids, log)
 
     def staged_bids(
         self, table: pd.DataFrame, log: ReadLog, model: Options, stage: str | None
     ) -> StagedBids:
         """The same, for a model of pairs."""
-        keys: list[Hashable] = list(self.auction or [])
-        return _with_reading_warnings(
-            StagedBids(table, keys, stage, self.bid, model._kernels, True), log
-        )
+        bids = StagedBids(table, list(self.auction or []), stage, self.bid, model._kernels, True)
+        return _with_reading_warnings(bids, log)
 
     def bidder_roles(self, table: pd.DataFrame, types: bool = False) -> dict[str, Any]:
         """The `roles` of a model with no public reserve."""
@@ -265,9 +262,12 @@ class Checked:
         """The rows, as single auctions."""
         return self.source.bids(self.table, self.log, Options())
 
-    def staged_bids(self) -> StagedBids:
-        """The rows, as pairs."""
-        return self.source.staged_bids(self.table, self.log, Options(), self.hints.stage)
+    def pair_trial(self, model: Any, types: bool = False) -> Trial | None:
+        """That of a model of pairs, if the table has stages."""
+        source, table = self.source, self.table
+        read = functools.partial(source.staged_bids, table, self.log, Options(), self.hints.stage)
+        trial = Trial(read, lambda bids: model._fit(bids, **source.bidder_roles(table, types)))
+        return trial if self.has("stage") else None
 
 
 def parse_pairs(option: str, texts: list[str] | None) -> dict[Any, float] | None:

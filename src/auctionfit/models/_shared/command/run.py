@@ -115,6 +115,13 @@ class Run:
         result = replace(result, _source=source.options().call(source.file))
         return deliver(table, result, self.out, closing(result))
 
+    def pairs(self, source: Source, model: Any, stage: str | None, types: bool = False) -> None:
+        """The same for a model of pairs, with or without bidder types."""
+        bids, roles = source.staged_bids, source.bidder_roles
+        self(
+            source, model, lambda t, log: model._fit(bids(t, log, model, stage), **roles(t, types))
+        )
+
 
 @dataclass(frozen=True)
 class _Held:

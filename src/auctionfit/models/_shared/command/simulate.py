@@ -1,5 +1,4 @@
-"""What the ``simulate`` commands share. Each writes equilibrium bids, with the true values beside.
-"""
+"""What the ``simulate`` commands share. Each writes equilibrium bids and true values."""
 
 import re
 import sys

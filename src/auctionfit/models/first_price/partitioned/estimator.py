@@ -15,7 +15,7 @@ from auctionfit._numerics.dependence import within_auctions
 from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import monotone_curves, type_markups
 from auctionfit._numerics.knots import Knots, knot_ranks
-from auctionfit._numerics.risk import RiskEstimate, estimate_risk_aversion
+from auctionfit._numerics.risk import RiskEstimate
 from auctionfit._numerics.tally import Tally
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Floats
@@ -45,6 +45,7 @@ from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import FittedRows
 
 from ..diagnostics import check_risk
+from ..inverter import risk_aversion
 from ..options import FirstPriceOptions
 from .result import PartitionedResult, Preview, Source
 from .steps import BidderSet, Index, Label, Part, Plan, Survey, with_index
@@ -222,11 +223,7 @@ def _invert(
         counts.append(np.array([tally.up_to(set_knots.amount, sign) for tally in by_type(name)]))
         # With its knots and counts at hand, only the number of a group's bids is read.
         groups.append(Group(market, np.broadcast_to(np.nan, whole.size), starts))
-    if model.risk_aversion == "estimate":
-        risk = estimate_risk_aversion(groups, knots, sign, backend)
-        aversion = risk.coefficient
-    else:
-        risk, aversion = RiskEstimate(model.risk_aversion, 0.0), model.risk_aversion
+    risk, aversion = risk_aversion(model, groups, knots)
     curves = monotone_curves(
         groups, knots, type_markups(groups, knots, aversion, sign, backend, counts)
     )
