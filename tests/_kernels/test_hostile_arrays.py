@@ -98,7 +98,7 @@ MAY_LACK_COLUMNS = {
 }
 WORK_ON_NOTHING = {
     *("count_rows", "merge_rows", "number_keys", "shared_value", "split_rows", "spread_labels"),
-    "sum_rows",
+    *("best_two", "sum_rows"),
 }
 ALSO_WITHOUT = {
     "empty": {"cross_products", "describe_bids", "rescale_rows", "tally_winning_types"},
@@ -120,6 +120,12 @@ MUST_REFUSE = {
     "reserve_outcomes": {2: "missing infinite negative"},
     "score_bernstein": {1: "negative"},
     "score_copula": {2: "constant zero negative"},
+    "score_factor": {
+        0: "missing infinite negative",
+        2: "negative",
+        3: "constant zero negative",
+        4: "missing infinite",
+    },
     "score_warped": {2: "negative"},
     "sum_margins": {1: "negative", 2: "constant zero missing infinite negative"},
 }

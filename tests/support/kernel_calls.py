@@ -126,6 +126,32 @@ def copula_calls(size):
     }
 
 
+def factor_calls(size):
+    """Two groups of two types. One auction has many bids, and some lie off the factor's tables."""
+    rng, size = np.random.default_rng(size), min(size, 3000)
+    sizes = np.append(20, rng.integers(1, 6, size))
+    starts = np.append(0, np.cumsum(sizes))
+    gap, wild = rng.exponential(9, starts[-1]), rng.uniform(1e-4, 1e-2, starts[-1])
+    gap[starts[:-1]] = 0
+    cell = 2 * np.repeat(rng.integers(2, size=size + 1), sizes) + rng.integers(2, size=starts[-1])
+    private, factor = rng.normal(size=(4, 19, 40)), rng.normal(size=(18, 120))
+    private[:, 0], factor[0] = 1, 1
+    private *= rng.dirichlet(np.ones(40), (4, 1)) * (
+        np.arange(40) < [[[39]], [[30]], [[9]], [[39]]]
+    )
+    factor *= 0.9 * rng.dirichlet(np.ones(120))
+    auctions = gap, wild, cell.astype(np.int32), starts, rng.uniform(-60, 160, size + 1)
+    return {
+        "score_factor": lambda k: [
+            part
+            for kinds, tables in [(2, 19), (0, 3)]
+            for part in k.score_factor(
+                *auctions, private[:, :tables].copy(), factor[:tables], kinds
+            )
+        ]
+    }
+
+
 def smoothing_calls(sample):
     """Groups with a gap, with noise, with too few bids, and with winners of an unknown count."""
     parts = [np.append(sample, [0.1, 0.2, 0.3, 900]), sample[::3] ** 0.8, sample[:3], sample[::2]]
@@ -189,10 +215,12 @@ def calls(size):
         **sequence_calls(x, weights),
         **ascending_calls(size),
         **copula_calls(size),
+        **factor_calls(size),
         **package_calls(size),
         "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
         "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
         "number_keys": lambda k: k.number_keys(keys, -18, 2 * size + 18),
+        "best_two": lambda k: [k.best_two(codes, x.round(1), groups, sign) for sign in (1, -1)],
         "count_rows": lambda k: [k.count_rows(codes, groups)],
         "shared_value": lambda k: k.shared_value(codes, holes, groups),
         "sum_rows": lambda k: [k.sum_rows(codes, x, groups, logs) for logs in (False, True)],

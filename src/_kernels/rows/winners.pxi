@@ -1,4 +1,4 @@
-# Which types hold the highest bid and the highest value of each auction.
+# Each auction's best bids, and which types hold its highest bid and its highest value.
 
 
 cdef void add_auction(
@@ -46,3 +46,19 @@ def tally_winning_types(
             if whole[i]:
                 add_auction(&best[2 * i * types], &counts[i, 0], types, &tally[0, 0])
     return tally.base
+
+
+def best_two(const int32_t[::1] codes, const double[::1] bids, Py_ssize_t groups, double sign):
+    """Groups by their highest and second highest of sign * bids; minus infinity for none."""
+    cdef Py_ssize_t n = codes.shape[0], i
+    cdef double* pair
+    cdef double bid
+    if bids.shape[0] != n:
+        raise ValueError("lengths differ")
+    cdef double[:, ::1] best = np.full((groups, 2), -np.inf)
+    with nogil:
+        for i in range(n):
+            if within(codes[i], groups):
+                pair, bid = &best[codes[i], 0], sign * bids[i]
+                pair[0], pair[1] = max(pair[0], bid), max(pair[1], min(pair[0], bid))
+    return best.base

@@ -100,6 +100,7 @@ class Backend:
         self.split_rows = partial(rows.split_rows, threads=threads)
         self.merge_rows = partial(rows.merge_rows, threads=threads)
         self.cross_products = rows.cross_products
+        self.best_two = rows.best_two
         self.tally_winning_types = rows.tally_winning_types
 
         self.interpolate = partial(inversion.interpolate, threads=threads)
@@ -127,6 +128,7 @@ class Backend:
 
         self.score_bernstein = partial(likelihoods.score_bernstein, threads=threads)
         self.score_copula = partial(likelihoods.score_copula, threads=threads)
+        self.score_factor = partial(likelihoods.score_factor, threads=threads)
         self.score_hazards = likelihoods.score_hazards
         self.tally_events = likelihoods.tally_events
         self.score_warped = partial(likelihoods.score_warped, threads=threads)

@@ -1,4 +1,4 @@
-"""Which types hold the highest bid and the highest value of each auction."""
+"""Each auction's best bids, and which types hold its highest bid and its highest value."""
 
 import numpy as np
 
@@ -17,6 +17,18 @@ def tally_winning_types(
         leads.append(best == best.max(axis=0))
     both = leads[0] & leads[1]
     efficient = both.any(axis=0)
-    shares = [(own := np.where(efficient, both, lead)) / own.sum(axis=0) for lead in leads]
+    shares = [(tied := np.where(efficient, both, lead)) / tied.sum(axis=0) for lead in leads]
     entries = np.vstack([np.ones(efficient.size), counts[whole].T, *shares])
     return np.asarray(entries @ np.column_stack([~efficient, efficient]).astype(np.float64))
+
+
+def best_two(codes: Codes, bids: Floats, groups: int, sign: float) -> Floats:
+    """Groups by their highest and second highest of sign * bids; minus infinity for none."""
+    places = codes + np.intp(1)
+    signed, best = np.where(places > 0, sign * bids, -np.inf), np.full((2, groups + 1), -np.inf)
+    np.maximum.at(best[0], places, signed)
+    leading = signed == best[0, places]
+    np.maximum.at(best[1], places, np.where(leading, -np.inf, signed))
+    tied = np.bincount(places[leading], minlength=groups + 1) > 1
+    best[1, tied] = best[0, tied]
+    return np.ascontiguousarray(best[:, 1:].T)
