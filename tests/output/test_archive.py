@@ -139,7 +139,7 @@ def test_a_damaged_or_foreign_file_is_refused(saved, spoil):
         af.load(saved)
 
 
-@pytest.mark.parametrize("change", [{"format_version": 3}, {"model": "Future"}])
+@pytest.mark.parametrize("change", [{"format_version": 4}, {"model": "Future"}])
 def test_a_newer_file_is_refused(saved, change):
     with pytest.raises(af.DataError, match=r"newer auctionfit.*Upgrade"):
         af.load(rewritten(saved, lambda document: document.update(change)))

@@ -38,7 +38,7 @@ def test_every_plot_has_labels_and_something_drawn(setting):
         stats.uniform(1, 1), auctions=300, n_bidders=[2, 4], seed=0, **setting
     )
     figure = quiet_fit(table, procurement="procurement" in setting).plot()
-    assert len(figure.axes) == 6
+    assert len(figure.axes) == (7 if "winners_only" in setting else 8)
     for axes in figure.axes:
         assert all([axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel()])
         assert np.isfinite(axes.lines[0].get_ydata()).any()
@@ -56,7 +56,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     table["type"] = table["type"].map({"weak": "<b>_x", "strong": r"$\nonsense$"})
     table.loc[0, "bid"] = -1
     page = quiet_fit(table).report(tmp_path / "new" / "report.html").read_text(encoding="utf-8")
-    assert page.count('src="data:image/png') == 4
+    assert page.count('src="data:image/png') == 6
     assert not re.search(r"https?://|<script|<b>", page)
     assert "&lt;b&gt;_x" in page
     assert "bid is not positive" in page

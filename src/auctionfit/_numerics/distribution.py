@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,11 +122,17 @@ class ValueDistribution:
         return np.asarray(np.exp(height) * inside)
 
 
+class _Distribution(Protocol):
+    def cdf(self, amounts: Floats, /) -> Floats: ...
+    def quantile(self, shares: Floats, /) -> Floats: ...
+    def density(self, amounts: Floats, /) -> Floats: ...
+
+
 @dataclass(frozen=True, repr=False)
 class FittedDistribution:
-    """An estimated distribution of values, under SciPy's names. It is NaN where data are silent."""
+    """An estimated distribution, under SciPy's names. It is NaN where data are silent."""
 
-    _values: ValueDistribution
+    _values: _Distribution
 
     def cdf(self, v: ArrayLike) -> Floats | float:
         """The share of values at or below v."""

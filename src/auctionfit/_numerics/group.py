@@ -18,6 +18,8 @@ class Market:
     """For each type, the share of potential bidders whom the reserve keeps out."""
     reserve: float | None = None
     """The homogenized reserve, if it binds. Only groups with the same one share information."""
+    spread: int | None = None
+    """Under an unobserved factor, the class of auctions, from that whose values spread least."""
 
 
 @dataclass(frozen=True)

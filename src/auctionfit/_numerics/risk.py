@@ -24,6 +24,12 @@ from auctionfit.errors import ConvergenceError, IdentificationError
 MOST_AVERSE = 0.98
 _MOST_POINTS = 40
 
+ONE_COUNT = (
+    "Risk aversion is identified by how bids change with the number of bidders. That needs two or "
+    f"more bidder counts that bidders know, each with {MIN_DISTINCT} distinct bids, and these "
+    "auctions lack them. Add such auctions, or pass a number for risk_aversion."
+)
+
 
 @dataclass(frozen=True)
 class RiskEstimate:
@@ -188,11 +194,7 @@ def estimate_risk_aversion(
             bands[group.market.reserve].append((group_knots, group.rivals))
     varied = [band for band in bands.values() if len({rivals.totals[0] for _, rivals in band}) > 1]
     if not varied:
-        raise IdentificationError(
-            "Risk aversion is identified by how bids change with the number of bidders. That needs "
-            f"two or more bidder counts that bidders know, each with {MIN_DISTINCT} distinct bids, "
-            "and these auctions lack them. Add such auctions, or pass a number for risk_aversion."
-        )
+        raise IdentificationError(ONE_COUNT)
     if len(groups[0].spans) > 1:
         return _fit_types([replace(g, bids=sign * g.bids) for g in groups], knots, backend)
     return _fit_symmetric_bidders(

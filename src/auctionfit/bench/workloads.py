@@ -156,6 +156,9 @@ WORKLOADS = [
     Workload(
         "FirstPrice", 2 * 10**6, lambda n: _fit(af.FirstPrice, panel(n), covariates="log(scale)")
     ),
+    Workload(
+        "FirstPrice, unobserved", 200_000, lambda n: _fit(af.FirstPrice, panel(n), unobserved=True)
+    ),
     Workload("FirstPrice, bootstrap", 20_000, _bootstrap),
     Workload("SequentialFirstPrice", 300_000, _sequential),
     Workload("SequentialEnglish", 30_000, _english),

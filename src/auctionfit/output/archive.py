@@ -13,7 +13,7 @@ from auctionfit.errors import DataError
 from auctionfit.output.codec import Encoder, decode
 from auctionfit.output.files import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Raise it whenever saved content changes, and have the models read the older content too."""
 
 _MARK, _DOCUMENT = "auctionfit result", "result.json"

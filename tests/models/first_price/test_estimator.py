@@ -200,8 +200,9 @@ def test_diagnostics_locate_a_falling_inverse_bid():
 
 def test_a_forgotten_covariate_shows_as_correlated_rivals():
     table = with_covariate(uniform(500))
-    with pytest.warns(af.errors.ModelFitWarning, match="Rivals' bids have a correlation"):
+    with pytest.warns(af.errors.ModelFitWarning) as caught:
         fit = af.FirstPrice().fit(table)
+    assert "Rivals' bids have a correlation" in str(caught[0].message)
     assert fit.diagnostics["dependence"].loc[0, "correlation"] > 0.8
 
 

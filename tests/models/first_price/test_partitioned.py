@@ -92,7 +92,7 @@ def test_a_hive_folder_is_valued_saved_and_reported(tmp_path):
     back = af.load(tmp_path / "out" / "result.auctionfit")
     assert back.optimal_reserve() == pytest.approx(whole.optimal_reserve(), rel=1e-4)
     assert f"{len(TABLE):,} bids in 2,500 auctions" in str(back.summary())
-    assert len(back.plot().axes) == 6
+    assert len(back.plot().axes) == 8
     pyplot.close("all")
     with pytest.raises(af.DataError, match="holds no rows"):
         back.write_values(tmp_path / "more")

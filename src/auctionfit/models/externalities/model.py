@@ -6,6 +6,7 @@ from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
 from auctionfit.models._shared.first_price.diagnostics import (
+    check_dependence,
     check_fit,
     drop_pile,
     find_pile,
@@ -115,6 +116,7 @@ class Externalities(ExternalitiesOptions):
         tables["outliers"] = outlier_table(bids, fit.homogenizer.outliers, fit.values)
         note_warnings(bids, fit, tables)
         check_fit(self, bids, tables, fit.values)
+        check_dependence(bids.ledger, tables, "Add covariates that describe the auctions.")
         return ExternalitiesResult(
             model=self,
             params=fit.estimates.params,

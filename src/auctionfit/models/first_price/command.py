@@ -41,6 +41,9 @@ _PARTITIONED_FILES = (VALUE_PARTS, REPORT, RESULT)
 def fit_command(
     *,
     source: Source,
+    unobserved: Annotated[
+        bool, typer.Option("--unobserved", help="A factor that the file lacks scales each auction.")
+    ] = False,
     additive: Additive = False,
     unknown_count: Annotated[
         bool, typer.Option("--unknown-count", help="Bidders do not know how many they are.")
@@ -52,6 +55,9 @@ def fit_command(
     seller_value: Annotated[
         float | None, typer.Option(help="End with the optimal reserve for this own value.")
     ] = None,
+    fixed_reserve: Annotated[
+        bool, typer.Option("--fixed-reserve", help="That reserve does not move with the factor.")
+    ] = False,
     textbook: Annotated[
         bool, typer.Option("--textbook", help="Use the trimmed kernel estimator.")
     ] = False,
@@ -63,7 +69,12 @@ def fit_command(
     Each column option defaults to the column of its own name, if the file has one. FILE may be
     a folder of Parquet files that memory cannot hold.
     """
+    if fixed_reserve and seller_value is None:
+        raise SpecificationError(
+            "--fixed-reserve is for the optimal reserve. Add --seller-value 0."
+        )
     model = FirstPrice(
+        unobserved=unobserved,
         homogenization="additive" if additive else "multiplicative",
         known_count=not unknown_count,
         risk_aversion=number_or_word(risk_aversion),
@@ -72,7 +83,7 @@ def fit_command(
     )
 
     def closing(result: Any) -> str | None:
-        return None if seller_value is None else verdict(result, seller_value)
+        return None if seller_value is None else verdict(result, seller_value, fixed_reserve)
 
     if not source.file.is_dir():
         return run(

@@ -1,16 +1,35 @@
 """The inverse bid functions of a fit, and the distributions of values behind them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from auctionfit._numerics.distribution import ValueDistribution
+from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.group import Curve, Market
+from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
 
 from .options import FirstPriceOptions
+
+EVEN_SHARES = np.arange(0.5, 128) / 128
+
+
+def weighted_quantiles(amounts: Floats, weights: Floats, shares: Floats = EVEN_SHARES) -> Floats:
+    """Each amount stands at the middle of its weight."""
+    order = np.argsort(amounts)
+    below = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return np.interp(shares, below, amounts[order])
+
+
+def index_variance(index: Floats, sizes: Codes | Ints) -> float:
+    """Over the bids, given each auction's index and number of them."""
+    mean, square = (np.einsum("i,i", x, sizes) / sizes.sum() for x in (index, index**2))
+    return float(max(square - mean**2, 0))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -25,12 +44,30 @@ class FittedCurves:
     """The number of auctions in each market."""
     _types: list[Column]
     _known: bool
+    _factor: Factor | None = None
+    """If an unobserved one was found. The curves then hold where it is one."""
+    _index_variance: float = np.nan
+    """That of the covariates' index, over the bids."""
 
     @property
     def risk_aversion(self) -> float:
         """The coefficient of relative risk aversion, as given or as estimated."""
         given = self.model.risk_aversion
         return float(self.params.iloc[0] if given == "estimate" else given)
+
+    @property
+    def _bids_by_market(self) -> Floats:
+        groups, sizes = np.transpose([(curve.group, curve.size) for curve in self._curves])
+        return np.bincount(groups, sizes, len(self._markets)).astype(np.float64)
+
+    def _over_bids(self, function: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
+        """A function of bid and value between each two points of the curves, and the bids there."""
+        sign, heights, weights = self.model._sign, [], []
+        for curve in self._curves:
+            edges = np.concatenate([[0], (curve.events[1:] + curve.events[:-1]) / 2, [curve.size]])
+            heights.append(function(sign * curve.bid, sign * curve.value))
+            weights.append(np.diff(edges))
+        return np.concatenate(heights), np.concatenate(weights)
 
     @cached_property
     def _distributions(self) -> dict[tuple[int, ...], ValueDistribution]:

@@ -1,6 +1,7 @@
 """A first-price result in words and tables."""
 
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,12 @@ from auctionfit.models._shared.describe import (
 )
 from auctionfit.output.cells import MOST_TERMS, pointwise, with_interval
 
+from .curves import EVEN_SHARES
 from .estimates import FirstPriceEstimates, FirstPriceFit
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+_MEDIANS = {"winning_bid": "winning bid, homogenized", "winning_margin": "log gap to the next"}
 
 _RESERVE_ROWS = [
     "reserve",
@@ -35,12 +39,28 @@ def markup_word(fit: FirstPriceFit) -> str:
     return "1 - cost/bid" if fit.model.procurement else "1 - bid/value"
 
 
-def markups(fit: FirstPriceFit) -> Floats:
-    """The winner's margin at each used bid, as a share of the larger of bid and value."""
-    values = fit.values.to_numpy()
-    used = ~np.isnan(values)
-    values, bids = values[used], fit._rows.bid[used]
-    return np.asarray(1 - (values / bids if fit.model.procurement else bids / values))
+def where(fit: FirstPriceFit) -> str:
+    """The auction at which distributions and counterfactuals hold, as the end of a phrase."""
+    average = " at the average auction" * bool(fit.model.covariates)
+    return average or " at a factor of 1" * bool(fit._factor)
+
+
+def _factor_facts(fit: FirstPriceFit) -> dict[str, str]:
+    correlation, z, _ = fit.diagnostics["dependence"].iloc[0]
+    if fit._factor is None:
+        return {
+            "Unobserved": f"no factor found (rivals' correlation {correlation:.2f}, z = {z:.1f})"
+        }
+    spread = np.sqrt(fit._factor.log_variance(fit._bids_by_market))
+    lines = {"Unobserved": f"a factor common to each auction, with a log deviation of {spread:.3g}"}
+    correlation, _, pvalue, auctions = fit.diagnostics["independence"].iloc[0]
+    lines["Independence"] = (
+        f"a bid and its rivals' spread have a correlation of {correlation:.2f}; "
+        f"p = {pvalue:.2g} for none"
+        if auctions
+        else "not tested, for want of auctions with three bids"
+    )
+    return lines
 
 
 def types_with_bids(fit: FirstPriceFit) -> list[Column]:
@@ -71,13 +91,19 @@ def facts(fit: FirstPriceFit) -> dict[str, str]:
         lines["Reserve"] = "not binding"
     if model.covariates is not None:
         lines["Covariates"] = f"{model.covariates} ({model.homogenization})"
+    if model.unobserved:
+        lines |= _factor_facts(fit)
     if model.risk_aversion == "estimate":
         row = fit._param_intervals().iloc[0]
         lines["Risk aversion"] = f"{with_interval(row)}; constant relative, estimated"
     elif model.risk_aversion:
         lines["Risk aversion"] = f"{model.risk_aversion:g} (constant relative, given)"
-    lines["Estimator"] = f"{model.method}, {model.backend} backend"
-    low, middle, high = np.quantile(markups(fit), [0.25, 0.5, 0.75])
+    method = "penalized likelihood" if fit._factor else model.method
+    lines["Estimator"] = f"{method}, {model.backend} backend"
+    quartiles = [0.25, 0.5, 0.75]
+    low, middle, high = np.ravel(
+        fit.markup_quantile(quartiles) if fit._factor else fit.markups.quantile(quartiles)
+    )
     lines["Markup"] = (
         f"median {middle:.1%}, quartiles {low:.1%} and {high:.1%} ({markup_word(fit)})"
     )
@@ -96,9 +122,16 @@ def _quantiles(fit: FirstPriceFit, kind: Column) -> pd.DataFrame:
 
 def tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
-    word, at_average = value_word(fit.model), " at the average auction" * bool(fit.model.covariates)
+    word, at_average = value_word(fit.model), where(fit)
     quantiles = pd.concat([_quantiles(fit, kind) for kind in types_with_bids(fit)])
     by_title = {f"Quantiles of {word}s{at_average}": quantiles}
+    if fit.model.unobserved:
+        shares = pointwise(fit._intervals("shares", methodcaller("decompose")))
+        by_title[f"Shares of the variance of log {word}s"] = shares
+    if "fit" in fit.diagnostics:
+        by_title["Medians, observed and predicted"] = (
+            fit.diagnostics["fit"].dropna().rename(index=_MEDIANS)
+        )
 
     groups = fit.diagnostics["groups"].set_index("bidders")
     groups.columns = groups.columns.str.replace("value", word).str.replace("_", " ")
@@ -135,7 +168,8 @@ def assumptions(fit: FirstPriceFit) -> list[str]:
         else "are risk neutral"
     )
     lines = [
-        f"Each bidder knows her own {word}, and {word}s are independent across bidders.",
+        f"Each bidder knows her own {word}, and {word}s are independent across bidders"
+        f"{', given the factor' * bool(fit._factor)}.",
         f"{alike} draw from one distribution, which may differ with the bidder set."
         if fit._known and model.risk_aversion != "estimate"
         else f"{alike} draw from one distribution, whatever their number.",
@@ -144,7 +178,14 @@ def assumptions(fit: FirstPriceFit) -> list[str]:
         if fit._known
         else "Bidders know only how often each number of rivals occurs.",
     ]
-    if model.covariates is None:
+    if fit._factor is not None:
+        lines += [
+            f"A factor that all bidders see{', beside the covariates,' * bool(model.covariates)} "
+            f"scales every {word} of an auction. It is independent of the private parts, and only "
+            "its level may differ with the bidder set.",
+            "The seller sees the factor too: a reserve moves with it, unless it is called fixed.",
+        ]
+    elif model.covariates is None:
         lines.append("The auctions are alike. Any difference between them is read as markup.")
     else:
         verb = "scale" if model.homogenization == "multiplicative" else "shift"
@@ -167,25 +208,32 @@ def has_quick_counterfactuals(fit: FirstPriceFit) -> bool:
     return len(fit._types) == 1 and (model.method != "textbook" or model.trim == 0)
 
 
-def _at_reserve(reserve: float, seller_value: float | None, fit: FirstPriceEstimates) -> Floats:
+def _at_reserve(
+    reserve: float, seller_value: float | None, fixed: bool, fit: FirstPriceEstimates
+) -> Floats:
     """A fit's own optimum, and what it makes of the reserve that is being recommended."""
     try:
-        best = fit._optimum(seller_value, None, "first_price")[0]
+        best = fit._optimum(seller_value, fixed=fixed)[0]
     except IdentificationError:
         best = np.nan
-    sign = fit.model._sign
-    policies = fit._policies(None)
+    sign, policies = fit.model._sign, fit._policies(fixed=fixed)
     retained = fit._signed_seller_value(seller_value)
     asked = np.array([max(sign * reserve, policies.floor)])
-    revenue, _, sale = np.hstack([policies.outcomes(r, False) for r in (None, asked)])
-    gain, below = np.diff(revenue - retained * sale)[0], fit.value_cdf(sign * asked[0])
+    revenue, _, sale, forgone = np.hstack([policies.outcomes(r, False) for r in (None, asked)])
+    factors = fit.factor_distribution().ppf(EVEN_SHARES) if fixed else 1.0
+    gain = np.diff(revenue - retained * forgone)[0]
+    below = np.mean(fit.value_cdf(sign * asked[0] / factors))
     kept_out = below if sign > 0 else 1 - below
     return np.array([best, 100 * kept_out, 100 * sale[1], gain, 100 * gain / abs(revenue[0])])
 
 
-def _reserve_table(fit: FirstPriceFit, seller_value: float | None) -> pd.DataFrame:
-    best = fit._optimum(seller_value, None, "first_price")[0]
-    intervals = fit._intervals(f"reserve {seller_value}", partial(_at_reserve, best, seller_value))
+def _reserve_table(
+    fit: FirstPriceFit, seller_value: float | None, fixed: bool = False
+) -> pd.DataFrame:
+    at_reserve = partial(
+        _at_reserve, fit._optimum(seller_value, fixed=fixed)[0], seller_value, fixed
+    )
+    intervals = fit._intervals(f"reserve {seller_value} {fixed}", at_reserve)
     intervals = pointwise(intervals).set_axis(_RESERVE_ROWS)
     intervals.iloc[1:3, 2:] = intervals.iloc[1:3, 2:].clip(0, 100)
     return intervals
@@ -201,7 +249,7 @@ def _reserve_tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
         table = _reserve_table(fit, None) if _in_summary(fit) else None
     except IdentificationError:
         table = None
-    title = "Optimal reserve" + " at the average auction" * bool(fit.model.covariates)
+    title = "Optimal reserve" + (", moving with the factor" if fit._factor else where(fit))
     return {} if table is None else {f"{title}, if unsold lots are worth nothing": table}
 
 
@@ -210,27 +258,33 @@ def notes(fit: FirstPriceFit) -> list[str]:
     if not _in_summary(fit):
         return []
     try:
-        noted = [*fit._optimum(None, None, "first_price")[1], fit._level_warning]
+        noted = [*fit._optimum(None)[1], fit._level_warning]
     except IdentificationError as error:
         return [f"No optimal reserve: {error}"]
     return [f"CounterfactualWarning: {message}" for message in noted if message]
 
 
-def verdict(fit: FirstPriceFit, seller_value: float | None) -> str:
+def verdict(fit: FirstPriceFit, seller_value: float | None, fixed: bool = False) -> str:
     """The same table in words, for any value of the seller's."""
     reserve, kept_out, _, gain, share = (
-        row for _, row in _reserve_table(fit, seller_value).iterrows()
+        row for _, row in _reserve_table(fit, seller_value, fixed).iterrows()
     )
-    where = " at the average auction" * bool(fit.model.covariates)
+    at = " at the average auction" * bool(fit.model.covariates) if fixed else where(fit)
     what = "seller's payoff" if seller_value else "revenue"
     effect = "lowers the buyer's total cost" if fit.model.procurement else f"raises {what}"
     text = (
-        f"The optimal reserve{where} is {with_interval(reserve)}. It keeps out "
+        f"The optimal reserve{at} is {with_interval(reserve)}. It keeps out "
         f"{kept_out['estimate']:.0f}% of bidders, and {effect} by {with_interval(gain)} per "
         f"auction, or {with_interval(share, lambda x: f'{x:.2f}%')}."
     )
+    if fit._factor is not None:
+        text += (
+            " It is the same whatever the unobserved factor."
+            if fixed
+            else " It is taken to move with the unobserved factor, so the seller must see that too."
+        )
     if fit._draws is not None:
         text += f" In brackets: {100 * fit._draws.level:g}% intervals."
-    if not _in_summary(fit) or seller_value:
-        text = " ".join([text, *fit._optimum(seller_value, None, "first_price")[1]])
+    if not _in_summary(fit) or seller_value or fixed:
+        text = " ".join([text, *fit._optimum(seller_value, fixed=fixed)[1]])
     return text

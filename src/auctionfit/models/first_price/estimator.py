@@ -1,7 +1,7 @@
 """The steps of a first-price fit: homogenize, group and invert. A draw repeats them."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from auctionfit.models._shared.describe import name_set
 from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
 
+from .curves import index_variance, weighted_quantiles
 from .estimates import FirstPriceEstimates
 from .inverter import Inverter
 from .options import FirstPriceOptions
+from .unobserved import FactorFit, FactorSample, Start
 
 
 class Estimation(NamedTuple):
@@ -23,19 +25,47 @@ class Estimation(NamedTuple):
 
     inversion: Inversion
     homogenizer: Homogenizer
+    searched: FactorSample | None = None
+    """The bids in which an unobserved factor was looked for."""
+    factor: FactorFit | None = None
 
 
-def estimate(model: FirstPriceOptions, sample: Sample) -> Estimation:
-    """Fit the model to a table's bids, or to a resample of them."""
+def estimate(model: FirstPriceOptions, sample: Sample, start: Start | None = None) -> Estimation:
+    """Fit the model to a table's bids; or to a resample, from the fit's own factor."""
     homogenizer = sample.homogenizer(model.homogenization)
-    return Estimation(Inverter(model, sample, homogenizer).fit(), homogenizer)
+    inverter = Inverter(model, sample, homogenizer)
+    if not model.unobserved:
+        return Estimation(inverter.fit(), homogenizer)
+    homogenized, lines = inverter.homogenize()
+    searched = FactorSample.of(model, sample, homogenized, start)
+    factor = searched.fit(start)
+    inversion = factor.inversion if factor else inverter.invert(homogenized, lines)
+    return Estimation(inversion, homogenizer, searched, factor)
+
+
+def shared_fields(
+    model: FirstPriceOptions, sample: Sample, estimation: Estimation
+) -> dict[str, Any]:
+    """Those of `FirstPriceEstimates` but `params`."""
+    inversion, index = estimation.inversion, estimation.homogenizer.index
+    sizes = sample.bids.count(sample.bids.usable)
+    return {
+        "model": model,
+        "_curves": inversion.curves,
+        "_markets": inversion.markets,
+        "_auctions": inversion.auctions,
+        "_types": sample.bidders.labels,
+        "_known": sample.setting.known,
+        "_factor": estimation.factor and estimation.factor.factor,
+        "_index_variance": index_variance(index, sizes) if sample.design else 0.0,
+    }
 
 
 def _coefficients(model: FirstPriceOptions, estimation: Estimation, cells: Ints) -> Floats:
     """An estimated risk aversion, the covariates' coefficients, and some bidder sets' effects
     against that of the first of them.
     """
-    inversion, homogenizer = estimation
+    inversion, homogenizer, *_ = estimation
     risk = [inversion.risk.coefficient] * (model.risk_aversion == "estimate")
     effects = homogenizer.effects[cells]
     return np.concatenate([risk, homogenizer.coefficients, effects[1:] - effects[:1]])
@@ -59,22 +89,33 @@ class Resampler:
     pool: BootstrapPool
     cells: Ints
     params: pd.Series
+    start: Start | None
+
+    @classmethod
+    def of(
+        cls, model: FirstPriceOptions, pool: BootstrapPool, cells: Ints, params: pd.Series
+    ) -> Self:
+        """An unobserved factor is fitted once more, so that a saved result needs no start."""
+        factor = estimate(model, pool.whole).factor if model.unobserved else None
+        return cls(replace(model, threads=1), pool, cells, params, factor and factor.start)
+
+    def _fingerprinted(self) -> object:
+        return self.model, self.pool, self.cells, self.params
 
     def __call__(self, counts: Ints) -> FirstPriceEstimates:
         model, sample = self.model, self.pool.draw(counts, self.model._kernels)
-        inversion, homogenizer = estimation = estimate(model, sample)
+        inversion, homogenizer, _, factor = estimation = estimate(model, sample, self.start)
         if not inversion.curves:
             raise DataError("Every bid of the draw was trimmed. Add auctions, or trim less.")
         estimates = _coefficients(model, estimation, self.cells)
         first = int(model.risk_aversion == "estimate")
         terms = slice(first, first + len(homogenizer.gram))
         estimates[terms] = homogenizer.comparable(self.params.to_numpy()[terms])
+        fields = shared_fields(model, sample, estimation)
+        fields["_curves"] = [replace(curve, raw_value=curve.value) for curve in inversion.curves]
         return FirstPriceEstimates(
-            model=model,
+            **fields,
             params=pd.Series(estimates, index=self.params.index, name="estimate", copy=False),
-            _curves=[replace(curve, raw_value=curve.value) for curve in inversion.curves],
-            _markets=inversion.markets,
-            _auctions=inversion.auctions,
-            _types=sample.bidders.labels,
-            _known=sample.setting.known,
+            _markups=factor
+            and weighted_quantiles(factor.expectations.markup, factor.expectations.weights),
         )

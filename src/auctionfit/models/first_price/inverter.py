@@ -42,9 +42,12 @@ class Inverter:
         """Every step of the estimator, from bids in money to inverse bid functions."""
         if self.sample.setting.reserve is not None:
             return self._invert_with_reserve(self.sample.setting.reserve)
+        return self.invert(*self.homogenize())
+
+    def homogenize(self) -> tuple[Floats, Floats]:
+        """Fit the index where no reserve binds. Returns the homogenized bids and their lines."""
         controls = self.sample.sets.controls(self.sample.setting)
-        robust = self.model.method != "textbook"
-        return self._invert(*self.homogenizer.fit(controls, robust))
+        return self.homogenizer.fit(controls, robust=self.model.method != "textbook")
 
     def _curves(self, groups: list[Group], knots: list[Knots]) -> tuple[list[Curve], RiskEstimate]:
         """The textbook method also overwrites each group's bids with their values."""
@@ -56,7 +59,8 @@ class Inverter:
         inverted = (textbook.invert(i, group, sign, backend) for i, group in enumerate(groups))
         return [curve for curve in inverted if curve is not None], risk
 
-    def _invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
+    def invert(self, homogenized: Floats, units: Floats | Bands) -> Inversion:
+        """Group and invert bids that are homogenized by these lines or bands."""
         groups, knots, inversion = group_bids(
             self.sample,
             self.homogenizer,
@@ -75,7 +79,7 @@ class Inverter:
     def _invert_in_bands(self, bands: Bands, out: Floats) -> Inversion:
         bids = self.sample.bids
         bids.backend.rescale_rows(bids.usable, bids.amount, bands.bid_lines, True, out)
-        return self._invert(out, bands)
+        return self.invert(out, bands)
 
     def _index_correction(self, pilot: Inversion) -> float:
         """The k for which values follow the index I + k (I - reserve), where I fits the bids.

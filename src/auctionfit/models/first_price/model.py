@@ -7,28 +7,56 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._parallel.runner import AnyExecutor
+from auctionfit._typing import Floats
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
+from auctionfit.data.homogenize import note_collinear
 from auctionfit.models._shared.first_price.diagnostics import (
+    PILED,
     check_fit,
     curve_tables,
     drop_pile,
     find_pile,
     outlier_table,
 )
-from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 
-from .diagnostics import check_risk
-from .estimator import Estimation, estimate, parameters
+from .diagnostics import check_prediction, check_risk, check_values
+from .estimates import FirstPriceEstimates
+from .estimator import Estimation, estimate, parameters, shared_fields
+from .factor_diagnostics import flagged_table, independence_table
 from .options import FirstPriceOptions
 from .partitioned.estimator import fit_partitions
 from .partitioned.result import PartitionedResult
+from .prediction import Prediction
 from .result import FirstPriceResult
 from .sample import read_sample
+
+
+def _row_values(
+    model: FirstPriceOptions, bids: Bids, estimation: Estimation, tables: dict[str, pd.DataFrame]
+) -> tuple[Floats, dict[str, Any]]:
+    """Each row's value, and under a factor the result's further fields. It adds to the tables."""
+    inversion, homogenizer, searched, factor = estimation
+    if searched is None or factor is None:
+        values, dependence = inversion.finish()
+        homogenizer.report(bids, model.method != "textbook")
+        tables["dependence"] = pd.DataFrame([searched.dependence if searched else dependence])
+        return values, {}
+    rows = searched.by_row(factor.expectations)
+    values = bids.amount * rows.value_over_bid
+    if design := searched.sample.design:
+        note_collinear(bids.ledger, design.names, homogenizer.coefficients)
+    tables["dependence"] = pd.DataFrame([searched.dependence])
+    tables["outliers"] = flagged_table(model, bids, rows, values)
+    classes = inversion.markets[0].spread is not None
+    tables["independence"] = independence_table(bids.ledger, searched.thinned, model._sign, classes)
+    restore, wild = bids.order.restore, (rows.wild | rows.wild_auction).astype(np.int32)
+    fields = {"_markups": restore(rows.markup), "_row_factor": restore(rows.factor)}
+    return values, {**fields, "_row_wild": restore(wild) > 0}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -43,6 +71,9 @@ class FirstPrice(FirstPriceOptions):
     ----------
     covariates
         A formula of auction characteristics, such as ``"log(appraisal) + C(year)"``.
+    unobserved
+        Whether a factor that all bidders see, and the table lacks, scales every value of an auction
+        (Krasnokutskaya 2011). It needs the losing bids, and no binding reserve.
     homogenization
         Whether covariates scale values (``"multiplicative"``) or shift them (``"additive"``).
     procurement
@@ -116,36 +147,32 @@ class FirstPrice(FirstPriceOptions):
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
     ) -> FirstPriceResult:
         sample = read_sample(self, bids, bidder, n_bidders, type, reserve)
-        robust = self.method != "textbook"
-        pile = find_pile(bids, sample.setting.reserve)
-        inversion, homogenizer = estimate(self, sample)
-        values, dependence = inversion.finish()
-        # A copy without `finish` frees the grouped bids.
-        inversion = Inversion(
-            inversion.curves, inversion.markets, inversion.auctions, inversion.risk
+        robust, pile = self.method != "textbook", find_pile(bids, sample.setting.reserve)
+        if self.unobserved and pile is not None:  # Tied rivals would pass for a large factor.
+            bids.ledger.drop(pile, PILED)
+        estimation = estimate(self, sample)
+        estimates = FirstPriceEstimates(
+            **shared_fields(self, sample, estimation), params=parameters(self, sample, estimation)
         )
-        homogenizer.report(bids, robust)
+        tables = curve_tables(self, sample.bidders.labels, estimation.inversion)
         if self.risk_aversion == "estimate":
-            check_risk(bids.ledger, inversion.risk)
+            check_risk(bids.ledger, estimation.inversion.risk)
+        homogenizer = estimation.homogenizer
         rows = FittedRows.of(bids, sample, homogenizer, robust)
+        values, by_row = _row_values(self, bids, estimation, tables)
+        del estimation  # It holds the grouped bids.
         if self.method == "textbook":
             bids.ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
         drop_pile(bids, pile, values)
         bids.require_some()
         # Going to homogenized units and back can round a value to the wrong side of its bid.
         (np.minimum if self.procurement else np.maximum)(values, bids.amount, out=values)
-        tables = curve_tables(self, sample.bidders.labels, inversion)
-        tables["dependence"] = pd.DataFrame([dependence])
-        tables["outliers"] = outlier_table(bids, homogenizer.outliers, values)
+        if not by_row:
+            tables["outliers"] = outlier_table(bids, homogenizer.outliers, values)
+        tables["fit"] = Prediction(estimates, rows).table()
+        check_prediction(bids.ledger, estimates, tables)
         check_fit(self, bids, tables, values)
+        check_values(bids, values)
         return FirstPriceResult(
-            model=self,
-            params=parameters(self, sample, Estimation(inversion, homogenizer)),
-            **common_fields(bids, values, tables),
-            _curves=inversion.curves,
-            _markets=inversion.markets,
-            _auctions=inversion.auctions,
-            _types=sample.bidders.labels,
-            _known=sample.setting.known,
-            _rows=rows,
+            **vars(estimates) | by_row, **common_fields(bids, values, tables), _rows=rows
         )

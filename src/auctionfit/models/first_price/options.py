@@ -25,12 +25,14 @@ class FirstPriceOptions(Options):
     kernel: KernelName | None = None
     bandwidth: float | None = None
     trim: float | None = None
+    unobserved: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("homogenization", self.homogenization, ["multiplicative", "additive"])
         check_choice("method", self.method, ["spacings", "textbook"])
         check_flag("known_count", self.known_count)
+        check_flag("unobserved", self.unobserved)
         if not (isinstance(self.risk_aversion, str) and self.risk_aversion == "estimate"):
             check_risk_aversion(self.risk_aversion, ', or "estimate"')
         if self.winners_only is not None:
@@ -46,4 +48,14 @@ class FirstPriceOptions(Options):
             raise SpecificationError(
                 "kernel, bandwidth and trim tune the textbook estimator only. Pass "
                 'method="textbook", or leave them out.'
+            )
+        if self.unobserved and self.homogenization == "additive":
+            raise SpecificationError(
+                "The unobserved factor scales values, so the covariates must scale them too. Leave "
+                'out homogenization="additive" (--additive).'
+            )
+        if self.unobserved and self.method == "textbook":
+            raise SpecificationError(
+                'The textbook estimator has no unobserved factor. Leave out method="textbook" '
+                "(--textbook)."
             )

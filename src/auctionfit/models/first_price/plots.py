@@ -11,10 +11,12 @@ from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
 from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.describe import band_note, name_rivals, name_type, value_word
+from auctionfit.models._shared.first_price.diagnostics import SPREADS
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
-from .describe import has_quick_counterfactuals, markup_word, markups, types_with_bids
+from .describe import has_quick_counterfactuals, markup_word, types_with_bids, where
 from .estimates import FirstPriceEstimates, FirstPriceFit
+from .prediction import Prediction, observed_outcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +37,7 @@ def _largest_curves(fit: FirstPriceFit) -> list[tuple[str, Curve, slice]]:
         label = f"{name} bidders" if len(fit._types) == 1 else f"{name_type(kind)} in {name}"
         if len({other.reserve for other in fit._markets}) > 1:
             label += f", reserve {market.reserve:.3g}"
+        label += "" if market.spread is None else f", {SPREADS[market.spread]}"
         first, last = np.searchsorted(curve.events / curve.size, [_TAIL, 1 - _TAIL])
         shown.append((label, curve, slice(first, last)))
     return shown
@@ -60,8 +63,11 @@ def _inverse_bids(fit: FirstPriceFit, axes: "Axes") -> None:
 
 def _value_grid(fit: FirstPriceFit) -> Floats:
     """The bulk of the values: at most four interquartile ranges past the quartiles."""
-    sign, values = fit.model._sign, fit.homogenized_values.dropna()
-    least, low, high, most = np.quantile(sign * values, [0.001, 0.25, 0.75, 0.995])
+    sign, shares = fit.model._sign, np.array([0.001, 0.25, 0.75, 0.995])
+    if fit._factor is None:
+        least, low, high, most = np.quantile(sign * fit.homogenized_values.dropna(), shares)
+    else:
+        least, low, high, most = sign * np.ravel(fit.value_quantile(0.5 + sign * (shares - 0.5)))
     reach = 4 * (high - low)
     return sign * np.linspace(max(least, low - reach), min(most, high + reach), 400)
 
@@ -87,7 +93,7 @@ def _distribution(fit: FirstPriceFit, density: bool, axes: "Axes") -> None:
 
 
 def _markups(fit: FirstPriceFit, axes: "Axes") -> None:
-    shares = 100 * markups(fit)
+    shares = 100 * fit.markups.dropna().to_numpy()
     weights = np.full(shares.size, 100 / shares.size)
     top = max(float(np.quantile(shares, 0.99)), 1e-6)
     axes.hist(
@@ -97,9 +103,56 @@ def _markups(fit: FirstPriceFit, axes: "Axes") -> None:
     axes.set(xlabel=f"{markup_word(fit)}, %", ylabel="% of bids")
 
 
+def _factor(fit: FirstPriceFit, axes: "Axes") -> None:
+    low, high = np.ravel(fit.factor_distribution().ppf([0.002, 0.998]))
+    grid = np.geomspace(low, high, 200)
+    heights = fit._intervals("factor", lambda f: grid * f.factor_distribution().pdf(grid))
+    draw_curve(axes, grid, heights)
+    axes.set(xscale="log" if grid[-1] > 4 * grid[0] else "linear", ylim=(0, None))
+    axes.set(xlabel="factor", ylabel="density of its logarithm")
+    money_axes(axes, "x")
+
+
+def _observed_and_predicted(fit: FirstPriceFit, margins: bool, axes: "Axes") -> None:
+    prediction, (winning, ratios) = Prediction(fit, fit._rows), observed_outcomes(fit, fit._rows)
+    shares = np.linspace(0, 1, 401)
+    seen = np.quantile(np.log(ratios) if margins else winning, shares)
+    predicted = prediction.margins() if margins else prediction.winning_bids()
+    lines = axes.plot(seen, shares, color="0.2") + axes.plot(*predicted, "--", color="#D55E00")
+    both = np.array([seen[[4, 388]], np.interp([0.01, 0.97], *predicted[::-1])])
+    low, high = both[:, 0].min() * (not margins), both[:, 1].max()
+    axes.set(xscale="log" if 0 < 10 * low < high else "linear", ylim=(0, 1))
+    axes.set(xlim=(low, high) if high > low else None, ylabel="share of auctions")
+    axes.set_xlabel("log gap between the two best bids" if margins else "winning bid")
+    money_axes(axes, "x")
+    add_legend(axes, lines, ["observed", "model"])
+
+
+def _fit_panels(fit: FirstPriceFit) -> list[Panel]:
+    if "fit" not in fit.diagnostics:
+        return []
+    units = " Amounts are those of the average auction." * bool(fit.model.covariates)
+    panels = [
+        Panel(
+            "winning_bids",
+            "Winning bids",
+            f"The share of auctions won at or below each amount, in the data and the model.{units}",
+            partial(_observed_and_predicted, fit, False),
+        ),
+        Panel(
+            "winning_margins",
+            "Winning margins",
+            "The same for the gap between the two best bids. A model that predicts wider gaps than "
+            "are seen overstates the markups.",
+            partial(_observed_and_predicted, fit, True),
+        ),
+    ]
+    return panels[: len(fit.diagnostics["fit"].dropna())]
+
+
 def _reserve_grid(fit: FirstPriceFit) -> Floats:
     """Reserves over the bulk of the values, as far as the data can judge them."""
-    sign, span = fit.model._sign, fit._policies(None).span
+    sign, span = fit.model._sign, fit._policies().span
     bulk = np.sort(sign * _value_grid(fit)[[0, -1]])
     low, high = np.clip(bulk, span[0], span[-1]).tolist()
     return np.linspace(sign * low, sign * high, 100, dtype=np.float64)
@@ -110,11 +163,12 @@ def _reserve_outcomes(fit: FirstPriceFit, grid: Floats, name: str) -> pd.DataFra
     signed, sign = fit.model._sign * grid, fit.model._sign
 
     def outcome(fit: FirstPriceEstimates) -> Floats:
-        revenue, _, sale = fit._policies(None).outcomes(signed, second_price=False)
+        revenue, _, sale, _ = fit._policies().outcomes(signed, second_price=False)
         if name == "sale":
             return np.asarray(sale)
         revenue[(sale == 0) & (sign < 0)] = np.nan
-        return np.asarray(revenue - fit._revenue(None) if sign > 0 else -revenue / (sale + 1e-300))
+        unchanged = fit._policies().outcomes(None, second_price=False)[0]
+        return np.asarray(revenue - unchanged if sign > 0 else -revenue / (sale + 1e-300))
 
     return fit._intervals(name, outcome)
 
@@ -166,11 +220,19 @@ def _reserve_panels(fit: FirstPriceFit, notes: str) -> list[Panel]:
 
 
 def panels(fit: FirstPriceFit) -> list[Panel]:
-    """The inverse bid functions, the markups, the values, and what a reserve would do."""
+    """The inverse bid functions, the markups, the values, what a reserve would do, and the fit."""
     word = value_word(fit.model)
-    units = " Amounts are those of the average auction." * bool(fit.model.covariates)
-    notes = units
-    notes += band_note(fit)
+    units = f" Amounts are those{where(fit)}." * bool(where(fit))
+    notes, moving = (
+        units + band_note(fit),
+        " The reserve moves with the factor." * bool(fit._factor),
+    )
+    factor = Panel(
+        "factor",
+        "The unobserved factor",
+        f"What scales all {word}s of an auction, beyond any covariates.{band_note(fit)}",
+        partial(_factor, fit),
+    )
     return [
         Panel(
             "inverse_bids",
@@ -198,5 +260,7 @@ def panels(fit: FirstPriceFit) -> list[Panel]:
             f"The share of bidders at or below each {word}.{notes}",
             partial(_distribution, fit, False),
         ),
-        *_reserve_panels(fit, notes),
+        *_reserve_panels(fit, moving + notes),
+        *_fit_panels(fit),
+        *[factor] * bool(fit._factor),
     ]

@@ -1,6 +1,6 @@
 """The markets of a first-price fit under other rules. Amounts are signed: the high bid wins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from auctionfit.equilibrium.schedules import Quantiles, Schedule, schedule
 from auctionfit.errors import IdentificationError
 
 from .curves import FittedCurves
+from .fixed_reserve import FixedReserves
 
 _OWN_VALUES = 200
 """A bidder set with fewer bids of a type takes that type's values from all sets together."""
@@ -42,6 +43,14 @@ class _Part:
     """The one in the data."""
     floor: float
     """The data say nothing of lower reserves."""
+    scale: float = 1.0
+    """The mean of an unobserved factor that the reserve and the seller's value move with."""
+
+    def weigh(self, outcomes: Floats) -> Floats:
+        """Its part of `Policies.outcomes`, given those of its schedule."""
+        return self.share * np.vstack(
+            [self.scale * outcomes[:2], outcomes[2], self.scale * outcomes[2]]
+        )
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,8 @@ class Policies:
     parts: list[_Part]
     values: list[Quantiles]
     auctions: int
+    unchanged: list[_Part] | None = None
+    """The parts under the rules observed, if they are others."""
 
     @property
     def floor(self) -> float:
@@ -58,31 +69,30 @@ class Policies:
         return max(part.floor for part in self.parts)
 
     def outcomes(self, reserves: Floats | None, second_price: bool) -> Floats:
-        """Rows of revenue, the winner's value and the chance of a sale. None is as in the data."""
+        """Rows of revenue, the winner's value, the chance of a sale, and the multiple of her own
+        value that the seller forgoes. Reserves of None are those of the data.
+        """
         if reserves is None:
-            by_market = [p.schedule.at(np.array([p.reserve]), second_price) for p in self.parts]
-            return np.tensordot([part.share for part in self.parts], by_market, axes=1)
-        shares: dict[Schedule, float] = {}
-        for part in self.parts:
-            shares[part.schedule] = shares.get(part.schedule, 0.0) + part.share
+            parts = self.unchanged or self.parts
+            by_part = [p.weigh(p.schedule.at(np.array([p.reserve]), second_price)) for p in parts]
+            return np.asarray(sum(by_part))
         # Homogenizing may round the data's own reserve to just below the floor.
         known = reserves >= self.floor - 1e-9 * abs(self.floor)
-        total = np.full((3, reserves.size), np.nan)
+        total = np.full((4, reserves.size), np.nan)
         asked = np.minimum(reserves[known], max(each.value[-1] for each in self.values))
-        total[:, known] = sum(
-            share * each.at(asked, second_price) for each, share in shares.items()
-        )
+        at = {each: each.at(asked, second_price) for each in {part.schedule for part in self.parts}}
+        total[:, known] = sum(part.weigh(at[part.schedule]) for part in self.parts)
         return total
 
     def _payoffs(self, reserves: Floats, seller_value: float, second_price: bool) -> Floats:
-        revenue, _, sale = self.outcomes(reserves, second_price)
-        return np.asarray(revenue - seller_value * sale)
+        revenue, _, _, forgone = self.outcomes(reserves, second_price)
+        return np.asarray(revenue - seller_value * forgone)
 
     @cached_property
     def _sales(self) -> tuple[Floats, Floats, Floats]:
         """Ascending reserves; at each, the sales that remain and the winners' values, as shares."""
         reserves = np.unique(np.maximum([each.ppf(_SHARES) for each in self.values], self.floor))
-        _, value, sale = self.outcomes(reserves, second_price=True)
+        _, value, sale, _ = self.outcomes(reserves, second_price=True)
         return reserves, sale / sale[0], value / (value[0] or np.nan)
 
     @cached_property
@@ -142,7 +152,7 @@ class Markets:
         self._fit, self._backend = fit, fit.model._kernels
         self._quantiles: dict[tuple[tuple[int, ...], float | None], Quantiles] = {}
         self._schedules: dict[object, Schedule] = {}
-        self._with_sets: dict[tuple[float, ...], Policies] = {}
+        self._built: dict[object, Policies] = {}
 
     def _values(self, curves: tuple[int, ...], above: float | None) -> Quantiles:
         """The values behind some curves; of those bidders alone who are `above` a reserve."""
@@ -163,8 +173,8 @@ class Markets:
             self._quantiles[curves, above] = quantiles
         return self._quantiles[curves, above]
 
-    def _curves(self, kind: int, sets: Floats | None) -> tuple[int, ...]:
-        """A type's curves: those of one bidder set, if it has enough bids."""
+    def _curves(self, kind: int, sets: Floats | None, spread: int | None = None) -> tuple[int, ...]:
+        """A type's curves in a class of auctions: a bidder set's own, if it has enough bids."""
         fit = self._fit
         every = [i for i, curve in enumerate(fit._curves) if curve.kind == kind]
         if not every:
@@ -172,6 +182,7 @@ class Markets:
                 f"No bid of type {fit._types[kind]!r} was seen, so its values are unknown. Merge "
                 "it with another type."
             )
+        every = [i for i in every if fit._markets[fit._curves[i].group].spread == spread] or every
         if sets is None or len(sets) > 1:
             return tuple(every)
         markets = ((i, fit._markets[fit._curves[i].group].rivals.counts) for i in every)
@@ -193,7 +204,8 @@ class Markets:
         )
         present = np.flatnonzero(counts.sum(axis=0)).tolist()
         curves = [
-            self._curves(kind, counts if sets is None and fit._known else None) for kind in present
+            self._curves(kind, counts if sets is None and fit._known else None, market.spread)
+            for kind in present
         ]
         # Where potential bidders are not stated, the sets count those who met the reserve.
         only_active = (
@@ -228,19 +240,33 @@ class Markets:
         pairs = zip(self._shares.tolist(), self._fit._markets, strict=True)
         parts, values = zip(*(self._part(*pair, sets) for pair in pairs), strict=True)
         distinct = dict.fromkeys(each for part in values for each in part)
+        if (factor := self._fit._factor) is not None:
+            parts = tuple(replace(p, scale=x) for p, x in zip(parts, factor.means(), strict=True))
         return Policies(list(parts), list(distinct), sum(self._fit._auctions))
 
-    @cached_property
-    def observed(self) -> Policies:
-        """The bidder sets of the data, each in its share and with its own values."""
-        return self._policies(None)
+    def _with_fixed_reserves(self, moving: Policies) -> Policies:
+        """The same markets, if the reserve does not move with the factor."""
+        factor, sign = self._fit._factor, self._fit.model._sign
+        assert factor is not None
+        fixed = FixedReserves(moving.values, factor, sign, [part.schedule for part in moving.parts])
+        pairs = zip(moving.parts, fixed.schedules(), strict=True)
+        parts = [replace(part, schedule=each, scale=1.0) for part, each in pairs]
+        return Policies(parts, [fixed.reserves], moving.auctions, moving.parts)
 
-    def with_bidders(self, counts: Floats) -> Policies:
-        """One bidder set, which draws on the values of all sets together."""
-        if tuple(counts) not in self._with_sets:
-            self._check_seen(counts)
-            self._with_sets[tuple(counts)] = self._policies(counts[None, :])
-        return self._with_sets[tuple(counts)]
+    def policies(self, counts: Floats | None, fixed: bool) -> Policies:
+        """For one bidder set, which draws on the values of all sets together. Or for the sets of
+        the data, each in its share and with its own values.
+        """
+        key = None if counts is None else tuple(counts), fixed
+        if key not in self._built:
+            if fixed:
+                self._built[key] = self._with_fixed_reserves(self.policies(counts, False))
+            elif counts is None:
+                self._built[key] = self._policies(None)
+            else:
+                self._check_seen(counts)
+                self._built[key] = self._policies(counts[None, :])
+        return self._built[key]
 
     def _check_seen(self, counts: Floats) -> None:
         market = self._fit._markets[0]

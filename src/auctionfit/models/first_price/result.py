@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
+from auctionfit._options import check_seed
 from auctionfit._typing import Codes, Ints
 from auctionfit._warnings import issue
 from auctionfit.errors import CounterfactualWarning
@@ -18,6 +20,7 @@ from .diagnostics import level_warning
 from .estimates import FirstPriceFit
 from .estimator import Resampler
 from .options import FirstPriceOptions
+from .prediction import Prediction
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -27,7 +30,7 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
     Distributions and counterfactuals are in the units of `homogenized_values`.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
-    ``"dependence"`` and ``"outliers"``.
+    ``"dependence"``, ``"outliers"`` and ``"fit"``; and under a factor, ``"independence"``.
     """
 
     _title = "First-price auctions"
@@ -39,7 +42,30 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
         "sale_probability": (0, 1),
         "bidder_surplus": (0, np.inf),
         "efficiency": (-np.inf, 1),
+        "decompose": (0, 1),
+        "markup_quantile": (0, np.inf),
     }
+
+    def simulate(self, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
+        """The fitted auctions bid afresh from the fitted model: ``auction`` and ``bid``.
+
+        There is a row for each bid that took part in the fit, on the input's index. It keeps its
+        covariates, its type and its rivals. Any factor is drawn anew, and no bid is wild.
+        """
+        check_seed(seed)
+        bids = Prediction(self, self._rows).draw(np.random.default_rng(seed))
+        rows, labels = np.flatnonzero(~np.isnan(bids)), self._auction_labels()
+        codes = self._rows.auction[rows]
+        auction = codes if labels is None else labels.array.take(codes)
+        return pd.DataFrame({"auction": auction, "bid": bids[rows]}, self.values.index[rows])
+
+    def _beside_values(self) -> pd.DataFrame:
+        if not self.model.unobserved:
+            return pd.DataFrame()
+        columns = {"markup": self.markups, "auction_factor": self.auction_factor}
+        return pd.DataFrame(
+            {name: x.to_numpy() for name, x in columns.items()} | {"wild": self._row_wild}
+        )
 
     def _warn(self, message: str | None) -> None:
         if message is not None:
@@ -50,11 +76,12 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
         return level_warning(self)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
-        model = replace(self.model, threads=1)
-        pool, order = BootstrapPool.of(self._rows, self._types, model._kernels)
+        pool, order = BootstrapPool.of(
+            self._rows, self._types, replace(self.model, threads=1)._kernels
+        )
         assert self._rows.record is not None
         return (
-            Resampler(model, pool, self._rows.record.cells, self.params),
+            Resampler.of(self.model, pool, self._rows.record.cells, self.params),
             self._rows.auction,
             order,
         )

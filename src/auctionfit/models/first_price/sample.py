@@ -4,12 +4,33 @@ from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import auction_design
-from auctionfit.errors import SpecificationError
+from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import Sample
-from auctionfit.models._shared.first_price.setting import read_setting
+from auctionfit.models._shared.first_price.setting import Setting, read_setting
 
 from .options import FirstPriceOptions
+
+
+def _check_identified(model: FirstPriceOptions, setting: Setting, types: int) -> None:
+    """Refuse the settings in which the bids do not reveal an unobserved factor."""
+    if setting.winners_only:
+        raise IdentificationError(
+            "A winning bid alone cannot tell an auction's factor from the winner's private value: "
+            "that takes two bids of one auction. Add the losing bids, or leave out unobserved=True "
+            "(--unobserved)."
+        )
+    if setting.reserve is not None:
+        raise IdentificationError(
+            "The reserve binds. How it shades bids then depends on each auction's unseen factor, "
+            "so the factor no longer just scales them. If it keeps out few bidders, pass "
+            "reserve=False (--ignore reserve); otherwise leave out unobserved=True (--unobserved)."
+        )
+    if model.risk_aversion == "estimate" and types > 1:
+        raise SpecificationError(
+            "With an unobserved factor, risk aversion is estimated for symmetric bidders only. "
+            "Pass a number for risk_aversion, or type=False (--ignore type)."
+        )
 
 
 def read_sample(
@@ -30,6 +51,8 @@ def read_sample(
             'method="textbook" covers symmetric bidders without a binding reserve. Use the default '
             "method, or pass type=False and reserve=False."
         )
+    if model.unobserved:
+        _check_identified(model, setting, len(bidders.labels))
     design = None if model.covariates is None else auction_design(bids, model.covariates)
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)
     return Sample(bids, bidders, setting, sets, design, None)

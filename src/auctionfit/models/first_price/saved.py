@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from auctionfit._kernels.rivals import Rivals
+from auctionfit._numerics.factor.distribution import Factor
+from auctionfit._numerics.factor.shapes import RANKS
 from auctionfit._numerics.group import Curve, Market
 from auctionfit.models._shared.first_price.saved import rows_content, saved_rows
 from auctionfit.models._shared.saved import attributes, pack_params, unpack_params
@@ -21,6 +23,38 @@ _RIVALS = ("counts", "shares", "idle", "winners_only")
 """The file's names for the fields of `Rivals`, in their order."""
 
 
+def _factor_content(estimates: FirstPriceEstimates) -> dict[str, Any]:
+    return attributes(estimates._factor, ("logs", "levels")) | {"markups": estimates._markups}
+
+
+def _factor_fields(saved: dict[str, Any] | None, markets: int) -> dict[str, Any]:
+    if saved is None:
+        return {}
+    logs, levels = saved["logs"], saved["levels"]
+    if (logs.shape, levels.shape) != (RANKS.shape, (markets,)) or not np.isfinite(
+        logs.sum() + levels.sum()
+    ):
+        raise ValueError("its factor does not fit its markets")
+    return {"_factor": Factor(logs, levels), "_markups": saved["markups"]}
+
+
+def _row_fields(saved: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 and 2 have no factor and no labels, and the rows give their index's variance."""
+    rows, factor, labels = saved_rows(saved), saved.get("factor"), saved.get("auction_labels")
+    fields: dict[str, Any] = {"_rows": rows, "_saved_labels": labels}
+    if factor is not None:
+        fields |= {"_row_factor": factor["by_row"], "_row_wild": factor["wild"]}
+    if (labels is not None and len(labels) != rows.auction_index.size) or (
+        factor
+        and any(factor[name].shape != rows.bid.shape for name in ("by_row", "wild", "markups"))
+    ):
+        raise ValueError("its parts do not fit together")
+    variance = saved.get("index_variance")
+    if variance is None:
+        variance = float(rows.auction_index[rows.auction[saved["values"].notna().to_numpy()]].var())
+    return fields | {"_index_variance": variance}
+
+
 def content(fit: FirstPriceFit) -> dict[str, Any]:
     """The model's own part of the file."""
     return {
@@ -30,6 +64,7 @@ def content(fit: FirstPriceFit) -> dict[str, Any]:
                 "rivals": dict(zip(_RIVALS, astuple(market.rivals), strict=True)),
                 "screened": market.screened,
                 "reserve": market.reserve,
+                "spread": market.spread,
                 "auctions": auctions,
             }
             for market, auctions in zip(fit._markets, fit._auctions, strict=True)
@@ -37,6 +72,10 @@ def content(fit: FirstPriceFit) -> dict[str, Any]:
         "types": fit._types,
         "count_known": fit._known,
         **rows_content(fit._rows),
+        "auction_labels": fit._auction_labels(),
+        "index_variance": fit._index_variance,
+        "factor": fit._factor
+        and {**_factor_content(fit), "by_row": fit._row_factor, "wild": fit._row_wild},
     }
 
 
@@ -48,6 +87,7 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
             Rivals(*(market["rivals"][name] for name in _RIVALS)),
             market["screened"],
             market["reserve"],
+            market.get("spread"),
         )
         for market in saved["markets"]
     ]
@@ -69,7 +109,8 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         "_auctions": [m.get("auctions", listed.get(i, 0)) for i, m in enumerate(saved["markets"])],
         "_types": saved["types"],
         "_known": saved["count_known"],
-        "_rows": saved_rows(saved),
+        **_row_fields(saved),
+        **_factor_fields(saved.get("factor"), len(markets)),
     }
 
 
@@ -84,10 +125,13 @@ def pack_draws(draws: list[FirstPriceEstimates]) -> dict[str, Any]:
         "points": np.hstack([[c.bid, c.value, c.events, c.at_risk] for c in curves]),
         "auctions": np.concatenate([draw._auctions for draw in draws]),
         "reserves": np.array([market.reserve for market in markets], dtype=np.float64),
+        "spreads": [market.spread for market in markets],
         "idle_and_screened": np.array([(m.rivals.prob_below_reserve, m.screened) for m in markets]),
         "market_lengths": np.array([market.rivals.shares.size for market in markets]),
         "sets": np.vstack([market.rivals.counts for market in markets]),
         "shares": np.concatenate([market.rivals.shares for market in markets]),
+        "index_variances": np.array([draw._index_variance for draw in draws]),
+        "factors": [draw._factor and _factor_content(draw) for draw in draws],
     }
 
 
@@ -113,12 +157,14 @@ def unpack_draws(fit: FirstPriceFit, packed: dict[str, Any]) -> list[FirstPriceE
             Rivals(sets, shares, prob_below_reserve, winners_only),
             screened,
             None if np.isnan(r) else r,
+            spread,
         )
-        for sets, shares, (prob_below_reserve, screened), r in zip(
+        for sets, shares, (prob_below_reserve, screened), r, spread in zip(
             _parts(packed["sets"], lengths),
             _parts(packed["shares"], lengths),
             packed["idle_and_screened"],
             packed["reserves"].tolist(),
+            packed.get("spreads", [None] * len(lengths)),
             strict=True,
         )
     ]
@@ -126,17 +172,23 @@ def unpack_draws(fit: FirstPriceFit, packed: dict[str, Any]) -> list[FirstPriceE
     return [
         FirstPriceEstimates(
             **shared,
-            _curves=own_curves,
-            _markets=own_markets,
+            _curves=its_curves,
+            _markets=its_markets,
             _auctions=auctions,
             _types=fit._types,
             _known=fit._known,
+            _index_variance=variance,
+            **_factor_fields(factor, len(its_markets)),
         )
-        for shared, own_curves, own_markets, auctions in zip(
+        for shared, its_curves, its_markets, auctions, variance, factor in zip(
             unpack_params(fit, packed),
             _parts(curves, n_curves),
             _parts(markets, n_markets),
             _parts(packed["auctions"].tolist(), n_markets),
+            packed.get(
+                "index_variances", np.full(len(n_curves), np.nan if fit.model.covariates else 0.0)
+            ).tolist(),
+            packed.get("factors", [None] * len(n_curves)),
             strict=True,
         )
     ]

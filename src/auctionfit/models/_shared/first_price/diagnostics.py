@@ -14,6 +14,9 @@ from ..describe import name_rivals
 from ..options import Options
 from .inversion import Inversion
 
+SPREADS = ("narrow", "middle", "wide")
+PILED = "bid is piled on one amount with many others"
+
 
 def find_pile(bids: Bids, reserve: Floats | None) -> Mask | None:
     """The rows of a mass point that holds over 2% of the bids. A large one is refused."""
@@ -54,6 +57,7 @@ def curve_tables(
         rows.append(
             {
                 "bidders": name_rivals(market.rivals, types),
+                "spread": None if market.spread is None else SPREADS[market.spread],
                 "type": types[curve.kind],
                 "reserve": market.reserve,
                 "screened": market.screened[curve.kind],
@@ -64,6 +68,7 @@ def curve_tables(
             }
         )
     unused = ["type"] * (types == [None]) + ["reserve", "screened"] * (market.reserve is None)
+    unused += ["spread"] * (market.spread is None)
     by_group = pd.DataFrame(
         {name: [row[name] for row in rows] for name in rows[0] if name not in unused},
         index=pd.RangeIndex(len(rows), name="group"),
@@ -111,14 +116,19 @@ def check_curves(ledger: Ledger, tables: dict[str, pd.DataFrame], used: int) -> 
             f"{listing(names)}), which equilibrium rules out. Missing covariates or bidder types "
             'are the usual cause; diagnostics["non_monotone"] says where.',
         )
+
+
+def check_dependence(ledger: Ledger, tables: dict[str, pd.DataFrame], remedy: str) -> bool:
+    """Warn if rivals' bids are correlated, and say whether they are."""
     correlation, z, _ = tables["dependence"].iloc[0]
-    if correlation > 0.1 and z > 4:
+    if correlated := bool(correlation > 0.1 and z > 4):
         ledger.warn(
             ModelFitWarning,
             f"Rivals' bids have a correlation of {correlation:.2f}, and the model has none. If "
             "auctions differ in ways that bidders see and the covariates miss, the markups are "
-            "too large. Add covariates that describe the auctions.",
+            f"too large. {remedy}",
         )
+    return correlated
 
 
 def note_negative(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
@@ -132,7 +142,7 @@ def note_negative(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
 
 
 def check_fit(model: Options, bids: Bids, tables: dict[str, pd.DataFrame], values: Floats) -> None:
-    """`check_curves`, and the rows' own values."""
+    """`check_curves`, and the rows' values."""
     check_curves(bids.ledger, tables, len(values) - bids.ledger.n_dropped)
     if model.procurement and (negative := values < 0).any():
         which = f"{counted(np.count_nonzero(negative), 'bid')} ({bids.name_rows(negative)})"
@@ -142,5 +152,5 @@ def check_fit(model: Options, bids: Bids, tables: dict[str, pd.DataFrame], value
 def drop_pile(bids: Bids, pile: Mask | None, values: Floats) -> None:
     """Bids on a mass point count as rivals' bids, but get no value."""
     if pile is not None:
-        bids.ledger.drop(pile, "bid is piled on one amount with many others")
+        bids.ledger.drop(pile, PILED)
         values[pile] = np.nan

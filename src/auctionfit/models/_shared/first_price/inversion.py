@@ -47,6 +47,16 @@ class Grouped(NamedTuple):
     """Takes the groups' curves."""
 
 
+def require_rivals(market: Market) -> None:
+    """Refuse a market in which some type always bid alone."""
+    if not market.rivals.contested:
+        raise IdentificationError(
+            "Bidders of some type, or at some reserve prices, never faced a rival bid, so their "
+            "bids do not reveal values. Merge that type with another, or leave out the auctions "
+            "with the strictest reserves."
+        )
+
+
 def group_bids(
     sample: Sample,
     homogenizer: Homogenizer,
@@ -67,12 +77,7 @@ def group_bids(
     grouped, starts = backend.split_rows(labels, homogenized, n_labels)
     with_bids, groups = np.flatnonzero(np.diff(starts[::types])), []
     for i in with_bids:
-        if not grouping.markets[i].rivals.contested:
-            raise IdentificationError(
-                "Bidders of some type, or at some reserve prices, never faced a rival bid, so "
-                "their bids do not reveal values. Merge that type with another, or leave out "
-                "the auctions with the strictest reserves."
-            )
+        require_rivals(grouping.markets[i])
         type_starts = starts[i * types : (i + 1) * types + 1]
         groups.append(
             Group(

@@ -63,7 +63,16 @@ class FittedRows(NamedTuple):
     auction: Codes
     auction_index: Floats
     record: SampleRecord | None
-    """None in a file of format 1, and for partitioned data."""
+    """None in a file of format 1."""
+
+    @property
+    def used(self) -> Codes:
+        """Each row's auction, or -1 if the row took no part in the estimates."""
+        if self.record is None or self.record.unused.size == 0:
+            return self.auction
+        auction = self.auction.copy()
+        auction[self.record.unused] = -1
+        return auction
 
     @classmethod
     def of(cls, bids: Bids, sample: Sample, homogenizer: Homogenizer, robust: bool) -> Self:
@@ -91,14 +100,13 @@ class BootstrapPool:
     @classmethod
     def of(cls, fitted: FittedRows, types: list[Column], backend: Backend) -> tuple[Self, Ints]:
         """Also returns the fit's code for each auction."""
-        bid, auction, index, sample = fitted
+        bid, _, index, sample = fitted
         if sample is None:
             raise DataError(
                 "This result was saved in format 1, without the covariates and bidder sets that a "
                 "bootstrap redraws. Fit the model again."
             )
-        auction = auction.copy()
-        auction[sample.unused] = -1
+        auction = fitted.used
         order = in_standard_order(auction, bid, sample.live, index)
         place = np.full(sample.live.size + 1, -1, dtype=np.int32)
         place[order] = np.arange(order.size)

@@ -42,11 +42,13 @@ from auctionfit.models._shared.first_price.diagnostics import (
     note_negative,
 )
 from auctionfit.models._shared.first_price.inversion import Inversion
-from auctionfit.models._shared.first_price.sample import FittedRows
 
-from ..diagnostics import check_risk
+from ..curves import index_variance
+from ..diagnostics import check_prediction, check_risk
+from ..estimates import FirstPriceEstimates
 from ..inverter import risk_aversion
 from ..options import FirstPriceOptions
+from ..prediction import Prediction
 from .result import PartitionedResult, Preview, Source
 from .steps import BidderSet, Index, Label, Part, Plan, Survey, with_index
 
@@ -86,6 +88,11 @@ def _plan(
     keys = [column.name for column in key_columns(empty, roles.get("auction"))]
     bid = get_column(empty, "bid" if roles.get("bid") is None else roles["bid"], "bid=").name
     kind = role_column(empty, "type", roles.get("type"))
+    if model.unobserved:
+        raise SpecificationError(
+            "An unobserved factor needs all bids in memory. Fit a sample of the auctions, or leave "
+            "out unobserved=True (--unobserved)."
+        )
     if model.method == "textbook" or (
         kind is not None and (model.risk_aversion == "estimate" or not model.known_count)
     ):
@@ -266,6 +273,18 @@ def fit_partitions(
     tables["dependence"] = pd.DataFrame(
         [within_auctions(sample.homogenized, bids.usable, codes, medians)]
     )
+    rows, index = sample.rows(), sample.homogenizer.index
+    estimates = FirstPriceEstimates(
+        model=model,
+        params=_params(plan, fit, survey, types, inversion.risk),
+        _curves=inversion.curves,
+        _markets=inversion.markets,
+        _auctions=inversion.auctions,
+        _types=types,
+        _known=sample.setting.known,
+        _index_variance=index_variance(index, bids.count(bids.usable)),
+    )
+    tables["fit"] = Prediction(estimates, rows).table()
     values, ledger, lost = sample.values(curves), Ledger(0), survey.reasons.total()
     if lost:
         ledger.warn(
@@ -284,6 +303,7 @@ def fit_partitions(
         note_collinear(ledger, plan.formula.names, fit.coefficients)
     if model.risk_aversion == "estimate":
         check_risk(ledger, inversion.risk)
+    check_prediction(ledger, estimates, tables, in_memory=False)
     check_curves(ledger, tables, parts.rows - lost)
     if model.procurement and (values < 0).any():
         note_negative(ledger, f"about {np.mean(values < 0):.2%} of the bids")
@@ -292,19 +312,11 @@ def fit_partitions(
         {"rows": pd.Series(dict(survey.reasons.most_common()), dtype=int)}
     )
     preview = Preview(
-        model=model,
-        params=_params(plan, fit, survey, types, inversion.risk),
+        **vars(estimates),
         columns=dict(bids.columns),
         values=pd.Series(bids.order.restore(values), name="value"),
         dropped=pd.DataFrame({"reason": []}),
         diagnostics=tables | {"outliers": pd.DataFrame()},
-        _curves=inversion.curves,
-        _markets=inversion.markets,
-        _auctions=inversion.auctions,
-        _types=types,
-        _known=sample.setting.known,
-        _rows=FittedRows(
-            bids.input_amount.copy(), bids.input_auction, sample.homogenizer.index, None
-        ),
+        _rows=rows,
     )
     return PartitionedResult.of(preview, Source(parts, plan, curves))

@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._numerics.group import Curve
+from auctionfit._options import check_seed
 from auctionfit.data.columns import counted
 from auctionfit.data.ledger import with_column
 from auctionfit.data.partitions import Partitions
 from auctionfit.errors import DataError, SpecificationError
 from auctionfit.output.summary import Summary
 
-from ..estimates import FirstPriceEstimates
+from ..estimates import FirstPriceEstimates, markup
 from ..options import FirstPriceOptions
+from ..prediction import Prediction
 from ..result import FirstPriceResult
 from .steps import Label, Part, Plan
 
@@ -64,6 +66,22 @@ def _valued(
 ) -> tuple[pd.Series, pd.DataFrame]:
     part = Part(plan, table)
     return pd.Series(part.bids.order.restore(part.values(curves)), table.index), part.bids.dropped()
+
+
+def _markups(plan: Plan, curves: dict[Label, Curve], table: pd.DataFrame) -> pd.Series:
+    part = Part(plan, table)
+    shares = markup(plan.model, part.bids.amount, part.values(curves))
+    return pd.Series(part.bids.order.restore(shares), table.index, name="markup")
+
+
+def _simulated(
+    plan: Plan, fit: FirstPriceEstimates, seed: int, table: pd.DataFrame
+) -> pd.DataFrame:
+    part, first = Part(plan, table), int(table.index[0])
+    rows, name = part.rows(), part.bids.columns["auction"]
+    bids = Prediction(fit, rows).draw(np.random.default_rng([seed, first]))
+    auction = rows.auction + np.int64(first) if isinstance(name, list) else table[name].array
+    return pd.DataFrame({"auction": auction, "bid": bids}, table.index)[~np.isnan(bids)]
 
 
 def _write(plan: Plan, curves: dict[Label, Curve], folder: str, table: pd.DataFrame) -> None:
@@ -126,6 +144,22 @@ class PartitionedResult(FirstPriceEstimates):
     def dropped(self) -> pd.DataFrame:
         """The unused rows, with a ``reason``. ``diagnostics["dropped"]`` has their numbers."""
         return self._by_row[1]
+
+    @property
+    def markups(self) -> pd.Series:
+        """Each row's 1 - bid/value, or 1 - cost/bid. The rows are read again."""
+        parts, plan, curves = self._source
+        shares: pd.Series = pd.concat(parts.map(partial(_markups, plan, curves), "Valuing"))
+        return shares.reindex(pd.RangeIndex(parts.rows))
+
+    def simulate(self, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
+        """As for a fit in memory. The table that it returns must fit there."""
+        check_seed(seed)
+        (parts, plan, _), start = self._source, int(np.random.default_rng(seed).integers(2**63))
+        fit = FirstPriceEstimates(
+            **{f.name: getattr(self, f.name) for f in fields(FirstPriceEstimates)}
+        )
+        return pd.concat(parts.map(partial(_simulated, plan, fit, start), "Bidding")).sort_index()
 
     def write_values(self, folder: str | PathLike[str]) -> Path:
         """Write the rows, with their ``row`` number, ``value`` and ``dropped_because``, as Parquet.

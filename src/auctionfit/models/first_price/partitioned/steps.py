@@ -17,8 +17,9 @@ from auctionfit.data.columns import Column
 from auctionfit.data.covariates import FixedFormula, auction_design
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import SpecificationError
-from auctionfit.models._shared.first_price.diagnostics import find_pile
+from auctionfit.models._shared.first_price.diagnostics import PILED, find_pile
 from auctionfit.models._shared.first_price.grouping import BidderSets
+from auctionfit.models._shared.first_price.sample import FittedRows, Sample
 from auctionfit.models._shared.first_price.setting import read_setting
 
 from ..options import FirstPriceOptions
@@ -170,10 +171,15 @@ class Part:
         }
         return by_label, codes, grouped
 
+    def rows(self) -> FittedRows:
+        """Take them before `drop_pile`."""
+        sample = Sample(self.bids, self.bidders, self.setting, self.sets, None, None)
+        return FittedRows.of(self.bids, sample, self.homogenizer, False)
+
     def drop_pile(self) -> None:
         """Bids on a mass point count as rivals' bids, but get no value."""
         if (pile := find_pile(self.bids, None)) is not None:
-            self.bids.ledger.drop(pile, "bid is piled on one amount with many others")
+            self.bids.ledger.drop(pile, PILED)
 
     def values(self, curves: dict[Label, Curve]) -> Floats:
         """In money, in the working order."""

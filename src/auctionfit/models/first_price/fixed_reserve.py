@@ -1,0 +1,92 @@
+"""Outcomes under a reserve that is the same amount whatever the unobserved factor.
+
+At a factor f, the reserve r acts as r / f does at a factor of one, and amounts are f times as
+large. Amounts are signed so that the high bid wins.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from auctionfit._numerics.factor.distribution import Factor
+from auctionfit._numerics.factor.shapes import RANKS, SCORES
+from auctionfit._typing import Floats
+from auctionfit.equilibrium.schedules import Quantiles, Schedule
+
+_SOLVED_RANKS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99, 1])
+"""Where each reserve takes an equilibrium, outcomes are interpolated between these."""
+
+
+class FixedReserves:
+    """What the markets of one fit share."""
+
+    def __init__(
+        self, values: list[Quantiles], factor: Factor, sign: int, moving: list[Schedule]
+    ) -> None:
+        self.sign, self._factor, self._moving = sign, factor, moving
+        quantiles = np.array([each.ppf(RANKS) for each in values])
+        ends = np.linspace(0, 1, RANKS.size)
+        self._private = quantiles.min(axis=0) * (1 - ends) + quantiles.max(axis=0) * ends
+        self._steps: dict[tuple[Schedule, bool], tuple[Floats, Floats]] = {}
+        # Values and the factor at equal ranks span every reserve that matters.
+        levels = np.linspace(factor.levels.min(), factor.levels.max(), RANKS.size)
+        scales = np.exp(factor.logs + levels)[::sign]
+        amounts = np.sort(np.where(sign * self._private > 0, scales, scales.max()) * self._private)
+        self.reserves = Quantiles(ends, amounts, values[0].backend)
+        self.corners = self.reserves.ppf(np.linspace(0, 1, 513))
+        self._lowest = self._private[0] * np.exp(-sign * np.ptp(np.log(scales)))
+
+    def steps(self, moving: Schedule, second_price: bool) -> tuple[Floats, Floats]:
+        """At a factor of one: reserves, and by how much the outcomes fall as each is passed."""
+        if (moving, second_price) not in self._steps:
+            # A bidder who may be alone pays a reserve even below the lowest value.
+            below = np.linspace(self._lowest, self._private[0], 32, endpoint=False)
+            grid = np.concatenate([below, self._private])
+            if moving.corners is None and not second_price:
+                from scipy.interpolate import PchipInterpolator
+
+                solved = np.unique(np.interp(_SOLVED_RANKS, RANKS, self._private))
+                curves = PchipInterpolator(solved, moving.at(solved, False), axis=1)
+                outcomes = curves(grid.clip(solved[0], solved[-1]))
+            else:
+                outcomes = moving.at(grid, second_price)
+            middles = np.append((grid[1:] + grid[:-1]) / 2, grid[-1])
+            self._steps[moving, second_price] = middles, -np.diff(outcomes, append=0)
+        return self._steps[moving, second_price]
+
+    @cached_property
+    def partial_moments(self) -> tuple[Floats, Floats]:
+        """The signed log factor; and the mean of the factor, and the chance, above each point."""
+        logs = self.sign * self._factor.logs[:: self.sign] + 1e-12 * SCORES
+        masses = np.diff(RANKS) / np.ptp(RANKS)
+        parts = masses * np.exp(self.sign * (logs[1:] + logs[:-1]) / 2), masses
+        return logs, np.pad(np.cumsum(np.fliplr(parts), axis=1)[:, ::-1], ((0, 0), (0, 1)))
+
+    def schedules(self) -> list[Schedule]:
+        """One for each market."""
+        pairs = zip(self._moving, self._factor.levels.tolist(), strict=True)
+        return [_Averaged(self, moving, level) for moving, level in pairs]
+
+
+@dataclass(frozen=True, eq=False)
+class _Averaged:
+    """One market's outcomes, averaged over its factor."""
+
+    shared: FixedReserves
+    moving: Schedule
+    level: float
+
+    @property
+    def corners(self) -> Floats:
+        return self.shared.corners
+
+    def at(self, reserves: Floats, second_price: bool) -> Floats:
+        """Σ_j fall_j E[f; r / f < step_j], and the same without f for the chance of a sale."""
+        sign, (steps, falls) = self.shared.sign, self.shared.steps(self.moving, second_price)
+        logs, above = self.shared.partial_moments
+        asked, passed = (sign * np.log(np.maximum(sign * x, 1e-300)) for x in (reserves, steps))
+        least = asked[:, None] - passed - sign * self.level
+        means, chances = (np.interp(least, logs, moment) for moment in above)
+        amounts = np.exp(self.level) * np.einsum("kj,ij->ki", falls[:2], means)
+        return np.vstack([amounts, np.einsum("j,ij->i", falls[2], chances)])

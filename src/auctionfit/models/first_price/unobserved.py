@@ -1,0 +1,160 @@
+"""Fit a factor that all bidders see and the table lacks (Krasnokutskaya 2011)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from auctionfit._numerics.dependence import Dependence
+from auctionfit._numerics.factor.checks import rival_correlation
+from auctionfit._numerics.factor.component import Rules
+from auctionfit._numerics.factor.distribution import Factor
+from auctionfit._numerics.factor.estimator import SAMPLE_AUCTIONS, Solution, estimate_factor
+from auctionfit._numerics.factor.lattice import ROUNDING, LogBids
+from auctionfit._numerics.factor.posterior import Expectations
+from auctionfit._numerics.risk import ONE_COUNT
+from auctionfit._typing import Codes, Floats, Mask
+from auctionfit.errors import IdentificationError
+from auctionfit.models._shared.first_price.grouping import Grouping, group_auctions
+from auctionfit.models._shared.first_price.inversion import Inversion, require_rivals
+from auctionfit.models._shared.first_price.sample import Sample
+
+from .options import FirstPriceOptions
+
+_LEAST_AUCTIONS = 20
+_LEAST_Z = 2.5
+"""Without a factor, rivals' bids are so correlated in one sample of 160."""
+
+
+class RowExpectations(NamedTuple):
+    """What an auction's bids say of each of its rows. A row that took no part has NaN."""
+
+    value_over_bid: Floats
+    markup: Floats
+    factor: Floats
+    wild: Mask
+    wild_auction: Mask
+
+
+class Start(NamedTuple):
+    """What a resample takes over from the fit."""
+
+    solution: Solution
+    unit: float
+
+
+class FactorFit(NamedTuple):
+    """The estimates, if the bids show a factor."""
+
+    inversion: Inversion
+    factor: Factor
+    expectations: Expectations
+    start: Start
+
+
+@dataclass(frozen=True)
+class FactorSample:
+    """A sample's homogenized bids, arranged for the likelihood."""
+
+    model: FirstPriceOptions
+    sample: Sample
+    homogenized: Floats
+    unit: float
+    """A typical bid, in which the likelihood counts money."""
+
+    @classmethod
+    def of(
+        cls, model: FirstPriceOptions, sample: Sample, homogenized: Floats, start: Start | None
+    ) -> Self:
+        """The unit is the median bid, or that of the start."""
+        if start is not None:
+            return cls(model, sample, homogenized, start.unit)
+        used = sample.bids.in_use(homogenized)
+        median = sample.bids.backend.order_statistics(used, np.array([used.size // 2]))[0]
+        return cls(model, sample, homogenized, float(median[0]))
+
+    def __post_init__(self) -> None:
+        contested = np.count_nonzero(self._arranged[1].sizes > 1)
+        if contested < _LEAST_AUCTIONS:
+            raise IdentificationError(
+                f"An unobserved factor needs {_LEAST_AUCTIONS} auctions with two or more bids, and "
+                f"there are {contested}. Add auctions, or leave out unobserved=True (--unobserved)."
+            )
+
+    @cached_property
+    def _grouping(self) -> Grouping:
+        return group_auctions(self.sample.bids, self.sample.setting, self.sample.sets, None)
+
+    @cached_property
+    def _arranged(self) -> tuple[Codes, LogBids]:
+        """The row of each bid, and the bids."""
+        bids, kind, group = self.sample.bids, self.sample.bidders.kind, self._grouping.of_auction
+        backend, sizes = bids.backend, bids.count(bids.usable)
+        groups, auctions = (
+            np.where(sizes > 0, group, np.int32(-1)),
+            np.arange(sizes.size, dtype=np.int32),
+        )
+        order = backend.split_rows(groups, auctions, len(self._grouping.markets))[0]
+        place = np.full(sizes.size, -1, dtype=np.int32)
+        place[order] = auctions[: order.size]
+        places, rows = (
+            backend.spread_labels(bids.usable, place),
+            np.arange(bids.amount.size, dtype=np.int32),
+        )
+        rows, starts = backend.split_rows(places, rows, order.size)
+        amounts = np.log(self.homogenized.take(rows) / self.unit)
+        amounts = np.rint(amounts * (self.model._sign / ROUNDING)) * ROUNDING
+        kinds = np.zeros_like(rows) if kind is None else kind.take(rows).astype(np.int32)
+        return rows, LogBids(amounts, kinds, starts, group[order], np.ones(order.size))
+
+    @cached_property
+    def thinned(self) -> LogBids:
+        """As many of the auctions as a test needs."""
+        return self._arranged[1].thinned(SAMPLE_AUCTIONS)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """How rivals' bids move together."""
+        return rival_correlation(self.thinned)
+
+    def fit(self, start: Start | None = None) -> FactorFit | None:
+        """None if rivals' bids are no more correlated than chance allows."""
+        if not self.dependence.z > _LEAST_Z:
+            return None
+        model, bids, markets = self.model, self._arranged[1], self._grouping.markets
+        present = np.flatnonzero(np.bincount(bids.group))
+        for group in present:
+            require_rivals(markets[group])
+        aversion = None if model.risk_aversion == "estimate" else model.risk_aversion
+        if aversion is None and present.size < 2:
+            raise IdentificationError(ONE_COUNT)
+        rules = Rules([market.rivals for market in markets], model._sign, aversion, model._kernels)
+        split, risk, solution = estimate_factor(
+            bids.merged() if start else bids, rules, start and start.solution
+        )
+        several = len(solution.lattices) > 1
+        fitted = [
+            replace(markets[group], spread=of_class if several else None)
+            for group, of_class, _ in split.markets.tolist()
+        ]
+        curves = [
+            replace(
+                c,
+                bid=self.unit * c.bid,
+                raw_value=self.unit * c.raw_value,
+                value=self.unit * c.value,
+            )
+            for c in split.curves
+        ]
+        inversion = Inversion(curves, fitted, split.markets[:, 2].tolist(), risk)
+        return FactorFit(inversion, split.factor, split.rows, Start(solution, self.unit))
+
+    def by_row(self, expected: Expectations) -> RowExpectations:
+        """In the working order of the sample's rows."""
+        (rows, bids), size, columns = self._arranged, self.homogenized.size, []
+        factor, far = bids.by_row(np.exp(expected.log_factor)), bids.by_row(expected.wild_auction)
+        for entries in expected.value_over_bid, expected.markup, factor, expected.wild, far:
+            columns.append(np.zeros(size, bool) if entries.dtype == bool else np.full(size, np.nan))
+            columns[-1][rows] = entries
+        return RowExpectations(*columns)
