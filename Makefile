@@ -9,9 +9,9 @@ BUILD := $(INSTALL) --no-build-isolation --config-settings=build-dir=build
 # One process per core. Threads that spin while they wait would slow the other processes.
 PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
 	$(VENV)/bin/pytest -q -n auto --dist loadfile --no-loadscope-reorder
-STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion sequential \
-	sequential_tests english_accuracy english_speed affiliated_accuracy affiliated_speed \
-	externalities combinatorial
+STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion unobserved \
+	sequential sequential_tests english_accuracy english_speed affiliated_accuracy \
+	affiliated_speed externalities combinatorial
 
 .PHONY: install demo test test-slow test-clang fuzz lint examples installs sanitize bench studies clean
 

@@ -1,5 +1,6 @@
 """The posterior mode, under prior scales that the evidence chooses."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ _ENOUGH = 25_000
 _MOST_STEPS, _MEMORY, _LEAST_CURVATURE = 400, 12, 0.3
 _FAR, _TOO_FAR = 5, 100
 """The gains that a step promises if it changes the curvature, and if it says nothing of it."""
+_RESAMPLE_SHARE = 0.003
+"""The steps that this saves would change standard errors on the timber bids by about 5%."""
 _SCALES = np.linspace(-4, 3, 36)
 _MOST_GROWTH = 3
 _SCALE_DEVIATION = 1.2
@@ -62,8 +65,10 @@ def _step(curvature: Floats, gradient: Floats, damping: float) -> tuple[Floats, 
         damping = 2 * damping + 1
 
 
-def climb(likelihood: Likelihood, start: Mode, tolerance: float, informed: bool = True) -> Mode:
-    """Levenberg and Marquardt's steps, until the gain in sight is the tolerance.
+def climb(
+    likelihood: Likelihood, start: Mode, tolerance: float, share: float = 0, informed: bool = True
+) -> Mode:
+    """Levenberg-Marquardt steps, until the gain in sight is the tolerance or a share of that made.
 
     The curvature is the outer product of the scores, corrected by the last few steps. That product
     is renewed now and then, and if `informed` also at the start and after each long step.
@@ -79,7 +84,7 @@ def climb(likelihood: Likelihood, start: Mode, tolerance: float, informed: bool 
         return Value(total - penalty(point), gradient - precision * (point - mean), information)
 
     point, information, damping = start.point, start.information, 0.0
-    here = posterior(point, informed)
+    here = first = posterior(point, informed)
     pairs: list[tuple[Floats, Floats]] = []
     for count in range(_MOST_STEPS if here.total > -np.inf else 0):
         information = information if here.information is None else here.information
@@ -87,7 +92,7 @@ def climb(likelihood: Likelihood, start: Mode, tolerance: float, informed: bool 
         step, damping = _step(curvature, here.gradient, damping)
         bend = float(step @ curvature @ step)
         gain = float(step @ here.gradient) - bend / 2
-        if gain < tolerance:
+        if gain < max(tolerance, share * (here.total - first.total)):
             fitted = here.total + gain + penalty(point)
             return Mode(point + step, start.amplitudes, information, fitted)
         trial = posterior(point + step, (informed and gain > _FAR) or count % 10 == 9)
@@ -170,5 +175,13 @@ def final_mode(first: Likelihood, mode: Mode, bids: LogBids) -> Mode:
 
 
 def follow_mode(likelihood: Likelihood, start: Mode) -> Mode:
-    """For a resample of the bids that gave `start`."""
-    return climb(likelihood, start, 0.02, informed=False)
+    """For a resample of the bids that gave `start`.
+
+    The centre of the smoothing prior is drawn from that prior too. The draws then vary as the
+    posterior does, and so allow for the bias of smoothing as well as for sampling error.
+    """
+    prior = likelihood.prior
+    rng = np.random.default_rng(zlib.crc32(likelihood.bids.weights.tobytes()))
+    shifts = rng.standard_normal(prior.mean.size) / np.sqrt(prior.precision(start.amplitudes))
+    drawn = replace(prior, mean=prior.mean + shifts * (prior.part >= 0))
+    return climb(replace(likelihood, prior=drawn), start, 0.02, _RESAMPLE_SHARE, informed=False)
