@@ -54,14 +54,14 @@ def _solve(bids: LogBids, rules: Rules) -> Solution:
     prior = partial(build_prior, bidders, counts, lattice, np.sqrt(variance))
     first = bids.thinned(_FIRST_AUCTIONS) if bids.group.size > 2 * _FIRST_AUCTIONS else sample
 
-    def with_classes(scales: Floats) -> tuple[Likelihood, Mode]:
+    def with_classes(scales: Floats, to_beat: float) -> tuple[Likelihood, Mode]:
         lattices = [lattice.scaled(ratio) for ratio in np.exp(scales)]
         likelihood = Likelihood(first, rules, lattices, prior(scales, rules.risk_aversion is None))
-        return likelihood, first_mode(likelihood)
+        return likelihood, first_mode(likelihood, to_beat)
 
-    likelihood, mode = with_classes(np.zeros(1))
+    likelihood, mode = with_classes(np.zeros(1), -np.inf)
     if _may_have_classes(first):
-        several, other = with_classes(_CLASS_SCALES)
+        several, other = with_classes(_CLASS_SCALES, mode.log_likelihood - _LEAST_GAIN)
         if other.log_likelihood > mode.log_likelihood + _LEAST_GAIN:
             levels = several.coefficients(other.point)[..., 0].mean(axis=1)
             ratios = np.exp(levels - several.prior.mean[0]).clip(1 / 8, 8)

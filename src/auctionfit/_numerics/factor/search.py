@@ -15,10 +15,12 @@ from auctionfit.errors import ConvergenceError
 _ENOUGH = 25_000
 """So many auctions of a larger sample settle the prior's scales."""
 _MOST_STEPS, _MEMORY, _LEAST_CURVATURE = 400, 12, 0.3
+_FIRST_DAMPING = 0.01
+"""Per auction. A long step along a ridge leaves it, and costs more the larger the sample."""
 _FAR, _TOO_FAR = 5, 100
 """The gains that a step promises if it changes the curvature, and if it says nothing of it."""
-_RESAMPLE_SHARE = 0.003
-"""The steps that this saves would change standard errors on the timber bids by about 5%."""
+_SMALL_SHARE = 0.003
+"""Of the gain made. Further steps change standard errors on the timber bids by about 5%."""
 _SCALES = np.linspace(-4, 3, 36)
 _MOST_GROWTH = 3
 _SCALE_DEVIATION = 1.2
@@ -83,7 +85,8 @@ def climb(
             total, gradient, information = likelihood(point, informed)
         return Value(total - penalty(point), gradient - precision * (point - mean), information)
 
-    point, information, damping = start.point, start.information, 0.0
+    point, information = start.point, start.information
+    damping = likelihood.bids.weights.sum() * _FIRST_DAMPING * informed
     here = first = posterior(point, informed)
     pairs: list[tuple[Floats, Floats]] = []
     for count in range(_MOST_STEPS if here.total > -np.inf else 0):
@@ -100,7 +103,9 @@ def climb(
         if gain < _TOO_FAR and ratio > -10:
             pairs.append((step, here.gradient - trial.gradient))
         if ratio < 0.25:
-            damping = 2 * damping + bend / float(step @ step) * (0.3 if ratio > 0 else 1) / 4
+            damping = 2 * damping + bend / float(step @ step) * (
+                0.075 if ratio > 0 else min((1 - ratio) / 4, 2)
+            )
         elif ratio > 0.6:
             damping /= 5
         if ratio > 0:
@@ -156,10 +161,13 @@ def _start(likelihood: Likelihood) -> Floats:
     return point
 
 
-def first_mode(likelihood: Likelihood) -> Mode:
-    """A rough one."""
+def first_mode(likelihood: Likelihood, to_beat: float = -np.inf) -> Mode:
+    """A rough one; or a rougher one, if that falls short of the log likelihood to beat."""
     start = Mode(_start(likelihood), np.array(list(AMPLITUDES.values())), np.zeros(0))
-    return climb(likelihood, _rescaled(climb(likelihood, start, 0.5), likelihood.prior), 0.2)
+    mode = climb(likelihood, start, 0.5, _SMALL_SHARE)
+    if mode.log_likelihood < to_beat:
+        return mode
+    return climb(likelihood, _rescaled(mode, likelihood.prior), 0.2)
 
 
 def final_mode(first: Likelihood, mode: Mode, bids: LogBids) -> Mode:
@@ -184,4 +192,4 @@ def follow_mode(likelihood: Likelihood, start: Mode) -> Mode:
     rng = np.random.default_rng(zlib.crc32(likelihood.bids.weights.tobytes()))
     shifts = rng.standard_normal(prior.mean.size) / np.sqrt(prior.precision(start.amplitudes))
     drawn = replace(prior, mean=prior.mean + shifts * (prior.part >= 0))
-    return climb(replace(likelihood, prior=drawn), start, 0.02, _RESAMPLE_SHARE, informed=False)
+    return climb(replace(likelihood, prior=drawn), start, 0.02, _SMALL_SHARE, informed=False)
