@@ -40,6 +40,8 @@ class ValueDistribution:
     """Whether weaker bidders than those seen exist: screened, losing or trimmed ones."""
     silent_above: bool
     backend: Backend
+    bandwidth: float = 0.0
+    """In interquartile ranges: that of a Gaussian kernel on the density, if it is to have one."""
 
     @cached_property
     def _table(self) -> _Table:
@@ -114,6 +116,12 @@ class ValueDistribution:
 
     def density(self, value: Floats) -> Floats:
         """A smooth estimate of the derivative of `cdf`."""
+        if self.bandwidth:
+            width = self.bandwidth * np.ptp(self.quantile(np.array([0.25, 0.75])))
+            steps = np.linspace(0.05, 4, 80)
+            ahead, behind = (self.cdf(value[..., None] + side * width * steps) for side in (1, -1))
+            weights = steps * np.exp(-(steps**2) / 2)
+            return np.asarray((ahead - behind) @ weights / (2 * width * steps @ weights))
         value = self.sign * value
         amount, log_density, wild, log_mean = self._log_density
         cell = np.clip(np.searchsorted(amount, value) - 1, 0, wild.size - 1)

@@ -19,7 +19,7 @@ class Market:
     reserve: float | None = None
     """The homogenized reserve, if it binds. Only groups with the same one share information."""
     spread: int | None = None
-    """Under an unobserved factor, the class of auctions, from that whose values spread least."""
+    """Under an unobserved factor, the class by how values spread, with 0 in the middle."""
 
 
 @dataclass(frozen=True)

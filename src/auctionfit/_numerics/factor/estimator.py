@@ -20,9 +20,10 @@ SAMPLE_AUCTIONS = 20_000
 """Enough to size the lattice, and to tell whether there is a factor."""
 
 _FIRST_AUCTIONS = 4000
-_CLASS_SCALES = np.array([-0.9, 0.0, 0.9])
+_CLASS_SCALES = np.array([-0.9, 0.0, 0.9]), np.array([-1.4, -0.7, 0.0, 0.7, 1.4])
+"""The first guess at each class's log spread, with three classes and with five."""
 _LEAST_GAIN = 10.0
-"""What classes must add to the log likelihood to be kept."""
+"""What more classes must add to the log likelihood to be kept."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,13 @@ def _solve(bids: LogBids, rules: Rules) -> Solution:
         return likelihood, first_mode(likelihood, to_beat)
 
     likelihood, mode = with_classes(np.zeros(1), -np.inf)
-    if _may_have_classes(first):
-        several, other = with_classes(_CLASS_SCALES, mode.log_likelihood - _LEAST_GAIN)
-        if other.log_likelihood > mode.log_likelihood + _LEAST_GAIN:
-            levels = several.coefficients(other.point)[..., 0].mean(axis=1)
-            ratios = np.exp(levels - several.prior.mean[0]).clip(1 / 8, 8)
-            likelihood, mode = replace(several, lattices=list(map(lattice.scaled, ratios))), other
+    for scales in _CLASS_SCALES if _may_have_classes(first) else ():
+        richer, its_mode = with_classes(scales, mode.log_likelihood - _LEAST_GAIN)
+        if not its_mode.log_likelihood > mode.log_likelihood + _LEAST_GAIN:
+            break
+        levels = richer.coefficients(its_mode.point)[..., 0].mean(axis=1)
+        ratios = np.exp(levels - richer.prior.mean[0]).clip(1 / 8, 8)
+        likelihood, mode = replace(richer, lattices=list(map(lattice.scaled, ratios))), its_mode
     return Solution(likelihood.lattices, likelihood.prior, final_mode(likelihood, mode, bids))
 
 

@@ -62,6 +62,11 @@ class Prior:
     part: Ints
     """Each parameter's place among the `AMPLITUDES`; -1 if it has none."""
 
+    @property
+    def classes(self) -> int:
+        """Their number."""
+        return len(self.by_group[0][1])
+
     def precision(self, amplitudes: Floats) -> Floats:
         """Of each parameter."""
         return np.asarray((self.deviation * np.append(amplitudes, 1.0)[self.part]) ** -2.0)

@@ -136,7 +136,10 @@ def _rescaled(mode: Mode, prior: Prior) -> Mode:
                     np.average(_SCALES, weights=np.exp(odds - odds.max()))
                 )
     # The outer product can miss the curvature that a few auctions give, so no scale may leap.
-    return replace(mode, amplitudes=np.minimum(amplitudes, _MOST_GROWTH * mode.amplitudes))
+    most = _MOST_GROWTH * mode.amplitudes
+    if prior.classes > 1:  # Ripples in the shape would stand in for yet more classes.
+        most[0] = AMPLITUDES["values"]
+    return replace(mode, amplitudes=np.minimum(amplitudes, most))
 
 
 def _start(likelihood: Likelihood) -> Floats:

@@ -17,6 +17,8 @@ from auctionfit.errors import SpecificationError
 from .options import FirstPriceOptions
 
 EVEN_SHARES = np.arange(0.5, 128) / 128
+_ACROSS_CLASSES = 0.15
+"""A few classes stand for a range of spreads, so their own edges are no part of the density."""
 
 
 def weighted_quantiles(amounts: Floats, weights: Floats, shares: Floats = EVEN_SHARES) -> Floats:
@@ -60,10 +62,12 @@ class FittedCurves:
         groups, sizes = np.transpose([(curve.group, curve.size) for curve in self._curves])
         return np.bincount(groups, sizes, len(self._markets)).astype(np.float64)
 
-    def _over_bids(self, function: Callable[[Floats, Floats], Floats]) -> tuple[Floats, Floats]:
+    def _over_bids(
+        self, function: Callable[[Floats, Floats], Floats], curves: list[Curve] | None = None
+    ) -> tuple[Floats, Floats]:
         """A function of bid and value between each two points of the curves, and the bids there."""
         sign, heights, weights = self.model._sign, [], []
-        for curve in self._curves:
+        for curve in curves or self._curves:
             edges = np.concatenate([[0], (curve.events[1:] + curve.events[:-1]) / 2, [curve.size]])
             heights.append(function(sign * curve.bid, sign * curve.value))
             weights.append(np.diff(edges))
@@ -80,8 +84,9 @@ class FittedCurves:
             reserves = [self._markets[curve.group].reserve for curve in curves]
             trimmed = self.model.method == "textbook" and self.model.trim != 0
             unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
+            bandwidth = 0.0 if self._markets[0].spread is None else _ACROSS_CLASSES
             self._distributions[chosen] = ValueDistribution(
-                curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels
+                curves, reserves, self.model._sign, unseen, trimmed, self.model._kernels, bandwidth
             )
         return self._distributions[chosen]
 

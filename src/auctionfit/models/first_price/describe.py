@@ -16,12 +16,14 @@ from auctionfit.models._shared.describe import (
     name_type,
     value_word,
 )
+from auctionfit.models._shared.first_price.diagnostics import SPREADS
 from auctionfit.output.cells import MOST_TERMS, pointwise, with_interval
 
-from .curves import EVEN_SHARES
-from .estimates import FirstPriceEstimates, FirstPriceFit
+from .curves import EVEN_SHARES, weighted_quantiles
+from .estimates import FirstPriceEstimates, FirstPriceFit, markup
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_QUARTILES = np.array([0.25, 0.5, 0.75])
 
 _MEDIANS = {"winning_bid": "winning bid, homogenized", "winning_margin": "log gap to the next"}
 
@@ -60,6 +62,8 @@ def _factor_facts(fit: FirstPriceFit) -> dict[str, str]:
         if auctions
         else "not tested, for want of auctions with three bids"
     )
+    if auctions and fit._markets[0].spread is not None:
+        lines["Independence"] += ". The classes of spread below allow for it"
     return lines
 
 
@@ -100,9 +104,8 @@ def facts(fit: FirstPriceFit) -> dict[str, str]:
         lines["Risk aversion"] = f"{model.risk_aversion:g} (constant relative, given)"
     method = "penalized likelihood" if fit._factor else model.method
     lines["Estimator"] = f"{method}, {model.backend} backend"
-    quartiles = [0.25, 0.5, 0.75]
     low, middle, high = np.ravel(
-        fit.markup_quantile(quartiles) if fit._factor else fit.markups.quantile(quartiles)
+        fit.markup_quantile(_QUARTILES) if fit._factor else fit.markups.quantile(_QUARTILES)
     )
     lines["Markup"] = (
         f"median {middle:.1%}, quartiles {low:.1%} and {high:.1%} ({markup_word(fit)})"
@@ -120,6 +123,35 @@ def _quantiles(fit: FirstPriceFit, kind: Column) -> pd.DataFrame:
     return rows.set_axis(labels).set_axis([f"{share:.0%}" for share in _SHARES], axis=1)
 
 
+def _classes(fit: FirstPriceFit) -> pd.DataFrame:
+    """The auctions and the markups of each class of spread."""
+    rows, spreads = {}, np.array([market.spread for market in fit._markets])
+    for spread in np.unique(spreads).tolist():
+        curves = [curve for curve in fit._curves if spreads[curve.group] == spread]
+        markups = weighted_quantiles(
+            *fit._over_bids(partial(markup, fit.model), curves), _QUARTILES
+        )
+        share = np.average(spreads == spread, weights=fit._auctions)
+        rows[SPREADS[spread]] = 100 * np.append(share, markups)
+    columns = ["auctions, %", "markup, %: lower quartile", "median", "upper quartile"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)
+
+
+def _groups(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
+    if fit._markets[0].spread is not None:
+        return {
+            f"Unseen classes of auctions, by how far {value_word(fit.model)}s spread": _classes(fit)
+        }
+    groups = fit.diagnostics["groups"].set_index("bidders")
+    groups.columns = groups.columns.str.replace("value", value_word(fit.model)).str.replace(
+        "_", " "
+    )
+    if len(groups) <= 2 * MOST_TERMS:
+        return {f"Groups{where(fit)}": groups}
+    largest = np.sort(np.argsort(-groups["bids"].to_numpy(), kind="stable")[:MOST_TERMS])
+    return {f"The largest {MOST_TERMS} of {len(groups)} groups{where(fit)}": groups.iloc[largest]}
+
+
 def tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     """The tables of the summary."""
     word, at_average = value_word(fit.model), where(fit)
@@ -132,16 +164,7 @@ def tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
         by_title["Medians, observed and predicted"] = (
             fit.diagnostics["fit"].dropna().rename(index=_MEDIANS)
         )
-
-    groups = fit.diagnostics["groups"].set_index("bidders")
-    groups.columns = groups.columns.str.replace("value", word).str.replace("_", " ")
-    if len(groups) <= 2 * MOST_TERMS:
-        by_title[f"Groups{at_average}"] = groups
-    else:
-        largest = np.sort(np.argsort(-groups["bids"].to_numpy(), kind="stable")[:MOST_TERMS])
-        by_title[f"The largest {MOST_TERMS} of {len(groups)} groups{at_average}"] = groups.iloc[
-            largest
-        ]
+    by_title |= _groups(fit)
     effects = fit._param_intervals().iloc[int(fit.model.risk_aversion == "estimate") :]
     scale = "log " * (fit.model.homogenization == "multiplicative")
     return by_title | coefficient_table(f"Effects on {scale}bids", effects) | _reserve_tables(fit)
@@ -185,6 +208,12 @@ def assumptions(fit: FirstPriceFit) -> list[str]:
             "its level may differ with the bidder set.",
             "The seller sees the factor too: a reserve moves with it, unless it is called fixed.",
         ]
+        if fit._markets[0].spread is not None:
+            lines.append(
+                f"Auctions fall into classes whose {word}s spread unequally. Bidders know the "
+                "class, and the factor is independent within it. Any further difference in spread "
+                "overstates the highest markups, and so their mean."
+            )
     elif model.covariates is None:
         lines.append("The auctions are alike. Any difference between them is read as markup.")
     else:

@@ -96,6 +96,17 @@ def check_values(bids: Bids, values: Floats) -> None:
         )
 
 
+def surplus_warning(fit: FirstPriceFit) -> str | None:
+    """A long tail of values can make surplus unreliable, and leave revenue sound."""
+    if not (share := fit._policies().top_surplus_share) > 0.1:
+        return None
+    return (
+        f"Over {share:.0%} of the bidders' surplus comes from the 1% of auctions with the "
+        "strongest winners, so its level, and that of efficiency, rests on a few extreme bids. "
+        "Differences between ordinary reserves do not."
+    )
+
+
 def level_warning(fit: FirstPriceFit) -> str | None:
     """Why the levels of revenue and surplus should not be trusted, if there is a reason."""
     policies, sign = fit._policies(), fit.model._sign

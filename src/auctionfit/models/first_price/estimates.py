@@ -214,7 +214,7 @@ class FirstPriceEstimates(FittedCurves):
         and ``efficiency``: the gains from trade as a share of the most that are possible. Those
         depend on `seller_value`, which is as in `optimal_reserve`. The rest is as in `revenue`.
         """
-        self._warn(self._level_warning)
+        self._warn(self._level_warning or self._surplus_warning)
         sign, retained = self.model._sign, self._signed_seller_value(seller_value)
         reserves = None if reserve is None else as_floats("reserve", reserve).ravel()
         many = not isinstance(n_bidders, Mapping) and np.ndim(n_bidders) > 0  # type: ignore[arg-type]
@@ -245,6 +245,11 @@ class FirstPriceEstimates(FittedCurves):
     @cached_property
     def _level_warning(self) -> str | None:
         """Whether means can be trusted. A draw does not ask."""
+        return None
+
+    @cached_property
+    def _surplus_warning(self) -> str | None:
+        """The same for surplus alone."""
         return None
 
     def _signed_seller_value(self, seller_value: float | None) -> float:

@@ -108,6 +108,14 @@ class Policies:
         _, sales, values = self._sales
         return float(np.interp(0.01, sales[::-1], values[::-1]))
 
+    @property
+    def top_surplus_share(self) -> float:
+        """The share of the bidders' surplus that is left at a reserve which 1% of auctions meet."""
+        reserves, sales, _ = self._sales
+        asked = np.interp([1, 0.01], sales[::-1], reserves[::-1])
+        revenue, value, _, _ = self.outcomes(asked, second_price=True)
+        return float((value - revenue)[1] / max((value - revenue)[0], 1e-300))
+
     def _search(self, seller_value: float, second_price: bool) -> tuple[Floats, Floats]:
         """Ascending reserves that include the best one, and the seller's payoff at each."""
         span, corners = self.span, [part.schedule.corners for part in self.parts]

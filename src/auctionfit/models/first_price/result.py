@@ -16,7 +16,7 @@ from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 
 from . import describe, plots, saved
-from .diagnostics import level_warning
+from .diagnostics import level_warning, surplus_warning
 from .estimates import FirstPriceFit
 from .estimator import Resampler
 from .options import FirstPriceOptions
@@ -74,6 +74,10 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
     @cached_property
     def _level_warning(self) -> str | None:
         return level_warning(self)
+
+    @cached_property
+    def _surplus_warning(self) -> str | None:
+        return surplus_warning(self)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         pool, order = BootstrapPool.of(

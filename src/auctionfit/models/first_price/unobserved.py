@@ -133,19 +133,15 @@ class FactorSample:
         split, risk, solution = estimate_factor(
             bids.merged() if start else bids, rules, start and start.solution
         )
-        several = len(solution.lattices) > 1
+        middle = len(solution.lattices) // 2
         fitted = [
-            replace(markets[group], spread=of_class if several else None)
+            replace(markets[group], spread=of_class - middle if middle else None)
             for group, of_class, _ in split.markets.tolist()
         ]
+        amounts = "bid", "raw_value", "value"
         curves = [
-            replace(
-                c,
-                bid=self.unit * c.bid,
-                raw_value=self.unit * c.raw_value,
-                value=self.unit * c.value,
-            )
-            for c in split.curves
+            replace(curve, **{name: self.unit * getattr(curve, name) for name in amounts})
+            for curve in split.curves
         ]
         inversion = Inversion(curves, fitted, split.markets[:, 2].tolist(), risk)
         return FactorFit(inversion, split.factor, split.rows, Start(solution, self.unit))

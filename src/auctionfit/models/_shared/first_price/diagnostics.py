@@ -14,7 +14,7 @@ from ..describe import name_rivals
 from ..options import Options
 from .inversion import Inversion
 
-SPREADS = ("narrow", "middle", "wide")
+SPREADS = {-2: "narrowest", -1: "narrow", 0: "middle", 1: "wide", 2: "widest"}
 PILED = "bid is piled on one amount with many others"
 
 
