@@ -62,7 +62,7 @@ def _solve(bids: LogBids, rules: Rules) -> Solution:
 
     likelihood, mode = with_classes(np.zeros(1), -np.inf)
     for scales in _CLASS_SCALES if _may_have_classes(first) else ():
-        richer, its_mode = with_classes(scales, mode.log_likelihood - _LEAST_GAIN)
+        richer, its_mode = with_classes(scales, mode.log_likelihood)
         if not its_mode.log_likelihood > mode.log_likelihood + _LEAST_GAIN:
             break
         levels = richer.coefficients(its_mode.point)[..., 0].mean(axis=1)

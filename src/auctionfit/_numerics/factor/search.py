@@ -181,8 +181,11 @@ def final_mode(first: Likelihood, mode: Mode, bids: LogBids) -> Mode:
         size = auctions if auctions < 2 * _ENOUGH else _ENOUGH
         part = replace(first, bids=bids.thinned(size))
         mode = _rescaled(climb(part, mode, 0.5), first.prior)
-    whole = part if size == auctions else replace(first, bids=bids)
-    return climb(whole, mode, min(max(2 * (auctions / 1e5) ** 2, 1e-3), auctions / 2e4))
+    tolerance = min(max(2 * (auctions / 1e5) ** 2, 1e-3), auctions / 2e4)
+    if size == auctions:
+        return climb(part, mode, tolerance)
+    # From so near, a step or two is as efficient as the maximum itself.
+    return climb(replace(first, bids=bids), mode, tolerance, share=1)
 
 
 def follow_mode(likelihood: Likelihood, start: Mode) -> Mode:
