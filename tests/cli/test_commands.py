@@ -23,6 +23,7 @@ def test_the_demo_gives_every_timber_bid_a_value(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "60,758 bids in 16,469 auctions; 0 rows dropped" in done.stdout
     assert "compiled backend" in done.stdout
+    assert not re.search("ModelFitWarning|CounterfactualWarning", done.stdout)
     closing = " ".join(done.stdout.split("\n\n")[-1].split())
     assert re.match(
         r"The optimal reserve .* is [\d,]+ \([\d,]+ to .* raises revenue .*% to ", closing

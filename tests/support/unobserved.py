@@ -92,6 +92,9 @@ class Design:
         bids = self.curves(self.counts[len(self.counts) // 2])[1]
         return self.ratio * np.sqrt(self._variance(np.log(bids)))
 
+    def log_factor(self, shares):
+        return self.spread * FACTORS[self.factor].ppf(shares)
+
     def markup(self, bids, values):
         return 1 - (values / bids if self.procurement else bids / values)
 
@@ -99,7 +102,7 @@ class Design:
         rng = np.random.default_rng(seed)
         sizes = rng.choice(self.counts, auctions)
         auction = np.repeat(np.arange(auctions), sizes)
-        factor = np.exp(self.spread * FACTORS[self.factor].ppf(rng.uniform(size=auctions)))[auction]
+        factor = np.exp(self.log_factor(rng.uniform(size=auctions)))[auction]
         score, (value, bid) = rng.standard_normal(auction.size), np.empty((2, auction.size))
         for n in self.counts:
             rows = sizes[auction] == n
@@ -140,10 +143,17 @@ class Design:
         return np.quantile(markups, 0.5, weights=weights, method="inverted_cdf")
 
     def revenue(self):
-        logs = self.spread * FACTORS[self.factor].ppf(RANKS[700:-700])
+        logs = self.log_factor(RANKS[700:-700])
         prices = [self.curves(n)[1] @ np.gradient(RANKS**n) for n in self.counts]
         return np.mean(prices) * np.average(np.exp(logs), weights=np.gradient(RANKS[700:-700]))
 
 
 def log_error(fit, table):
     return np.sqrt(np.mean(np.log(fit.values.to_numpy() / table["truth"].to_numpy()) ** 2))
+
+
+def with_factor(table, spread, seed=0):
+    """Each auction's bids and values times a lognormal factor."""
+    rng = np.random.default_rng([seed, 1])
+    factor = rng.lognormal(0, spread, table["auction"].max() + 1)[table["auction"]]
+    return table.assign(bid=table["bid"] * factor, truth=table["truth"] * factor, factor=factor)

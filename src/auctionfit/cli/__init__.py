@@ -64,15 +64,14 @@ def _program(
 def demo(
     *,
     out: Out = Path("auctionfit-demo"),
-    bootstrap: Annotated[int, typer.Option(metavar="N", help="The number of draws.")] = 199,
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="The number of draws.")] = 39,
     compute: Compute,
 ) -> None:
     """Estimate the values behind 60,758 US Forest Service timber bids, and the optimal reserve."""
     check_out(out, None, FIT_FILES)
     table = datasets.timber()
-    model = FirstPrice(
-        covariates="log(adv_value) + log(hhi) + C(year) + C(forest)", **compute.keywords()
-    )
+    covariates = "log(adv_value) + log(hhi) + C(year) + C(forest)"
+    model = FirstPrice(covariates=covariates, unobserved=True, **compute.keywords())
     result = model.fit(table, auction="auctionid", bid="actual_bid")
     result = replace(Run(bootstrap=bootstrap, seed=1).resample(result), _source=_TIMBER)
     deliver(table, result, out, verdict(result, None))
