@@ -6,12 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import auctionfit as af
 from auctionfit import capi
+from tests.support.first_price import quiet_fit, uniform
 
 SIGNATURES = {
     "af_api_version": "int (void)",
@@ -23,11 +25,15 @@ SIGNATURES = {
     "af_pseudo_values": "int (double const *, size_t, int, double, int, double *, double *, "
     "size_t)",
     "af_equilibrium_bids": "int (double const *, double const *, size_t, int, double, double *)",
+    "af_fit_work_size": "size_t (size_t, size_t)",
+    "af_fit": "int (double const *, int64_t const *, size_t, double const *, size_t, double, int, "
+    "double *, double *, double *, size_t)",
 }
 STATUSES = "OK BAD_ARGUMENT NOT_FINITE NOT_SORTED TOO_FEW_BIDS MASS_POINT NOT_CONVERGED SHORT_WORK"
 CONSTANTS = {name: number for number, name in enumerate(STATUSES.split())}
 CONSTANTS |= {"GAUSSIAN": 0, "EPANECHNIKOV": 1, "TRIWEIGHT": 2, "CDF": -1, "DENSITY": 0}
-CONSTANTS |= {"DERIVATIVE": 1, "API_VERSION": 1}
+CONSTANTS |= {"DERIVATIVE": 1, "API_VERSION": 2, "VARYING_COVARIATE": 8, "TOO_MANY_TERMS": 9}
+CONSTANTS |= {"PROCUREMENT": 1, "ADDITIVE": 2, "UNKNOWN_COUNT": 4}
 HEADER = Path(af.get_include(), "auctionfit.h").read_text(encoding="utf-8")
 TYPES = {"int": ctypes.c_int, "size_t": ctypes.c_size_t, "double": ctypes.c_double}
 
@@ -60,9 +66,66 @@ def pseudo_values(bids, n_bidders=3, aversion=0.0, procurement=0):
     return status, out
 
 
+def fit(table, terms=(), options=0, aversion=0.0, spare=0):
+    """The work space is dirty, and a guard follows it."""
+    bids, auctions = np.array(table["bid"], float), np.array(table["auction"], np.int64)
+    covariates, (n, k) = np.ascontiguousarray(table[list(terms)], float), (len(table), len(terms))
+    work, out, slopes = (
+        np.full(call("af_fit_work_size", n, k) + 99, np.nan),
+        np.empty(n),
+        np.empty(k),
+    )
+    given = bids, auctions, n, covariates if k else None, k, aversion, options
+    status = call("af_fit", *given, out, slopes, work, work.size - 99 + spare)
+    assert np.isnan(work[-99:]).all()
+    return status, out, slopes
+
+
+def with_terms(auctions, counts):
+    table = uniform(auctions, counts)
+    x = np.random.default_rng(1).normal(0, 0.3, auctions)[table["auction"]]
+    return table.assign(bid=table["bid"] * np.exp(x), x=x, odd=table["auction"] % 2, twice=2 * x)
+
+
+@pytest.mark.parametrize("options", range(8))
+@pytest.mark.parametrize("auctions", [30, 3000])
+def test_a_whole_fit_is_the_packages_own(options, auctions):
+    table = with_terms(auctions, (1, 2, 3, 7)).sample(frac=1, random_state=0)
+    table["auction"] = (table["auction"] - 9) * 2**40
+    table.loc[5, "bid"] *= 1e6
+    table.loc[10 : 10 + auctions // 8 * (auctions > 30), "bid"] = 1.25
+    names = {"procurement": bool(options & 1), "known_count": not options & 4, "risk_aversion": 0.2}
+    names["homogenization"] = "additive" if options & 2 else "multiplicative"
+    for terms in [], ["x", "twice", "odd"]:
+        expected = quiet_fit(table, covariates=" + ".join(terms) or None, **names)
+        status, values, slopes = fit(table, terms, options, 0.2)
+        assert status == 0
+        assert_allclose(values, expected.values, rtol=1e-8)
+        assert_allclose(slopes, expected.params[terms], rtol=1e-8)
+
+
+def test_a_whole_fit_names_what_is_wrong():
+    table = with_terms(100, (3,))
+    many = pd.DataFrame({"auction": np.repeat(np.arange(260), np.arange(2, 262)), "bid": 1.0})
+    found = {
+        "BAD_ARGUMENT": [
+            *(fit(rows) for rows in (table[:0], table.assign(bid=0.0), many)),
+            *(fit(table, options=8), fit(table, aversion=1.0)),
+        ],
+        "NOT_FINITE": [fit(table.assign(bid=np.nan)), fit(table.assign(x=np.inf), ["x"])],
+        "TOO_FEW_BIDS": [fit(table[:6]), *(fit(table[::3], options=each) for each in (0, 4))],
+        "MASS_POINT": [fit(table.assign(bid=table["bid"].clip(1.2)))],
+        "SHORT_WORK": [fit(table, spare=-1)],
+        "VARYING_COVARIATE": [fit(table, ["bid"])],
+        "TOO_MANY_TERMS": [fit(table[:12], ["x", "odd", "twice"])],
+    }
+    for name, outcomes in found.items():
+        assert {status for status, *_ in outcomes} == {CONSTANTS[name]}, name
+
+
 def test_the_exported_signatures_are_pinned():
     assert {name: name_of(own).decode() for name, own in capi.__pyx_capi__.items()} == SIGNATURES
-    assert call("af_api_version") == 1
+    assert call("af_api_version") == 2
 
 
 def test_the_header_and_the_pxd_declare_the_same():
@@ -156,4 +219,4 @@ def test_bad_input_gets_a_status_with_words():
     }
     for name, statuses in found.items():
         assert set(statuses) == {CONSTANTS[name]}, name
-    assert len({call("af_status_text", status) for status in range(9)}) == 9
+    assert len({call("af_status_text", status) for status in range(11)}) == 11

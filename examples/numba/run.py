@@ -1,27 +1,43 @@
-"""A kernel density from Numba, which calls the exported function by its address."""
+"""A whole fit from Numba, which calls the exported functions by their addresses."""
 
 import ctypes
+import warnings
 
 import numba
 import numpy as np
 from numba.extending import get_cython_function_address
 
-ARRAY, SIZE, NUMBER, OPTION = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_double, ctypes.c_int
-TRIWEIGHT, DENSITY = 2, 0
+import auctionfit as af
 
-signature = ctypes.CFUNCTYPE(OPTION, ARRAY, ARRAY, SIZE, ARRAY, SIZE, NUMBER, OPTION, OPTION, ARRAY)
-smooth = signature(get_cython_function_address("auctionfit.capi", "af_smooth"))
+ARRAY, SIZE, NUMBER, OPTION = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_double, ctypes.c_int
+
+
+def exported(name, *kinds):
+    return ctypes.CFUNCTYPE(*kinds)(get_cython_function_address("auctionfit.capi", name))
+
+
+work_size = exported("af_fit_work_size", SIZE, SIZE, SIZE)
+fit = exported(
+    "af_fit", OPTION, ARRAY, ARRAY, SIZE, ARRAY, SIZE, NUMBER, OPTION, ARRAY, ARRAY, ARRAY, SIZE
+)
 
 
 @numba.njit(nogil=True)
-def density(sample, at, bandwidth):
-    ordered, out = np.sort(sample), np.empty(at.size)
-    arguments = (ordered.ctypes, 0, ordered.size, at.ctypes, at.size, bandwidth)
-    if smooth(*arguments, TRIWEIGHT, DENSITY, out.ctypes) != 0:
-        raise ValueError("the sample, the points or the bandwidth are not valid")
+def values(bids, auctions, covariates):
+    n, k = covariates.shape
+    out, work = np.empty(n), np.empty(work_size(n, k))
+    given = bids.ctypes, auctions.ctypes, n, covariates.ctypes, k
+    if fit(*given, 0.0, 0, out.ctypes, 0, work.ctypes, work.size) != 0:
+        raise ValueError("the bids, their auctions or the covariates are not valid")
     return out
 
 
-found = density(np.random.default_rng(0).uniform(size=100_000), np.array([0.3, 0.5]), 0.05)
-print("A uniform density from Numba:", found.round(2))
-assert np.allclose(found, 1, atol=0.03)
+table = af.datasets.timber()
+bids, auctions = table["actual_bid"].to_numpy(float), table["auctionid"].to_numpy(np.int64)
+found = values(bids, auctions, np.log(table["adv_value"].to_numpy(float))[:, None])
+print("The median markup on timber from Numba:", np.nanmedian(1 - bids / found).round(3))
+
+model = af.FirstPrice(covariates="log(adv_value)")
+with warnings.catch_warnings(action="ignore", category=af.AuctionFitWarning):
+    expected = model.fit(table, auction="auctionid", bid="actual_bid").values
+assert np.allclose(found, expected, equal_nan=True)

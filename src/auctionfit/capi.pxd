@@ -4,8 +4,10 @@
 # status, and its output is undefined unless that is AF_OK. Outputs must not overlap inputs.
 # A later version only adds to this file.
 
+from libc.stdint cimport int64_t
+
 cdef enum:
-    AF_API_VERSION = 1
+    AF_API_VERSION = 2
 
 cdef enum:
     AF_OK = 0
@@ -16,6 +18,13 @@ cdef enum:
     AF_MASS_POINT = 5  # a tenth of the bids on one amount
     AF_NOT_CONVERGED = 6
     AF_SHORT_WORK = 7
+    AF_VARYING_COVARIATE = 8  # within an auction
+    AF_TOO_MANY_TERMS = 9  # more covariates than half the auctions
+
+cdef enum:  # the options of af_fit, to be added up
+    AF_PROCUREMENT = 1
+    AF_ADDITIVE = 2
+    AF_UNKNOWN_COUNT = 4
 
 cdef enum:
     AF_GAUSSIAN = 0
@@ -62,4 +71,19 @@ cdef int af_pseudo_values(
 cdef int af_equilibrium_bids(
     const double* values, const double* ranks, size_t n, int n_bidders, double risk_aversion,
     double* out,
+) noexcept nogil
+
+# The doubles of `work` that af_fit needs for n bids and k covariates.
+cdef size_t af_fit_work_size(size_t n, size_t k) noexcept nogil
+
+# The value behind each of n positive bids, as `auctionfit.FirstPrice` gives it. Bids with the same
+# number in `auctions` are rivals; rows may come in any order, with up to 256 different bidder
+# counts. covariates[i * k + j] is the j-th term of the i-th bid's auction, without an intercept;
+# with k = 0 it may be NULL. `coefficients` gets k entries, NaN for a collinear term, unless it is
+# NULL. A bid gets NaN if it is alone and bidders know their number, or if over 2% of the bids are
+# piled on its amount.
+cdef int af_fit(
+    const double* bids, const int64_t* auctions, size_t n, const double* covariates, size_t k,
+    double risk_aversion, int options, double* values, double* coefficients, double* work,
+    size_t work_size,
 ) noexcept nogil

@@ -79,6 +79,7 @@ KERNELS = sorted(calls(1))
 MAY_BE_EMPTY = {
     "convolve_rows": [0],
     "count_rows": [0],
+    "fit_bids": [7, 8, 10],
     "highest_rival": [2],
     "invert_cubic": [1],
     "number_keys": [0],
@@ -108,6 +109,13 @@ ALSO_WITHOUT = {
 # Indices, counts, offsets and ordered knots, by their place: they steer where a kernel reads and
 # writes, so it must refuse these changes to them.
 MUST_REFUSE = {
+    "fit_bids": {
+        0: "missing infinite",
+        3: "constant zero missing infinite negative",
+        4: "missing infinite",
+        10: "negative",
+    },
+    "fit_markets": {0: "constant zero negative", 4: "constant zero missing infinite negative"},
     "interpolate": {1: "constant zero missing infinite negative"},
     "merge_rows": {0: "constant zero negative"},
     "neighbour_distances": {3: "constant zero negative"},
@@ -132,7 +140,7 @@ MUST_REFUSE = {
 
 
 # The number of groups or rows that these return depends on the entries.
-SHAPED_BY_DATA = {"number_keys", "split_rows", "sum_margins"}
+SHAPED_BY_DATA = {"fit_bids", "number_keys", "split_rows", "sum_margins"}
 
 
 def shapes(result):

@@ -21,7 +21,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import auctionfit as af
 from auctionfit._kernels import twins
 from auctionfit._kernels.backend import Backend
-from auctionfit._numerics.knots import knot_ranks
+from auctionfit._kernels.knots import knot_ranks
 from tests.support.kernel_calls import calls, samples
 
 MODULES = [module.name for module in pkgutil.iter_modules(twins.__path__)]
@@ -41,6 +41,26 @@ def test_a_kernel_agrees_with_its_twin_and_threads_change_no_bit(name):
                 assert_array_equal(one, many, err_msg=f"size {size}")
 
 
+@pytest.mark.parametrize("layout", ["sorted", "blocks", "one stray"])
+def test_threads_that_take_whole_groups_change_no_bit(layout):
+    rng, groups = np.random.default_rng(0), 150_000
+    codes = np.sort(rng.integers(groups, size=400_000, dtype=np.int32))
+    if layout == "blocks":
+        codes = codes[np.argsort((codes >> 14) + rng.uniform(size=codes.size))]
+    codes[rng.integers(codes.size, size=9000)] = -1
+    codes[300_000] = 5 if layout == "one stray" else -1
+    x = rng.integers(30, size=codes.size) * 1.0
+    results = [
+        (
+            *(k.count_rows(codes, groups), k.best_two(codes, x, groups, 1)),
+            *(*k.shared_value(codes, x, groups), k.possible_repeats(codes, x.astype(int), groups)),
+        )
+        for k in (Backend(threads=1), Backend(threads=3))
+    ]
+    for one, many in zip(*results, strict=True):
+        assert_array_equal(one, many)
+
+
 def test_order_statistics_are_exact():
     for sample in samples(100_000).values():
         ranks = knot_ranks(sample.size)
@@ -53,7 +73,9 @@ def test_possible_repeats_misses_nothing_and_flags_little_else(kernels, spread):
     codes, keys = rng.integers(5000, size=20_000, dtype=np.int32), rng.integers(300, size=20_000)
     pairs, counts = np.unique([codes, keys], axis=1, return_counts=True)
     true = np.isin(np.arange(5000), pairs[0, counts > 1])
-    flagged = kernels.possible_repeats(codes, keys * spread, 5000)
+    rows = kernels.possible_repeats(codes, keys * spread, 5000)
+    flagged = np.isin(np.arange(5000), codes[rows])
+    assert_array_equal(rows, np.flatnonzero(flagged[codes]))
     assert true.any()
     assert flagged[true].all()
     assert flagged[~true].mean() < 0.05

@@ -209,7 +209,7 @@ def test_running_out_of_memory_ends_in_one_message(run, monkeypatch):
         raise MemoryError("Unable to allocate 8.00 GiB")
 
     TABLE.assign(x=TABLE["auction"] % 3).to_csv("a.csv", index=False)
-    for step in "auctionfit.data.homogenize.regress", "formulaic.model_matrix":
+    for step in "auctionfit.models.first_price.whole_fit.Fitted", "formulaic.model_matrix":
         monkeypatch.setattr(step, exhaust)
         status, _, error = run("first-price", "a.csv", "--covariates=x")
         assert (status, error.count("\n"), "Memory ran out (Unable" in error) == (2, 1, True)

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
-from auctionfit.data.regression import Terms, solve_in_order
+from auctionfit._kernels.least_squares import solve_in_order
+from auctionfit.data.regression import Terms
 from auctionfit.data.rows import repeat_groups
 
 

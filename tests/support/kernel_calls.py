@@ -6,9 +6,10 @@ from functools import cache
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._numerics.knots import Knots, knot_ranks
+from auctionfit._kernels.knots import Knots, knot_ranks
 from auctionfit._numerics.spacings import BORROWED, LONE
 from auctionfit.data.regression import Terms
+from tests.support.whole_fit_calls import whole_fit_calls
 
 
 def samples(size):
@@ -211,6 +212,7 @@ def calls(size):
     orders = [np.array(pair, np.int32) for pair in ([-1, 0], [0, -1], [1, 0], [0, 1], [-1, -1])]
     cubic = np.array([rank, rank**3 + rank, 3 * rank**2 + 1])
     return {
+        **whole_fit_calls(size),
         **solver_calls(),
         **sequence_calls(x, weights),
         **ascending_calls(size),

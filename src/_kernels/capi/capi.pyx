@@ -1,22 +1,30 @@
 """The kernels for compiled code. They are declared in capi.pxd, and have no Python names."""
 
-from libc.math cimport isfinite, log, sqrt
-from libc.stdint cimport int64_t
+from libc.math cimport NAN, isfinite, log, sqrt
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t, uint8_t
+from libc.string cimport memset
 
 from auctionfit._kernels.inversion cimport (
-    AMOUNT, CELL_ROWS, KNOT_ROWS, MOST_TYPES, NOISE, OBSERVATIONS, OK, RANK, RANK_WORK, SIZE, WORK,
-    WORK_ROWS, Wanted, find_ranks, integrate_types, next_markup, pool_violators, read_line,
+    CELL_ROWS, CURVE_ROWS, MOST_TYPES, NOT_CONVERGED, NOT_FINITE, OK, RANK_WORK, WORK, WORK_ROWS,
+    Estimates, Priors, Rules, Sample, Status, Wanted, find_ranks, fit_sample, fit_work_size,
+    integrate_types, knot_room, largest_pile, monotone_values, next_markup, read_line,
     single_group_markups,
 )
 from auctionfit._kernels.smoothing cimport sum_points
-from knots cimport MOST_KNOTS, Knots, count_cells, distinct_knots, is_piled_up, knot_ranks
+from knots cimport (
+    AMOUNT, KNOT_ROWS, MOST_KNOTS, Knots, distinct_knots, fill_table, find_pile, knot_ranks,
+)
 
-from auctionfit._numerics.spacings import LONE as _LONE
+from auctionfit._numerics.spacings import BORROWED as _BORROWED, LONE as _LONE
 
 cdef enum:
-    N_PRIORS = 14
+    N_LONE = 14
+    N_BORROWED = 6
 
-cdef double[8 * N_PRIORS] PRIORS = _LONE.ravel()  # set once, on import
+cdef double[8 * N_LONE] LONE = _LONE.ravel()  # set once, on import
+cdef double[8 * N_BORROWED] BORROWED = _BORROWED.ravel()
+
+include "fit.pxi"
 
 
 cdef int af_api_version() noexcept nogil:
@@ -39,7 +47,11 @@ cdef const char* af_status_text(int status) noexcept nogil:
     if status == AF_NOT_CONVERGED:
         return "the density of bids did not converge: look for bids in another unit"
     if status == AF_SHORT_WORK:
-        return "the work space is too short: pass af_work_size doubles"
+        return "the work space is too short: pass af_work_size or af_fit_work_size doubles"
+    if status == AF_VARYING_COVARIATE:
+        return "a covariate differs between two bids of an auction: it must describe the auction"
+    if status == AF_TOO_MANY_TERMS:
+        return "there are more covariates than half the auctions: use fewer"
     return "unknown status"
 
 
@@ -115,11 +127,11 @@ cdef int af_pseudo_values(
 ) noexcept nogil:
     cdef int64_t[MOST_KNOTS] ranks, below
     cdef double[KNOT_ROWS * MOST_KNOTS] table
-    cdef double[MOST_KNOTS] values, weights
+    cdef double[MOST_KNOTS] values, events
     cdef double sign = -1.0 if procurement else 1.0
     cdef Knots knots
     cdef Wanted wanted = Wanted(&ranks[0], &knots.amount[0], &below[0], &knots.ties[0])
-    cdef Py_ssize_t k, size, turned
+    cdef Py_ssize_t k, size
     if bids == NULL or out == NULL or work == NULL or bids == out:
         return AF_BAD_ARGUMENT
     if n == 0 or n_bidders < 2 or not 0.0 <= risk_aversion < 1.0:
@@ -130,30 +142,20 @@ cdef int af_pseudo_values(
     if find_ranks(bids, n, wanted, knots.size, 1, 1, work, out) != OK:
         return AF_NOT_FINITE
     distinct_knots(&knots, below)
-    size = knots.size
-    if is_piled_up(&knots, n):
+    size, k = knots.size, find_pile(&knots, n)
+    if k >= 0 and knots.ties[k] >= 0.1 * n:
         return AF_MASS_POINT
     if size < 8:
         return AF_TOO_FEW_BIDS
 
-    count_cells(&knots, weights)
-    for k in range(size):
-        turned = size - 1 - k if procurement else k
-        table[AMOUNT * size + k], table[NOISE * size + k] = sign * knots.amount[turned], 0.0
-        values[k] = n + 1 - knots.place[turned] if procurement else knots.place[k]
-        table[RANK * size + k] = values[k] / (n + 1)
-        table[SIZE * size + k] = weights[turned - (procurement != 0)] if k < size - 1 else 1.0
-        table[OBSERVATIONS * size + k] = table[SIZE * size + k]
-    for k in range(size):
-        weights[k] = values[k + 1] - 0.5 if k < size - 1 else n
-        weights[k] = (weights[k] - (values[k - 1] - 0.5 if k else 0.0)) / 2.0 + 1e-3
+    fill_table(&knots, n, sign, table, size, events)
     if not single_group_markups(
-        table, size, n, n_bidders, 1.0 - risk_aversion, PRIORS, N_PRIORS, values, work
+        table, size, n, n_bidders, 1.0 - risk_aversion, LONE, N_LONE, values, work
     ) < 1e-2:
         return AF_NOT_CONVERGED
     for k in range(size):
         values[k] += table[AMOUNT * size + k]
-    pool_violators(values, weights, size, work, work + size, <Py_ssize_t*>(work + 2 * size))
+    monotone_values(values, events, size, n, work, work + size)
     for k in range(size):
         values[k] = sign * work[size - 1 - k if procurement else k]
     read_line(bids, n, knots.amount, values, size, out, work, 1)

@@ -62,19 +62,27 @@ cdef void check_knots(const double[::1] knots) except *:
         raise ValueError("knots must increase")
 
 
+cdef void set_corners(
+    const double* knots, const double* values, Py_ssize_t size, double* out
+) noexcept nogil:
+    """For each knot: itself, its value, the slope after it and the slope before it."""
+    cdef Py_ssize_t j
+    cdef double* corner
+    for j in range(size):
+        corner = out + 4 * j
+        corner[0], corner[1], corner[2], corner[3] = knots[j], values[j], 0.0, 0.0
+        if j > 0:
+            corner[3] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
+            out[4 * j - 2] = corner[3]
+
+
 cdef void read_line(
     const double* x, Py_ssize_t n, const double* knots, const double* values, Py_ssize_t size,
     double* out, double* work, int threads,
 ) noexcept nogil:
     """`work` holds four doubles for each knot, and KNOT_BUCKETS / 2 more."""
-    cdef Py_ssize_t j, block
-    cdef double* corner  # knot, value, slope after, slope before
-    for j in range(size):
-        corner = work + 4 * j
-        corner[0], corner[1], corner[2], corner[3] = knots[j], values[j], 0.0, 0.0
-        if j > 0:
-            corner[3] = (values[j] - values[j - 1]) / (knots[j] - knots[j - 1])
-            work[4 * j - 2] = corner[3]
+    cdef Py_ssize_t block
+    set_corners(knots, values, size, work)
     cdef Index index = index_knots(knots, size, <int32_t*>(work + 4 * size), bucket_count(n))
     threads = useful_threads(n, threads)
     for block in prange(
@@ -102,15 +110,18 @@ def interpolate(
             read_line(&x[0], n, &knots[0], &values[0], size, &out[0], &work[0], threads)
 
 
-cdef void pool_violators(
-    const double* values, const double* weights, Py_ssize_t n, double* level, double* mass,
-    Py_ssize_t* start,
+cdef void monotone_values(
+    const double* raw, const double* events, Py_ssize_t n, double items, double* level, double* work
 ) noexcept nogil:
-    """Isotonic regression by pooling adjacent violators, for the compiled interface."""
+    """Isotonic regression by pooling adjacent violators, weighted by the items near each knot."""
+    cdef double* mass = work
+    cdef Py_ssize_t* start = <Py_ssize_t*>(work + n)
     cdef Py_ssize_t i, top = -1
     for i in range(n):
         top += 1
-        level[top], mass[top], start[top] = values[i], weights[i], i
+        level[top], start[top] = raw[i], i
+        mass[top] = (events[i + 1] if i + 1 < n else items) - (events[i - 1] if i else 0.0)
+        mass[top] = mass[top] / 2.0 + 1e-3
         while top > 0 and level[top - 1] > level[top]:
             top -= 1
             mass[top] += mass[top + 1]

@@ -1,20 +1,28 @@
-"""The first-price inversion, from order statistics to values."""
+"""The first-price inversion, from bids to values."""
 
 import numpy as np
 
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY, M_PI, asin, cos, exp, expm1, fabs, log, pow, sqrt
-from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
+from libc.math cimport (
+    INFINITY, M_PI, NAN, asin, cos, exp, expm1, fabs, isnan, log, pow, rint, sqrt,
+)
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t, uint8_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from buckets cimport BATCH, Buckets, bucket_of, fill_buckets, fit_buckets
+from knots cimport (
+    AMOUNT, KNOT_ROWS, MOST_KNOTS, NOISE, OBSERVATIONS, RANK, SIZE, Knots, distinct_knots,
+    fill_table, find_pile, knot_ranks,
+)
+from products cimport Observations, add_products
 from vector cimport (
     TILE, cloned, count_below, portion, power, to_bits, useful_threads, vdot, vexp, vlog,
     vmean_decay,
 )
 
+include "parts.pxi"
 include "interpolation.pxi"
 include "order.pxi"
 include "rao.pxi"
@@ -22,3 +30,6 @@ include "gamma.pxi"
 include "spacings.pxi"
 include "rivals.pxi"
 include "pooling.pxi"
+include "homogenize.pxi"
+include "whole_fit.pxi"
+include "markets.pxi"

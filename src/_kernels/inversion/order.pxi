@@ -2,6 +2,7 @@
 
 cdef enum:
     PILOT = 256  # sample points that place the buckets
+    FEW = 1024  # items among which it is quicker to select at once
 
 
 cdef inline Py_ssize_t move_forward(
@@ -96,6 +97,10 @@ cdef cloned gather_buckets(
         n -= size
 
 
+cdef inline int ranking_parts(Py_ssize_t n, int threads) noexcept nogil:
+    return 1 if threads == 1 else threads * <int>min(4, n // (<Py_ssize_t>threads << 20) + 1)
+
+
 cdef Status find_ranks(
     const double* x, Py_ssize_t n, Wanted wanted, Py_ssize_t n_ranks, int parts, int threads,
     double* work, double* spare,
@@ -104,9 +109,14 @@ cdef Status find_ranks(
 
     Each part needs RANK_WORK of `work`. Without a `spare` as long as x, it allocates a short one.
     """
+    cdef Py_ssize_t part, bucket, j = 0, first, size, kept = 0, rank = 0
+    if n <= FEW:
+        for j in range(n):
+            work[j], kept = x[j], kept + (fabs(x[j]) <= DBL_MAX)
+        select(work, n, 0, wanted, 0, n_ranks if kept == n else 0)
+        return OK if kept == n else NOT_FINITE
     cdef int count = <int>(2 * min(n // 8 + 1, <Py_ssize_t>MAX_BUCKETS // 2))
     cdef Buckets buckets = pilot_buckets(x, n, count)
-    cdef Py_ssize_t part, bucket, j = 0, first, size, kept = 0, rank = 0
     cdef int64_t here
     cdef double* gathered = spare
     # Per part, each bucket's count and then its write position; after those, bad items per part.
@@ -173,7 +183,7 @@ def order_statistics(const double[::1] sample, const int64_t[::1] ranks, int thr
     cdef int64_t[::1] ties = np.empty(n_ranks, np.int64)
     cdef Wanted wanted = Wanted(&ranks[0], &values[0], &below[0], &ties[0])
     threads = useful_threads(n, threads)
-    cdef int parts = 1 if threads == 1 else threads * min(4, n // (threads << 20) + 1)
+    cdef int parts = ranking_parts(n, threads)
     cdef double[::1] work = np.empty(parts * min(<Py_ssize_t>RANK_WORK, n + 8))
     cdef Status status
     with nogil:

@@ -139,7 +139,7 @@ cdef bint average_values(
 
 cdef double borrow(
     const Member* g, double lowest, const double* shape, double one_minus_crra,
-    const double[:, ::1] priors, double* rank, double* log_slope, double* factor, double* work,
+    const Priors* priors, double* rank, double* log_slope, double* factor, double* work,
 ) noexcept nogil:
     """Refit around the equilibrium of the value quantiles lowest + shape. Returns the fits' gap."""
     cdef Py_ssize_t i, k, n = g.n
@@ -162,7 +162,7 @@ cdef double borrow(
     find_centre(markups, g.where, g.factor, n, centre)
     find_centre(markups, where, factor, n, log_slope)
     fit = smooth_cells(
-        &g.cells, &priors[0, 0], priors.shape[0], centre, rank, log_slope, work + 2 * n
+        &g.cells, priors.borrowed, priors.n_borrowed, centre, rank, log_slope, work + 2 * n
     )
     if g.lends:
         for k in range(n):
@@ -195,6 +195,57 @@ cdef double single_group_markups(
     return g.alone.gap
 
 
+cdef double pool_members(
+    Member* members, Py_ssize_t count, const double* knots, Py_ssize_t stride,
+    const double* closeness, double one_minus_crra, const Priors* priors, double* out,
+    double* memory, double* work,
+) noexcept nogil:
+    """`pool_slopes`, given each member's sizes and rivals and whether it lends."""
+    cdef Py_ssize_t m, k, at = 0
+    cdef double[GRID] shape
+    cdef double lowest, gap, worst = 0.0
+    cdef Member* g
+    for m in range(count):
+        g = members + m
+        g.amount, g.rank = knots + AMOUNT * stride + at, knots + RANK * stride + at
+        g.where = memory + (CELL_ROWS + MEMBER_ROWS) * at
+        g.factor, g.log_slope = g.where + g.n, g.where + 2 * g.n
+        prepare(g, one_minus_crra)
+        g.cells = weigh_cells(
+            knots + at, stride, g.n, g.items, g.log_slope, g.where + MEMBER_ROWS * g.n
+        )
+        at += g.n
+        if g.lends:
+            lift(&g.cells, g.log_slope)
+            g.alone = smooth_cells(
+                &g.cells, priors.lone, priors.n_lone, g.log_slope, g.rank, g.log_slope, work
+            )
+            worst = worst if g.alone.gap <= worst or worst != worst else g.alone.gap
+            if count > 1:
+                lend(g, work)
+    for m in range(count):
+        g = members + m
+        if count > 1 and average_values(members, closeness + m * count, count, &lowest, shape):
+            gap = borrow(
+                g, lowest, shape, one_minus_crra, priors, out, out + stride, out + 2 * stride, work
+            )
+            worst = worst if gap <= worst or worst != worst else gap
+        else:
+            for k in range(g.n):
+                out[k], out[stride + k], out[2 * stride + k] = g.rank[k], g.log_slope[k], g.factor[k]
+        for k in range(g.n):
+            out[stride + k] = exp(out[stride + k])
+            out[2 * stride + k] *= out[stride + k]
+        out += g.n
+    return worst
+
+
+cdef Priors checked_priors(const double[:, ::1] lone, const double[:, ::1] borrowed) except *:
+    if not (lone.shape[1] == borrowed.shape[1] == 8 and min(lone.shape[0], borrowed.shape[0]) > 0):
+        raise ValueError("a table of priors has eight columns and some rows")
+    return Priors(&lone[0, 0], lone.shape[0], &borrowed[0, 0], borrowed.shape[0])
+
+
 def pool_slopes(
     const double[:, ::1] knots, const int64_t[:, ::1] starts, const double[:, ::1] groups,
     const double[:, ::1] sets, const double[:, ::1] closeness, double one_minus_crra,
@@ -208,15 +259,14 @@ def pool_slopes(
     only winners are seen, and whether the group is large enough to be fitted alone and to lend.
     A group borrows from each other one as much as its row of `closeness` says.
     """
-    cdef Py_ssize_t count = groups.shape[0], total = knots.shape[1], m, k, at
+    cdef Py_ssize_t count = groups.shape[0], total = knots.shape[1], m, k
+    cdef Priors priors = checked_priors(lone_priors, borrowed_priors)
     edges = np.asarray(starts)
     if not (
         knots.shape[0] == KNOT_ROWS and sets.shape[0] == 2 and groups.shape[1] == 4
         and edges.shape == (2, count + 1) and closeness.shape[0] == closeness.shape[1] == count > 0
         and edges.min() == 0 and (edges[:, 1:] > edges[:, :count]).all()
         and starts[0, count] == total and starts[1, count] == sets.shape[1]
-        and lone_priors.shape[1] == borrowed_priors.shape[1] == 8
-        and min(lone_priors.shape[0], borrowed_priors.shape[0]) > 0
     ):
         raise ValueError("shapes differ")
     if not all([0.0 <= sets[0, m] < 2e9 for m in range(sets.shape[1])]):
@@ -224,51 +274,23 @@ def pool_slopes(
     cdef double[:, ::1] out = np.empty((3, total))
     cdef double[::1] memory = np.empty((CELL_ROWS + MEMBER_ROWS) * total)
     cdef double[::1] work = np.empty(WORK + (WORK_ROWS + 2) * np.diff(edges[0]).max())
-    cdef double[GRID] shape
-    cdef double lowest, gap, worst = 0.0
+    cdef double gap
     cdef Member* g
     cdef Member* members = <Member*>malloc(count * sizeof(Member))
     if members == NULL:
         raise MemoryError
     with nogil:
         for m in range(count):
-            g, at = members + m, starts[0, m]
-            g.n, g.items, g.lends = starts[0, m + 1] - at, groups[m, 0], groups[m, 3] != 0.0
-            g.amount, g.rank, k = &knots[AMOUNT, at], &knots[RANK, at], starts[1, m]
+            g, k = members + m, starts[1, m]
+            g.n, g.items, g.lends = starts[0, m + 1] - starts[0, m], groups[m, 0], groups[m, 3] != 0
             g.rivals = Rivals(
                 starts[1, m + 1] - k, &sets[0, k], &sets[1, k], groups[m, 1], 0, groups[m, 2] != 0
             )
             for k in range(g.rivals.count):
                 g.rivals.unsold += g.rivals.shares[k] * power(groups[m, 1], <int>g.rivals.sizes[k])
-            g.where = &memory[(CELL_ROWS + MEMBER_ROWS) * at]
-            g.factor, g.log_slope = g.where + g.n, g.where + 2 * g.n
-            prepare(g, one_minus_crra)
-            g.cells = weigh_cells(
-                &knots[0, at], total, g.n, g.items, g.log_slope, g.where + MEMBER_ROWS * g.n
-            )
-            if g.lends:
-                lift(&g.cells, g.log_slope)
-                g.alone = smooth_cells(
-                    &g.cells, &lone_priors[0, 0], lone_priors.shape[0], g.log_slope, g.rank,
-                    g.log_slope, &work[0],
-                )
-                worst = worst if g.alone.gap <= worst or worst != worst else g.alone.gap
-                if count > 1:
-                    lend(g, &work[0])
-        for m in range(count):
-            g, at = members + m, starts[0, m]
-            if average_values(members, &closeness[m, 0], count, &lowest, shape):
-                gap = borrow(
-                    g, lowest, shape, one_minus_crra, borrowed_priors, &out[0, at], &out[1, at],
-                    &out[2, at], &work[0],
-                )
-                worst = worst if gap <= worst or worst != worst else gap
-            else:
-                for k in range(g.n):
-                    out[0, at + k], out[1, at + k] = g.rank[k], g.log_slope[k]
-                    out[2, at + k] = g.factor[k]
-            for k in range(at, at + g.n):
-                out[1, k] = exp(out[1, k])
-                out[2, k] *= out[1, k]
+        gap = pool_members(
+            members, count, &knots[0, 0], total, &closeness[0, 0], one_minus_crra, &priors,
+            &out[0, 0], &memory[0], &work[0],
+        )
     free(members)
-    return out.base, worst
+    return out.base, gap

@@ -1,16 +1,14 @@
 # Passes over rows that belong to groups. Rows may come in any order.
 #
-# A row's code is its group's number; a row whose code is negative or too large belongs to no group.
-# The passes that add up run on one thread, so the order of their additions is fixed. All are
-# fastest when neighbouring rows have nearby codes.
+# Codes are as in `parts.pxi`. All passes are fastest when neighbouring rows have nearby codes.
 
 ctypedef fused item:
     double
     int32_t
 
 
-cdef inline bint within(int32_t code, Py_ssize_t groups) noexcept nogil:
-    return <size_t>code < <size_t>groups
+cdef Parts parts_of(const int32_t[::1] codes, Py_ssize_t groups, int threads) noexcept:
+    return separate_parts(&codes[0] if codes.shape[0] else NULL, codes.shape[0], groups, threads)
 
 
 cdef void check_lengths(Py_ssize_t one, Py_ssize_t other) except *:
@@ -32,84 +30,120 @@ cdef bint mark_keys(
     return True
 
 
-def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span):
+def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span, int threads):
     """Number the distinct keys, all in [low, low + span), in ascending order: codes and keys."""
-    cdef Py_ssize_t n = keys.shape[0], i, groups = 0
+    cdef Py_ssize_t n = keys.shape[0], i, part, groups = 0, outside = n * (span == 0)
     cdef uint8_t[::1] seen = np.zeros(span, np.uint8)
     cdef int32_t[::1] codes = np.empty(n, np.int32)
     cdef int32_t[::1] number
-    cdef bint inside
-    with nogil:
-        inside = n == 0 or span > 0 and mark_keys(&keys[0], n, low, span, &codes[0], &seen[0])
-    if not inside:
+    cdef int parts = useful_threads(n, threads)
+    for part in prange(parts if n and span else 0, nogil=True, num_threads=parts):
+        i = part * n // parts  # Threads that mark the same key write the same byte.
+        outside += not mark_keys(
+            &keys[i], (part + 1) * n // parts - i, low, span, &codes[i], &seen[0]
+        )
+    if outside:
         raise ValueError("a key lies outside the stated span")
-    distinct = np.flatnonzero(seen.base.view(np.bool_))
-    if distinct.size < span:
-        number = np.empty(span, np.int32)
-        with nogil:
-            for i in range(span):
-                number[i] = <int32_t>groups
-                groups += seen[i]
-            for i in range(n):
-                codes[i] = number[codes[i]]
-    distinct += low
-    return codes.base, distinct
-
-
-def count_rows(const int32_t[::1] codes, Py_ssize_t groups):
-    """The number of rows in each group."""
-    cdef Py_ssize_t n = codes.shape[0], quarter = n // 4, i, k
-    cdef int32_t code
-    cdef int32_t[::1] counts = np.zeros(groups, np.int32)
+    if seen.base.view(np.bool_).all():
+        return codes.base, np.arange(low, int(low) + span, dtype=np.int64)
+    number = np.empty(span, np.int32)
     with nogil:
-        for i in range(quarter):  # Rows far apart seldom wait for the same counter.
-            for k in range(4):
-                code = codes[k * quarter + i]
-                if within(code, groups):
-                    counts[code] += 1
-        for i in range(4 * quarter, n):
-            if within(codes[i], groups):
-                counts[codes[i]] += 1
+        for i in range(span):
+            number[i] = <int32_t>groups
+            groups += seen[i]
+        for i in prange(n, num_threads=parts):
+            codes[i] = number[codes[i]]
+    return codes.base, np.flatnonzero(seen.base.view(np.bool_)) + low
+
+
+cdef void count_codes(
+    const int32_t* codes, Py_ssize_t n, int32_t* counts, Py_ssize_t groups
+) noexcept nogil:
+    cdef Py_ssize_t quarter = n // 4, i, k
+    cdef int32_t code
+    for i in range(quarter):  # Rows far apart seldom wait for the same counter.
+        for k in range(4):
+            code = codes[k * quarter + i]
+            if within(code, groups):
+                counts[code] += 1
+    for i in range(4 * quarter, n):
+        if within(codes[i], groups):
+            counts[codes[i]] += 1
+
+
+def count_rows(const int32_t[::1] codes, Py_ssize_t groups, int threads):
+    """The number of rows in each group."""
+    cdef int32_t[::1] counts = np.zeros(groups, np.int32)
+    cdef Parts parts = parts_of(codes, groups, threads)
+    cdef Py_ssize_t part, count = parts.count if codes.shape[0] and groups else 0
+    for part in prange(count, nogil=True, num_threads=parts.threads, schedule="dynamic"):
+        count_codes(
+            &codes[0] + parts.row[part], parts.row[part + 1] - parts.row[part], &counts[0], groups
+        )
     return counts.base
 
 
-def possible_repeats(const int32_t[::1] codes, const int64_t[::1] keys, Py_ssize_t groups):
-    """Flag every group in which two rows share a key, and by chance a few others.
+cdef inline uint64_t filter_with(uint64_t seen, uint64_t key) noexcept nogil:
+    """Each key sets three of a group's 63 bits (a Bloom filter); the last says that all were set."""
+    cdef uint64_t one = 1, mixed = (key ^ (key >> 32)) * 0x9E3779B97F4A7C15ULL
+    cdef uint64_t bits = one << (mixed >> 58) | one << (mixed >> 52 & 63) | one << (mixed >> 46 & 63)
+    bits &= ~(one << 63)
+    return seen | bits | <uint64_t>(seen & bits == bits) << 63
 
-    Each key sets three of a group's 63 bits (a Bloom filter); the last bit is the flag.
-    """
-    cdef Py_ssize_t n = codes.shape[0], i
-    check_lengths(keys.shape[0], n)
+
+def possible_repeats(
+    const int32_t[::1] codes, const int64_t[::1] keys, Py_ssize_t groups, int threads
+):
+    """The rows of every group in which two share a key, and by chance of a few others."""
+    cdef Py_ssize_t i, part, flagged = 0
+    check_lengths(keys.shape[0], codes.shape[0])
     cdef uint64_t[::1] filters = np.zeros(groups, np.uint64)
-    cdef uint64_t mixed, bits, seen, one = 1
-    with nogil:
-        for i in range(n):
+    cdef uint8_t[::1] suspect = np.zeros(codes.shape[0], np.uint8)
+    cdef Parts parts = parts_of(codes, groups, threads)
+    for part in prange(parts.count, nogil=True, num_threads=parts.threads, schedule="dynamic"):
+        for i in range(parts.row[part], parts.row[part + 1]):
             if within(codes[i], groups):
-                mixed = <uint64_t>keys[i]
-                mixed = (mixed ^ (mixed >> 32)) * 0x9E3779B97F4A7C15ULL
-                bits = one << (mixed >> 58) | one << (mixed >> 52 & 63) | one << (mixed >> 46 & 63)
-                bits &= ~(one << 63)
-                seen = filters[codes[i]]
-                filters[codes[i]] = seen | bits | <uint64_t>(seen & bits == bits) << 63
-    return filters.base.view(np.int64) < 0
+                filters[codes[i]] = filter_with(filters[codes[i]], <uint64_t>keys[i])
+        for i in range(parts.row[part], parts.row[part + 1]):
+            if within(codes[i], groups) and filters[codes[i]] >> 63:
+                suspect[i] = 1
+                flagged += 1
+    return np.flatnonzero(suspect.base[: None if flagged else 0].view(np.bool_))
 
 
-def shared_value(const int32_t[::1] codes, const double[::1] values, Py_ssize_t groups):
-    """Each group's first value that is not NaN, and whether a later one differs from it."""
-    cdef Py_ssize_t n = codes.shape[0], i
-    check_lengths(values.shape[0], n)
-    cdef double[::1] shared = np.full(groups, np.nan)
-    cdef uint8_t[::1] differs = np.zeros(groups, np.uint8)
+cdef void share_values(
+    const int32_t* codes, const double* values, Py_ssize_t n, double* shared, uint8_t* differs,
+    Py_ssize_t groups,
+) noexcept nogil:
     cdef double[2] choice
-    with nogil:
-        for i in range(n):
-            if within(codes[i], groups) and not isnan(values[i]):
-                # Indexing, unlike a branch, costs the same for shuffled rows.
-                choice[0], choice[1] = shared[codes[i]], values[i]
-                choice[0] = choice[isnan(choice[0]) != 0]
-                shared[codes[i]] = choice[0]
-                if choice[0] != values[i]:
-                    differs[codes[i]] = 1
+    cdef Py_ssize_t i
+    for i in range(n):
+        if within(codes[i], groups) and not isnan(values[i]):
+            # Indexing, unlike a branch, costs the same for shuffled rows.
+            choice[0], choice[1] = shared[codes[i]], values[i]
+            choice[0] = choice[isnan(choice[0]) != 0]
+            shared[codes[i]] = choice[0]
+            if choice[0] != values[i]:
+                differs[codes[i]] = 1
+
+
+def shared_value(
+    const int32_t[::1] codes, const double[::1] values, Py_ssize_t groups, int threads
+):
+    """Each group's first value that is not NaN, and whether a later one differs from it."""
+    cdef Py_ssize_t i, part
+    check_lengths(values.shape[0], codes.shape[0])
+    cdef double[::1] shared = np.empty(groups)
+    cdef uint8_t[::1] differs = np.zeros(groups, np.uint8)
+    cdef Parts parts = parts_of(codes, groups, threads)
+    for part in prange(parts.count, nogil=True, num_threads=parts.threads, schedule="dynamic"):
+        for i in range(parts.group[part], parts.group[part + 1]):
+            shared[i] = NAN
+        i = parts.row[part]
+        if i < parts.row[part + 1] and groups:
+            share_values(
+                &codes[i], &values[i], parts.row[part + 1] - i, &shared[0], &differs[0], groups
+            )
     return shared.base, differs.base.view(np.bool_)
 
 

@@ -48,16 +48,20 @@ def tally_winning_types(
     return tally.base
 
 
-def best_two(const int32_t[::1] codes, const double[::1] bids, Py_ssize_t groups, double sign):
+def best_two(
+    const int32_t[::1] codes, const double[::1] bids, Py_ssize_t groups, double sign, int threads
+):
     """Groups by their highest and second highest of sign * bids; minus infinity for none."""
-    cdef Py_ssize_t n = codes.shape[0], i
+    cdef Py_ssize_t i, part
     cdef double* pair
     cdef double bid
-    if bids.shape[0] != n:
-        raise ValueError("lengths differ")
-    cdef double[:, ::1] best = np.full((groups, 2), -np.inf)
-    with nogil:
-        for i in range(n):
+    check_lengths(bids.shape[0], codes.shape[0])
+    cdef double[:, ::1] best = np.empty((groups, 2))
+    cdef Parts parts = parts_of(codes, groups, threads)
+    for part in prange(parts.count, nogil=True, num_threads=parts.threads, schedule="dynamic"):
+        for i in range(parts.group[part], parts.group[part + 1]):
+            best[i, 0] = best[i, 1] = -INFINITY
+        for i in range(parts.row[part], parts.row[part + 1]):
             if within(codes[i], groups):
                 pair, bid = &best[codes[i], 0], sign * bids[i]
                 pair[0], pair[1] = max(pair[0], bid), max(pair[1], min(pair[0], bid))

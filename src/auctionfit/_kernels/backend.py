@@ -90,19 +90,21 @@ class Backend:
         self._name = backend
 
         self.neighbour_distances = partial(rows.neighbour_distances, threads=threads)
-        self.number_keys = rows.number_keys
-        self.count_rows = rows.count_rows
-        self.possible_repeats = rows.possible_repeats
-        self.shared_value = rows.shared_value
+        self.number_keys = partial(rows.number_keys, threads=threads)
+        self.count_rows = partial(rows.count_rows, threads=threads)
+        self.possible_repeats = partial(rows.possible_repeats, threads=threads)
+        self.shared_value = partial(rows.shared_value, threads=threads)
         self.sum_rows = rows.sum_rows
         self.spread_labels = partial(rows.spread_labels, threads=threads)
         self.rescale_rows = partial(rows.rescale_rows, threads=threads)
         self.split_rows = partial(rows.split_rows, threads=threads)
         self.merge_rows = partial(rows.merge_rows, threads=threads)
         self.cross_products = rows.cross_products
-        self.best_two = rows.best_two
+        self.best_two = partial(rows.best_two, threads=threads)
         self.tally_winning_types = rows.tally_winning_types
 
+        self.fit_bids = partial(inversion.fit_bids, threads=threads)
+        self.fit_markets = inversion.fit_markets
         self.interpolate = partial(inversion.interpolate, threads=threads)
         self.order_statistics = partial(inversion.order_statistics, threads=threads)
         self.pool_slopes = inversion.pool_slopes

@@ -17,6 +17,9 @@ LOGITS = np.linspace(-20.0, 20.0, 801)
 RANKS = 1 / (1 + np.exp(-LOGITS))
 """The ranks at which groups exchange what they know of the value distribution."""
 
+SELF_SUFFICIENT = 10_000
+"""A group of this many bids gains too little from the others to pay for asking them."""
+
 
 def logit(rank: Floats) -> Floats:
     """The log odds of a rank."""

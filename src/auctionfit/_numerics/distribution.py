@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, as_shares, like_input
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import MIN_DISTINCT, Knots, knot_ranks
 from auctionfit._numerics.group import Curve
-from auctionfit._numerics.knots import MIN_DISTINCT, Knots, knot_ranks
 from auctionfit._numerics.spacings import smooth_alone
 from auctionfit._typing import Floats, Mask
 from auctionfit.errors import IdentificationError

@@ -66,6 +66,11 @@ class Curve:
     at_risk: Floats
     """See `Group.at_risk`. The value distribution has d log F = d events / at_risk."""
 
+    def monotone(self) -> "Curve":
+        """Without the raw values, as a bootstrap draw keeps it."""
+        arrays = self.bid, self.value, self.value, self.events, self.at_risk
+        return Curve(self.group, self.kind, self.size, *arrays)
+
     def at_median(self, column: Floats) -> float:
         """The entry of one of the curve's arrays for the median bid."""
         return float(np.interp(self.size / 2, self.events, column))

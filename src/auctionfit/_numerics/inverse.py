@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import Knots
 from auctionfit._numerics.asymmetry import TypeCounts, relative_hazards, type_cdfs
 from auctionfit._numerics.group import Curve, Group
 from auctionfit._numerics.isotonic import isotonic
-from auctionfit._numerics.knots import Knots
 from auctionfit._numerics.pooling import BidQuantiles, bid_quantiles
 from auctionfit._typing import Floats
 

@@ -12,14 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._kernels.rivals import Rivals
-from auctionfit._numerics.knots import MIN_DISTINCT, Knots
+from auctionfit._kernels.knots import MIN_DISTINCT, Knots
+from auctionfit._kernels.rivals import SELF_SUFFICIENT, Rivals
 from auctionfit._numerics.spacings import BORROWED, LONE, check_converged
 from auctionfit._typing import Floats
 from auctionfit.errors import DataError
-
-SELF_SUFFICIENT = 10_000
-"""A group of this many bids gains too little from the others to pay for asking them."""
 
 
 class BidQuantiles(NamedTuple):
@@ -40,18 +37,23 @@ def _closeness(knots: list[Knots], rivals: list[Rivals]) -> Floats:
     return np.asarray(np.exp(-2 * apart) * (1 - np.eye(sizes.size)) * needy)
 
 
+def require_distinct(most: int) -> None:
+    """Refuse groups of which none has enough different amounts."""
+    if most < MIN_DISTINCT:
+        raise DataError(
+            f"Too few distinct bids: comparable auctions hold at most {most} different "
+            f"amounts, and a bid density needs {MIN_DISTINCT}. Add auctions, merge bidder types, "
+            "or pool all bidder counts with known_count=False. Bids piled on a few amounts do not "
+            "reveal values."
+        )
+
+
 def bid_quantiles(
     knots: list[Knots], rivals: list[Rivals], risk_aversion: float, backend: Backend
 ) -> list[BidQuantiles]:
     """The quantile density of each of several groups that face the same reserve."""
     lengths = [(k.amount.size, r.totals.size) for k, r in zip(knots, rivals, strict=True)]
-    if max(lengths)[0] < MIN_DISTINCT:
-        raise DataError(
-            f"Too few distinct bids: comparable auctions hold at most {max(lengths)[0]} different "
-            f"amounts, and a bid density needs {MIN_DISTINCT}. Add auctions, merge bidder types, "
-            "or pool all bidder counts with known_count=False. Bids piled on a few amounts do not "
-            "reveal values."
-        )
+    require_distinct(max(lengths)[0])
     starts = np.ascontiguousarray(np.cumsum([(0, 0), *lengths], axis=0, dtype=np.int64).T)
     groups = [
         (k.size, r.mean_prob_below_reserve, r.winners_only, k.amount.size >= MIN_DISTINCT)

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import MIN_DISTINCT, Knots
 from auctionfit._kernels.rivals import Rivals, logit
 from auctionfit._numerics.distribution import ValueDistribution
 from auctionfit._numerics.group import Curve, Group
 from auctionfit._numerics.inverse import inverse_bids
-from auctionfit._numerics.knots import MIN_DISTINCT, Knots
 from auctionfit._numerics.spacings import arc_position, smooth_alone
 from auctionfit._typing import Floats
 from auctionfit.errors import ConvergenceError, IdentificationError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._numerics.knots import Knots
+from auctionfit._kernels.knots import Knots
 from auctionfit._typing import Floats, Mask
 from auctionfit.errors import ConvergenceError
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import MIN_DISTINCT, knot_ranks
 from auctionfit._numerics.density import KERNELS, Smoother, rule_of_thumb
 from auctionfit._numerics.group import Curve, Group
-from auctionfit._numerics.knots import MIN_DISTINCT, knot_ranks
 from auctionfit._typing import Floats, KernelName
 
 _MAX_EXACT = 20_000

@@ -1,5 +1,6 @@
 """Whole tasks on simulated data, which between them call every kernel."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ import pandas as pd
 from scipy import stats
 
 import auctionfit as af
+from auctionfit._filters import temporary_filters
 from auctionfit._typing import BackendName
 
 Task = Callable[[BackendName, int], Any]
@@ -38,6 +40,26 @@ def panel(rows: int, seed: int = 0) -> pd.DataFrame:
     return af.simulate.first_price(
         values, auctions=rows // 4, n_bidders=counts, scale_spread=0.5, seed=seed
     )
+
+
+def markets(rows: int) -> pd.DataFrame:
+    """A `panel` of four-bid auctions, with a hundred of them in each ``market``."""
+    table = af.simulate.first_price(
+        stats.lognorm(0.5), auctions=rows // 4, n_bidders=4, scale_spread=0.5, seed=0
+    )
+    return table[["auction", "bid", "scale"]].assign(market=table["auction"] // 100)
+
+
+def _by_market(rows: int) -> Task:
+    table = markets(rows)
+
+    def fit(backend: BackendName, threads: int) -> Any:
+        model = af.FirstPrice(covariates="log(scale)", backend=backend, threads=threads)
+        with temporary_filters():
+            warnings.simplefilter("ignore", af.errors.StudyWarning)
+            return model.fit(table, by="market").select_dtypes(float)
+
+    return fit
 
 
 def _inversion(rows: int) -> Task:
@@ -158,6 +180,12 @@ WORKLOADS = [
     ),
     Workload(
         "FirstPrice, unobserved", 200_000, lambda n: _fit(af.FirstPrice, panel(n), unobserved=True)
+    ),
+    Workload("FirstPrice, by market", 100_000, _by_market),
+    Workload(
+        "FirstPrice, risk aversion",
+        2 * 10**6,
+        lambda n: _fit(af.FirstPrice, panel(n), covariates="log(scale)", risk_aversion="estimate"),
     ),
     Workload("FirstPrice, bootstrap", 20_000, _bootstrap),
     Workload("SequentialFirstPrice", 300_000, _sequential),

@@ -2,7 +2,8 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,34 @@ import pandas as pd
 from auctionfit._filters import temporary_filters
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import HUGE, Bids
-from auctionfit.data.columns import as_numbers, encode, get_column, name_rows, read_numbers
-from auctionfit.data.formula import formula_columns, is_factor, parse_formula
+from auctionfit.data.columns import (
+    as_numbers,
+    encode,
+    get_column,
+    name_rows,
+    number_integers,
+    read_numbers,
+)
+from auctionfit.data.effects import Effect, with_dummies
+from auctionfit.data.formula import (
+    EffectTerm,
+    effect_terms,
+    formula_columns,
+    is_factor,
+    parse_formula,
+    without_effects,
+)
 from auctionfit.data.regression import Terms
 from auctionfit.errors import DataError
 
 _MAX_ENTRIES = 10**9
 """Of auctions times levels. Some models unpack the dummies, and this many take 8 GB."""
 
+MOST_DUMMIES = 300
+"""With more levels in a column, a model that can absorbs its effects."""
+
 _MOST_DENSE_LEVELS = 300
-"""With more, the dummies are built as a sparse matrix."""
+"""With more, any dummies are built as a sparse matrix."""
 
 MOST_FIXED_TERMS = 5_000
 """For partitioned data. Each thread holds the terms' cross products: at this many, 200 MB."""
@@ -35,12 +54,52 @@ class Design:
     terms: Terms
     """Auctions by terms."""
     names: list[str]
+    effects: tuple[Effect, ...] = ()
+    """Those that are absorbed."""
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """Those of the terms, and of the effects' levels that are shown."""
+        return [*self.names, *(name for effect in self.effects for name in effect.names)]
+
+    @cached_property
+    def packed(self) -> Terms | None:
+        """The effects' levels and then the terms, if they are few and no level is shown."""
+        size = len(self.names) + sum(effect.levels for effect in self.effects)
+        if not 0 < size <= MOST_DUMMIES or any(effect.names for effect in self.effects):
+            return None
+        return with_dummies(self.terms, self.effects)
+
+    def _positions(self, auctions: Codes | Ints, n_auctions: int) -> Ints:
+        position = np.zeros(n_auctions, dtype=np.int64)
+        position[self.auctions] = np.arange(len(self.terms.entries))
+        return position[auctions]
 
     def of(self, auctions: Codes | Ints, n_auctions: int) -> Terms:
         """The terms of some of the auctions in use, out of all."""
-        position = np.zeros(n_auctions, dtype=np.int64)
-        position[self.auctions] = np.arange(len(self.terms.entries))
-        return self.terms.take(position[auctions])
+        return self.terms.take(self._positions(auctions, n_auctions))
+
+    def take(self, auctions: Ints, n_auctions: int) -> "Design":
+        """The same with the effects, as the design of those auctions. They may repeat."""
+        rows = self._positions(auctions, n_auctions)
+        effects = tuple(effect.take(rows) for effect in self.effects)
+        return Design(slice(None), self.terms.take(rows), self.names, effects)
+
+
+class _Column(NamedTuple):
+    """One entry per auction, arbitrary for dropped ones: a number, or the place of a label."""
+
+    shared: Floats
+    labels: pd.Index | None
+    levels: int
+    """Zero unless it is categorical."""
+
+    def codes(self, auctions: Ints | slice) -> Ints:
+        return self.shared[auctions].astype(np.int64)
+
+    def entries(self, auctions: Ints | slice) -> Any:
+        labels = self.labels
+        return self.shared[auctions] if labels is None else labels.take(self.codes(auctions)).array
 
 
 def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
@@ -60,8 +119,7 @@ def _years(dates: pd.Series) -> pd.Series:
     return 1970 + since_1970 / pd.Timedelta(days=365.2425)
 
 
-def _auction_column(bids: Bids, name: str, text: str, option: str) -> tuple[Any, int]:
-    """One entry per auction, arbitrary for dropped ones; and the levels, if it is a factor."""
+def _auction_column(bids: Bids, name: str, text: str, option: str) -> _Column:
     column = get_column(bids.table, name, f"{option}=")
     remedy = f"{option.title()} describe auctions; for a trait of bidders, use type=."
     factor, labels = is_factor(name, text), None
@@ -78,9 +136,7 @@ def _auction_column(bids: Bids, name: str, text: str, option: str) -> tuple[Any,
         bids.check_labels(column)
     shared = bids.per_auction(name, entries, remedy)
     bids.drop_auctions(np.isnan(shared), f"{name} is missing")
-    if labels is None:
-        return shared, 0
-    return labels.take(np.nan_to_num(shared).astype(np.intp)).array, len(labels) * factor
+    return _Column(shared, labels, 0 if labels is None else len(labels) * factor)
 
 
 def _evaluate(
@@ -91,7 +147,7 @@ def _evaluate(
     from formulaic.errors import DataMismatchWarning
     from scipy.sparse import csr_array
 
-    for name in frame.select_dtypes("category"):
+    for name in [name for name, kind in frame.dtypes.items() if kind == "category"]:
         frame[name] = frame[name].cat.remove_unused_categories()
     output = "sparse" if sparse else "numpy"
     try:
@@ -159,29 +215,31 @@ def _check_levels(name: str, levels: int, auctions: int) -> None:
 def _not_finite(matrix: Any) -> tuple[Ints, Ints]:
     """The rows and columns of the entries that are missing or absurdly large."""
     if isinstance(matrix, np.ndarray):
-        finite = (matrix > -(HUGE**3)) & (matrix < HUGE**3)
-        rows, columns = np.nonzero(~finite[: 0 if finite.all() else None])
+        finite = -(HUGE**3) < matrix.min(initial=0) <= matrix.max(initial=0) < HUGE**3
+        rows, columns = np.nonzero(~(np.abs(matrix[: 0 if finite else None]) < HUGE**3))
         return rows, columns
     cells = matrix.tocoo()
     invalid = ~(np.abs(cells.data) < HUGE**3)
     return cells.row[invalid], cells.col[invalid]
 
 
+def _auction_columns(bids: Bids, text: str, option: str) -> dict[str, _Column]:
+    names = formula_columns(text, bids.table, option)
+    return {name: _auction_column(bids, name, text, option) for name in names}
+
+
 def _auction_terms(
-    bids: Bids, text: str, option: str, formula: Any, whole: bool
+    bids: Bids, text: str, formula: Any, columns: dict[str, _Column], whole: bool
 ) -> tuple[Ints | slice, Any, Any]:
     """Unless the bids are the `whole` data, the caller must check the number of terms."""
-    columns, levels = {}, len(getattr(formula, "column_names", ()))
-    for name in formula_columns(text, bids.table, option):
-        columns[name], count = _auction_column(bids, name, text, option)
-        levels += count
-        if whole:
-            _check_levels(name, count, bids.n_auctions)
+    levels = len(getattr(formula, "column_names", ())) + sum(c.levels for c in columns.values())
+    for name, column in columns.items() if whole else ():
+        _check_levels(name, column.levels, bids.n_auctions)
     while True:
         auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
         frame = pd.DataFrame(
-            {name: entries[auctions] for name, entries in columns.items()},
-            index=pd.RangeIndex(int(bids.live.sum())),
+            {name: column.entries(auctions) for name, column in columns.items()},
+            index=pd.RangeIndex(np.count_nonzero(bids.live)),
             copy=False,
         )
         matrix, record = _evaluate(text, formula, frame, levels > _MOST_DENSE_LEVELS)
@@ -205,6 +263,52 @@ def too_many_terms(finding: str) -> DataError:
     )
 
 
+def check_effect_count(columns: tuple[str, ...], levels: int, auctions: int) -> None:
+    """Refuse an effect for nearly every auction."""
+    if levels > 0.9 * auctions:
+        raise DataError(
+            f"Column {' by '.join(map(repr, columns))} enters the formula as {levels:,} "
+            f"categories, too many for {auctions:,} auctions. Merge categories; if it holds "
+            "numbers, store them as such. For what sets single auctions apart, pass "
+            "unobserved=True (--unobserved)."
+        )
+
+
+def absorbed_terms(text: str, levels: dict[str, int], most: int = MOST_DUMMIES) -> list[EffectTerm]:
+    """Those after the bar; and all other categorical ones, if one has over `most` levels."""
+    terms = [term for term in effect_terms(text) if levels.get(term.columns[0])]
+    large = any(term.code and levels[term.columns[0]] > most for term in terms)
+    return [term for term in terms if large or term.code is None]
+
+
+def level_names(term: EffectTerm, levels: pd.Index) -> list[str]:
+    """As formulaic names its dummies, given the levels in order."""
+    return [f"{term.code}[T.{level}]" for level in levels[1:].tolist()] if term.code else []
+
+
+def _effect(bids: Bids, term: EffectTerm, columns: list[_Column], auctions: Ints | slice) -> Effect:
+    codes, distinct = number_integers(columns[0].codes(auctions), bids.backend)
+    for column in columns[1:]:
+        pairs = codes * np.int64(column.levels) + column.codes(auctions)
+        codes, distinct = number_integers(pairs, bids.backend)
+    check_effect_count(term.columns, distinct.size, codes.size)
+    if term.code is None or columns[0].labels is None:
+        return Effect(codes, distinct.size)
+    ordered = pd.Categorical(columns[0].labels.take(distinct)).remove_unused_categories()
+    codes = ordered.codes.astype(np.int32).take(codes)
+    return Effect(codes, distinct.size, level_names(term, ordered.categories))
+
+
+def _rest(
+    bids: Bids, text: str, columns: dict[str, _Column], absorbed: list[EffectTerm]
+) -> tuple[Any, dict[str, _Column]]:
+    """The formula without the absorbed terms, and the columns that it reads."""
+    if not absorbed:
+        return parse_formula(text), columns
+    formula = without_effects(text, absorbed)
+    return formula, {n: columns[n] for n in formula_columns(text, bids.table, formula=formula)}
+
+
 @dataclass(frozen=True)
 class FixedFormula:
     """A formula whose levels, knots and typical terms are set, so that all parts share them."""
@@ -212,27 +316,57 @@ class FixedFormula:
     text: str
     record: Any
     origin: Floats
+    effects: dict[EffectTerm, pd.Index]
+    """Those that are absorbed, with their levels in order."""
 
     @classmethod
-    def of(cls, pilot: Bids, text: str) -> "FixedFormula":
-        """From some auctions that have every level."""
-        _, matrix, record = _auction_terms(pilot, text, "covariates", parse_formula(text), False)
+    def of(cls, pilot: Bids, text: str, effects: dict[EffectTerm, pd.Index]) -> "FixedFormula":
+        """From some auctions that have every level of the terms that are not absorbed."""
+        rest = _rest(pilot, text, _auction_columns(pilot, text, "covariates"), list(effects))
+        _, matrix, record = _auction_terms(pilot, text, *rest, False)
         if matrix.shape[1] > MOST_FIXED_TERMS:
             raise too_many_terms(f"The formula has {matrix.shape[1]:,} terms")
-        return cls(text, record, Terms.of(matrix).origin)
+        return cls(text, record, Terms.of(matrix).origin, effects)
 
     @property
     def names(self) -> list[str]:
         """Those of the terms."""
         return list(self.record.column_names)[1:]
 
+    def design(self, bids: Bids) -> Design:
+        """`auction_design` for one part."""
+        columns = _auction_columns(bids, self.text, "covariates")
+        read = _rest(bids, self.text, columns, list(self.effects))[1]
+        auctions, matrix, _ = _auction_terms(bids, self.text, self.record, read, False)
+        effects = []
+        for term, levels in self.effects.items():
+            labels = [columns[name].entries(auctions) for name in term.columns]
+            keys = pd.MultiIndex.from_arrays(labels) if labels[1:] else pd.Index(labels[0])
+            effects.append(Effect(levels.get_indexer(keys).astype(np.int32), len(levels)))
+        return Design(auctions, Terms.of(matrix, self.origin), self.names, tuple(effects))
 
-def auction_design(
-    bids: Bids, text: str, option: str = "covariates", fixed: FixedFormula | None = None
-) -> Design:
+
+def auction_design(bids: Bids, text: str, option: str = "covariates") -> Design:
     """Evaluate a formula, dropping the auctions for which a term is missing or not finite."""
-    auctions, matrix, record = _auction_terms(
-        bids, text, option, fixed.record if fixed else parse_formula(text, option), not fixed
-    )
-    terms = Terms.of(matrix, fixed.origin if fixed else None)
-    return Design(auctions, terms, list(record.column_names)[1:])
+    formula, columns = parse_formula(text, option), _auction_columns(bids, text, option)
+    auctions, matrix, record = _auction_terms(bids, text, formula, columns, True)
+    return Design(auctions, Terms.of(matrix), list(record.column_names)[1:])
+
+
+def absorbing_design(bids: Bids, text: str, panel: bool = False) -> Design:
+    """The same, with the `absorbed_terms` as effects.
+
+    For a `panel`, all categorical terms must be such, and no row is taken as typical.
+    """
+    columns = _auction_columns(bids, text, "covariates")
+    levels = {name: column.levels for name, column in columns.items()}
+    absorbed = absorbed_terms(text, levels, 0 if panel else MOST_DUMMIES)
+    formula, read = _rest(bids, text, columns, absorbed)
+    if panel and any(column.labels is not None for column in read.values()):
+        raise DataError("The markets' terms depend on the labels that each has. Fit them apart.")
+    auctions, matrix, record = _auction_terms(bids, text, formula, read, True)
+    effects = [
+        _effect(bids, term, [columns[n] for n in term.columns], auctions) for term in absorbed
+    ]
+    terms = Terms.of(matrix, np.zeros(matrix.shape[1]) if panel else None)
+    return Design(auctions, terms, list(record.column_names)[1:], tuple(effects))

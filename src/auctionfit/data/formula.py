@@ -9,7 +9,8 @@ import ast
 import builtins
 import re
 from collections.abc import Iterator
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,11 +18,14 @@ from auctionfit.data.columns import find_column
 from auctionfit.errors import SpecificationError
 
 _EXAMPLE = '"log(appraisal) + C(year)"'
+_COLUMN = r"(?:`[^`]+`|[^\W\d][\w.]*)"
+_NAME = rf"\s*(?:C\(\s*{_COLUMN}\s*\)|{_COLUMN})\s*"
 
 # What a saved formula may use. None of these reads a file, or calls a function that it is given.
+_ROW_WISE = {"log", "log2", "log10", "exp", "exp2", "exp10", "abs", "I", "Q"}
 _FUNCTIONS = {
-    *("log", "log2", "log10", "exp", "exp2", "exp10", "abs"),
-    *("I", "Q", "C", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "lag"),
+    *_ROW_WISE,
+    *("C", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "lag"),
     *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
 }
 _MODULES = {
@@ -49,6 +53,16 @@ class SavedFormula(str):
     __slots__ = ()
 
 
+class EffectTerm(NamedTuple):
+    """A categorical term that can be absorbed."""
+
+    columns: tuple[str, ...]
+    """Its levels are their combinations."""
+    code: str | None
+    """As formulaic names it; None for one after the bar."""
+
+
+@lru_cache(maxsize=256)
 def _syntax_tree(code: str) -> tuple[ast.Expression, dict[str, str]]:
     """A term as formulaic will run it, and the `quoted names` behind its stand-in names."""
     from formulaic.utils.code import sanitize_variable_names
@@ -127,8 +141,48 @@ def _refuse_unlisted(text: str, option: str, tokens: list[Any]) -> None:
         )
 
 
+def _split_at_bar(text: str) -> tuple[str, list[EffectTerm]]:
+    """The terms before a bar, and the effects after it."""
+    depth = 0
+    for match in re.finditer(r"`[^`]*`|'[^']*'|\"[^\"]*\"|[][(){}|]", text):
+        depth += (match[0] in "([{") - (match[0] in ")]}")
+        if match[0] == "|" and depth == 0:
+            before, after = text[: match.start()].strip(), text[match.end() :]
+            if not re.fullmatch(rf"{_NAME}([+:^]{_NAME})*", after):
+                raise SpecificationError(
+                    f"After the bar of covariates={text!r}, name columns, joined by + or, for "
+                    'their combinations, by ^: as in "log(appraisal) | county + region^year".'
+                )
+            terms = re.findall(rf"{_NAME}(?:[:^]{_NAME})*", after)
+            names = ([_column_name(name) for name in re.findall(_NAME, term)] for term in terms)
+            effects = dict.fromkeys(EffectTerm(tuple(columns), None) for columns in names)
+            return type(text)(before or "1"), list(effects)
+    return text, []
+
+
+def _column_name(code: str) -> str:
+    return re.sub(r"^C\((.*)\)$", r"\1", code.strip()).strip().strip("`")
+
+
+def _without_bar(text: str) -> str:
+    """The same formula, with the effects after any bar as C() terms."""
+    before, effects = _split_at_bar(text) if isinstance(text, str) else (text, [])
+    terms = [
+        ":".join(f"C({name if name.isidentifier() else f'`{name}`'})" for name in effect.columns)
+        for effect in effects
+    ]
+    return type(text)(" + ".join([before, *terms])) if effects else text
+
+
 def parse_formula(text: str, option: str = "covariates") -> Any:
     """The right-hand side of a regression, always with an intercept."""
+    if not isinstance(text, str):
+        raise _not_one_side(text, option)
+    return _parsed(_without_bar(text) if option == "covariates" else text, option)
+
+
+@lru_cache(maxsize=64, typed=True)  # A panel's markets all have the same.
+def _parsed(text: str, option: str) -> Any:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
@@ -179,10 +233,13 @@ def _term_columns(code: str, table: pd.DataFrame, saved: bool) -> Iterator[str]:
                 yield name
 
 
-def formula_columns(text: str, table: pd.DataFrame, option: str = "covariates") -> list[str]:
-    """The names by which a formula reads columns."""
+def formula_columns(
+    text: str, table: pd.DataFrame, option: str = "covariates", formula: Any = None
+) -> list[str]:
+    """The names by which a formula reads columns; or by which some of its parsed terms do."""
     names: set[str] = set()
-    for factor in {factor for term in parse_formula(text, option) for factor in term.factors}:
+    terms = parse_formula(text, option) if formula is None else formula
+    for factor in {factor for term in terms for factor in term.factors}:
         if factor.eval_method is factor.EvalMethod.LOOKUP:
             names.add(factor.expr)
         elif factor.eval_method is factor.EvalMethod.PYTHON:
@@ -191,5 +248,52 @@ def formula_columns(text: str, table: pd.DataFrame, option: str = "covariates") 
 
 
 def is_factor(name: str, text: str) -> bool:
-    """Whether a formula puts a column inside C()."""
-    return re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text) is not None
+    """Whether a formula puts a column inside C(), or after the bar."""
+    return re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", _without_bar(text)) is not None
+
+
+def effect_terms(text: str) -> list[EffectTerm]:
+    """Those after the bar; and before it, each column or C(column) that is in no other term."""
+    before, effects = _split_at_bar(text)
+    terms = [[factor.expr for factor in term.factors] for term in parse_formula(before)]
+    shared = {code for codes in terms if len(codes) > 1 for code in codes}
+    factors = (term.factors[0] for term in parse_formula(before) if len(term.factors) == 1)
+    return effects + [
+        EffectTerm((_column_name(factor.expr),), factor.expr)
+        for factor in factors
+        if factor.expr not in shared
+        and (factor.eval_method is factor.EvalMethod.LOOKUP or re.fullmatch(_NAME, factor.expr))
+    ]
+
+
+def without_effects(text: str, effects: list[EffectTerm]) -> Any:
+    """The parsed formula before any bar, less some of its `effect_terms`."""
+    from formulaic import SimpleFormula
+
+    formula, codes = parse_formula(_split_at_bar(text)[0]), {effect.code for effect in effects}
+    return SimpleFormula([term for term in formula if term.factors[0].expr not in codes])
+
+
+def term_codes(text: str) -> list[str]:
+    """The terms before any bar, in their order and without the intercept."""
+    return [str(term) for term in without_effects(text, [])][1:]
+
+
+def works_row_by_row(text: str) -> bool:
+    """Whether a row's terms depend on that row alone, once the `effect_terms` are absorbed."""
+    for term in without_effects(text, effect_terms(text)):
+        for factor in term.factors:
+            python = factor.eval_method is factor.EvalMethod.PYTHON
+            for node in ast.walk(_syntax_tree(factor.expr)[0]) if python else ():
+                if isinstance(node, ast.Call):
+                    module, _, name = ast.unparse(node.func).rpartition(".")
+                    if name not in {"": _ROW_WISE, "np": _MODULES["np"]}.get(module, ()):
+                        return False
+                elif isinstance(node, ast.Attribute):
+                    if ast.unparse(node.value) != "np":
+                        return False
+                elif isinstance(node, ast.Subscript | ast.MatMult) or not isinstance(
+                    node, (*_SYNTAX, ast.Constant)
+                ):
+                    return False
+    return True

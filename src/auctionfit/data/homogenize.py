@@ -5,19 +5,27 @@ Hong and Shum 2003). The index comes from a regression of log bids (or bids) on 
 is centred, so a homogenized bid is in money, at the average auction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit._kernels.least_squares import (
+    MOST_ROUNDS,
+    Regression,
+    far_fences,
+    quartile_ranks,
+    standing_in,
+    typical_row,
+)
+from auctionfit._kernels.whole_fit import Fitted
+from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.bids import Bids, Rows, without
 from auctionfit.data.columns import counted, listing
 from auctionfit.data.covariates import Design
+from auctionfit.data.effects import Effect, Products
 from auctionfit.data.ledger import Ledger
-from auctionfit.data.regression import Regression, regress, standing_in
+from auctionfit.data.regression import regress
 from auctionfit.errors import CollinearityWarning, OutlierWarning
-
-_MAX_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -31,25 +39,21 @@ class Controls:
     """Auctions by terms."""
 
 
-def quartile_ranks(size: int) -> Ints:
-    """Those of the least item, the two quartiles and the greatest."""
-    return np.array([0, (size - 1) // 4, size - 1 - (size - 1) // 4, size - 1])
-
-
-def far_fences(marks: Floats, size: int, logs: bool) -> Floats | None:
-    """5 + log(bids) interquartile ranges beyond each quartile, if any bid lies that far out."""
-    least, low, high, most = np.log(marks) if logs else marks
-    reach = (5 + np.log(size)) * (high - low)
-    if reach == 0 or (least >= low - reach and most <= high + reach):
-        return None
-    fences = np.array([low - reach, high + reach])
-    return np.exp(np.minimum(fences, 700)) if logs else fences
+def note_outliers(ledger: Ledger, which: str, left_out: bool, rows: Mask | None = None) -> None:
+    """Note the bids that are far from all others."""
+    ledger.warn(
+        OutlierWarning,
+        f"Far from all others{', and left out of the regression' * left_out}: {which}. Their "
+        "values are only as good as the amounts: check them, and set any that are wrong to "
+        "missing.",
+        rows,
+    )
 
 
 def note_collinear(ledger: Ledger, names: list[str], coefficients: Floats) -> None:
     """Note the terms that got no coefficient."""
     if np.isnan(coefficients).any():
-        lost = listing(np.array(names)[np.isnan(coefficients)])
+        lost = listing(names[i] for i in np.flatnonzero(np.isnan(coefficients)))
         ledger.warn(
             CollinearityWarning,
             f"Collinear with earlier covariates or with the bidder count: {lost}. Such terms get "
@@ -65,7 +69,10 @@ class Homogenizer:
         self.index = np.zeros(bids.n_auctions)
         self.coefficients = np.zeros(0)
         self.effects, self.gram = np.zeros(0), np.zeros((0, 0))
-        self._error = 0.0
+        self.contrasts = np.zeros(0)
+        """Those of the absorbed levels that are among the parameters."""
+        self.error, self.size = 0.0, 0
+        """The index's standard error, and the terms and levels that were fitted."""
         self.outliers: Mask | None = None
         """The rows that are far from all others, if any. `fit` starts from those set here."""
 
@@ -75,7 +82,7 @@ class Homogenizer:
 
     def noise(self, homogenized: Floats) -> Floats:
         """The typical error in homogenized amounts that comes from estimating the index."""
-        return self._error * (
+        return self.error * (
             np.abs(homogenized) if self.multiplicative else np.ones_like(homogenized)
         )
 
@@ -88,6 +95,27 @@ class Homogenizer:
             lines[:, 0], lines[:, 1] = self.index, 1.0
         return lines
 
+    def apply(self, out: Floats) -> tuple[Floats, Floats]:
+        """The homogenized bids, NaN where unusable, written to `out`; and their `lines`."""
+        bids, lines = self._bids, self.lines()
+        bids.backend.rescale_rows(bids.usable, bids.amount, lines, True, out)
+        return out, lines
+
+    def take_over(self, fitted: Fitted) -> None:
+        """What a kernel found on the design's packed terms, in the place of `fit`."""
+        self.index, self.outliers, design = fitted.auction_index, None, self._design
+        if fitted.far_rows.size:
+            self.outliers = np.zeros(self._bids.amount.size, dtype=bool)
+            self.outliers[fitted.far_rows] = True
+        if design is not None:
+            levels, gram = fitted.coefficients.size - len(design.names), fitted.gram
+            self.coefficients, self.gram = fitted.coefficients[levels:], gram[levels:, levels:]
+            self.effects, self.error = fitted.effects, float(fitted.figures[0])
+            self.size = int(np.count_nonzero(fitted.coefficients == fitted.coefficients))
+            if levels and np.isnan(self.coefficients).any():
+                loadings = np.linalg.lstsq(gram[:levels, :levels], gram[:levels, levels:], 1e-10)[0]
+                self.gram = self.gram - gram[levels:, :levels] @ loadings
+
     def _regress(
         self, response: Floats, weights: Floats, controls: Controls, extra: Floats | None
     ) -> Regression:
@@ -97,9 +125,17 @@ class Homogenizer:
         used, size = design.auctions, len(design.names)
         more = [columns[used] for columns in (extra, controls.terms) if columns is not None]
         terms = design.terms.beside(np.column_stack(more)) if more else design.terms
-        fit = regress(
-            response[used], terms, weights[used], controls.cells[used], controls.n_cells, backend
-        )
+        response, cells = response[used], Effect(controls.cells[used], controls.n_cells)
+        if design.effects:
+            effects, origin = [*design.effects, cells], float(typical_row(response))
+            absorbed = Products.of(response, origin, terms, weights[used], effects, backend).solve(
+                [each.levels for each in effects], np.count_nonzero(weights), origin, terms.origin
+            )
+            fit = replace(absorbed.regression, fitted=absorbed.index(terms, design.effects))
+            shown = (x for x, each in zip(absorbed.contrasts, effects, strict=False) if each.names)
+            self.contrasts = np.concatenate([[], *shown])
+        else:
+            fit = regress(response, terms, weights[used], cells.codes, cells.levels, backend)
         self.coefficients, self.index[used] = fit.coefficients[:size], fit.fitted
         self.gram = fit.gram[:size, :size]
         if controls.terms is not None:
@@ -122,7 +158,7 @@ class Homogenizer:
         """
         bids, backend = self._bids, self._bids.backend
         homogenized = np.empty_like(bids.amount)
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             left_out = self.outliers
             if self._design is not None:
                 rows = bids.usable if left_out is None else without(bids.usable, left_out)
@@ -130,10 +166,9 @@ class Homogenizer:
                 means = backend.sum_rows(rows, bids.amount, bids.n_auctions, self.multiplicative)
                 means /= np.maximum(weights, 1)
                 fit = self._regress(means, weights, controls, extra)
-                self.effects, self._error = fit.effects, fit.error
+                self.effects, self.error, self.size = fit.effects, fit.error, fit.size
                 del means, weights, fit
-            lines = self.lines()
-            backend.rescale_rows(bids.usable, bids.amount, lines, True, homogenized)
+            lines = self.apply(homogenized)[1]
             self.outliers = self._far_rows(homogenized)
             if self._design is None or not robust or np.array_equal(self.outliers, left_out):  # type: ignore[arg-type]
                 break
@@ -158,14 +193,13 @@ class Homogenizer:
     def report(self, bids: Bids, robust: bool) -> None:
         """Note the outliers and the collinear terms among a table's warnings."""
         design = self._design
-        if self.outliers is not None:
-            spared = ", and left out of the regression" if robust and design else ""
-            bids.ledger.warn(
-                OutlierWarning,
-                f"Far from all others{spared}: {counted(np.count_nonzero(self.outliers), 'bid')} "
-                f"({bids.name_rows(self.outliers)}). Their values are only as good as the amounts: "
-                "check them, and set any that are wrong to missing.",
-                self.outliers,
-            )
-        if design is not None:
-            note_collinear(bids.ledger, design.names, self.coefficients)
+        if (far := self.outliers) is not None:
+            which = counted(np.count_nonzero(far), "bid") + f" ({bids.name_rows(far)})"
+            note_outliers(bids.ledger, which, robust and design is not None, far)
+        self.report_collinear(bids.ledger)
+
+    def report_collinear(self, ledger: Ledger) -> None:
+        """The same for those terms alone."""
+        if self._design is not None:
+            estimates = np.append(self.coefficients, self.contrasts)
+            note_collinear(ledger, self._design.parameter_names, estimates)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from auctionfit._typing import Ints, Mask
+from auctionfit._typing import Codes, Ints, Mask
 from auctionfit._warnings import issue
 from auctionfit.errors import AuctionFitWarning, DroppedRowsWarning
 
@@ -56,8 +56,8 @@ class Ledger:
     def tally(self) -> str:
         """The number of rows dropped for each reason, for a message."""
         counts = np.bincount(self._reason[self._reason > 0], minlength=len(self._codes))[1:]
-        lines = [f"{r}: {n:,}" for r, n in zip(list(self._codes)[1:], counts, strict=True)]
-        if (rest := counts[_MOST_REASONS:]).size:
+        lines = [f"{r}: {n:,}" for r, n in zip(list(self._codes)[1:], counts, strict=True) if n]
+        if (rest := counts[counts > 0][_MOST_REASONS:]).size:
             lines[_MOST_REASONS:] = [f"other reasons: {rest.sum():,}"]
         return "; ".join(lines)
 
@@ -66,8 +66,20 @@ class Ledger:
         rows = np.flatnonzero(self._reason) if self.n_dropped else np.zeros(0, dtype=np.intp)
         return rows, pd.Series(list(self._codes)).array.take(self._reason[rows])
 
+    def of_rows(self, rows: Codes) -> "Ledger":
+        """The record of some of the rows, without any warning."""
+        ledger = Ledger(0)
+        if self.n_dropped:
+            ledger._reason, ledger._codes = self._reason.take(rows), self._codes
+            ledger.n_dropped = int(np.count_nonzero(ledger._reason))
+        return ledger
+
     def issue(self) -> pd.DataFrame:
         """Issue every warning, and return them as a table."""
+        return issue(self.messages())
+
+    def messages(self) -> list[tuple[type[AuctionFitWarning], str]]:
+        """Every warning, with that of dropped rows first."""
         noted = [(category, message) for category, message, _ in self.warnings]
         if self.n_dropped:
             message = (
@@ -75,4 +87,4 @@ class Ledger:
                 "They are listed in the result's `dropped`."
             )
             noted.insert(0, (DroppedRowsWarning, message))
-        return issue(noted)
+        return noted

@@ -10,17 +10,25 @@ import pandas as pd
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import counted, encode
+from auctionfit.data.ledger import Ledger
 from auctionfit.errors import DataError, RepeatedRowsWarning
 
 WINNERS_ONLY_SHARE = 0.9
 """With a stated count, this share of one-row auctions marks a table of winning bids."""
 
+MOST_REPEATS = 0.45
+"""A table with this share of repeated rows is refused."""
 
-def _sharing_a_key(bids: Bids, auction: Codes, keys: Ints) -> pd.DataFrame:
-    """The rows, by position, that share their auction and key with another row."""
-    suspect = bids.backend.possible_repeats(auction, keys, bids.n_auctions)
-    rows = np.flatnonzero(bids.rows_of(suspect)) if suspect.any() else keys[:0]
-    rows = rows[auction[rows] >= 0]
+
+def _sharing_a_key(bids: Bids, auction: Codes, keys: Ints) -> pd.DataFrame | None:
+    """The rows, by position, that share their auction and key with another row, if any do."""
+    rows = bids.backend.possible_repeats(auction, keys, bids.n_auctions)
+    # Most suspects are so by chance. Those that are not agree in this number too.
+    mixed = keys[rows] + auction[rows] * np.int64(0x2545F4914F6CDD1D)
+    ordered = np.sort(mixed)
+    if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size == 0:
+        return None
+    rows = rows[np.isin(mixed, repeated)]
     frame = pd.DataFrame({"auction": auction[rows], "key": keys[rows]}, index=rows)
     return frame[frame.duplicated(keep=False)]
 
@@ -36,7 +44,7 @@ def settle_repeated_bidders(bids: Bids, bidder: pd.Series, kind: Codes | None) -
     codes = bids.order.arrange(encode(bidder, bids.backend)[0])
     auction = without(bids.member, codes < 0) if codes.min() < 0 else bids.member
     repeats = _sharing_a_key(bids, auction, codes.astype(np.int64))
-    if repeats.empty:
+    if repeats is None:
         return
     rows = repeats.index.to_numpy()
     repeats = repeats.assign(
@@ -62,8 +70,7 @@ def settle_repeated_bidders(bids: Bids, bidder: pd.Series, kind: Codes | None) -
 def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     """Drop identical rows where a stated count shows them to be duplicates; otherwise warn."""
     tied = _sharing_a_key(bids, bids.member, bids.amount.view(np.int64))
-    tied = tied[bids.ledger.kept[tied.index.to_numpy()]] if len(tied) else tied
-    if tied.empty:
+    if tied is None or (tied := tied[bids.ledger.kept[tied.index.to_numpy()]]).empty:
         return
     rows = bids.table.take(bids.order.positions(tied.index.to_numpy()))
     try:
@@ -81,17 +88,21 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     count = np.count_nonzero(copies)
     if count == 0:
         return
-    opening = (
-        f"Exact repeats of an earlier row: {counted(count, 'row')} ({bids.name_rows(copies)})."
-    )
-    if count >= 0.45 * len(bids.table):
+    which = f"{counted(count, 'row')} ({bids.name_rows(copies)})"
+    if count >= MOST_REPEATS * len(bids.table):
         raise DataError(
-            f"{opening} The table looks stacked twice, or its bids are piled on one amount. Remove "
-            "the copies, or name the bidders with bidder= if they are ties."
+            f"Exact repeats of an earlier row: {which}. The table looks stacked twice, or its bids "
+            "are piled on one amount. Remove the copies, or name the bidders with bidder= if they "
+            "are ties."
         )
-    bids.ledger.warn(
+    note_repeats(bids.ledger, which, copies)
+
+
+def note_repeats(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
+    """Note some rows that may be ties or duplicates."""
+    ledger.warn(
         RepeatedRowsWarning,
-        f"{opening} They count as ties between different bidders. If they are duplicates, name "
-        "the bidders with bidder= or remove them.",
-        copies,
+        f"Exact repeats of an earlier row: {which}. They count as ties between different bidders. "
+        "If they are duplicates, name the bidders with bidder= or remove them.",
+        rows,
     )

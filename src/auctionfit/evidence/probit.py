@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from auctionfit._kernels.least_squares import solve_in_order, standing_in
 from auctionfit._numerics.probit import fit_probit, inverse_mills, normal_density
 from auctionfit._numerics.scoring import Stop
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.data.regression import solve_in_order, standing_in
 from auctionfit.errors import ConvergenceError, DataError, IdentificationError
 
 _MOST_EFFECTS = 3000

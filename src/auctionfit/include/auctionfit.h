@@ -9,9 +9,10 @@
 
 #include <Python.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
-#define AF_API_VERSION 1
+#define AF_API_VERSION 2
 
 enum {
     AF_OK = 0,
@@ -21,8 +22,11 @@ enum {
     AF_TOO_FEW_BIDS = 4,
     AF_MASS_POINT = 5,
     AF_NOT_CONVERGED = 6,
-    AF_SHORT_WORK = 7
+    AF_SHORT_WORK = 7,
+    AF_VARYING_COVARIATE = 8,
+    AF_TOO_MANY_TERMS = 9
 };
+enum { AF_PROCUREMENT = 1, AF_ADDITIVE = 2, AF_UNKNOWN_COUNT = 4 };
 enum { AF_GAUSSIAN = 0, AF_EPANECHNIKOV = 1, AF_TRIWEIGHT = 2 };
 enum { AF_CDF = -1, AF_DENSITY = 0, AF_DERIVATIVE = 1 };
 
@@ -42,6 +46,10 @@ typedef struct {
                          int procurement, double *out, double *work, size_t work_size);
     int (*equilibrium_bids)(const double *values, const double *ranks, size_t n, int n_bidders,
                             double risk_aversion, double *out);
+    size_t (*fit_work_size)(size_t n, size_t k);
+    int (*fit)(const double *bids, const int64_t *auctions, size_t n, const double *covariates,
+               size_t k, double risk_aversion, int options, double *values, double *coefficients,
+               double *work, size_t work_size);
 } af_api;
 
 #ifdef __cplusplus
@@ -73,7 +81,9 @@ static inline int af_import(af_api *api)
             && af_find_(exports, "af_smooth", &api->smooth)
             && af_find_(exports, "af_identified_maximum", &api->identified_maximum)
             && af_find_(exports, "af_pseudo_values", &api->pseudo_values)
-            && af_find_(exports, "af_equilibrium_bids", &api->equilibrium_bids);
+            && af_find_(exports, "af_equilibrium_bids", &api->equilibrium_bids)
+            && af_find_(exports, "af_fit_work_size", &api->fit_work_size)
+            && af_find_(exports, "af_fit", &api->fit);
     Py_DECREF(exports);
     if (!whole)
         PyErr_SetString(PyExc_ImportError,

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts, as_vector, require_finite
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import Knots
 from auctionfit._kernels.rivals import Rivals
 from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import inverse_bids, read_values
-from auctionfit._numerics.knots import Knots
 from auctionfit._options import check_flag, check_risk_aversion
 from auctionfit._typing import BackendName, Floats
 from auctionfit.errors import DataError

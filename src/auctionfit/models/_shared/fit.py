@@ -13,6 +13,7 @@ from auctionfit.errors import SpecificationError
 from auctionfit.inference.bootstrap import Draws
 from auctionfit.inference.statistics import estimate_table, interval_table, interval_tables
 from auctionfit.output.cells import pointwise
+from auctionfit.output.tables import Tables
 
 from .options import OptionsType
 
@@ -101,7 +102,7 @@ class Fit(Generic[OptionsType]):
 
 
 def common_fields(
-    bids: Bids, values: Floats, diagnostics: dict[str, pd.DataFrame]
+    bids: Bids, values: Floats, diagnostics: Mapping[str, pd.DataFrame]
 ) -> dict[str, Any]:
     """The fields of `Fit` that come from the rows. This is where a fit's warnings are issued."""
     return {
@@ -109,5 +110,5 @@ def common_fields(
         "_table": bids.table.copy(deep=False),
         "values": pd.Series(bids.order.restore(values), index=bids.index, name="value", copy=False),
         "dropped": bids.dropped(),
-        "diagnostics": {"warnings": bids.ledger.issue(), **diagnostics},
+        "diagnostics": Tables(warnings=bids.ledger.issue()) | diagnostics,
     }

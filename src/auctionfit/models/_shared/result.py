@@ -188,7 +188,9 @@ class Result(Fit[OptionsType], ABC):
         """Write the result, whole or not at all, as plain data that `auctionfit.load` reads."""
         from auctionfit.output.archive import write_archive
 
-        shared = {name: getattr(self, name) for name in _SAVED}
+        shared = {name: getattr(self, name) for name in _SAVED} | {
+            "diagnostics": dict(self.diagnostics)
+        }
         content = {
             "options": asdict(self.model),
             "source": self._source,

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from auctionfit._numerics.dependence import Dependence
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
 from auctionfit.models._shared.first_price.diagnostics import (
+    check_costs,
+    check_curves,
     check_dependence,
-    check_fit,
     drop_pile,
     find_pile,
     outlier_table,
@@ -115,8 +117,12 @@ class Externalities(ExternalitiesOptions):
         tables = group_tables(self, sample, fit)
         tables["outliers"] = outlier_table(bids, fit.homogenizer.outliers, fit.values)
         note_warnings(bids, fit, tables)
-        check_fit(self, bids, tables, fit.values)
-        check_dependence(bids.ledger, tables, "Add covariates that describe the auctions.")
+        used, dependence = fit.values.size - bids.ledger.n_dropped, tables["dependence"].iloc[0]
+        check_curves(bids.ledger, fit.inversion, sample.bidders.labels, used)
+        check_costs(self, bids, fit.values)
+        check_dependence(
+            bids.ledger, Dependence(*dependence), "Add covariates that describe the auctions."
+        )
         return ExternalitiesResult(
             model=self,
             params=fit.estimates.params,

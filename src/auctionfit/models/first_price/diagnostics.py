@@ -1,10 +1,15 @@
 """Warnings about how well the model fits, about risk aversion, and about counterfactuals."""
 
-import numpy as np
-import pandas as pd
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
+
+from auctionfit._numerics.dependence import Dependence
 from auctionfit._numerics.risk import MOST_AVERSE, RiskEstimate
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Mask
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted
 from auctionfit.data.ledger import Ledger
@@ -12,11 +17,12 @@ from auctionfit.errors import ModelFitWarning, SmallSampleWarning
 from auctionfit.models._shared.first_price.diagnostics import check_dependence
 from auctionfit.output.cells import format_entry
 
-from .curves import FittedCurves
 from .estimates import FirstPriceFit
 from .options import FirstPriceOptions
 
-_ABSURD = 5
+ABSURD = 5
+_MOST_TERMS = 0.04
+"""Per bid. Fewer shrink markups by under 4%."""
 
 
 def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
@@ -42,9 +48,8 @@ def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
         )
 
 
-def _correlation_remedy(model: FirstPriceOptions, in_memory: bool, reserve: bool) -> str:
+def _correlation_remedy(model: FirstPriceOptions, reserve: bool) -> str:
     needs = {
-        "fit a sample of the auctions in memory": not in_memory,
         "pass reserve=False (--ignore reserve) if the reserve keeps out few bidders": reserve,
         'leave out homogenization="additive" (--additive)': model.homogenization == "additive",
         'leave out method="textbook" (--textbook)': model.method == "textbook",
@@ -56,24 +61,53 @@ def _correlation_remedy(model: FirstPriceOptions, in_memory: bool, reserve: bool
     )
 
 
+def check_term_share(ledger: Ledger, terms: int, bids: int, factor: bool = False) -> None:
+    """Warn if so many terms were fitted that they take up much of the private variation.
+
+    They take their share of its variance. Markups then shrink by half of that share if bids are
+    normal, and by all of it if they are uniform.
+    """
+    if (share := terms / bids) > _MOST_TERMS:
+        harm = f"Markups are then too small by about {1 - math.sqrt(1 - share):.0%} to {share:.0%}"
+        harm = "The factor's share is then too small" if factor else harm
+        ledger.warn(
+            SmallSampleWarning,
+            f"The formula fits {terms:,} effects and other terms to {bids:,} bids, so they soak up "
+            f"{share:.0%} of the private variation. {harm}. Merge levels, or leave out the effects "
+            "that rest on few auctions and let unobserved=True (--unobserved) stand for them.",
+        )
+
+
+class Margins(NamedTuple):
+    """The median log gap between the two best bids, over so many auctions."""
+
+    observed: float
+    predicted: float
+    auctions: int
+
+
 def check_prediction(
-    ledger: Ledger, fit: FittedCurves, tables: dict[str, pd.DataFrame], in_memory: bool = True
+    ledger: Ledger,
+    model: FirstPriceOptions,
+    margins: Margins,
+    dependence: Dependence,
+    reserve: bool = False,
 ) -> None:
     """Warn of correlated rivals that the model lacks, and of winning margins that it misses."""
-    observed, predicted = tables["fit"].loc["winning_margin"].to_numpy()
+    observed, predicted, auctions = margins
     # The median of so many margins is off by about 1.5 / √auctions in logs.
-    chance = 3 * 1.5 / np.sqrt(min(sum(fit._auctions), 10_000))
-    miss = abs(np.log(predicted / observed)) if observed > 0 and predicted > 0 else 0.0
+    chance = 3 * 1.5 / math.sqrt(min(auctions, 10_000))
+    miss = abs(math.log(predicted / observed)) if observed > 0 and predicted > 0 else 0.0
     gaps = (
         f"The model puts the median gap between the two best bids at {predicted:.3g} in logs, and "
         f"the data put it at {observed:.3g}"
     )
-    gross = miss > max(np.log(1.5), chance)
+    gross = miss > max(math.log(1.5), chance)
     verdict = f"{gaps}, so the result is unusable. " if gross else ""
-    remedy = _correlation_remedy(fit.model, in_memory, fit._markets[0].reserve is not None)
-    if not fit.model.unobserved and check_dependence(ledger, tables, verdict + remedy):
+    remedy = _correlation_remedy(model, reserve)
+    if not model.unobserved and check_dependence(ledger, dependence, verdict + remedy):
         return
-    if miss > max(np.log(1.25), chance):
+    if miss > max(math.log(1.25), chance):
         ledger.warn(
             ModelFitWarning,
             f"{verdict or f'{gaps}, so the markups may be as far off. '}Look for auctions of "
@@ -82,18 +116,31 @@ def check_prediction(
         )
 
 
-def check_values(bids: Bids, values: Floats) -> None:
-    """Warn of values many times their bids: in a sale, the counterpart of negative costs."""
-    absurd = values > _ABSURD * bids.amount
-    count = np.count_nonzero(absurd)
-    if count > 0.01 * (values.size - bids.ledger.n_dropped):
-        bids.ledger.warn(
+def note_absurd(
+    ledger: Ledger, count: int, used: int, rows: Callable[[], str], mask: Mask | None = None
+) -> None:
+    """Note values many times their bids: in a sale, the counterpart of negative costs."""
+    if count > 0.01 * used:
+        ledger.warn(
             ModelFitWarning,
-            f"Estimated values are over {_ABSURD} times the bid for {counted(count, 'bid')} "
-            f"({bids.name_rows(absurd)}): those bids are too far above their rivals' for the "
-            "model. Add covariates that explain the spread of bids.",
-            absurd,
+            f"Estimated values are over {ABSURD} times the bid for {counted(count, 'bid')} "
+            f"({rows()}): those bids are too far above their rivals' for the model. Add covariates "
+            "that explain the spread of bids.",
+            mask,
         )
+
+
+def check_values(bids: Bids, values: Floats) -> None:
+    """Warn of values many times their bids."""
+    used = values.size - bids.ledger.n_dropped
+    if used > max(100_000, 0.9 * values.size):
+        # A share of 1% puts some 80 of these draws there; under 20 has a chance of 1e-15.
+        rows = np.random.default_rng(0).integers(values.size, size=9000)
+        if np.count_nonzero(values[rows] > ABSURD * bids.amount[rows]) < 20:
+            return
+    absurd = values > ABSURD * bids.amount
+    count = int(np.count_nonzero(absurd))
+    note_absurd(bids.ledger, count, used, partial(bids.name_rows, absurd), absurd)
 
 
 def surplus_warning(fit: FirstPriceFit) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Floats, Ints
+from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import DataError
 from auctionfit.models._shared.describe import name_set
@@ -18,6 +18,7 @@ from .estimates import FirstPriceEstimates
 from .inverter import Inverter
 from .options import FirstPriceOptions
 from .unobserved import FactorFit, FactorSample, Start
+from .whole_fit import fit_whole, inverts_in_one_call, regresses_in_one_call
 
 
 class Estimation(NamedTuple):
@@ -30,25 +31,31 @@ class Estimation(NamedTuple):
     factor: FactorFit | None = None
 
 
-def estimate(model: FirstPriceOptions, sample: Sample, start: Start | None = None) -> Estimation:
-    """Fit the model to a table's bids; or to a resample, from the fit's own factor."""
+def estimate(
+    model: FirstPriceOptions,
+    sample: Sample,
+    start: Start | None = None,
+    weights: Codes | None = None,
+) -> Estimation:
+    """Fit the model to a table's bids; or to a resample, from the fit's factor or by weights."""
     homogenizer = sample.homogenizer(model.homogenization)
-    inverter = Inverter(model, sample, homogenizer)
-    if not model.unobserved:
-        return Estimation(inverter.fit(), homogenizer)
-    homogenized, lines = inverter.homogenize()
-    searched = FactorSample.of(model, sample, homogenized, start)
-    factor = searched.fit(start)
-    inversion = factor.inversion if factor else inverter.invert(homogenized, lines)
-    return Estimation(inversion, homogenizer, searched, factor)
+    inverter, searched = Inverter(model, sample, homogenizer), None
+    if model.unobserved:
+        searched = FactorSample.of(model, sample, inverter.homogenize()[0], start)
+        if factor := searched.fit(start):
+            return Estimation(factor.inversion, homogenizer, searched, factor)
+    if inverts_in_one_call(model, sample):
+        return Estimation(fit_whole(model, sample, homogenizer, weights), homogenizer, searched)
+    return Estimation(inverter.fit(), homogenizer, searched)
 
 
 def shared_fields(
-    model: FirstPriceOptions, sample: Sample, estimation: Estimation
+    model: FirstPriceOptions, sample: Sample, estimation: Estimation, weights: Codes | None = None
 ) -> dict[str, Any]:
     """Those of `FirstPriceEstimates` but `params`."""
     inversion, index = estimation.inversion, estimation.homogenizer.index
     sizes = sample.bids.count(sample.bids.usable)
+    sizes = sizes if weights is None else sizes * weights
     return {
         "model": model,
         "_curves": inversion.curves,
@@ -68,14 +75,16 @@ def _coefficients(model: FirstPriceOptions, estimation: Estimation, cells: Ints)
     inversion, homogenizer, *_ = estimation
     risk = [inversion.risk.coefficient] * (model.risk_aversion == "estimate")
     effects = homogenizer.effects[cells]
-    return np.concatenate([risk, homogenizer.coefficients, effects[1:] - effects[:1]])
+    return np.concatenate(
+        [risk, homogenizer.coefficients, homogenizer.contrasts, effects[1:] - effects[:1]]
+    )
 
 
 def parameters(model: FirstPriceOptions, sample: Sample, estimation: Estimation) -> pd.Series:
     """The coefficients, with their names."""
     cells, types = np.flatnonzero(~np.isnan(estimation.homogenizer.effects)), sample.bidders.labels
     names = ["risk_aversion"] * (model.risk_aversion == "estimate")
-    names += sample.design.names if sample.design else []
+    names += sample.design.parameter_names if sample.design else []
     names += [f"n_bidders[{name_set(sample.sets.counts[cell], types)}]" for cell in cells[1:]]
     index = pd.Index(names, name="term", dtype="str")
     return pd.Series(_coefficients(model, estimation, cells), index=index, name="estimate")
@@ -103,16 +112,26 @@ class Resampler:
         return self.model, self.pool, self.cells, self.params
 
     def __call__(self, counts: Ints) -> FirstPriceEstimates:
-        model, sample = self.model, self.pool.draw(counts, self.model._kernels)
-        inversion, homogenizer, _, factor = estimation = estimate(model, sample, self.start)
+        model, sample, weights = self.model, self.pool.whole, None
+        if (
+            not model.unobserved
+            and inverts_in_one_call(model, sample)
+            and regresses_in_one_call(sample)
+        ):
+            weights = counts.astype(np.int32)
+        else:
+            sample = self.pool.draw(counts, model._kernels)
+        inversion, homogenizer, _, factor = estimation = estimate(
+            model, sample, self.start, weights
+        )
         if not inversion.curves:
             raise DataError("Every bid of the draw was trimmed. Add auctions, or trim less.")
         estimates = _coefficients(model, estimation, self.cells)
         first = int(model.risk_aversion == "estimate")
         terms = slice(first, first + len(homogenizer.gram))
         estimates[terms] = homogenizer.comparable(self.params.to_numpy()[terms])
-        fields = shared_fields(model, sample, estimation)
-        fields["_curves"] = [replace(curve, raw_value=curve.value) for curve in inversion.curves]
+        fields = shared_fields(model, sample, estimation, weights)
+        fields["_curves"] = [curve.monotone() for curve in inversion.curves]
         return FirstPriceEstimates(
             **fields,
             params=pd.Series(estimates, index=self.params.index, name="estimate", copy=False),

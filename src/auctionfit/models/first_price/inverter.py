@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auctionfit._kernels.knots import Knots
 from auctionfit._numerics.distribution import ValueDistribution
 from auctionfit._numerics.group import Curve, Group
 from auctionfit._numerics.inverse import inverse_bids
-from auctionfit._numerics.knots import Knots
 from auctionfit._numerics.risk import RiskEstimate, estimate_risk_aversion
 from auctionfit._numerics.textbook import Textbook
 from auctionfit._typing import Floats
@@ -18,6 +18,7 @@ from auctionfit.models._shared.first_price.inversion import Inversion, group_bid
 from auctionfit.models._shared.first_price.sample import Sample
 
 from .options import FirstPriceOptions
+from .whole_fit import fit_index, regresses_in_one_call
 
 
 def risk_aversion(
@@ -46,6 +47,8 @@ class Inverter:
 
     def homogenize(self) -> tuple[Floats, Floats]:
         """Fit the index where no reserve binds. Returns the homogenized bids and their lines."""
+        if self.model.method != "textbook" and regresses_in_one_call(self.sample):
+            return fit_index(self.model, self.sample, self.homogenizer)
         controls = self.sample.sets.controls(self.sample.setting)
         return self.homogenizer.fit(controls, robust=self.model.method != "textbook")
 
@@ -74,6 +77,9 @@ class Inverter:
     def _bands(self, reserve: Floats) -> Bands:
         """The auctions' bands under the index as it now stands."""
         lines, terms = self.homogenizer.lines(), self.homogenizer.coefficients.size
+        terms += (
+            sum(each.levels - 1 for each in self.sample.design.effects) if self.sample.design else 0
+        )
         return Bands(self.sample.bids, reserve, lines, terms, self.model._sign)
 
     def _invert_in_bands(self, bands: Bands, out: Floats) -> Inversion:
@@ -116,7 +122,7 @@ class Inverter:
         out, _ = homogenizer.fit(
             self.sample.sets.controls(self.sample.setting), robust=True, extra=term
         )
-        if homogenizer.coefficients.size:
+        if homogenizer.size > 1 or homogenizer.coefficients.size:
             index, bands = homogenizer.index.copy(), self._bands(reserve)
             if bands.centres.size > 1:
                 index += self._index_correction(self._invert_in_bands(bands, out)) * (index - term)

@@ -1,20 +1,23 @@
 """The specification of the first-price model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.dependence import Dependence
 from auctionfit._parallel.runner import AnyExecutor
-from auctionfit._typing import Floats
+from auctionfit._typing import Codes, Floats
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
-from auctionfit.data.homogenize import note_collinear
 from auctionfit.models._shared.first_price.diagnostics import (
     PILED,
-    check_fit,
+    check_costs,
+    check_curves,
     curve_tables,
     drop_pile,
     find_pile,
@@ -22,41 +25,41 @@ from auctionfit.models._shared.first_price.diagnostics import (
 )
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
-from auctionfit.models._shared.groups import at_any_scale
+from auctionfit.models._shared.groups import Panel, at_any_scale
+from auctionfit.output.tables import Tables
 
-from .diagnostics import check_prediction, check_risk, check_values
+from .diagnostics import Margins, check_prediction, check_risk, check_term_share, check_values
 from .estimates import FirstPriceEstimates
 from .estimator import Estimation, estimate, parameters, shared_fields
 from .factor_diagnostics import flagged_table, independence_table
 from .options import FirstPriceOptions
+from .panel_rows import fit_panel
 from .partitioned.estimator import fit_partitions
 from .partitioned.result import PartitionedResult
-from .prediction import Prediction
+from .prediction import Prediction, fit_table
 from .result import FirstPriceResult
 from .sample import read_sample
+from .whole_fit import inverts_in_one_call
 
 
 def _row_values(
-    model: FirstPriceOptions, bids: Bids, estimation: Estimation, tables: dict[str, pd.DataFrame]
-) -> tuple[Floats, dict[str, Any]]:
+    model: FirstPriceOptions, bids: Bids, estimation: Estimation, tables: Tables
+) -> tuple[Floats, Dependence, dict[str, Any]]:
     """Each row's value, and under a factor the result's further fields. It adds to the tables."""
     inversion, homogenizer, searched, factor = estimation
     if searched is None or factor is None:
         values, dependence = inversion.finish()
         homogenizer.report(bids, model.method != "textbook")
-        tables["dependence"] = pd.DataFrame([searched.dependence if searched else dependence])
-        return values, {}
+        return values, searched.dependence if searched else dependence, {}
     rows = searched.by_row(factor.expectations)
     values = bids.amount * rows.value_over_bid
-    if design := searched.sample.design:
-        note_collinear(bids.ledger, design.names, homogenizer.coefficients)
-    tables["dependence"] = pd.DataFrame([searched.dependence])
+    homogenizer.report_collinear(bids.ledger)
     tables["outliers"] = flagged_table(model, bids, rows, values)
     classes = inversion.markets[0].spread is not None
     tables["independence"] = independence_table(bids.ledger, searched.thinned, model._sign, classes)
     restore, wild = bids.order.restore, (rows.wild | rows.wild_auction).astype(np.int32)
     fields = {"_markups": restore(rows.markup), "_row_factor": restore(rows.factor)}
-    return values, {**fields, "_row_wild": restore(wild) > 0}
+    return values, searched.dependence, {**fields, "_row_wild": restore(wild) > 0}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -70,7 +73,8 @@ class FirstPrice(FirstPriceOptions):
     Parameters
     ----------
     covariates
-        A formula of auction characteristics, such as ``"log(appraisal) + C(year)"``.
+        A formula of auction characteristics, such as ``"log(appraisal) + C(year)"``. Effects
+        after a bar, as in ``"log(appraisal) | county + year"``, are absorbed and not shown.
     unobserved
         Whether a factor that all bidders see, and the table lacks, scales every value of an auction
         (Krasnokutskaya 2011). It needs the losing bids, and no binding reserve.
@@ -143,6 +147,11 @@ class FirstPrice(FirstPriceOptions):
     ) -> PartitionedResult:
         return fit_partitions(self, source, executor, roles)
 
+    def _fit_panel(
+        self, bids: Bids, roles: dict[str, Any], market: Codes, run: Callable[..., list[Any]]
+    ) -> Panel | None:
+        return fit_panel(self, bids, roles, market, run)
+
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
     ) -> FirstPriceResult:
@@ -157,21 +166,30 @@ class FirstPrice(FirstPriceOptions):
         tables = curve_tables(self, sample.bidders.labels, estimation.inversion)
         if self.risk_aversion == "estimate":
             check_risk(bids.ledger, estimation.inversion.risk)
-        homogenizer = estimation.homogenizer
-        rows = FittedRows.of(bids, sample, homogenizer, robust)
-        values, by_row = _row_values(self, bids, estimation, tables)
+        inversion, homogenizer = estimation[:2]
+        rows, ledger = FittedRows.of(bids, sample, homogenizer, robust), bids.ledger
+        values, dependence, by_row = _row_values(self, bids, estimation, tables)
+        check_term_share(ledger, homogenizer.size, values.size - ledger.n_dropped, bool(by_row))
+        inversion = inversion.without_rows()
         del estimation  # It holds the grouped bids.
         if self.method == "textbook":
-            bids.ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
+            ledger.drop(np.isnan(values), "trimmed, or in a tiny group (textbook method)")
         drop_pile(bids, pile, values)
         bids.require_some()
-        # Going to homogenized units and back can round a value to the wrong side of its bid.
-        (np.minimum if self.procurement else np.maximum)(values, bids.amount, out=values)
+        if by_row or not inverts_in_one_call(self, sample):
+            # Going to homogenized units and back can round a value to the wrong side of its bid.
+            (np.minimum if self.procurement else np.maximum)(values, bids.amount, out=values)
+        tables["dependence"] = partial(pd.DataFrame, [dependence])
         if not by_row:
             tables["outliers"] = outlier_table(bids, homogenizer.outliers, values)
-        tables["fit"] = Prediction(estimates, rows).table()
-        check_prediction(bids.ledger, estimates, tables)
-        check_fit(self, bids, tables, values)
+        medians = Prediction(estimates, rows).medians()
+        tables["fit"], margins = partial(fit_table, medians), medians[1].tolist()
+        binds = sample.setting.reserve is not None
+        check_prediction(
+            ledger, self, Margins(*margins, sum(inversion.auctions)), dependence, binds
+        )
+        check_curves(ledger, inversion, sample.bidders.labels, values.size - ledger.n_dropped)
+        check_costs(self, bids, values)
         check_values(bids, values)
         return FirstPriceResult(
             **vars(estimates) | by_row, **common_fields(bids, values, tables), _rows=rows

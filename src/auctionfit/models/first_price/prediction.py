@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import knot_ranks
 from auctionfit._numerics.factor.shapes import RANKS
-from auctionfit._numerics.knots import knot_ranks
 from auctionfit._typing import Codes, Floats
 from auctionfit.errors import DataError
 from auctionfit.models._shared.first_price.grouping import BidderSets
@@ -16,8 +17,8 @@ from auctionfit.models._shared.first_price.sample import FittedRows
 from .curves import FittedCurves
 
 _EDGES = np.sin(np.linspace(0, np.pi / 2, 49)) ** 2
-_MIDDLES, _MASSES = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
-_MARGINS = np.append(0, np.geomspace(2e-3, 8, 36))
+_MIDDLES, _MASSES = WINNER_RANKS = np.array([(_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)])
+MARGINS = np.append(0, np.geomspace(2e-3, 8, 36))
 """In units of a market's interquartile range of log bids."""
 _FINE = np.interp(np.linspace(0, 48, 193), np.arange(49), _EDGES)
 
@@ -32,6 +33,17 @@ class Distribution(NamedTuple):
     def median(self) -> float:
         """NaN if there are no amounts."""
         return float(np.interp(0.5, self.share, self.amount)) if self.amount.size else np.nan
+
+
+def fit_table(medians: Floats) -> pd.DataFrame:
+    """From `Prediction.medians`."""
+    index = pd.Index(["winning_bid", "winning_margin"], dtype="str")
+    return pd.DataFrame(medians, index, ["observed", "model"])
+
+
+def _median(items: Floats, backend: Backend) -> float:
+    ranks = np.array([items.size - 1, items.size]) // 2
+    return float(backend.order_statistics(items, ranks)[0].mean()) if items.size else np.nan
 
 
 def _mixture(parts: list[Distribution], weights: list[float], grid: Floats) -> Distribution:
@@ -155,7 +167,7 @@ class Prediction:
         """
         sign, rivals = self._fit.model._sign, self._fit._markets[market].rivals
         low, high = np.interp([0.25, 0.75], *types[0][::-1]) + sign * index
-        margins = _MARGINS * max((high - low) / max(abs(low), abs(high)), 1e-9)
+        margins = MARGINS * max((high - low) / max(abs(low), abs(high)), 1e-9)
         shrink, wider = np.exp(-sign * margins)[:, None], np.zeros(margins.size)
         for kind in np.flatnonzero(rivals.bidders).tolist():
             bids = np.interp(_MIDDLES, *types[kind][::-1]) + sign * index
@@ -185,15 +197,14 @@ class Prediction:
                 weights.append(contested * fit._auctions[market] + 1e-300)
         return _mixture(parts, weights, np.sort(np.hstack([part.amount for part in parts])))
 
-    def table(self) -> pd.DataFrame:
-        """The medians of the winning bid and of the winning margin, observed and predicted."""
-        winning, ratios = observed_outcomes(self._fit, self._rows)
-        observed = [np.median(winning), np.log(np.median(ratios)) if ratios.size else np.nan]
-        columns = {
-            "observed": observed,
-            "model": [self.winning_bids().median, self.margins().median],
-        }
-        return pd.DataFrame(columns, index=pd.Index(["winning_bid", "winning_margin"], dtype="str"))
+    def medians(self) -> Floats:
+        """The winning bid and the winning margin, by observed and predicted."""
+        backend, (winning, ratios) = (
+            self._fit.model._kernels,
+            observed_outcomes(self._fit, self._rows),
+        )
+        observed = [_median(winning, backend), np.log(_median(ratios, backend))]
+        return np.column_stack([observed, [self.winning_bids().median, self.margins().median]])
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """A new bid in money for each row that took part, and NaN for the others."""

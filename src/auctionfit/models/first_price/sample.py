@@ -3,7 +3,7 @@
 from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import auction_design
+from auctionfit.data.covariates import absorbing_design
 from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import Sample
@@ -53,6 +53,6 @@ def read_sample(
         )
     if model.unobserved:
         _check_identified(model, setting, len(bidders.labels))
-    design = None if model.covariates is None else auction_design(bids, model.covariates)
+    design = None if model.covariates is None else absorbing_design(bids, model.covariates)
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)
     return Sample(bids, bidders, setting, sets, design, None)

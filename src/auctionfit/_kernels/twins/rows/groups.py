@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from auctionfit._typing import Codes, Floats, Ints, Item, Mask
 
 
-def number_keys(keys: Ints, low: int, span: int) -> tuple[Codes, Ints]:
+def number_keys(keys: Ints, low: int, span: int, threads: int) -> tuple[Codes, Ints]:
     """Number the distinct keys, all in [low, low + span), in ascending order: codes and keys."""
     offsets = keys - low
     seen = np.zeros(span, dtype=bool)
@@ -14,25 +14,27 @@ def number_keys(keys: Ints, low: int, span: int) -> tuple[Codes, Ints]:
     return (np.cumsum(seen, dtype=np.int32) - 1)[offsets], np.flatnonzero(seen) + low
 
 
-def count_rows(codes: Codes, groups: int) -> Codes:
+def count_rows(codes: Codes, groups: int, threads: int) -> Codes:
     """The number of rows in each group."""
     return np.bincount(codes + np.intp(1), minlength=groups + 1)[1:].astype(np.int32)
 
 
-def possible_repeats(codes: Codes, keys: Ints, groups: int) -> Mask:
-    """Flag every group in which two rows share a key, and by chance a few others."""
+def possible_repeats(codes: Codes, keys: Ints, groups: int, threads: int) -> Ints:
+    """The rows of every group in which two share a key, and by chance of a few others."""
     folded = (keys ^ (keys >> 32)) & 0xFFFFFFFF
     folded |= codes.astype(np.int64) << 32
     folded.sort()
     repeated = folded[1:][folded[1:] == folded[:-1]] >> 32
-    return count_rows(repeated.astype(np.int32), groups) > 0
+    suspect = np.zeros(groups + 1, dtype=bool)
+    suspect[repeated[repeated >= 0]] = True
+    return np.flatnonzero(suspect[codes if repeated.size else codes[:0]])
 
 
-def shared_value(codes: Codes, values: Floats, groups: int) -> tuple[Floats, Mask]:
+def shared_value(codes: Codes, values: Floats, groups: int, threads: int) -> tuple[Floats, Mask]:
     """Each group's first value that is not NaN, and whether a later one differs from it."""
     places, shared = np.where(np.isnan(values), np.intp(-1), codes), np.full(groups + 1, np.nan)
     shared[places[::-1]] = values[::-1]
-    return shared[:-1], count_rows(places[shared[places] != values].astype(np.int32), groups) > 0
+    return shared[:-1], count_rows(places[shared[places] != values].astype(np.int32), groups, 1) > 0
 
 
 def sum_rows(codes: Codes, values: Floats, groups: int, logs: bool) -> Floats:
@@ -68,7 +70,7 @@ def split_rows(
     codes: Codes, values: NDArray[Item], groups: int, threads: int
 ) -> tuple[NDArray[Item], Ints]:
     """The values group after group, in row order within each, and where each group starts."""
-    starts = np.append(0, np.cumsum(count_rows(codes, groups), dtype=np.int64))
+    starts = np.append(0, np.cumsum(count_rows(codes, groups, 1), dtype=np.int64))
     return values[_grouped_order(codes, groups)], starts
 
 

@@ -22,7 +22,7 @@ def tally_winning_types(
     return np.asarray(entries @ np.column_stack([~efficient, efficient]).astype(np.float64))
 
 
-def best_two(codes: Codes, bids: Floats, groups: int, sign: float) -> Floats:
+def best_two(codes: Codes, bids: Floats, groups: int, sign: float, threads: int) -> Floats:
     """Groups by their highest and second highest of sign * bids; minus infinity for none."""
     places = codes + np.intp(1)
     signed, best = np.where(places > 0, sign * bids, -np.inf), np.full((2, groups + 1), -np.inf)

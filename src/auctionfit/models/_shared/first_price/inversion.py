@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auctionfit._kernels.knots import Knots
 from auctionfit._numerics.dependence import Dependence, within_auctions
 from auctionfit._numerics.group import Curve, Group, Market
 from auctionfit._numerics.inverse import read_values
-from auctionfit._numerics.knots import Knots
 from auctionfit._numerics.risk import RiskEstimate
 from auctionfit._typing import Floats
 from auctionfit.data.homogenize import Homogenizer
@@ -36,6 +36,10 @@ class Inversion:
     risk: RiskEstimate
     finish: Callable[[], tuple[Floats, Dependence]] = _no_rows
     """Call it once for each row's value in money, and for how rivals' bids move together."""
+
+    def without_rows(self) -> "Inversion":
+        """One that holds no bids."""
+        return Inversion(self.curves, self.markets, self.auctions, self.risk)
 
 
 class Grouped(NamedTuple):

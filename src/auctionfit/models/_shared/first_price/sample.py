@@ -115,7 +115,7 @@ class BootstrapPool:
         bids = Rows(bid[rows], place[auction[rows]], order.size, backend)
         setting, design = sample.setting.take(order), sample.design
         if design is not None:
-            design = Design(slice(None), design.of(order, sample.live.size), design.names)
+            design = design.take(order, sample.live.size)
         sets = BidderSets.of(setting.counts, bids.live, backend)
         bidders = Bidders(None if sample.kind is None else sample.kind[rows], types, None)
         outliers = np.isin(rows, sample.outliers) if sample.outliers.size else None
@@ -133,6 +133,6 @@ class BootstrapPool:
             replace(bidders, kind=None if bidders.kind is None else bidders.kind[rows]),
             setting.take(chosen),
             BidderSets(sets.counts, sets.of_auction[chosen]),
-            design and replace(design, terms=design.terms.take(chosen)),
+            design and design.take(chosen, counts.size),
             None if outliers is None else outliers.take(rows),
         )

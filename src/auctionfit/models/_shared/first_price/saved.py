@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from auctionfit._typing import Mask
 from auctionfit.data.covariates import Design
+from auctionfit.data.effects import Effect
 
 from ..saved import attributes, saved_terms, terms_content
 from .sample import FittedRows, SampleRecord
@@ -18,13 +20,29 @@ def _record_content(record: SampleRecord) -> dict[str, Any]:
     content["setting"] = attributes(record.setting, _SETTING)
     if record.design is not None:
         content |= {"terms": terms_content(record.design.terms), "names": record.design.names}
+        content["effects"] = [
+            {"codes": each.codes, "levels": each.levels, "names": list(each.names)}
+            for each in record.design.effects
+        ]
     return content
+
+
+def _saved_effect(saved: dict[str, Any], live: Mask) -> Effect:
+    codes, levels, names = saved["codes"], saved["levels"], saved["names"]
+    if not (
+        (codes.dtype, codes.shape) == (np.int32, (np.count_nonzero(live),))
+        and 0 <= codes.min() <= codes.max() < levels <= codes.size
+        and len(names) in (0, levels - 1)
+    ):
+        raise ValueError("its effects do not fit its auctions")
+    return Effect(codes, levels, names)
 
 
 def _saved_record(saved: dict[str, Any], rows: int, auctions: int) -> SampleRecord:
     setting, live, design = Setting(*(saved["setting"][n] for n in _SETTING)), saved["live"], None
     if "terms" in saved:
-        design = Design(np.flatnonzero(live), saved_terms(saved["terms"]), saved["names"])
+        effects = tuple(_saved_effect(each, live) for each in saved.get("effects", ()))
+        design = Design(np.flatnonzero(live), saved_terms(saved["terms"]), saved["names"], effects)
     per_auction = [
         x for x in (live, setting.counts, setting.reserve, setting.active) if x is not None
     ]

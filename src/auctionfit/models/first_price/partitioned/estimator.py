@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auctionfit._kernels.knots import Knots, knot_ranks
+from auctionfit._kernels.least_squares import Regression, far_fences, quartile_ranks, solve_sums
 from auctionfit._kernels.rivals import Rivals
 from auctionfit._numerics.dependence import within_auctions
 from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import monotone_curves, type_markups
-from auctionfit._numerics.knots import Knots, knot_ranks
 from auctionfit._numerics.risk import RiskEstimate
 from auctionfit._numerics.tally import Tally
 from auctionfit._parallel.runner import AnyExecutor
@@ -30,10 +31,9 @@ from auctionfit.data.covariates import (
     too_many_terms,
 )
 from auctionfit.data.formula import formula_columns, is_factor
-from auctionfit.data.homogenize import far_fences, note_collinear, quartile_ranks
+from auctionfit.data.homogenize import note_collinear
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.partitions import Extent, Partitions
-from auctionfit.data.regression import Regression, solve_sums
 from auctionfit.errors import DataError, DroppedRowsWarning, OutlierWarning, SpecificationError
 from auctionfit.models._shared.describe import name_set
 from auctionfit.models._shared.first_price.diagnostics import (
@@ -44,11 +44,11 @@ from auctionfit.models._shared.first_price.diagnostics import (
 from auctionfit.models._shared.first_price.inversion import Inversion
 
 from ..curves import index_variance
-from ..diagnostics import check_prediction, check_risk
+from ..diagnostics import Margins, check_prediction, check_risk
 from ..estimates import FirstPriceEstimates
 from ..inverter import risk_aversion
 from ..options import FirstPriceOptions
-from ..prediction import Prediction
+from ..prediction import Prediction, fit_table
 from .result import PartitionedResult, Preview, Source
 from .steps import BidderSet, Index, Label, Part, Plan, Survey, with_index
 
@@ -121,7 +121,7 @@ def _plan(
     formula = None
     if text is not None:
         pilot = pilot.assign(_auction=np.arange(len(pilot)), _bid=1.0)
-        formula = FixedFormula.of(Bids(pilot, "_auction", "_bid", model._kernels), text)
+        formula = FixedFormula.of(Bids(pilot, "_auction", "_bid", model._kernels), text, {})
     index = Index(np.zeros(formula.origin.size if formula else 0), 0.0, np.array([-np.inf, np.inf]))
     origin = float(np.log(typical)) if model.homogenization == "multiplicative" else typical
     bits = 12 + (parts.rows // 2**27).bit_length()
@@ -270,9 +270,8 @@ def fit_partitions(
         model._sign * curve.at_median(curve.bid) for curve in sampled_curves
     ]
     tables = curve_tables(model, types, inversion)
-    tables["dependence"] = pd.DataFrame(
-        [within_auctions(sample.homogenized, bids.usable, codes, medians)]
-    )
+    dependence = within_auctions(sample.homogenized, bids.usable, codes, medians)
+    tables["dependence"] = pd.DataFrame([dependence])
     rows, index = sample.rows(), sample.homogenizer.index
     estimates = FirstPriceEstimates(
         model=model,
@@ -284,7 +283,7 @@ def fit_partitions(
         _known=sample.setting.known,
         _index_variance=index_variance(index, bids.count(bids.usable)),
     )
-    tables["fit"] = Prediction(estimates, rows).table()
+    tables["fit"] = fit_table(predicted := Prediction(estimates, rows).medians())
     values, ledger, lost = sample.values(curves), Ledger(0), survey.reasons.total()
     if lost:
         ledger.warn(
@@ -303,8 +302,8 @@ def fit_partitions(
         note_collinear(ledger, plan.formula.names, fit.coefficients)
     if model.risk_aversion == "estimate":
         check_risk(ledger, inversion.risk)
-    check_prediction(ledger, estimates, tables, in_memory=False)
-    check_curves(ledger, tables, parts.rows - lost)
+    check_prediction(ledger, model, Margins(*predicted[1], sum(inversion.auctions)), dependence)
+    check_curves(ledger, inversion, types, parts.rows - lost)
     if model.procurement and (values < 0).any():
         note_negative(ledger, f"about {np.mean(values < 0):.2%} of the bids")
     tables["warnings"] = issue([(category, message) for category, message, _ in ledger.warnings])

@@ -14,7 +14,7 @@ from auctionfit._typing import Codes, Floats
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import FixedFormula, auction_design
+from auctionfit.data.covariates import FixedFormula
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.first_price.diagnostics import PILED, find_pile
@@ -150,7 +150,7 @@ class Part:
                 "auctions, or pass reserve=False if it does not bind."
             )
         formula = plan.formula
-        self.design = auction_design(bids, formula.text, fixed=formula) if formula else None
+        self.design = formula.design(bids) if formula else None
         self.sets = BidderSets.of(self.setting.counts, bids.live, backend)
         self.names: list[BidderSet] = list(map(tuple, self.sets.counts.tolist()))
         self.homogenizer = Homogenizer(bids, self.design, model.homogenization == "multiplicative")

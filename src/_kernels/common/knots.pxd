@@ -1,10 +1,10 @@
-# The rules of `_numerics/knots.py` with no Python in them, for the C interface. A test holds the
-# two to the same values.
+# The rules of `_kernels/knots.py` with no Python in them. A test holds the two to the same values.
 
 from libc.math cimport M_PI, cbrt, rint, sin
 from libc.stdint cimport int64_t
 
 cdef enum:
+    AMOUNT, RANK, NOISE, SIZE, OBSERVATIONS, KNOT_ROWS  # the rows of a table of knots
     MOST_KNOTS = 384
     MIN_PILE = 8
 
@@ -50,6 +50,14 @@ cdef inline void sort_ties(const Knots* knots, int64_t* ordered) noexcept nogil:
         insert(ordered, k, knots.ties[k], False)
 
 
+cdef inline Py_ssize_t count_heavy(const Knots* knots) noexcept nogil:
+    """The knots with enough ties for a heap or a mass point."""
+    cdef Py_ssize_t k, count = 0
+    for k in range(knots.size):
+        count += knots.ties[k] >= MIN_PILE
+    return count
+
+
 cdef inline void keep(Knots* knots, const bint* kept) noexcept nogil:
     cdef Py_ssize_t k, size = 0
     for k in range(knots.size):
@@ -69,6 +77,8 @@ cdef inline void distinct_knots(Knots* knots, const int64_t* below) noexcept nog
         knots.place[k] = below[k] + (knots.ties[k] + 1) / 2.0
         kept[k] = k == 0 or knots.amount[k] > knots.amount[k - 1]
     keep(knots, kept)
+    if count_heavy(knots) < 3:
+        return
     sort_ties(knots, ordered)
     k, j = (knots.size - 1) // 4, (knots.size - 1) % 4
     usual = ordered[k] + (j / 4.0 * (ordered[k + 1] - ordered[k]) if j else 0.0)
@@ -87,28 +97,38 @@ cdef inline void distinct_knots(Knots* knots, const int64_t* below) noexcept nog
 
 cdef inline int64_t usual_ties(const Knots* knots) noexcept nogil:
     cdef int64_t[MOST_KNOTS] ordered
+    if knots.size < 3 or count_heavy(knots) == 0:
+        return 1
     sort_ties(knots, ordered)
-    return ordered[knots.size - 3] if knots.size > 2 else 1
+    return ordered[knots.size - 3]
 
 
-cdef inline bint is_piled_up(const Knots* knots, Py_ssize_t n) noexcept nogil:
-    cdef int64_t usual = usual_ties(knots), ties
-    cdef Py_ssize_t k
+cdef inline Py_ssize_t find_pile(const Knots* knots, Py_ssize_t n) noexcept nogil:
+    """The knot of the largest mass point among n items, or -1."""
+    cdef int64_t usual = usual_ties(knots), most = MIN_PILE - 1
+    cdef Py_ssize_t k, largest = -1
     for k in range(knots.size):
-        ties = knots.ties[k]
-        if ties >= max(<double>MIN_PILE, 0.1 * n) and (ties > 4 * usual or ties >= 0.3 * n):
-            return True
-    return False
+        if knots.ties[k] > most and (knots.ties[k] > 4 * usual or knots.ties[k] >= 0.3 * n):
+            largest, most = k, knots.ties[k]
+    return largest
 
 
-cdef inline void count_cells(const Knots* knots, double* sizes) noexcept nogil:
-    """The items between neighbouring knots, mass points left out."""
+cdef inline void fill_table(
+    const Knots* knots, Py_ssize_t n, double sign, double* table, Py_ssize_t stride, double* events
+) noexcept nogil:
+    """The table of sign * items, without noise; and the items up to each of its knots."""
     cdef int64_t usual = usual_ties(knots), ties
-    cdef Py_ssize_t k
-    cdef double before = 0.0, surplus
+    cdef Py_ssize_t k, j
+    cdef double before = 0.0, surplus, place
     for k in range(knots.size):
-        ties = knots.ties[k]
+        j = k if sign > 0.0 else knots.size - 1 - k
+        place, ties = knots.place[j] if sign > 0.0 else n + 1 - knots.place[j], knots.ties[j]
+        table[AMOUNT * stride + k], table[NOISE * stride + k] = sign * knots.amount[j], 0.0
+        table[RANK * stride + k], events[k] = place / (n + 1), place - 0.5
+        table[SIZE * stride + k] = table[OBSERVATIONS * stride + k] = 1.0
+        # A mass point's items belong to no cell.
         surplus = ties - usual if ties >= MIN_PILE and ties > 4 * usual else 0
         if k > 0:
-            sizes[k - 1] = knots.place[k] - knots.place[k - 1] - (before + surplus) / 2.0
+            table[SIZE * stride + k - 1] = events[k] - events[k - 1] - (before + surplus) / 2.0
+            table[OBSERVATIONS * stride + k - 1] = table[SIZE * stride + k - 1]
         before = surplus
