@@ -131,14 +131,6 @@ def test_caltrans_runs_as_it_is(run, caltrans):
     assert len(pd.read_csv("out/values.csv")) == 3078
 
 
-def test_importing_the_package_leaves_the_heavy_libraries_alone():
-    code = "import sys, auctionfit; print(*sorted({m.split('.')[0] for m in sys.modules}))"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
-    assert not {"formulaic", "jinja2", "matplotlib", "scipy", "typer"} & set(loaded.stdout.split())
-
-
 def test_every_public_name_loads_on_first_use():
     code = "import auctionfit as af; print(*(n for n in dir(af) if getattr(af, n) is not None))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

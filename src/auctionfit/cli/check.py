@@ -11,7 +11,14 @@ import typer
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, get_column, listing, read_numbers, shortened
 from auctionfit.errors import AuctionFitError, DataError
-from auctionfit.models._shared.command.flags import Checked, Hints, Source, Trial
+from auctionfit.models._shared.command.flags import (
+    Checked,
+    Covariates,
+    Hints,
+    Procurement,
+    Source,
+    Trial,
+)
 from auctionfit.models.registry import MODELS
 from auctionfit.output.cells import printable
 from auctionfit.output.summary import WIDTH, fact_lines, table_lines
@@ -125,3 +132,10 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
     _section("Models", map(_item, verdicts))
     if not usable:
         raise DataError(f"No model can run on {source.file} as it is. {verdicts[0]}")
+
+
+def check(
+    *, source: Source, hints: Hints, covariates: Covariates = None, procurement: Procurement = False
+) -> None:
+    """Show how a file is read, its bidder counts and problems, and the models it can support."""
+    check_file(source, hints, {"covariates": covariates, "procurement": procurement})

@@ -28,9 +28,13 @@ class Entry(NamedTuple):
         """The module of each class of results."""
         return {f"{self.name}Result": "result", **dict(self.more_results)}
 
+    def module_name(self, role: str) -> str:
+        """The full name of one of the folder's modules."""
+        return f"auctionfit.models.{self.folder}.{role}"
+
     def module(self, role: str) -> Any:
         """One of the folder's modules."""
-        return import_module(f"auctionfit.models.{self.folder}.{role}")
+        return import_module(self.module_name(role))
 
 
 MODELS = [
