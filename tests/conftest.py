@@ -20,7 +20,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def small_images(monkeypatch):
-    """Reports spend much of their time on pixels. The demo's process draws them at full size."""
+    """Reports that Matplotlib draws spend much of their time on pixels."""
     monkeypatch.setattr("auctionfit.output.plots._DOTS_PER_INCH", 50)
 
 

@@ -7,6 +7,8 @@ import pytest
 import typer
 
 from auctionfit import cli
+from auctionfit.models.registry import MODELS
+from tests.support.first_price import uniform
 
 HEAVY = {"formulaic", "jinja2", "matplotlib", "numpy", "pandas", "pyarrow", "scipy"}
 LIST_AT_EXIT = "import atexit, sys; atexit.register(lambda: print('\\n', *sys.modules))\n"
@@ -54,6 +56,14 @@ def test_the_list_shows_each_commands_own_help(run):
         assert list(listed) == list(group.commands)
         for name, text in listed.items():
             assert group.commands[name].help.startswith(text.removesuffix("..."))
+
+
+def test_a_first_price_report_needs_neither_matplotlib_nor_another_model(tmp_path):
+    uniform(1000).to_csv(tmp_path / "a.csv", index=False)
+    done = python(LIST_AT_EXIT + SCRIPT, "first-price", "a.csv", "--out=out", cwd=tmp_path)
+    assert (tmp_path / "out" / "report.html").exists()
+    others = {f"auctionfit.models.{e.folder}" for e in MODELS if e.folder != "first_price"}
+    assert not {"formulaic", "matplotlib", "scipy.stats", *others} & imported(done)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forking is safe on Linux only")

@@ -22,7 +22,7 @@ LIST = ".auctionfit-files.json"
 def fit_to(run, monkeypatch):
     TABLE.to_csv("a.csv", index=False)
     TABLE.to_parquet("parts", partition_cols=["market"], index=False)
-    monkeypatch.setattr("auctionfit.output.report.panel_png", lambda _: b"")
+    monkeypatch.setattr("auctionfit.output.report.panel_image", lambda _: ("image/png", b""))
     return lambda out, arguments: run("first-price", *arguments, "--out", out)
 
 

@@ -56,7 +56,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     table["type"] = table["type"].map({"weak": "<b>_x", "strong": r"$\nonsense$"})
     table.loc[0, "bid"] = -1
     page = quiet_fit(table).report(tmp_path / "new" / "report.html").read_text(encoding="utf-8")
-    assert page.count('src="data:image/png') == 6
+    assert page.count('src="data:image/svg+xml') == 6
     assert not re.search(r"https?://|<script|<b>", page)
     assert "&lt;b&gt;_x" in page
     assert "bid is not positive" in page

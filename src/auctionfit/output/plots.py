@@ -8,6 +8,18 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from auctionfit._typing import Floats
+from auctionfit.output.chart import (
+    BAND_OPACITY,
+    COLOURS,
+    INCHES,
+    Band,
+    Bars,
+    Chart,
+    Line,
+    Rule,
+    short_amount,
+)
+from auctionfit.output.svg import chart_svg
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -15,9 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
-_SIZE = (5.4, 3.8)
 _DOTS_PER_INCH = 180
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#444444"]
 
 
 @dataclass(frozen=True)
@@ -41,15 +51,8 @@ def draw_curve(axes: "Axes", x: Floats, intervals: pd.DataFrame, style: str = "-
     (line,) = axes.plot(x, intervals["estimate"], style)
     for prefix in ("", "band_") if "lower" in intervals else ():
         limits = intervals[f"{prefix}lower"], intervals[f"{prefix}upper"]
-        axes.fill_between(x, *limits, color=line.get_color(), alpha=0.18, linewidth=0)
+        axes.fill_between(x, *limits, color=line.get_color(), alpha=BAND_OPACITY, linewidth=0)
     return line
-
-
-def _short_amount(amount: float, _position: int) -> str:
-    for size, suffix in (1e9, "bn"), (1e6, "m"), (1e3, "k"):
-        if abs(amount) >= size:
-            return f"{amount / size:g}{suffix}"
-    return f"{round(amount, 12):g}"
 
 
 def money_axes(axes: "Axes", which: str) -> None:
@@ -62,11 +65,45 @@ def money_axes(axes: "Axes", which: str) -> None:
             low, high = axis.get_view_interval()
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
             axis.set_minor_formatter(NullFormatter())
-        axis.set_major_formatter(_short_amount)
+        axis.set_major_formatter(lambda amount, _: short_amount(amount))
+
+
+@dataclass(frozen=True)
+class Charted:
+    """A panel's `draw`, from a function that gives a chart. A report then needs no Matplotlib."""
+
+    chart: Callable[[], Chart]
+
+    def __call__(self, axes: "Axes") -> None:
+        chart, named = self.chart(), []
+        for mark in chart.marks:
+            match mark:
+                case Line(x, y, colour, style, width, label):
+                    (line,) = axes.plot(x, y, style, color=colour, linewidth=width)
+                    named += [(line, label)] * bool(label)
+                case Rule(name, at, colour, style, width):
+                    rule = axes.axvline if name == "x" else axes.axhline
+                    rule(at, color=colour, linestyle=style, linewidth=width)
+                case Band(x, lower, upper, colour):
+                    axes.fill_between(x, lower, upper, color=colour, alpha=BAND_OPACITY, lw=0)
+                case Bars(edges, heights, colour):
+                    axes.hist(edges[:-1], edges.tolist(), weights=heights, color=colour)
+        for name, axis in ("x", chart.x), ("y", chart.y):
+            axes.set(
+                **{f"{name}label": axis.label, f"{name}scale": "log" if axis.log else "linear"}
+            )
+            if (axis.low, axis.high) != (None, None):
+                axes.set(**{f"{name}lim": (axis.low, axis.high)})
+            if axis.money:
+                money_axes(axes, name)
+            else:
+                getattr(axes, f"{name}axis").set_major_formatter("{x:.3g}")
+        if named:
+            add_legend(axes, *zip(*named, strict=True))
 
 
 def _draw(panel: Panel, axes: "Axes") -> None:
-    axes.set_prop_cycle(color=_COLOURS)
+    axes.set_prop_cycle(color=COLOURS)
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_title(panel.title, loc="left")
     panel.draw(axes)
@@ -78,19 +115,26 @@ def draw_panels(panels: list[Panel]) -> "Figure":
 
     columns = min(2, len(panels))
     rows = -(-len(panels) // columns)
-    figure = pyplot.figure(figsize=(_SIZE[0] * columns, _SIZE[1] * rows), layout="constrained")
+    figure = pyplot.figure(figsize=(INCHES[0] * columns, INCHES[1] * rows), layout="constrained")
     for place, panel in enumerate(panels, start=1):
         _draw(panel, figure.add_subplot(rows, columns, place))
     return figure
 
 
-def panel_png(panel: Panel) -> bytes:
-    """A panel as an image, drawn without a display or any of pyplot's state."""
+def _png(panel: Panel) -> bytes:
+    """Drawn without a display or any of pyplot's state."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure, image = Figure(figsize=_SIZE, dpi=_DOTS_PER_INCH, layout="tight"), io.BytesIO()
+    figure, image = Figure(figsize=INCHES, dpi=_DOTS_PER_INCH, layout="tight"), io.BytesIO()
     _draw(panel, figure.add_subplot())
     # `savefig` would draw the figure twice.
     FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})  # type: ignore[no-untyped-call]
     return image.getvalue()
+
+
+def panel_image(panel: Panel) -> tuple[str, bytes]:
+    """The media type and the content of a panel's image."""
+    if isinstance(panel.draw, Charted):
+        return "image/svg+xml", chart_svg(panel.title, panel.draw.chart())
+    return "image/png", _png(panel)

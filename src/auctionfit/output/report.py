@@ -10,10 +10,15 @@ from auctionfit._version import __version__
 from auctionfit.output.cells import table_cells
 from auctionfit.output.files import replacing
 from auctionfit.output.html import render
-from auctionfit.output.plots import Panel, panel_png
+from auctionfit.output.plots import Panel, panel_image
 from auctionfit.output.summary import Summary
 
 _MOST_ROWS = 200
+
+
+def _data_url(panel: Panel) -> str:
+    media_type, image = panel_image(panel)
+    return f"data:{media_type};base64,{base64.b64encode(image).decode()}"
 
 
 def write_report(
@@ -34,7 +39,7 @@ def write_report(
     page = render(
         "report",
         summary=summary,
-        plots=[(panel, base64.b64encode(panel_png(panel)).decode()) for panel in panels],
+        plots=[(panel, _data_url(panel)) for panel in panels],
         assumptions=assumptions,
         details=[(title, size, table_cells(head)) for title, size, head in details if size],
         call=call,

@@ -127,4 +127,4 @@ def test_the_saved_file_of_format_2_still_opens(tmp_path):
     assert_allclose(fit.params, expected["params"])
     assert_allclose(fit.value_quantile([0.2, 0.8]), expected["quantiles"])
     assert fit.summary().facts["Data"] == expected["data"]
-    assert fit.report(tmp_path / "report.html").stat().st_size > 50_000
+    assert fit.report(tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 6

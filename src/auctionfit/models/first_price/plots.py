@@ -2,7 +2,6 @@
 
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,23 @@ from auctionfit._typing import Floats
 from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.describe import band_note, name_rivals, name_type, value_word
 from auctionfit.models._shared.first_price.diagnostics import SPREADS
-from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
+from auctionfit.output.chart import (
+    DARK,
+    GREY,
+    Axis,
+    Bars,
+    Chart,
+    Line,
+    Mark,
+    Rule,
+    curve_marks,
+    nth_colour,
+)
+from auctionfit.output.plots import Charted, Panel
 
 from .describe import has_quick_counterfactuals, markup_word, types_with_bids, where
 from .estimates import FirstPriceEstimates, FirstPriceFit
 from .prediction import Prediction, observed_outcomes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_CURVES = 8
 _TAIL = 0.025
@@ -43,22 +51,21 @@ def _largest_curves(fit: FirstPriceFit) -> list[tuple[str, Curve, slice]]:
     return shown
 
 
-def _inverse_bids(fit: FirstPriceFit, axes: "Axes") -> None:
-    sign, lines, labels = fit.model._sign, [], []
-    for label, curve, inner in _largest_curves(fit):
-        bid = sign * curve.bid[inner]
-        (line,) = axes.plot(bid, sign * curve.value[inner])
-        axes.plot(bid, sign * curve.raw_value[inner], ":", color=line.get_color())
-        lines.append(line)
-        labels.append(label)
-    (left, bottom), (right, top) = axes.dataLim.get_points()
-    axes.plot([left, right], [left, right], color="0.6", linewidth=0.8)
-    axes.set(xlabel="bid", ylabel=value_word(fit.model))
+def _inverse_bids(fit: FirstPriceFit) -> Chart:
+    sign, lines = fit.model._sign, []
+    for place, (label, curve, inner) in enumerate(_largest_curves(fit)):
+        bid, colour = sign * curve.bid[inner], nth_colour(place)
+        lines.append(Line(bid, sign * curve.value[inner], colour, label=label))
+        lines.append(Line(bid, sign * curve.raw_value[inner], colour, ":"))
+    points = np.hstack([[line.x, line.y] for line in lines])
+    points = points[:, np.isfinite(points).all(axis=0)]
+    left, bottom = points.min(axis=1, initial=np.inf)
+    right, top = points.max(axis=1, initial=-np.inf)
+    ends = np.array([left, right])
     # A heavy tail would flatten the bulk of the curves against the axis.
-    if 0 < bottom < top / 10 and top > 3 * right:
-        axes.set(xscale="log", yscale="log")
-    money_axes(axes, "xy")
-    add_legend(axes, lines, labels)
+    log = 0 < bottom < top / 10 and top > 3 * right
+    marks: list[Mark] = [*lines, Line(ends, ends, GREY, width=0.8)]
+    return Chart(Axis("bid", log=log), Axis(value_word(fit.model), log=log), marks)
 
 
 def _value_grid(fit: FirstPriceFit) -> Floats:
@@ -72,60 +79,55 @@ def _value_grid(fit: FirstPriceFit) -> Floats:
     return sign * np.linspace(max(least, low - reach), min(most, high + reach), 400)
 
 
-def _distribution(fit: FirstPriceFit, density: bool, axes: "Axes") -> None:
-    grid, lines, labels = _value_grid(fit), [], []
+def _distribution(fit: FirstPriceFit, density: bool) -> Chart:
+    grid, marks = _value_grid(fit), []
     method = "value_density" if density else "value_cdf"
-    for kind in types_with_bids(fit):
+    for place, kind in enumerate(types_with_bids(fit)):
         label = "" if kind is None else name_type(kind)
         try:
             heights = fit._intervals(f"{method} {kind!r}", methodcaller(method, grid, type=kind))
         except IdentificationError:
             heights, label = pd.DataFrame({"estimate": grid * np.nan}), f"{label} (too few values)"
-        lines.append(draw_curve(axes, grid, heights))
-        labels.append(label)
-    axes.set(xlabel=value_word(fit.model), ylabel="density" if density else "share of bidders")
-    axes.set_ylim(0, None if density else 1)
-    money_axes(axes, "x")
-    if density:
-        axes.yaxis.set_major_formatter("{x:.3g}")
-    if any(labels):
-        add_legend(axes, lines, labels)
+        marks += curve_marks(grid, heights, place, label)
+    y = Axis("density", 0, money=False) if density else Axis("share of bidders", 0, 1)
+    return Chart(Axis(value_word(fit.model)), y, marks)
 
 
-def _markups(fit: FirstPriceFit, axes: "Axes") -> None:
+def _markups(fit: FirstPriceFit) -> Chart:
     shares = 100 * fit.markups.dropna().to_numpy()
-    weights = np.full(shares.size, 100 / shares.size)
     top = max(float(np.quantile(shares, 0.99)), 1e-6)
-    axes.hist(
-        shares, bins=int(np.clip(np.sqrt(shares.size), 8, 60)), range=(0, top), weights=weights
+    counts, edges = np.histogram(shares, int(np.clip(np.sqrt(shares.size), 8, 60)), (0, top))
+    return Chart(
+        Axis(f"{markup_word(fit)}, %", money=False),
+        Axis("% of bids", 0, money=False),
+        [Bars(edges, 100 * counts / shares.size), Rule("x", np.median(shares), DARK, "--", 1)],
     )
-    axes.axvline(np.median(shares), color="0.2", linewidth=1, linestyle="--")
-    axes.set(xlabel=f"{markup_word(fit)}, %", ylabel="% of bids")
 
 
-def _factor(fit: FirstPriceFit, axes: "Axes") -> None:
+def _factor(fit: FirstPriceFit) -> Chart:
     low, high = np.ravel(fit.factor_distribution().ppf([0.002, 0.998]))
     grid = np.geomspace(low, high, 200)
     heights = fit._intervals("factor", lambda f: grid * f.factor_distribution().pdf(grid))
-    draw_curve(axes, grid, heights)
-    axes.set(xscale="log" if grid[-1] > 4 * grid[0] else "linear", ylim=(0, None))
-    axes.set(xlabel="factor", ylabel="density of its logarithm")
-    money_axes(axes, "x")
+    x, y = Axis("factor", log=high > 4 * low), Axis("density of its logarithm", 0, money=False)
+    return Chart(x, y, curve_marks(grid, heights))
 
 
-def _observed_and_predicted(fit: FirstPriceFit, margins: bool, axes: "Axes") -> None:
+def _observed_and_predicted(fit: FirstPriceFit, margins: bool) -> Chart:
     prediction, (winning, ratios) = Prediction(fit, fit._rows), observed_outcomes(fit, fit._rows)
     shares = np.linspace(0, 1, 401)
     seen = np.quantile(np.log(ratios) if margins else winning, shares)
-    predicted = prediction.margins() if margins else prediction.winning_bids()
-    lines = axes.plot(seen, shares, color="0.2") + axes.plot(*predicted, "--", color="#D55E00")
-    both = np.array([seen[[4, 388]], np.interp([0.01, 0.97], *predicted[::-1])])
+    amounts, chances = prediction.margins() if margins else prediction.winning_bids()
+    both = np.array([seen[[4, 388]], np.interp([0.01, 0.97], chances, amounts)])
     low, high = both[:, 0].min() * (not margins), both[:, 1].max()
-    axes.set(xscale="log" if 0 < 10 * low < high else "linear", ylim=(0, 1))
-    axes.set(xlim=(low, high) if high > low else None, ylabel="share of auctions")
-    axes.set_xlabel("log gap between the two best bids" if margins else "winning bid")
-    money_axes(axes, "x")
-    add_legend(axes, lines, ["observed", "model"])
+    label = "log gap between the two best bids" if margins else "winning bid"
+    return Chart(
+        Axis(label, low, high, log=0 < 10 * low < high) if high > low else Axis(label),
+        Axis("share of auctions", 0, 1),
+        [
+            Line(seen, shares, DARK, label="observed"),
+            Line(amounts, chances, nth_colour(1), "--", label="model"),
+        ],
+    )
 
 
 def _fit_panels(fit: FirstPriceFit) -> list[Panel]:
@@ -137,14 +139,14 @@ def _fit_panels(fit: FirstPriceFit) -> list[Panel]:
             "winning_bids",
             "Winning bids",
             f"The share of auctions won at or below each amount, in the data and the model.{units}",
-            partial(_observed_and_predicted, fit, False),
+            Charted(partial(_observed_and_predicted, fit, False)),
         ),
         Panel(
             "winning_margins",
             "Winning margins",
             "The same for the gap between the two best bids. A model that predicts wider gaps than "
             "are seen overstates the markups.",
-            partial(_observed_and_predicted, fit, True),
+            Charted(partial(_observed_and_predicted, fit, True)),
         ),
     ]
     return panels[: len(fit.diagnostics["fit"].dropna())]
@@ -173,29 +175,28 @@ def _reserve_outcomes(fit: FirstPriceFit, grid: Floats, name: str) -> pd.DataFra
     return fit._intervals(name, outcome)
 
 
-def _revenue(fit: FirstPriceFit, axes: "Axes") -> None:
+def _revenue(fit: FirstPriceFit) -> Chart:
     grid = _reserve_grid(fit)
     heights = _reserve_outcomes(fit, grid, "revenue")
-    draw_curve(axes, grid, heights)
+    marks = curve_marks(grid, heights)
     if fit.model.procurement:
-        axes.set(xlabel="highest acceptable bid", ylabel="price, if awarded")
-    else:
-        axes.axhline(0, color="0.6", linewidth=0.8)
-        axes.set(xlabel="reserve", ylabel="gain in revenue per auction")
-        # Losses at high reserves would otherwise flatten the peak.
-        top = float(np.nanmax(heights.iloc[:, [0, -1]]))
-        shown = grid[np.logical_and.accumulate(heights["estimate"].to_numpy() > -6 * top)]
-        if top > 0 and shown.size > 5:
-            axes.set(xlim=shown[[0, -1]], ylim=(-6 * top, 1.5 * top))
-    money_axes(axes, "xy")
+        return Chart(Axis("highest acceptable bid"), Axis("price, if awarded"), marks)
+    x, y = Axis("reserve"), Axis("gain in revenue per auction")
+    # Losses at high reserves would otherwise flatten the peak.
+    top = float(np.nanmax(heights.iloc[:, [0, -1]]))
+    shown = grid[np.logical_and.accumulate(heights["estimate"].to_numpy() > -6 * top)]
+    if top > 0 and shown.size > 5:
+        x, y = Axis(x.label, shown[0], shown[-1]), Axis(y.label, -6 * top, 1.5 * top)
+    return Chart(x, y, [*marks, Rule("y", 0)])
 
 
-def _sale(fit: FirstPriceFit, axes: "Axes") -> None:
-    grid, bought = _reserve_grid(fit), fit.model.procurement
-    draw_curve(axes, grid, _reserve_outcomes(fit, grid, "sale"))
-    axes.set(xlabel="highest acceptable bid" if bought else "reserve", ylim=(0, 1.02))
-    axes.set_ylabel("share of auctions")
-    money_axes(axes, "x")
+def _sale(fit: FirstPriceFit) -> Chart:
+    grid = _reserve_grid(fit)
+    return Chart(
+        Axis("highest acceptable bid" if fit.model.procurement else "reserve"),
+        Axis("share of auctions", 0, 1.02),
+        curve_marks(grid, _reserve_outcomes(fit, grid, "sale")),
+    )
 
 
 def _reserve_panels(fit: FirstPriceFit, notes: str) -> list[Panel]:
@@ -208,13 +209,13 @@ def _reserve_panels(fit: FirstPriceFit, notes: str) -> list[Panel]:
             "revenue",
             "Price by ceiling" if bought else "Revenue by reserve",
             f"{change}, once bidders have adjusted their bids to the reserve.{notes}",
-            partial(_revenue, fit),
+            Charted(partial(_revenue, fit)),
         ),
         Panel(
             "sale",
             "Chance of an award" if bought else "Chance of a sale",
             f"The share of auctions in which some bidder meets the reserve.{notes}",
-            partial(_sale, fit),
+            Charted(partial(_sale, fit)),
         ),
     ]
 
@@ -231,7 +232,7 @@ def panels(fit: FirstPriceFit) -> list[Panel]:
         "factor",
         "The unobserved factor",
         f"What scales all {word}s of an auction, beyond any covariates.{band_note(fit)}",
-        partial(_factor, fit),
+        Charted(partial(_factor, fit)),
     )
     return [
         Panel(
@@ -239,26 +240,26 @@ def panels(fit: FirstPriceFit) -> list[Panel]:
             "Inverse bid functions",
             f"The {word} behind each bid, for the central 95% of each group's bids. A dotted line "
             f"shows where the raw estimate fell. On the grey line, {word} equals bid.{units}",
-            partial(_inverse_bids, fit),
+            Charted(partial(_inverse_bids, fit)),
         ),
         Panel(
             "markups",
             "Markups",
             "What each bidder would gain by winning, up to the 99th percentile. The dashed line is "
             "the median.",
-            partial(_markups, fit),
+            Charted(partial(_markups, fit)),
         ),
         Panel(
             "density",
             f"Density of {word}s",
             f"All bidder counts together, without the far tails.{notes}",
-            partial(_distribution, fit, True),
+            Charted(partial(_distribution, fit, True)),
         ),
         Panel(
             "cdf",
             f"Distribution of {word}s",
             f"The share of bidders at or below each {word}.{notes}",
-            partial(_distribution, fit, False),
+            Charted(partial(_distribution, fit, False)),
         ),
         *_reserve_panels(fit, moving + notes),
         *_fit_panels(fit),
