@@ -1,9 +1,9 @@
 """Recover bidders' values from auction bids."""
 
-import os as _os
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
+from auctionfit import _process as _process
 from auctionfit import errors as errors
 from auctionfit.errors import AuctionFitError as AuctionFitError
 from auctionfit.errors import AuctionFitWarning as AuctionFitWarning
@@ -49,11 +49,6 @@ _HOMES = {
     for entry in _MODELS
     for name, role in {entry.name: "model", **entry.results}.items()
 }
-
-# The backend knows a forked child by the process that imported it, so that must be the parent,
-# where another library may have started OpenMP's threads.
-if hasattr(_os, "register_at_fork"):
-    _os.register_at_fork(before=lambda: _import_module("auctionfit._kernels.backend"))
 
 
 if not TYPE_CHECKING:

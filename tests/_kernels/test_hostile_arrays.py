@@ -86,6 +86,7 @@ MAY_BE_EMPTY = {
     "read_cubic": [1],
     "rescale_rows": [2],
     "spread_labels": [0, 1],
+    "winning_outcomes": [2],
 }
 
 MAY_LACK_COLUMNS = {
@@ -99,7 +100,7 @@ MAY_LACK_COLUMNS = {
 }
 WORK_ON_NOTHING = {
     *("count_rows", "merge_rows", "number_keys", "shared_value", "split_rows", "spread_labels"),
-    *("best_two", "sum_rows"),
+    *("sum_rows", "winning_outcomes"),
 }
 ALSO_WITHOUT = {
     "empty": {"cross_products", "describe_bids", "rescale_rows", "tally_winning_types"},

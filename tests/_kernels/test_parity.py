@@ -52,7 +52,10 @@ def test_threads_that_take_whole_groups_change_no_bit(layout):
     x = rng.integers(30, size=codes.size) * 1.0
     results = [
         (
-            *(k.count_rows(codes, groups), k.best_two(codes, x, groups, 1)),
+            *(
+                k.count_rows(codes, groups),
+                *k.winning_outcomes(codes, x + 1, np.ones(groups), 1, True),
+            ),
             *(*k.shared_value(codes, x, groups), k.possible_repeats(codes, x.astype(int), groups)),
         )
         for k in (Backend(threads=1), Backend(threads=3))

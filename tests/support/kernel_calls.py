@@ -222,7 +222,11 @@ def calls(size):
         "read_cubic": lambda k: [k.read_cubic(cubic, holes + weights)],
         "invert_cubic": lambda k: [k.invert_cubic(cubic, holes + weights)],
         "number_keys": lambda k: k.number_keys(keys, -18, 2 * size + 18),
-        "best_two": lambda k: [k.best_two(codes, x.round(1), groups, sign) for sign in (1, -1)],
+        "winning_outcomes": lambda k: [
+            part
+            for sign in (1, -1)
+            for part in k.winning_outcomes(codes, 1 + x.round(1), weights[:groups], sign, sign > 0)
+        ],
         "count_rows": lambda k: [k.count_rows(codes, groups)],
         "shared_value": lambda k: k.shared_value(codes, holes, groups),
         "sum_rows": lambda k: [k.sum_rows(codes, x, groups, logs) for logs in (False, True)],

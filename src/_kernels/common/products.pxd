@@ -14,6 +14,7 @@ cdef struct Observations:
     const double* response
     const double* weights
     const int32_t* cells
+    const int32_t* rows  # those to add up, or NULL for all
     Py_ssize_t n, width, size, n_cells
     double origin
 
@@ -21,13 +22,14 @@ cdef struct Observations:
 cdef inline void add_rows_of_width(
     Observations r, Py_ssize_t width, unshared gram, unshared sums
 ) noexcept nogil:
-    cdef Py_ssize_t size = r.size, i, a, b
+    cdef Py_ssize_t size = r.size, k, i, a, b
     cdef double weighted, outcome, weight, squares = 0.0
     cdef const double* entries
     cdef const uint16_t* columns
     cdef double* row
     cdef double* cell
-    for i in range(r.n):
+    for k in range(r.n):
+        i = k if r.rows == NULL else r.rows[k]
         if not 0 <= r.cells[i] < r.n_cells:
             continue
         weight = r.weights[i]

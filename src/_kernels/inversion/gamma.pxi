@@ -24,6 +24,7 @@ cdef struct Problem:
     double* score
     double* curvature
     double* loss
+    double[MAX_TERMS] inverse  # of the factor's diagonal
     double[MAX_TERMS] precision
     double[MAX_TERMS] coefficients
     double[MAX_TERMS] gradient
@@ -71,12 +72,31 @@ cdef cloned combine(
 
 
 cdef cloned project(Problem* p, const double* vector, Py_ssize_t terms, double* out) noexcept nogil:
-    cdef Py_ssize_t j
+    """The last lanes overlap the ones before, with zeros there, so no cell is left over."""
+    cdef Py_ssize_t i, j, k, n = p.cells, whole = n // LANES
+    cdef double[LANES] last, sums
+    cdef const double* row
+    if whole == 0:
+        for j in range(terms):
+            out[j] = vdot(p.basis + j * n, vector, n)
+        return
+    for k in range(LANES):
+        last[k] = vector[n - LANES + k] if n - LANES + k >= whole * LANES else 0.0
     for j in range(terms):
-        out[j] = vdot(p.basis + j * p.cells, vector, p.cells)
+        row = p.basis + j * n
+        for k in range(LANES):
+            sums[k] = row[n - LANES + k] * last[k]
+        for i in range(whole):
+            for k in range(LANES):
+                sums[k] += row[i * LANES + k] * vector[i * LANES + k]
+        for k in range(4):
+            sums[k] = (sums[k] + sums[k + 8]) + (sums[k + 4] + sums[k + 12])
+        out[j] = (sums[0] + sums[2]) + (sums[1] + sums[3])
 
 
-cdef void extend_gram(Problem* p, Py_ssize_t start, Py_ssize_t stop, double* waves) noexcept nogil:
+cdef cloned extend_gram(
+    Problem* p, Py_ssize_t start, Py_ssize_t stop, double* waves
+) noexcept nogil:
     """Add columns. A product of cosines is a sum of two, so `waves` keeps Σ weight cos(j π x)."""
     cdef Py_ssize_t i, j, k, n = p.cells
     cdef double[MAX_TERMS] sums
@@ -99,7 +119,9 @@ cdef void extend_gram(Problem* p, Py_ssize_t start, Py_ssize_t stop, double* wav
 
 
 cdef cloned factorize(Problem* p) noexcept nogil:
-    """Cholesky, a column at a time. Row j of `factor` holds column j of the lower triangle."""
+    """Cholesky, a column at a time. Row j of `factor` holds column j of the lower triangle,
+    and before that its row j.
+    """
     cdef Py_ssize_t i, j, k, n = p.terms
     cdef double* column
     cdef double* done
@@ -123,21 +145,48 @@ cdef cloned factorize(Problem* p) noexcept nogil:
         scale = 1.0 / sqrt(column[j])
         for i in range(j, n):
             column[i] *= scale
+        for i in range(j):
+            column[i] = p.factor[i * n + j]
+        p.inverse[j] = scale
+
+
+cdef inline void substitute(
+    const Problem* p, Py_ssize_t j, Py_ssize_t way, Py_ssize_t start, Py_ssize_t stop, unshared x
+) noexcept nogil:
+    """Solve for four unknowns from j on, and take them out of some others."""
+    cdef Py_ssize_t i, n = p.terms
+    cdef const double* first = p.factor + j * n
+    cdef const double* second = first + way * n
+    cdef const double* third = second + way * n
+    cdef const double* fourth = third + way * n
+    cdef double a = x[j] * p.inverse[j], b, c, d
+    i = j + way
+    b = (x[i] - a * first[i]) * p.inverse[i]
+    i += way
+    c = (x[i] - a * first[i] - b * second[i]) * p.inverse[i]
+    i += way
+    d = (x[i] - a * first[i] - b * second[i] - c * third[i]) * p.inverse[i]
+    x[j], x[j + way], x[j + 2 * way], x[i] = a, b, c, d
+    for i in range(start, stop):
+        x[i] -= (a * first[i] + b * second[i]) + (c * third[i] + d * fourth[i])
 
 
 cdef cloned solve(Problem* p, const double* right, double* out) noexcept nogil:
-    cdef Py_ssize_t i, j, n = p.terms
-    cdef double item
+    cdef Py_ssize_t i, j, n = p.terms, whole = n - n % 4
     for j in range(n):
         out[j] = right[j]
-    for j in range(n):
-        item = out[j] / p.factor[j * n + j]
-        out[j] = item
+    for j in range(0, whole, 4):
+        substitute(p, j, 1, j + 4, n, out)
+    for j in range(whole, n):
+        out[j] *= p.inverse[j]
         for i in range(j + 1, n):
-            out[i] -= item * p.factor[j * n + i]
-    for j in range(n - 1, -1, -1):
-        item = vdot(p.factor + j * n + j + 1, out + j + 1, n - j - 1)
-        out[j] = (out[j] - item) / p.factor[j * n + j]
+            out[i] -= out[j] * p.factor[j * n + i]
+    for j in range(n - 1, whole - 1, -1):
+        out[j] *= p.inverse[j]
+        for i in range(j):
+            out[i] -= out[j] * p.factor[j * n + i]
+    for j in range(whole - 1, 0, -4):
+        substitute(p, j, -1, 0, j - 3, out)
 
 
 cdef cloned evaluate(Problem* p, double length, double* objective) noexcept nogil:
@@ -173,7 +222,7 @@ cdef void start_from_logs(Problem* p) noexcept nogil:
     combine(p.basis, p.coefficients, p.cells, p.terms, p.fit)
 
 
-cdef double minimize(Problem* p, double hopeless, double* gap) noexcept nogil:
+cdef cloned minimize(Problem* p, double hopeless, double* least, double* gap) noexcept nogil:
     """Fisher scoring with a line search. It gives up on a minimum that must exceed `hopeless`."""
     cdef Py_ssize_t j, k, _step, _halving
     cdef double objective, trial = 0.0, bend, length
@@ -187,9 +236,9 @@ cdef double minimize(Problem* p, double hopeless, double* gap) noexcept nogil:
         if gap[0] < 1e-4 or objective - 5.0 * gap[0] > hopeless:
             break
         combine(p.basis, p.step, p.cells, p.terms, p.move)
-        bend = 0.0
         for k in range(p.cells):
-            bend += p.curvature[k] * p.move[k] * p.move[k]
+            p.curvature[k] *= p.move[k]
+        bend = vdot(p.curvature, p.move, p.cells)
         for j in range(p.terms):
             bend += p.precision[j] * p.step[j] * p.step[j]
         length = min(gap[0] / bend, 4.0)
@@ -203,4 +252,4 @@ cdef double minimize(Problem* p, double hopeless, double* gap) noexcept nogil:
             p.coefficients[j] += length * p.step[j]
         for k in range(p.cells):
             p.fit[k] += length * p.move[k]
-    return objective
+    least[0] = objective

@@ -116,24 +116,27 @@ cdef void sum_chunk(
 ) noexcept nogil:
     """The chunk's last entry is its number of observations."""
     cdef double[TILE] response, weights
-    cdef int32_t[TILE] cells
-    cdef Py_ssize_t i, chunks = chunk_count(s), n_cells = cell_count(s, rules), count = 0, times
+    cdef int32_t[TILE] cells, rows
+    cdef Py_ssize_t i, size, times, count = 0, chunks = chunk_count(s)
     cdef Py_ssize_t first = chunk * s.auctions // chunks, stop = (chunk + 1) * s.auctions // chunks
     cdef double* gram = w.products + chunk * product_size(s)
-    cdef Observations tile = Observations(
-        NULL, NULL, &response[0], &weights[0], &cells[0], 0, s.width, s.terms, n_cells, origin
-    )
+    cdef Observations tile
+    tile.response, tile.weights, tile.cells, tile.rows = response, weights, cells, rows
+    tile.width, tile.size, tile.n_cells = s.width, s.terms, cell_count(s, rules)
+    tile.origin = origin
     memset(gram, 0, product_size(s) * sizeof(double))
     while first < stop:
-        tile.n = min(stop - first, <Py_ssize_t>TILE)
+        size, tile.n = min(stop - first, <Py_ssize_t>TILE), 0
         tile.entries, tile.columns = s.entries + first * s.width, s.columns + first * s.width
-        for i in range(tile.n):
-            times = weight_of(s, first + i) * (w.kept[first + i] > 0)
+        for i in range(size):
             response[i] = w.scale[first + i] / max(w.kept[first + i], 1)
-            weights[i], count = times * w.kept[first + i], count + times
-            cells[i] = (s.set_of[first + i] * (n_cells > 1) + 1) * (times > 0) - 1
+            cells[i] = s.set_of[first + i] * (tile.n_cells > 1)
+        for i in range(size):
+            times = weight_of(s, first + i) * (w.kept[first + i] > 0)
+            weights[i], count, rows[tile.n] = times * w.kept[first + i], count + times, <int32_t>i
+            tile.n += times > 0
         add_products(tile, gram, gram + (s.terms + 1) * (s.terms + 1))
-        first += tile.n
+        first += size
     gram[product_size(s) - 1] = count
 
 

@@ -48,7 +48,7 @@ cdef void select(
 
 cdef Buckets pilot_buckets(const double* x, Py_ssize_t n, int count) noexcept nogil:
     cdef double[PILOT] pilot
-    cdef Py_ssize_t i, j, size = min(n, <Py_ssize_t>PILOT)
+    cdef Py_ssize_t i, j, size = min(n // 64 + 16, <Py_ssize_t>PILOT)
     cdef double item
     for i in range(size):
         item = x[i * n // size]

@@ -63,15 +63,22 @@ cdef cloned find_centre(
         out[i] -= vlog(max(factor[i], 1e-300))
 
 
-cdef void prepare(Member* g, double one_minus_crra) noexcept nogil:
+cdef cloned prepare(Member* g, double one_minus_crra) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double rise, log_win = 0.0, last
-    cdef double[GRID] markups
+    cdef double rise
+    cdef double[GRID] markups, log_win
+    if g.rivals.count == 1:
+        for i in range(GRID):
+            log_win[i] = (g.rivals.sizes[0] - 1.0) * vlog(beats_rival(&g.rivals, RANKS[i]))
+    else:
+        for i in range(GRID):
+            log_win[i] = log_power_sum(&g.rivals, RANKS[i], 1)
+    for i in range(1, GRID):
+        rise = max((log_win[i] - log_win[i - 1]) / one_minus_crra, 1e-300)
+        g.decay[i] = vexp(-rise)
+        g.mean_decay[i] = vmean_decay(rise, g.decay[i])
     for i in range(GRID):
-        last, log_win = log_win, log_power_sum(&g.rivals, RANKS[i], 1) / one_minus_crra
-        rise = max(log_win - last, 1e-300)
-        g.decay[i], g.observed[i] = expm1(-rise), observed_rank(&g.rivals, RANKS[i])
-        g.decay[i], g.mean_decay[i] = 1.0 + g.decay[i], -g.decay[i] / rise
+        g.observed[i] = observed_rank(&g.rivals, RANKS[i])
     place(g, g.rank, one_minus_crra, g.where, g.factor)
     find_markups(g, RANKS, markups)
     find_centre(markups, g.where, g.factor, g.n, g.log_slope)

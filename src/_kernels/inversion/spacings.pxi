@@ -152,7 +152,7 @@ cdef void set_prior(Problem* p, const double* prior, double weight) noexcept nog
         p.precision[j] = 1.0 / (prior[2 + j] * prior[2 + j])
     for wave in range(1, min(max(p.cells // 3, 4), MAX_TERMS - FIXED) + 1):
         j = FIXED + wave - 1
-        p.precision[j] = pow((1 + wave * wave) / 2.0, prior[1]) / (prior[7] * prior[7])
+        p.precision[j] = power((1 + wave * wave) / 2.0, <int>prior[1]) / (prior[7] * prior[7])
         if wave > 1 and p.precision[j] > 200.0 * weight:
             break
         p.terms = j + 1
@@ -214,9 +214,10 @@ cdef Fit smooth_cells(
                 p.coefficients[j] = 0.0
         built, last_terms, volume = max(built, p.terms), p.terms, 1.0
         for j in range(p.terms):
-            volume *= sqrt(p.precision[j]) / p.factor[j * p.terms + j]
+            volume *= sqrt(p.precision[j]) * p.inverse[j]
         volume = log(volume + 1e-300)
-        evidence = volume - minimize(&p, volume - best + NEGLIGIBLE, &gap)
+        minimize(&p, volume - best + NEGLIGIBLE, &evidence, &gap)
+        evidence = volume - evidence
         run_best = evidence + gap if fresh else max(run_best, evidence + gap)
         if not evidence < best - NEGLIGIBLE:
             shrink, new = exp(min(best - evidence, 0.0)), exp(min(evidence - best, 0.0))
@@ -239,9 +240,9 @@ def smooth_spacings(
 
     The rows of `knots` are ascending amounts, their ranks and their noise; then the items in the
     cell above each, and how many of those were observed. A row of `priors` says how far the cosines
-    run along the amounts (1) rather than the ranks (0), the power at which their standard
-    deviations fall, and the standard deviations of the level, four tail terms and the first cosine.
-    Once a run of rising last entries has fallen far behind its own best, the rest of it is skipped.
+    run along the amounts (1) rather than the ranks (0), the whole power at which their
+    standard deviations fall, and those of the level, four tail terms and the first cosine. Once a
+    run of rising last entries has fallen far behind its own best, the rest of it is skipped.
 
     Returns the estimate at the knots, each cell's own log slope and whether it is a gap, and the
     mean Newton decrement at which the fits stopped.

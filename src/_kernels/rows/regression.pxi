@@ -30,6 +30,7 @@ def cross_products(
         return gram.base, sums.base
     rows.response, rows.weights, rows.cells = &response[0], &weights[0], &cells[0]
     rows.n, rows.width, rows.size, rows.n_cells, rows.origin = n, width, size, n_cells, origin
+    rows.rows = NULL
     rows.entries = &entries[0, 0] if width else NULL
     rows.columns = &columns[0, 0] if width else NULL
     with nogil:

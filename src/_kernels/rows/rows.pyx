@@ -9,7 +9,7 @@ from libc.stdlib cimport qsort
 
 from buckets cimport Buckets, bucket_of, fit_buckets
 from products cimport Observations, add_products
-from vector cimport TILE, cloned, portion, useful_threads, vlog
+from vector cimport TILE, cloned, portion, unshared, useful_threads, vexp, vlog
 
 include "parts.pxi"
 include "groups.pxi"

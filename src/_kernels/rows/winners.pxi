@@ -48,21 +48,41 @@ def tally_winning_types(
     return tally.base
 
 
-def best_two(
-    const int32_t[::1] codes, const double[::1] bids, Py_ssize_t groups, double sign, int threads
+cdef cloned turn_to_outcomes(
+    unshared best, unshared second, const double* index, Py_ssize_t n, double sign, bint scales
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double winning
+    for i in range(n):
+        second[i] = NAN if second[i] == -INFINITY else (
+            best[i] / second[i] if sign > 0.0 else second[i] / best[i]
+        )
+        winning = best[i] / vexp(index[i]) if scales else best[i] - sign * index[i]
+        best[i] = NAN if best[i] == -INFINITY else sign * winning
+
+
+def winning_outcomes(
+    const int32_t[::1] codes, const double[::1] bids, const double[::1] index, double sign,
+    bint multiplicative, int threads,
 ):
-    """Groups by their highest and second highest of sign * bids; minus infinity for none."""
-    cdef Py_ssize_t i, part
-    cdef double* pair
+    """Each group's best bid less its index, and the larger of its best two over the smaller."""
+    cdef Py_ssize_t groups = index.shape[0], i, part
+    cdef int32_t code
     cdef double bid
     check_lengths(bids.shape[0], codes.shape[0])
-    cdef double[:, ::1] best = np.empty((groups, 2))
+    cdef double[::1] best = np.empty(groups), second = np.empty(groups)
     cdef Parts parts = parts_of(codes, groups, threads)
     for part in prange(parts.count, nogil=True, num_threads=parts.threads, schedule="dynamic"):
         for i in range(parts.group[part], parts.group[part + 1]):
-            best[i, 0] = best[i, 1] = -INFINITY
+            best[i] = second[i] = -INFINITY
         for i in range(parts.row[part], parts.row[part + 1]):
-            if within(codes[i], groups):
-                pair, bid = &best[codes[i], 0], sign * bids[i]
-                pair[0], pair[1] = max(pair[0], bid), max(pair[1], min(pair[0], bid))
-    return best.base
+            code, bid = codes[i], sign * bids[i]
+            if within(code, groups):
+                second[code] = max(second[code], min(best[code], bid))
+                best[code] = max(best[code], bid)
+        i = parts.group[part]
+        if i < parts.group[part + 1]:
+            turn_to_outcomes(
+                &best[i], &second[i], &index[i], parts.group[part + 1] - i, sign, multiplicative
+            )
+    return best.base, second.base

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 
 from auctionfit._options import check_choice
+from auctionfit._process import IMPORTED_BY
 from auctionfit._typing import BackendName
 from auctionfit.errors import SpecificationError
 
-_IMPORTED_BY = os.getpid()
 _ALONE = ContextVar("one_thread", default=False)
 
 
@@ -40,7 +40,7 @@ def one_thread() -> Iterator[None]:
 
 def _thread_count(threads: int | None) -> int:
     # GNU OpenMP waits forever for its parent's workers if a forked child asks for a team.
-    if os.getpid() != _IMPORTED_BY or _ALONE.get():
+    if os.getpid() != IMPORTED_BY or _ALONE.get():
         return 1
     if threads is not None:
         return int(threads)
@@ -100,7 +100,7 @@ class Backend:
         self.split_rows = partial(rows.split_rows, threads=threads)
         self.merge_rows = partial(rows.merge_rows, threads=threads)
         self.cross_products = rows.cross_products
-        self.best_two = partial(rows.best_two, threads=threads)
+        self.winning_outcomes = partial(rows.winning_outcomes, threads=threads)
         self.tally_winning_types = rows.tally_winning_types
 
         self.fit_bids = partial(inversion.fit_bids, threads=threads)

@@ -13,6 +13,7 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._typing import BackendName
 from auctionfit.bench import peers
 from auctionfit.bench.recording import Call, kernel_homes, recording, seconds_saved
+from auctionfit.bench.throughput import throughput_rows
 from auctionfit.bench.timing import best_times, peak_megabytes, ratio, turn_times
 from auctionfit.bench.workloads import WORKLOADS, Task, panel
 from auctionfit.kernels import pseudo_values
@@ -107,10 +108,10 @@ def _peer_rows(scale: float, seconds: float) -> Iterator[Row]:
 
 
 def overheads(scale: float, turns: int) -> dict[str, str]:
-    """The import against that of pandas, and the inversion against one pass over its bids."""
+    """A model's import against that of pandas, and the inversion against one pass over its bids."""
     starts = [
-        partial(subprocess.run, [sys.executable, "-c", f"import {n}"], check=True)
-        for n in ("auctionfit", "pandas")
+        partial(subprocess.run, [sys.executable, "-c", code], check=True)
+        for code in ("from auctionfit import FirstPrice", "import pandas")
     ]
     ours, theirs = turn_times(*starts, turns=turns, seconds=0)
     bids = np.random.default_rng(0).lognormal(0, 0.5, int(scale * 10**7))
@@ -152,3 +153,4 @@ def measure(scale: float, only: str, seconds: float) -> Iterator[Row]:
                 }
         if only in "peers":
             yield from _peer_rows(factor, seconds)
+    yield from throughput_rows(scale, only)

@@ -19,12 +19,15 @@ _TITLES = {
     "kernels": "Kernels (size in bytes)",
     "tasks": "Whole tasks (size in rows)",
     "peers": "Other packages, in the twin's place (disagreement is a median)",
+    "throughput": "Large panels, on all cores (size in rows or draws)",
 }
 
 
 def bench(
     scale: Annotated[float, typer.Option(help="Times the usual sizes.")] = 1.0,
-    only: Annotated[str, takes("NAME", 'Names that hold this text; or "kernels" or "peers".')] = "",
+    only: Annotated[
+        str, takes("NAME", 'Names with this text; "kernels", "peers" or "throughput".')
+    ] = "",
     out: Annotated[Path | None, takes("FILE", "Write every figure to this CSV file.")] = None,
 ) -> None:
     """Time every kernel and model against its NumPy twin, and against other packages if installed.

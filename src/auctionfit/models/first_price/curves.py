@@ -30,7 +30,8 @@ def weighted_quantiles(amounts: Floats, weights: Floats, shares: Floats = EVEN_S
 
 def index_variance(index: Floats, sizes: Codes | Ints) -> float:
     """Over the bids, given each auction's index and number of them."""
-    mean, square = (np.einsum("i,i", x, sizes) / sizes.sum() for x in (index, index**2))
+    weighted, total = index * sizes, sizes.sum()
+    mean, square = weighted.sum() / total, np.einsum("i,i", weighted, index) / total
     return float(max(square - mean**2, 0))
 
 

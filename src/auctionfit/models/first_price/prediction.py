@@ -53,13 +53,13 @@ def _mixture(parts: list[Distribution], weights: list[float], grid: Floats) -> D
 
 def observed_outcomes(fit: FittedCurves, rows: FittedRows) -> tuple[Floats, Floats]:
     """Each auction's homogenized winning bid; and the larger of its best two over the smaller."""
-    sign, index = fit.model._sign, rows.auction_index
-    best, second = fit.model._kernels.best_two(rows.used, rows.bid, index.size, sign).T
-    multiplicative = fit.model.homogenization == "multiplicative"
-    winning = sign * best / np.exp(index) if multiplicative else sign * best - index
-    with np.errstate(invalid="ignore"):
-        ratios = best / second if sign > 0 else second / best
-    return winning[best > -np.inf], ratios[second > -np.inf]
+    model, given = fit.model, (rows.used, rows.bid, rows.auction_index)
+    multiplicative = model.homogenization == "multiplicative"
+    winning, ratios = (
+        each[~missing] if (missing := np.isnan(each)).any() else each
+        for each in model._kernels.winning_outcomes(*given, model._sign, multiplicative)
+    )
+    return winning, ratios
 
 
 def _homogenized_reserves(fit: FittedCurves, rows: FittedRows) -> Floats:

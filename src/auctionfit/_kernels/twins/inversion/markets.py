@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from auctionfit._kernels.twins.inversion.whole_fit import _knots, _rivals
 from auctionfit._kernels.twins.inversion.whole_fit import fit_bids as _fit_bids
-from auctionfit._kernels.twins.rows.winners import best_two as _best_two
+from auctionfit._kernels.twins.rows.winners import winning_outcomes as _winning_outcomes
 from auctionfit._kernels.whole_fit import MARKET_FIGURES, Fitted, Rules
 from auctionfit._typing import Codes, Floats, Ints, Mask
 
@@ -92,8 +92,8 @@ def fit_markets(
         far[rows.start + fit.far_rows], used = True, ~np.isnan(fit.values)
         falling = {group: _falling_bids(curve) for group, curve in fit.by_group()}
         falls[m, list(falling)] = np.array(list(falling.values())) > 0
-        best, second = _best_two(codes, bids, auctions.stop - auctions.start, rules.sign, 1).T
-        ratios = (best[second > -np.inf] / second[second > -np.inf]) ** rules.sign
+        ratios = _winning_outcomes(codes, bids, fit.auction_index, rules.sign, True, 1)[1]
+        ratios = ratios[~np.isnan(ratios)]
         figures[m, 1:] = (
             _knots(bids[used], 1).pile_sizes.max() / used.sum(),
             np.count_nonzero(~np.isnan(fit.coefficients)),

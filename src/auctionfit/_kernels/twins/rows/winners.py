@@ -22,8 +22,11 @@ def tally_winning_types(
     return np.asarray(entries @ np.column_stack([~efficient, efficient]).astype(np.float64))
 
 
-def best_two(codes: Codes, bids: Floats, groups: int, sign: float, threads: int) -> Floats:
-    """Groups by their highest and second highest of sign * bids; minus infinity for none."""
+def winning_outcomes(
+    codes: Codes, bids: Floats, index: Floats, sign: float, multiplicative: bool, threads: int
+) -> tuple[Floats, Floats]:
+    """Each group's best bid less its index, and the larger of its best two over the smaller."""
+    groups = index.size
     places = codes + np.intp(1)
     signed, best = np.where(places > 0, sign * bids, -np.inf), np.full((2, groups + 1), -np.inf)
     np.maximum.at(best[0], places, signed)
@@ -31,4 +34,6 @@ def best_two(codes: Codes, bids: Floats, groups: int, sign: float, threads: int)
     np.maximum.at(best[1], places, np.where(leading, -np.inf, signed))
     tied = np.bincount(places[leading], minlength=groups + 1) > 1
     best[1, tied] = best[0, tied]
-    return np.ascontiguousarray(best[:, 1:].T)
+    first, second = np.where(best > -np.inf, sign * best, np.nan)[:, 1:]
+    winning = first / np.exp(index) if multiplicative else first - index
+    return winning, first / second if sign > 0 else second / first
