@@ -20,8 +20,10 @@ def kernel_calls(n_bidders):
     table = af.simulate.sequential_english(pairs=PAIRS, n_bidders=n_bidders, seed=1)
     fit = af.SequentialEnglish().fit(table)
     (batch,) = fit._pairs.batches(estimate(fit.model, fit._pairs).rank, fit._pairs.price)
-    (warped,) = spline._Likelihood([batch], 1, False, Backend()).data[n_bidders]
-    tables, market = fit._parts.second.tables[0], fit._markets[0]
+    likelihood = spline._Likelihood([batch], 1, False, Backend())
+    warped = likelihood.terms.widths, *likelihood.data[n_bidders][0]
+    tables, market = fit._parts.second.tables[0].copy(), fit._markets[0]
+    tables[:, :-1] = tables[:, :-1] @ likelihood.terms.to_waves.T
     cdfs = np.tile(np.linspace(0, 1, 11)[:, None] ** np.linspace(0.7, 1.5, 4), (2, 1, 1))
     roles = (np.arange(n_bidders) > 0).astype(np.int32)
     bernstein = cdfs, roles, batch.price, batch.rank, batch.taker

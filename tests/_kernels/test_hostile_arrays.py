@@ -135,7 +135,7 @@ MUST_REFUSE = {
         3: "constant zero negative",
         4: "missing infinite",
     },
-    "score_warped": {2: "negative"},
+    "score_warped": {1: "negative", 3: "negative"},
     "sum_margins": {1: "negative", 2: "constant zero missing infinite negative"},
 }
 

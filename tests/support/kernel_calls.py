@@ -89,12 +89,14 @@ def ascending_calls(size):
             for informed in (False, True)
             for part in k.score_warped(
                 tables,
+                np.array([8] * 8 + [7, 5, 2], np.int32),
                 np.array([0.3, -2, 0.7]),
                 table_of,
                 8 * price - 3,
                 bends,
                 terms,
                 winner,
+                1.0 + np.arange(size) % 3,
                 informed,
             )
         ],

@@ -17,9 +17,10 @@ cdef inline Py_ssize_t count_parts(Py_ssize_t auctions, Py_ssize_t side) noexcep
 
 
 cdef cloned price_setter_probability(
-    const double* mass, double* share, Py_ssize_t bidders, Py_ssize_t n, double* total
+    const double* mass, double* share, Py_ssize_t bidders, Py_ssize_t n, const double* repeats,
+    double* total,
 ) noexcept nogil:
-    """Add the log likelihood of n auctions to the total.
+    """Add the log likelihood of n auctions to the total, each as often as it `repeats`, or once.
 
     `mass` is the chance of a value above the price for the winner, and below it for a loser.
     `share` holds the losers' densities and zero for the winner. It is turned into each bidder's
@@ -48,7 +49,7 @@ cdef cloned price_setter_probability(
             share[k * SPAN + t] *= hazard[t]
     for t in range(n):
         hazard[t] = 1.0
-    total[0] += vdot(logs, hazard, n)
+    total[0] += vdot(logs, repeats if repeats != NULL else hazard, n)
 
 
 cdef cloned add_products(

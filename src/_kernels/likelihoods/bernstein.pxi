@@ -86,7 +86,7 @@ cdef cloned add_bernstein_tile(
             mass[k * SPAN + t] = max(1.0 - cdf[t] if winner[t] == k else cdf[t], 1e-100)
             densities[k * SPAN + t] = max(density[t], 1e-100)
             share[k * SPAN + t] = 0.0 if winner[t] == k else max(density[t], 1e-100)
-    price_setter_probability(mass, share, s.bidders, n, sums + s.size)
+    price_setter_probability(mass, share, s.bidders, n, NULL, sums + s.size)
 
     for i in range(s.size * SPAN if information != NULL else 0):
         scores[i] = 0.0

@@ -4,7 +4,8 @@
 # the value, whose coefficients are linear in up to 16 terms of the bidder. The first bidder meets
 # it at the price less a warp.
 #
-# A tile works on just the rows that its prices reach, so ascending prices are quickest.
+# A tile works on just the rows that its prices reach, so ascending prices are quickest. A row may
+# use only its first few terms, which spares their products in the information.
 
 cdef enum:
     WIDEST = 16
@@ -12,11 +13,13 @@ cdef enum:
 
 cdef struct SplineSample:
     const double* tables
+    const int32_t* widths
     const int32_t* table_of
     const double* price
     const double* bends
     const double* terms
     const int32_t* winner
+    const double* repeats
     Py_ssize_t auctions, bidders, knots, warps, rows, wide, size
     double curvature, low, step
 
@@ -43,7 +46,7 @@ cdef struct Tile:  # one bidder's part in a tile of auctions
 
 
 cdef struct Scores:  # by coefficient and auction, if the information is wanted
-    char* used
+    char* used  # by row: the number of its terms, once the tile has reached it
     double* cells
 
 
@@ -80,7 +83,7 @@ cdef cloned read_spline(
     for t in range(n):
         b.place[t], b.stretch[t] = s.price[start + t], 1.0
     for i in range(s.warps if k == 0 else 0):
-        weigh(table + (s.knots + i) * s.wide, s.wide, b, parts)
+        weigh(table + (s.knots + i) * s.wide, s.widths[s.knots + i], b, parts)
         bend = s.bends + i * s.auctions + start
         for t in range(n):
             b.place[t] -= parts[t] * bend[t]
@@ -100,7 +103,7 @@ cdef cloned read_spline(
         lowest, highest = min(lowest, <int32_t>b.cell[t]), max(highest, <int32_t>b.cell[t])
     b.reach[0], b.reach[1] = lowest, highest + 4
     for i in range(b.reach[0], b.reach[1]):
-        weigh(table + i * s.wide, s.wide, b, parts)
+        weigh(table + i * s.wide, s.widths[i], b, parts)
         for t in range(SPAN):
             part, u = parts[t], i - b.cell[t]
             for j in range(4):
@@ -162,13 +165,15 @@ cdef cloned differentiate_tile(
         b.coefficient[3][t] = u * u * (along * u + across)
 
 
-cdef inline double* open_row(Scores* scores, Py_ssize_t row, Py_ssize_t wide) noexcept nogil:
+cdef inline double* open_row(
+    Scores* scores, Py_ssize_t row, Py_ssize_t wide, Py_ssize_t width
+) noexcept nogil:
     """Where a row's scores lie. They start at zero when a tile first uses it."""
     if scores.cells == NULL:
         return NULL
     if not scores.used[row]:
-        scores.used[row] = True
-        memset(scores.cells + row * wide * SPAN, 0, wide * SPAN * sizeof(double))
+        scores.used[row] = width
+        memset(scores.cells + row * wide * SPAN, 0, width * SPAN * sizeof(double))
     return scores.cells + row * wide * SPAN
 
 
@@ -180,6 +185,7 @@ cdef cloned add_bidder(
     cdef double[SPAN] by_place
     cdef double[SPAN] by_stretch
     cdef const double* bend
+    cdef const double* repeats = s.repeats + start
     cdef double* link
     cdef double u, chosen
     cdef Py_ssize_t i, j, t, row, first = s.table_of[k] * s.rows
@@ -190,9 +196,9 @@ cdef cloned add_bidder(
             u, chosen = i - b.cell[t], 0.0
             for j in range(4):
                 chosen += b.coefficient[j][t] * (1.0 if u == j else 0.0)
-            weight[t] = chosen
-        row = first + i
-        add_scores(weight, b.terms, s.wide, sums + row * s.wide, open_row(scores, row, s.wide))
+            weight[t] = chosen * repeats[t]
+        row, j = first + i, s.widths[i]
+        add_scores(weight, b.terms, j, sums + row * s.wide, open_row(scores, row, s.wide, j))
     for t in range(n if k == 0 else 0):
         by_place[t] = (b.by_height[t] * b.slope[t] + b.by_slope[t] * b.curve[t]) * b.rate[t]
         by_place[t] = by_place[t] / s.step - share[t] * b.fade[t]
@@ -201,15 +207,31 @@ cdef cloned add_bidder(
         bend, row = s.bends + i * s.auctions + start, first + s.knots + i
         for t in range(n):
             weight[t] = -by_place[t] * bend[t] - by_stretch[t] * bend[s.warps * s.auctions + t]
-        add_scores(weight, b.terms, s.wide, sums + row * s.wide, open_row(scores, row, s.wide))
+            weight[t] *= repeats[t]
+        j = s.widths[s.knots + i]
+        add_scores(weight, b.terms, j, sums + row * s.wide, open_row(scores, row, s.wide, j))
     row = first + s.rows - 1
-    link = open_row(scores, row, s.wide)
+    link = open_row(scores, row, s.wide, 2)
     for t in range(SPAN):
         by_place[t] = 1.0
     for j in range(2):
         for t in range(n):
             weight[t] = b.by_skew[t] if j else b.by_skew[t] * tail * b.inner[t] + share[t]
+            weight[t] *= repeats[t]
         add_scores(weight, by_place, 1, sums + row * s.wide + j, link + j * SPAN if link else NULL)
+
+
+cdef cloned unrepeat(
+    unshared cells, const int32_t* places, Py_ssize_t count, const double* repeats, Py_ssize_t n
+) noexcept nogil:
+    """Scores have been multiplied by the repeats, and their outer products must be so only once."""
+    cdef double[SPAN] factor
+    cdef Py_ssize_t a, t
+    for t in range(n):
+        factor[t] = 1.0 / sqrt(max(repeats[t], 1e-300))
+    for a in range(count):
+        for t in range(n):
+            cells[places[a] * SPAN + t] *= factor[t]
 
 
 cdef void add_spline_tile(
@@ -234,7 +256,7 @@ cdef void add_spline_tile(
         apply_link(
             tiles + k, s.winner + start, k, n, tails[k], link[1], mass + k * SPAN, share + k * SPAN
         )
-    price_setter_probability(mass, share, s.bidders, n, sums + s.size)
+    price_setter_probability(mass, share, s.bidders, n, s.repeats + start, sums + s.size)
     for k in range(s.bidders):
         differentiate_tile(tiles + k, share + k * SPAN, n, tails[k])
         add_bidder(s, k, start, n, tiles + k, share + k * SPAN, tails[k], sums, &scores)
@@ -242,22 +264,26 @@ cdef void add_spline_tile(
         work = scores.cells + s.size * SPAN
         places = <int32_t*>(work + padded(s.size) * SPAN)
         for k in range(rows):
-            for a in range(k * s.wide, (k + scores.used[k]) * s.wide):
+            for a in range(k * s.wide, k * s.wide + scores.used[k]):
                 places[count], count = <int32_t>a, count + 1
+        unrepeat(scores.cells, places, count, s.repeats + start, n)
         add_information(scores.cells, places, count, n, work, information, s.size)
 
 
 def score_warped(
-    const double[:, :, ::1] tables, const double[::1] scale, const int32_t[::1] table_of,
-    const double[::1] price, const double[:, :, ::1] bends, const double[:, :, ::1] terms,
-    const int32_t[::1] winner, bint informed, int threads,
+    const double[:, :, ::1] tables, const int32_t[::1] widths, const double[::1] scale,
+    const int32_t[::1] table_of, const double[::1] price, const double[:, :, ::1] bends,
+    const double[:, :, ::1] terms, const int32_t[::1] winner, const double[::1] repeats,
+    bint informed, int threads,
 ):
     """The log likelihood, its gradient by the tables, and if `informed` the scores' outer product.
 
     A table's rows are the spline's coefficients; the warp's, one for each of the `bends`; and the
-    log of the tail with the skew. `bends` holds functions of the price and then their derivatives.
-    `terms` is bidders by terms by auctions. `scale` holds the c of log(1 + c x) / c, which gives
-    way to a line 2.5 from zero on its pole's side; then the second knot and the step between knots.
+    log of the tail with the skew. Each row but the last counts only as far as its entry in
+    `widths`. `bends` holds functions of the price and then their derivatives. `terms` is bidders
+    by terms by auctions. `scale` holds the c of log(1 + c x) / c, which gives way to a line 2.5
+    from zero on its pole's side; then the second knot and the step between knots. An auction
+    counts as often as it `repeats`.
     """
     cdef SplineSample s
     cdef Py_ssize_t part, tile, k
@@ -268,13 +294,15 @@ def score_warped(
     if not (
         terms.shape[2] == bends.shape[2] == winner.shape[0] == s.auctions and s.knots > 3
         and terms.shape[0] == s.bidders > 1 and 1 < terms.shape[1] == s.wide <= WIDEST
-        and bends.shape[0] == 2 and scale.shape[0] == 3
+        and repeats.shape[0] == s.auctions
+        and bends.shape[0] == 2 and scale.shape[0] == 3 and widths.shape[0] == s.rows - 1
+        and all([0 <= widths[k] <= s.wide for k in range(s.rows - 1)])
         and all([0 <= table_of[k] < tables.shape[0] for k in range(s.bidders)])
     ):
         raise ValueError("shapes differ")
     s.tables, s.table_of, s.price = &tables[0, 0, 0], &table_of[0], &price[0]
-    s.curvature, s.low, s.step = scale[0], scale[1], scale[2]
-    s.bends, s.terms, s.winner = &bends[0, 0, 0], &terms[0, 0, 0], &winner[0]
+    s.curvature, s.low, s.step, s.repeats = scale[0], scale[1], scale[2], &repeats[0]
+    s.bends, s.terms, s.winner, s.widths = &bends[0, 0, 0], &terms[0, 0, 0], &winner[0], &widths[0]
     cdef Py_ssize_t side = s.size * informed, parts = count_parts(s.auctions, side)
     cdef Py_ssize_t tiles = (s.auctions + SPAN - 1) // SPAN
     cdef Py_ssize_t by_bidder = s.bidders * (1 + 2 * SPAN + sizeof(Tile) // 8)

@@ -248,6 +248,24 @@ def test_the_likelihood_is_the_chance_of_the_outcome():
     assert total == pytest.approx(np.log(0.4 * 5 * 0.6**4))
 
 
+@pytest.mark.parametrize("backend", ["compiled", "python"])
+def test_repeats_and_widths_equal_copied_pairs_and_zero_coefficients(backend):
+    rng, score = np.random.default_rng(0), Backend(backend).score_warped
+    widths, repeats = np.array([8] * 9 + [5, 2], np.int32), rng.integers(1, 4, 200)
+    used = np.tile(np.arange(8) < np.append(widths, 2)[:, None], (2, 1, 1))
+    tables = np.sort(rng.uniform(size=used.shape), axis=1)
+    tables[:, 9:] /= 20
+    shared = np.array([0.3, -2, 0.7]), np.array([1, 0, 1], np.int32)
+    by_pair = [rng.uniform(-4, 4, 200), rng.normal(size=(2, 2, 200))]
+    by_pair += [rng.uniform(size=(3, 8, 200)) / 4, rng.integers(3, size=200, dtype=np.int32)]
+    copies = [*(array.repeat(repeats, axis=-1) for array in by_pair), np.ones(repeats.sum())]
+    total, gradient, information = score(tables, widths, *shared, *by_pair, 1.0 * repeats, True)
+    whole = score(tables * used, np.full(11, 8, np.int32), *shared, *copies, True)
+    assert total == pytest.approx(whole[0], rel=1e-12)
+    assert gradient == pytest.approx(whole[1] * used.ravel(), rel=1e-9)
+    assert information == pytest.approx(whole[2] * np.outer(used, used), rel=1e-9)
+
+
 @pytest.mark.parametrize("kernel", ["score_bernstein", "score_warped"])
 def test_gradients_match_differences(kernel):
     rng = np.random.default_rng(0)
@@ -257,7 +275,9 @@ def test_gradients_match_differences(kernel):
     if kernel == "score_warped":
         tables[:, 9:] /= 20
         bends, terms = rng.normal(size=(2, 2, 200)), rng.uniform(size=(3, 8, 200)) / 4
-        rest = np.array([0.3, -2, 0.7]), kinds, 8 * price - 4, bends, terms, winner
+        widths = np.array([8] * 9 + [5, 2], np.int32)
+        by_pair = 8 * price - 4, bends, terms, winner, rng.integers(1, 4, 200) * 1.0
+        rest = widths, np.array([0.3, -2, 0.7]), kinds, *by_pair
     score, step = getattr(Backend(), kernel), 1e-7 * rng.normal(size=tables.shape)
     change = score(tables + step, *rest, False)[0] - score(tables - step, *rest, False)[0]
     assert change / 2 == pytest.approx(score(tables, *rest, False)[1] @ step.ravel(), rel=1e-5)

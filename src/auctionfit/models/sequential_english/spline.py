@@ -151,6 +151,7 @@ class _Terms:
 
     Each coefficient loads on one slot: a term of the level, of the log rises between knots, of the
     warp or of the link. Bidder counts and types have coefficients of their own beside shared ones.
+    Columns are the `_rank_waves`, of which the warp uses only the first few.
     """
 
     def __init__(
@@ -160,6 +161,7 @@ class _Terms:
 
         # The link only saves terms. In large samples it would chase the edges of the support.
         self._link, by_rank = 0.3 * min(1, 1000 / pairs) ** 0.5, _rank_waves(wide)
+        self.to_waves = np.linalg.inv(by_rank)
         slots = [("level", 0, j) for j in range(wide)]
         slots += [
             ("rise", i, j)
@@ -182,7 +184,7 @@ class _Terms:
                 self.linear[-1, j, slot] = 1
             else:
                 rows = slice(knots) if part == "level" else knots + i
-                self.linear[rows, :, slot] = by_rank[:, j]
+                self.linear[rows, j, slot] = 1
             free.append((slot, *self._prior(part, i, j), np.ones((counts, types))))
             apart, first = (1.0 + i + j) ** -1.5, part in ("level", "warp") and i + j == 0
             for contrast in helmert(types) if types > 1 else []:
@@ -193,6 +195,7 @@ class _Terms:
                 free.append((slot, prior[0], prior[1], np.tile(contrast[:, None], types)))
         self.slot, blocks, self.deviation, self.loading = map(np.array, zip(*free, strict=True))
         self.block = np.array([list(_SIZES).index(name) for name in blocks])
+        self.widths = self.linear[:-1].any(axis=2).sum(axis=1, dtype=np.int32)
 
     def _prior(self, part: str, i: int, j: int) -> tuple[str, float]:
         if part == "level":
@@ -214,13 +217,13 @@ class _Terms:
         slots = np.array([np.bincount(self.slot, loading) for loading in loaded])
         rises = self.step * np.exp(np.minimum(np.inner(slots, self.rises), 30))
         tables = np.inner(slots, self.linear)
-        tables[:, : len(self.sums)] += self.sums @ rises
+        tables[:, : len(self.sums)] += self.sums @ rises @ self.to_waves.T
         return tables, rises
 
     def slopes(self, rises: Floats, count: int) -> Floats:
         """The derivatives of the tables by the coefficients."""
         slopes = np.tile(self.linear, (len(rises), 1, 1, 1))
-        by_rise = (rises[..., None] * self.rises).reshape(*rises.shape[:2], -1)
+        by_rise = ((self.to_waves * rises[:, :, None]) @ self.rises).reshape(*rises.shape[:2], -1)
         slopes[:, : len(self.sums)] += (self.sums @ by_rise).reshape(
             len(rises), -1, *self.linear.shape[1:]
         )
@@ -238,13 +241,18 @@ class _Likelihood:
         step = (self.scale.high - self.scale.low) / (self.knots - 3)
         fences = self.scale.amount(np.array([self.scale.low - 1, self.scale.high + 1]))
         self.data, placing = defaultdict(list), np.array([*self.scale[2:4], step])
+        self.waves = _rank_waves(self.wide)
+        self.steps = np.diff(_rank_terms(rank_cells(2 * self.wide).middle, self.wide), axis=0)
+        self.steps = self.steps @ self.waves
         for batch in batches:
-            price = np.clip((batch.price - self.scale.centre) / self.scale.spread, *fences)
-            terms = (
-                self.scale.bends(price),
-                _rank_terms(batch.rank, self.wide).swapaxes(1, 2).copy(),
-            )
-            arrays = placing, batch.kinds, price, *terms, batch.taker
+            # A bootstrap draw repeats pairs, which stand side by side.
+            changes = np.diff([batch.price, batch.taker, *batch.rank], prepend=np.nan) != 0
+            distinct = np.flatnonzero(changes.any(axis=0))
+            repeats = np.diff(distinct, append=batch.price.size).astype(np.float64)
+            price = ((batch.price[distinct] - self.scale.centre) / self.scale.spread).clip(*fences)
+            terms = self.waves.T @ _rank_terms(batch.rank[:, distinct], self.wide).swapaxes(1, 2)
+            by_pair = price, self.scale.bends(price), terms, batch.taker[distinct], repeats
+            arrays = placing, batch.kinds, *by_pair
             self.data[batch.kinds.size].append(arrays)
         self.counts = np.array(sorted(self.data))
         self.terms = _Terms(self.knots, self.wide, step, self.counts.size, types, self.pairs)
@@ -253,7 +261,7 @@ class _Likelihood:
         """A penalty wherever the spline rises with the first rank, in the kernel's form."""
         from scipy.linalg import block_diag
 
-        steps = np.diff(_rank_terms(rank_cells(2 * self.wide).middle, self.wide), axis=0)
+        steps = self.steps
         excess = np.maximum(tables @ steps.T, 0)
         excess[:, self.knots :] = 0
         blocks = np.einsum("krq,qa,qb->krab", excess > 0, steps, steps).reshape(
@@ -269,7 +277,8 @@ class _Likelihood:
         for count, n_bidders in enumerate(self.counts):
             tables, rises = self.terms.tables(point, count)
             parts = [
-                self.backend.score_warped(tables, *arrays, True) for arrays in self.data[n_bidders]
+                self.backend.score_warped(tables, self.terms.widths, *arrays, True)
+                for arrays in self.data[n_bidders]
             ]
             parts += [self._disorder(tables)] if self.stiffness else []
             slopes = self.terms.slopes(rises, count)
@@ -292,5 +301,6 @@ def estimate(batches: list[Batch], types: int, ordered: bool, backend: Backend) 
     )
     start = Maximum(np.zeros(terms.slot.size), priors.guess)
     point = maximize(likelihood, priors, start, pairs / 100, stop, fault)[0].point
-    tables = [terms.tables(point, count)[0] for count in range(likelihood.counts.size)]
-    return SplineFit(np.array(likelihood.scale), likelihood.counts, np.array(tables), ordered)
+    tables = np.array([terms.tables(point, count)[0] for count in range(likelihood.counts.size)])
+    tables[:, :, :-1] = tables[:, :, :-1] @ likelihood.waves.T
+    return SplineFit(np.array(likelihood.scale), likelihood.counts, tables, ordered)

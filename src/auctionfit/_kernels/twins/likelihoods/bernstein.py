@@ -14,11 +14,11 @@ def _basis(x: Floats, terms: int) -> Floats:
     return np.asarray(comb(terms - 1, np.arange(terms))[:, None] * rising * falling)
 
 
-def _price_setter_probability(mass: Floats, density: Floats) -> tuple[float, Floats]:
-    """The log likelihood, and each bidder's chance of having set the price."""
+def _price_setter_probability(mass: Floats, density: Floats) -> tuple[Floats, Floats]:
+    """Each auction's log likelihood, and each bidder's chance of having set the price."""
     hazards = density / mass
     total = hazards.sum(axis=0) + 1e-200
-    return float(np.log(mass).sum() + np.log(total).sum()), hazards / total
+    return np.log(mass).sum(axis=0) + np.log(total), hazards / total
 
 
 def score_bernstein(
@@ -38,7 +38,7 @@ def score_bernstein(
     cdf = np.einsum("kit,it->kt", coefficients, basis)
     density = np.maximum(np.einsum("kit,it->kt", coefficients, slope), 1e-100)
     mass = np.maximum(np.where(won, 1 - cdf, cdf), 1e-100)
-    total, share = _price_setter_probability(mass, np.where(won, 0, density))
+    logs, share = _price_setter_probability(mass, np.where(won, 0, density))
 
     by_cdf, by_density = np.where(won, -1, 1 - share) / mass, share / density
     gradient, scores = np.zeros(tables.shape), np.zeros((*tables.shape, price.size * informed))
@@ -48,4 +48,4 @@ def score_bernstein(
         if informed:
             scores[table] += weights[:, None] * by_rank[k]
     flat = scores.reshape(tables.size * informed, price.size)
-    return total, gradient.ravel(), flat @ flat.T
+    return float(logs.sum()), gradient.ravel(), flat @ flat.T

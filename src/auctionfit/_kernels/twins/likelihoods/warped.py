@@ -12,17 +12,20 @@ _CUBIC = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) 
 
 def score_warped(
     tables: Floats,
+    widths: Codes,
     scale: Floats,
     table_of: Codes,
     price: Floats,
     bends: Floats,
     terms: Floats,
     winner: Codes,
+    repeats: Floats,
     informed: bool,
     threads: int,
 ) -> tuple[float, Floats, Floats]:
     """The log likelihood, its gradient, and if `informed` the scores' outer product."""
-    by_bidder, shape = tables[table_of], terms[:, 0].shape
+    used = np.arange(tables.shape[2]) < np.append(widths, 2)[:, None]
+    by_bidder, shape = (tables * used)[table_of], terms[:, 0].shape
     knots, won = tables.shape[1] - bends.shape[1] - 1, winner == np.arange(shape[0])[:, None]
     warp, stretch = np.einsum("dit,it->dt", bends, by_bidder[0, knots:-1] @ terms[0])
     place, stretch = np.tile(price, (shape[0], 1)), 1 - stretch
@@ -44,7 +47,7 @@ def score_warped(
     mass, normal = ndtr(side * score), np.exp(-(score**2) / 2) * rise / np.sqrt(2 * np.pi)
     density = np.where(won, 0, normal * tail / root * slope / held)
     density[0] *= np.maximum(stretch, 1e-6)
-    total, share = _price_setter_probability(mass, density)
+    logs, share = _price_setter_probability(mass, density)
 
     by_skew = (1 - share) * side * normal / mass + share * score * (1 / rise - rise)
     by_skew *= np.abs(angle) < 3.6
@@ -60,13 +63,22 @@ def score_warped(
     by_place = (by_place - share[0] * curvature * (shifted[0] > least)) / held[0]
     by_row[knots:-1, 0] = -by_place * bends[0] - by_stretch * bends[1]
     by_link = np.array([by_skew * tail * inner + share, by_skew])
+    # Each factor of a product takes the root of the repeats.
+    roots = np.sqrt(repeats)
+    terms, by_link = terms * roots, by_link * roots
 
-    gradient, scores = np.zeros(tables.shape), np.zeros((*tables.shape, price.size * informed))
+    gradient, starts = np.zeros(tables.shape), np.append(0, np.cumsum(widths))
+    scores = np.zeros((len(tables), starts[-1] + 2, price.size * informed))
     for k, table in enumerate(table_of):
-        gradient[table] += by_row[:, k] @ terms[k].T
-        gradient[table, -1, :2] += by_link[:, k].sum(axis=1)
+        gradient[table] += by_row[:, k] @ (terms[k] * roots).T
+        gradient[table, -1, :2] += by_link[:, k] @ roots
         if informed:
-            scores[table] += by_row[:, k, None] * terms[k]
-            scores[table, -1, :2] += by_link[:, k]
-    flat = scores.reshape(tables.size * informed, price.size)
-    return total, gradient.ravel(), flat @ flat.T
+            for row, width in enumerate(widths[: None if k == 0 else knots]):
+                scores[table, starts[row] : starts[row + 1]] += by_row[row, k] * terms[k, :width]
+            scores[table, -2:] += by_link[:, k]
+    information = np.zeros((tables.size * informed,) * 2)
+    if informed:
+        places = np.flatnonzero(np.broadcast_to(used, tables.shape))
+        flat = scores.reshape(places.size, price.size)
+        information[np.ix_(places, places)] = flat @ flat.T
+    return float(logs @ repeats), (gradient * used).ravel(), information
