@@ -21,7 +21,7 @@ from auctionfit.models._shared.sequences import Queries, mean_where_known
 
 from . import policy
 from .bernstein import BernsteinFit
-from .market import Market, Seen, mover
+from .market import Market, Seen
 from .options import Route, SequentialEnglishOptions
 from .risk import choose_route
 from .sample import Pairs
@@ -189,15 +189,8 @@ class SequentialEnglishEstimates(Queries):
             second_stage = parts.second.second_stage(
                 int(seen.counts.sum()), np.flatnonzero(seen.counts)
             )
-            if self._index:
-                move = mover(parts.price_map, self._index, sign, backend)
-                second_stage = replace(
-                    second_stage,
-                    grid=move(second_stage.grid),
-                    value_with_synergy=move(second_stage.value_with_synergy),
-                )
-                seen = seen.at(self._index, parts.price_map, sign, backend)
-            markets.append(Market(seen, second_stage, utility, backend))
+            market = Market(seen, second_stage, utility, backend)
+            markets.append(market.at(self._index, parts.price_map, sign))
         return markets
 
     def _measures(self) -> dict[str, float]:

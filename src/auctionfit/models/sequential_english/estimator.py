@@ -143,10 +143,8 @@ def _gaps(fit: Estimation, pairs: Pairs, index: float, near: Mask) -> Floats:
     """At an index, for some pairs: first values less bids, then second winners' less prices."""
     sign, excess = fit.estimates.model._sign, np.zeros(pairs.bid.size + pairs.price.size)
     takers = pairs.starts[:-1] + pairs.taker
-    moved = fit.estimates._moved(index) if index else fit.estimates
-    for group, (base, market) in enumerate(
-        zip(fit.estimates._markets, moved._markets, strict=True)
-    ):
+    for group, base in enumerate(fit.estimates._markets):
+        market = base.at(index, fit.amounts.price_map, sign)
         chosen = near & (pairs.group == group)
         for kind, label in enumerate(np.flatnonzero(market.seen.counts)):
             members = np.flatnonzero(chosen[pairs.pair] & (pairs.kind == label))

@@ -67,6 +67,17 @@ class Market:
         """The number of bidders of each kind."""
         return self.seen.counts[self.seen.counts > 0]
 
+    def at(self, index: float, price_map: IndexMap, sign: int) -> "Market":
+        """From homogenized amounts to money at an index."""
+        if not index:
+            return self
+        move, stage = mover(price_map, index, sign, self.backend), self.second_stage
+        stage = replace(
+            stage, grid=move(stage.grid), value_with_synergy=move(stage.value_with_synergy)
+        )
+        seen = self.seen.at(index, price_map, sign, self.backend)
+        return replace(self, seen=seen, second_stage=stage)
+
     @cached_property
     def contest(self) -> Contest:
         """With the bids as they were seen."""
