@@ -182,12 +182,34 @@ def package_calls(size):
     offers[3:][rng.uniform(size=(5, size)) < 0.2] = np.inf
     bid, covers = np.where(counts == 2, np.inf, counts), Backend().cheapest_covers(offers)
     margins, tables = Backend().item_margins(bid, covers), rng.normal(size=(3, 9, 8))
-    logs, scales = rng.normal(-1, 0.3, (40, 8, size // 100 + 1)), np.tile(counts, (40, 1))
+    latent = rng.normal(0, 0.3, (40, 8, size // 100 + 1)), rng.normal(-1, 0.1, (40, 8)), 0.6
+    scales = np.tile(counts, (40, 1))
+    logs, widths = rng.normal(0, 0.3, (3, 8, size)), np.array([0.85, 0.5, 0.28, 0.14])
+    # An item's margins may be infinite in some draws or in all, or piled at a ceiling.
+    skewed, ceilings = rng.lognormal(0, 0.2, (4, 3 * size + 200)) - 1.1, [np.inf, 9, 0.05, 0]
+    skewed[1, ::7], skewed[2], skewed[3] = -np.inf, skewed[2].clip(max=0.05), -np.inf
+
+    def standing(k):
+        state = np.full((3, 8, size), -1.0)
+        state[:2] = np.where(counts == 2, np.inf, 1.1 * counts)[:, None]
+        for who in range(3):
+            k.enter_offers(logs[who], latent[1][who], counts, 0.6, who, state)
+        return state
+
+    entered = standing(Backend())
     return {
         "cheapest_covers": lambda k: [k.cheapest_covers(offers), k.cheapest_covers(offers[:2])],
         "describe_bids": lambda k: [
-            k.describe_bids(logs, 0.6, s * scales, s * scales, scales[:, 1:4] / 9, 0.2, 0.05)
+            k.describe_bids(*latent, s * scales, s * scales, scales[:, 1:4] / 9, 0.2, 0.05, average)
             for s in (1, -1)
+            for average in (False, True)
+        ],
+        "enter_offers": standing,
+        "rival_covers": lambda k: [k.rival_covers(entered, who) for who in range(3)],
+        "margin_tables": lambda k: [
+            part
+            for row, ceiling in zip(skewed, ceilings, strict=True)
+            for part in k.margin_tables(row[None], np.array([ceiling], float), widths, 1.0)
         ],
         "item_margins": lambda k: k.item_margins(bid, covers),
         "sum_margins": lambda k: k.sum_margins(*margins, np.tile([-0.2, 0.1], (3, 1)), tables, 5),

@@ -38,6 +38,7 @@ def cheapest_covers(const double[:, ::1] offers, int threads):
 
 
 cdef struct Bidder:
+    const double* means
     const double* scales
     const double* caps
     const double* centres
@@ -46,12 +47,16 @@ cdef struct Bidder:
 
 
 cdef cloned describe_span(
-    const double* logs, const Bidder* bidder, Py_ssize_t n, unshared work, unshared out
+    const double* logs, const Bidder* bidder, Py_ssize_t n, unshared work, unshared out, bint add
 ) noexcept nogil:
-    """`work` has a row for each bundle's offer, and then one for its items' sum of scores."""
+    """`work` has a row for each bundle's offer, and then one for its items' sum of scores.
+
+    If `add`, a row of `out` is one number, and takes the sum over the draws.
+    """
     cdef Py_ssize_t m = bidder.items, bundles = 1 << m, stride = bidder.stride, s, i, k, item = 0
     cdef double[SPAN] split
     cdef double[FEATURES][SPAN] sums
+    cdef const double* row
     cdef double* scores = work + bundles * SPAN
     cdef double scale, cap, shift = bidder.shift, centre, rate, u, size, extra
     cdef double each = <double>m / max(bundles - 1 - m, 1)
@@ -59,15 +64,16 @@ cdef cloned describe_span(
         for i in range(n):
             sums[k][i] = 0.0
     for s in range(1, bundles):
-        scale, cap, k = bidder.scales[s], bidder.caps[s], s & (s - 1)
+        scale, cap, centre, k = bidder.scales[s], bidder.caps[s], bidder.means[s], s & (s - 1)
         for i in range(n):
-            work[s * SPAN + i] = min(scale * (shift + vexp(min(logs[s * stride + i], 99.0))), cap)
+            u = min(logs[s * stride + i] + centre, 99.0)
+            work[s * SPAN + i] = min(scale * (shift + vexp(u)), cap)
         if k == 0:
             centre, rate = bidder.centres[item], 1.0 / bidder.deviation
             for i in range(n):
                 u = (vlog(max(work[s * SPAN + i] / scale, 1e-99)) - centre) * rate
                 u = min(max(u, -4.5), 4.5)
-                scores[s * SPAN + i] = out[item * stride + i] = u
+                scores[s * SPAN + i] = u
                 sums[0][i] += u * u
                 sums[1][i] += u * u * u
             item += 1
@@ -91,20 +97,27 @@ cdef cloned describe_span(
     for i in range(n):
         u = scores[(bundles - 1) * SPAN + i]
         sums[2][i] = (u * u - sums[0][i]) / max(m - 1, 1)
-    for k in range(FEATURES):
-        for i in range(n):
-            out[(m + k) * stride + i] = sums[k][i]
+    for i in range(n):
+        split[i] = 1.0
+    for k in range(m + FEATURES):
+        row = scores + (SPAN << k) if k < m else &sums[k - m][0]
+        if add:
+            out[k] += vdot(row, split, n)
+        else:
+            for i in range(n):
+                out[k * stride + i] = row[i]
 
 
 def describe_bids(
-    const double[:, :, ::1] logs, double shift, const double[:, ::1] scales,
-    const double[:, ::1] caps, const double[:, ::1] centres, double deviation, double discount,
-    int threads,
+    const double[:, :, ::1] logs, const double[:, ::1] means, double shift,
+    const double[:, ::1] scales, const double[:, ::1] caps, const double[:, ::1] centres,
+    double deviation, double discount, bint average, int threads,
 ):
-    """Bounded statistics of bids, given bidders by bundles by draws of their latent logs.
+    """Bounded statistics of each bidder's bids, by draw or on `average` over the draws.
 
-    A latent offer is ``scale * (shift + exp(log))``. What is seen is the least of that, its cap and
-    its cheapest split. An item's score is the log of its offer over its scale, less its centre, in
+    `logs` are bidders by bundles by draws, and a latent offer is
+    ``scale * (shift + exp(mean + log))``. What is seen is the least of that, its cap and its
+    cheapest split. An item's score is the log of its offer over its scale, less its centre, in
     deviations. A package's discount from its split is over its scale, in units of `discount`.
 
     The rows of each bidder are the items' scores; the sums of their squares, cubes and products;
@@ -114,12 +127,12 @@ def describe_bids(
     cdef Py_ssize_t bidders = logs.shape[0], bundles = logs.shape[1], n = logs.shape[2], who, span
     cdef Py_ssize_t m = count_items(bundles)
     if not (
-        bidders == scales.shape[0] == caps.shape[0] == centres.shape[0]
-        and bundles == scales.shape[1] == caps.shape[1] and m == centres.shape[1]
+        bidders == scales.shape[0] == caps.shape[0] == centres.shape[0] == means.shape[0]
+        and bundles == scales.shape[1] == caps.shape[1] == means.shape[1] and m == centres.shape[1]
     ):
         raise ValueError("shapes differ")
     cdef int parts = useful_threads(8 * bidders * bundles * n, threads)
-    cdef double[:, :, ::1] out = np.empty((bidders, m + FEATURES, n))
+    cdef double[:, :, ::1] out = np.zeros((bidders, m + FEATURES, 1 if average else n))
     cdef double[:, ::1] work = np.zeros((parts, 2 * bundles * SPAN))
     cdef Bidder bidder
     for who in prange(
@@ -127,11 +140,12 @@ def describe_bids(
         chunksize=portion(bidders, parts),
     ):
         bidder = Bidder(
-            &scales[who, 0], &caps[who, 0], &centres[who, 0], shift, deviation, discount, m, n
+            &means[who, 0], &scales[who, 0], &caps[who, 0], &centres[who, 0], shift, deviation,
+            discount, m, n,
         )
         for span in range((n + SPAN - 1) // SPAN):
             describe_span(
                 &logs[who, 0, span * SPAN], &bidder, min(<Py_ssize_t>SPAN, n - span * SPAN),
-                &work[threadid(), 0], &out[who, 0, span * SPAN],
+                &work[threadid(), 0], &out[who, 0, 0 if average else span * SPAN], average,
             )
-    return out.base
+    return out.base / n if average else out.base

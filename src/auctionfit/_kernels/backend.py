@@ -137,7 +137,10 @@ class Backend:
 
         self.cheapest_covers = partial(packages.cheapest_covers, threads=threads)
         self.describe_bids = partial(packages.describe_bids, threads=threads)
+        self.enter_offers = packages.enter_offers
+        self.rival_covers = packages.rival_covers
         self.item_margins = partial(packages.item_margins, threads=threads)
+        self.margin_tables = packages.margin_tables
         self.sum_margins = partial(packages.sum_margins, threads=threads)
 
         kernels = {name: kernel for name, kernel in vars(self).items() if callable(kernel)}

@@ -92,29 +92,28 @@ def _solve(
     used, known = live[chances.first] & live[chances.second], np.where(live, bid, 0.0)
     first, second, rates = chances.first[used], chances.second[used], chances.rates[..., used]
     across, gaps = basis[first] - basis[second], known[first] - known[second]
-    wins, candidates = chances.wins @ basis, []
-    for own_wins, own_rates in zip(wins, rates, strict=True):
-        own_rates = own_rates * (own_rates.mean(axis=0) > 0)
-        mean = own_rates.mean(axis=0)
-        system = _cross(first, second, mean, basis)
-        scale = np.sqrt(np.maximum(system.diagonal(), 1e-300))
-        if np.linalg.eigvalsh(system / np.outer(scale, scale))[0] > 1e-9:
-            point = np.linalg.solve(system, (mean * gaps) @ across - own_wins.mean(axis=0))
-            misses = (own_rates * (gaps - across @ point)) @ across - own_wins
-            candidates.append((point, np.linalg.solve(system, misses.T), system))
-    if not candidates:
+    wins, mean = chances.wins @ basis, rates.mean(axis=1)
+    rates, mean = rates * (mean > 0)[:, None], mean * (mean > 0)
+    systems, chance = _cross(first, second, mean, basis), wins.mean(axis=1)
+    scale = np.sqrt(np.maximum(systems.diagonal(0, 1, 2), 1e-300))
+    regular = np.linalg.eigvalsh(systems / (scale[:, None] * scale[..., None]))[:, 0] > 1e-9
+    if not regular.any():
         return None
-    points, noise, systems = map(np.array, zip(*candidates, strict=True))
-    weights = _blend(points, noise, wins[-1].mean(axis=0).clip(1e-9))
-    return weights @ points, np.tensordot(weights, noise, 1), np.tensordot(weights, systems, 1)
+    systems, targets = systems[regular], ((mean * gaps) @ across - chance)[regular]
+    points = np.linalg.solve(systems, targets[..., None])[..., 0]
+    misses = (rates[regular] * (gaps - points @ across.T)[:, None]) @ across - wins[regular]
+    noise = np.linalg.solve(systems, misses.swapaxes(1, 2))
+    weights = _blend(points, noise, np.maximum(chance[-1], 1e-9))
+    return weights @ points, weights @ noise.swapaxes(0, 1), weights @ systems.swapaxes(0, 1)
 
 
 def _cross(first: Ints, second: Ints, rates: Floats, basis: Floats) -> Floats:
-    """Minus the derivatives of the chances, on the basis."""
-    size = len(basis)
-    links = np.bincount(first * size + second, rates, size * size).reshape(size, size)
-    links = links + links.T
-    return np.asarray(basis.T @ (np.diag(links.sum(axis=1)) - links) @ basis)
+    """For each width: minus the derivatives of the chances, on the basis. Pairs are distinct."""
+    links, diagonal = np.zeros((len(rates), len(basis), len(basis))), np.arange(len(basis))
+    links[:, first, second] = -rates
+    links = links + links.swapaxes(1, 2)
+    links[:, diagonal, diagonal] -= links.sum(axis=2)
+    return np.asarray(basis.T @ links @ basis)
 
 
 def _effective(bid: Floats, covers: Floats, winner: Codes, bundles: Ints) -> tuple[Floats, Floats]:
@@ -122,14 +121,14 @@ def _effective(bid: Floats, covers: Floats, winner: Codes, bundles: Ints) -> tup
     would then displace, in shares.
     """
     winner = winner[:8192]
-    totals = bid[winner] + covers[bid.size - 1 - winner, np.arange(winner.size)]
+    rest = bid.size - 1 - winner.astype(np.intp)
+    totals = bid.take(winner) + covers.take(rest * covers.shape[1] + np.arange(winner.size))
     with np.errstate(invalid="ignore"):
         offers = totals - covers[bid.size - 1 - bundles, : winner.size]
     offers[np.isnan(offers)], place = -np.inf, max(winner.size - 2 * _LEAST_WINS, 0)
     effective = np.partition(offers, place, axis=1)[:, place]
-    which, draw = np.nonzero(
-        offers >= (effective - 1e-9 * np.abs(effective.clip(max=1e300)))[:, None]
-    )
+    least = effective - 1e-9 * np.abs(np.minimum(effective, 1e300))
+    which, draw = np.divmod(np.flatnonzero(offers >= least[:, None]), winner.size)
     counts = np.bincount(which * bid.size + winner[draw], minlength=bundles.size * bid.size)
     counts = counts.reshape(-1, bid.size)
     return effective, counts / counts.sum(axis=1, keepdims=True)
@@ -152,9 +151,8 @@ def invert_packages(
     else:
         # A bundle that never ties with another has no first-order condition to read.
         ties = chances.rates[-1].mean(axis=0) != 0
-        live &= (counts >= _LEAST_WINS) & np.isin(
-            range(size), [chances.first[ties], chances.second[ties]]
-        )
+        tied = np.bincount(np.append(chances.first[ties], chances.second[ties]), minlength=size)
+        live &= (counts >= _LEAST_WINS) & (tied > 0)
         live[0] = True
         basis = np.eye(size)[:, 1:][:, live[1:]]
     point, noise, condition = np.zeros(size), np.zeros((size, BATCHES)), np.nan

@@ -69,21 +69,16 @@ def _invert_tranche(
     loadings = density.loadings(tranche)[0]
     means = density.means(tranche)
     (bidders, bundles) = tranche.bids.shape
-    # The best and second-best offers give every bidder's best rival, in the memory of two.
-    best = np.repeat(tranche.caps[0][:, None], draws, axis=1)
-    second, leader = best.copy(), np.full(best.shape, -1, dtype=np.int16)
+    # The best and second-best offers give every bidder's best rival, whatever their number.
+    standing = np.full((3, bundles, draws), -1.0)
+    standing[:2], shift = tranche.caps[0][:, None], density.params["shift"]
     for who, shocks in enumerate(_shocks(bidders, bundles, draws, model.seed)):
-        logs = loadings @ shocks
-        logs += means[who][:, None]
-        offers = density.offers(tranche.scales[0], logs)
-        np.putmask(leader, offers < best, who)
-        np.minimum(second, np.maximum(best, offers), out=second)
-        np.minimum(best, offers, out=best)
+        backend.enter_offers(loadings @ shocks, means[who], tranche.scales[0], shift, who, standing)
     contrasts = -np.eye(bundles)
     contrasts[:, tranche.singles] += holds
     by_bidder = []
     for who, bid in enumerate(closed(tranche.bids, backend)):
-        covers = backend.cheapest_covers(np.where(leader == who, second, best))
+        covers = backend.rival_covers(standing, who)
         costs = invert_packages(bid, covers, tranche.caps[0], model.additive, backend)
         cost, synergy = costs.bounds()[:, None], costs.bounds(contrasts)[:, None]
         rest = costs.chance[None], costs.relevant[None], np.array([costs.condition])

@@ -27,9 +27,8 @@ class Density:
     def of(cls, params: Mapping[str, float]) -> "Density":
         """The covariates' coefficients keep their order."""
         slopes = np.array([x for name, x in params.items() if name not in DENSITY_PARAMETERS])
-        return cls(
-            {n: x for n, x in params.items() if n in DENSITY_PARAMETERS}, np.nan_to_num(slopes)
-        )
+        named = {name: x for name, x in params.items() if name in DENSITY_PARAMETERS}
+        return cls(named, np.where(np.isnan(slopes), 0.0, slopes))
 
     def means(self, block: Block) -> Floats:
         """Bidders by bundles. A package has its items' covariates, weighted by their estimates."""

@@ -15,7 +15,7 @@ from .allocation import MEASURES, compare_allocations
 from .costs import invert_block
 from .density import Density
 from .estimates import SHARES, CombinatorialEstimates, markup_bounds
-from .moments import StageOne, estimate_density
+from .moments import StageOne, density_params, estimate_density
 from .options import CombinatorialOptions
 from .sample.block import Block, closed
 from .sample.listing import Listing
@@ -85,7 +85,8 @@ def outcomes(model: CombinatorialOptions, density: Density, blocks: list[Block])
     """Stage two."""
     parts, tranches, members = [_block_outcomes(model, density, block) for block in blocks], 0, 0
     for block, (table, _) in zip(blocks, parts, strict=True):
-        table[["tranche", "member"]] += [tranches, members]
+        table["tranche"] += tranches
+        table["member"] += members
         tranches, members = tranches + len(block.estimate), members + len(block.bids)
     bundles = pd.concat([part.bundles for part in parts], ignore_index=True)
     return Outcomes(bundles, np.concatenate([part.tranches for part in parts]))
@@ -153,6 +154,7 @@ class Resampler:
     terms: list[str]
     names: pd.Index
 
+    @one_blas_thread()
     def __call__(self, counts: Ints) -> CombinatorialEstimates:
         parts = np.split(counts, np.cumsum([len(block.estimate) for block in self.blocks])[:-1])
         pairs = [
@@ -163,13 +165,11 @@ class Resampler:
         drawn = [
             block.take(np.repeat(np.arange(repeats.size), repeats)) for block, repeats in pairs
         ]
-        first, params = stage_one(self.model, drawn, self.terms)
+        named = density_params(self.model, drawn, self.terms)
         # Medians average the simulation's noise away, so a quarter of the draws will do.
         quick = replace(self.model, simulations=max((self.model.simulations or 8192) // 4, 512))
-        results = outcomes(
-            quick, Density.of(first.params), [b.take(np.flatnonzero(n)) for b, n in pairs]
-        )
-        params, most = params.reindex(self.names), self.blocks[-1].items
+        results = outcomes(quick, Density.of(named), [b.take(np.flatnonzero(n)) for b, n in pairs])
+        params, most = pd.Series(named, self.names, name="estimate"), self.blocks[-1].items
         return summarize(self.model, params, results, counts[counts > 0], most)
 
 

@@ -6,8 +6,9 @@ in powers up to the third, and those of the packages' discounts.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
+from itertools import compress
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from auctionfit.errors import ConvergenceError, DataError, IdentificationError
 from .density import Density
 from .options import CombinatorialOptions
 from .sample.block import Block, closed
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 _LEAST_BIDS, _LEAST_PACKAGES = 30, 10
 _UNSCALED = ("shift", "intercept", "correlation", "package_loading")
@@ -102,14 +106,14 @@ class _Problem:
         rng = np.random.default_rng([model.seed, 1])
         self.shocks = [rng.standard_normal((*b.bids.shape, draws // 2)) for b in blocks]
         self.shocks = [np.concatenate([shocks, -shocks], axis=2) for shocks in self.shocks]
-        self.observed = [
-            self._features(
-                i, np.log((x / np.where(b.scales, b.scales, 1)).clip(1e-40))[..., None], 0.0
-            )
-            for i, (b, x) in enumerate(pairs)
-        ]
+        self.centres = [instruments @ self.pilot for instruments in self.instruments]
+        self.observed = []
+        for i, (b, x) in enumerate(pairs):
+            logs = np.log((x / np.where(b.scales, b.scales, 1)).clip(1e-40))
+            self.observed.append(self._features(i, np.zeros((*x.shape, 1)), logs, 0.0, False))
         self.used = np.ptp(np.concatenate(self.observed), axis=0)[:, 0] > 1e-6
         self.used[-6:] &= "package" in self.unknowns
+        self.seen = np.concatenate(self.observed)[:, self.used, 0]
 
     def _unknowns(self, items: int) -> dict[str, tuple[float, float, float]]:
         """Each one's start and bounds, over the median ratio of a bid to its estimate."""
@@ -155,46 +159,36 @@ class _Problem:
         above = max(named["intercept"] - shift, 1e-3)
         named = {name: x if name in _UNSCALED else x / above for name, x in named.items()}
         slopes = np.full(len(self.terms), np.nan)
-        slopes[self.kept] = [
-            named.pop(n) for n in np.array(self.terms)[self.kept].tolist()
-        ] / self.size
+        slopes[self.kept] = [named.pop(n) for n in compress(self.terms, self.kept)] / self.size
         intercept = float(np.log(above * self.unit) - slopes[self.kept] @ self.origin)
         first = {"shift": shift * self.unit, "intercept": intercept}
         return first | dict(zip(self.terms, slopes.tolist(), strict=True)) | named | first
 
-    def _features(self, number: int, logs: Floats, shift: float, mean: bool = False) -> Floats:
+    def _features(
+        self, number: int, logs: Floats, means: Floats, shift: float, mean: bool
+    ) -> Floats:
         """Bidders by moments by draws."""
         block, instruments = self.blocks[number], self.instruments[number]
-        scales = block.scales, block.caps, instruments @ self.pilot, self.deviation, self.discount
-        statistics = self.backend.describe_bids(logs, shift, *scales)
-        statistics = statistics.mean(axis=2, keepdims=True) if mean else statistics
-        return np.hstack(
-            [
-                instruments.swapaxes(1, 2) @ statistics[:, : block.items],
-                statistics[:, block.items :],
-            ]
-        )
+        scales = block.scales, block.caps, self.centres[number], self.deviation, self.discount
+        statistics = self.backend.describe_bids(logs, means, shift, *scales, mean)
+        scores, rest = statistics[:, : block.items], statistics[:, block.items :]
+        return np.concatenate([instruments.swapaxes(1, 2) @ scores, rest], axis=1)
 
-    def logs(self, density: Density, number: int) -> Floats:
-        """Bidders by bundles by draws."""
+    def latent(self, density: Density, number: int) -> tuple[Floats, Floats]:
+        """Bidders by bundles by draws of the logs less their means; and those means."""
         block = self.blocks[number]
-        logs = density.loadings(block)[block.tranche] @ self.shocks[number]
-        logs += density.means(block)[..., None]
-        return logs
+        return density.loadings(block)[block.tranche] @ self.shocks[number], density.means(block)
 
     def simulated(self, point: Floats, mean: bool) -> list[Floats]:
         density = Density.of(self.params(point))
         return [
-            self._features(i, self.logs(density, i), density.params["shift"], mean)[:, self.used]
+            self._features(i, *self.latent(density, i), density.params["shift"], mean)[:, self.used]
             for i in range(len(self.blocks))
         ]
 
     def misses(self, point: Floats) -> Floats:
         """Bidders by moments."""
-        pairs = zip(self.observed, self.simulated(point, True), strict=True)
-        return np.concatenate(
-            [(seen[:, self.used] - simulated)[..., 0] for seen, simulated in pairs]
-        )
+        return np.asarray(self.seen - np.concatenate(self.simulated(point, True))[..., 0])
 
     def whitener(self, point: Floats) -> Floats:
         """From the simulated covariance, which unlike the sample's does not bias the estimates."""
@@ -206,8 +200,8 @@ class _Problem:
                 .reshape(simulated.shape[1], -1)
             )
             covariance += gaps @ gaps.T * (1 + 2 / simulated.shape[2]) / simulated.shape[2]
-        seen = np.concatenate(self.observed)[:, self.used, 0]
-        sizes, axes = np.linalg.eigh(covariance + np.diag(1e-4 * len(seen) * seen.var(axis=0)))
+        ridge = 1e-4 * len(self.seen) * self.seen.var(axis=0)
+        sizes, axes = np.linalg.eigh(covariance + np.diag(ridge))
         return np.asarray((axes / np.sqrt(sizes)).T)
 
 
@@ -217,20 +211,20 @@ def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
     return np.asarray((moved - function(point)).T / 1e-6)
 
 
-def estimate_density(
-    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
-) -> StageOne:
-    """Standard errors are clustered by tranche, and include the simulation's."""
+def _minimize(problem: _Problem) -> tuple["OptimizeResult", Floats]:
+    """Both steps. Also returns the second one's weights."""
     from scipy.optimize import least_squares
 
-    problem = _Problem(model, blocks, terms)
     start, lower, upper = np.array(list(problem.unknowns.values())).T
-    point, seen = start, np.concatenate(problem.observed)[:, problem.used, 0]
-    weights = np.diag(1 / (seen.std(axis=0) * np.sqrt(len(seen))))
+    point, weights = start, np.diag(1 / (problem.seen.std(axis=0) * np.sqrt(len(problem.seen))))
+
+    @cache  # Slopes are taken about a point just tried, and the second step starts at the first's.
+    def total(trial: bytes) -> Floats:
+        return np.asarray(problem.misses(np.frombuffer(trial)).sum(axis=0))
 
     def gaps(trial: Floats, /) -> Floats:
         # The slight pull keeps a parameter on which the bids are silent from drifting off.
-        return np.append(weights @ problem.misses(trial).sum(axis=0), 0.03 * (trial - start))
+        return np.append(weights @ total(trial.tobytes()), 0.03 * (trial - start))
 
     for step, tolerance in enumerate([1e-2, 1e-5]):
         weights = problem.whitener(point) if step else weights
@@ -244,6 +238,24 @@ def estimate_density(
             "The density of bids did not converge. Look for bids or estimates in another unit than "
             "the rest, fix the shift, or use fewer covariates."
         )
+    return solution, weights
+
+
+def density_params(
+    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
+) -> dict[str, float]:
+    """The parameters of `estimate_density` alone."""
+    problem = _Problem(model, blocks, terms)
+    return problem.params(_minimize(problem)[0].x)
+
+
+def estimate_density(
+    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
+) -> StageOne:
+    """Standard errors are clustered by tranche, and include the simulation's."""
+    problem = _Problem(model, blocks, terms)
+    solution, weights = _minimize(problem)
+    point, (_, lower, upper) = solution.x, np.array(list(problem.unknowns.values())).T
     params, misses = problem.params(point), problem.misses(point)
     firsts = np.cumsum([0, *np.concatenate([np.diff(block.starts) for block in blocks])[:-1]])
     effects = (
@@ -255,10 +267,10 @@ def estimate_density(
     errors = np.sqrt((effects**2).sum(axis=1) * firsts.size / max(firsts.size - point.size, 1))
     density, prob_below_reserve = Density.of(params), 0.0
     for i, block in enumerate(blocks):
-        offers = density.offers(block.scales, problem.logs(density, i))
-        prob_below_reserve += (offers >= block.caps[..., None])[:, 1:].all(axis=1).mean(
-            axis=1
-        ).sum() / len(seen)
+        logs, means = problem.latent(density, i)
+        offers = density.offers(block.scales, logs + means[..., None])
+        abstains = (offers >= block.caps[..., None])[:, 1:].all(axis=1)
+        prob_below_reserve += abstains.mean(axis=1).sum() / len(misses)
     near = np.minimum(point - lower, upper - point) < 1e-3 * np.minimum(upper - lower, 1)
     statistic = float(solution.fun[: len(weights)] @ solution.fun[: len(weights)])
     at_bound = [name for name, held in zip(problem.unknowns, near, strict=True) if held]

@@ -2,3 +2,5 @@
 
 from auctionfit._kernels.twins.packages.covers import *
 from auctionfit._kernels.twins.packages.margins import *
+from auctionfit._kernels.twins.packages.offers import *
+from auctionfit._kernels.twins.packages.tables import *

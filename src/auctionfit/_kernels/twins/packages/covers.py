@@ -26,19 +26,21 @@ def cheapest_covers(offers: Floats, threads: int) -> Floats:
 
 def describe_bids(
     logs: Floats,
+    means: Floats,
     shift: float,
     scales: Floats,
     caps: Floats,
     centres: Floats,
     deviation: float,
     discount: float,
+    average: bool,
     threads: int,
 ) -> Floats:
-    """Bounded statistics of bids, given bidders by bundles by draws of their latent logs."""
+    """Bounded statistics of each bidder's bids, by draw or on `average` over the draws."""
     items, scale = centres.shape[1], scales.T[..., None]
-    offers = np.minimum(
-        scale * (shift + np.exp(logs.swapaxes(0, 1).clip(max=99))), caps.T[..., None]
-    )
+    offers = np.add(logs.swapaxes(0, 1), means.T[..., None], order="C")
+    np.exp(np.minimum(offers, 99, out=offers), out=offers)
+    offers = np.minimum(scale * (shift + offers), caps.T[..., None])
     singles = 1 << np.arange(items)
     ratios = np.maximum(offers[singles] / scale[singles], 1e-99)
     scores = ((np.log(ratios) - centres.T[..., None]) / deviation).clip(-4.5, 4.5)
@@ -51,4 +53,5 @@ def describe_bids(
             sums += [gap, gap**2, some, gap * mean, some * mean, gap * (size - 2)]
     products = (scores.sum(axis=0) ** 2 - squares) / max(items - 1, 1)
     sums *= items / max(len(offers) - 1 - items, 1)
-    return np.stack([*scores, squares, (scores**2 * scores).sum(axis=0), products, *sums], axis=1)
+    rows = [*scores, squares, (scores**2 * scores).sum(axis=0), products, *sums]
+    return np.stack([row.mean(axis=1, keepdims=True) for row in rows] if average else rows, axis=1)

@@ -32,7 +32,7 @@ class Block:
         """The number in each tranche."""
         return int(self.estimate.shape[1])
 
-    @property
+    @cached_property
     def singles(self) -> Ints:
         """The bundles that are single items."""
         return 1 << np.arange(self.items)
