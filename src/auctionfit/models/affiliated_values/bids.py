@@ -237,26 +237,27 @@ class Likelihood:
         frame, slopes = self.frame, self._slopes(point)
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         centre = frame.grid[1] / (frame.grid[0] - frame.grid[1])
+        size = self.auctions.covariates.shape[1]
         for number, members in enumerate(self.members):
             pool, by_shape = self._pool(number, point)
             _, totals, raw = self.evaluate(number, slopes, pool, True)
             step = pool.logs[1] - pool.logs[0]
             rho = pool.correlation
             most = self.auctions.pools[number, 1]
-            scores = np.column_stack(
-                [
-                    -raw[:, :1] * members.covariates,
-                    raw[:, 1:2] * members.loadings,
-                    -raw[:, 0] * (frame.scale[number] / step),
-                    centre * raw[:, 0] - raw[:, 2] - members.sizes,
-                    raw[:, 3] * ((1 - rho) * (1 + (most - 1) * rho) / most * (most > 1)),
-                    raw[:, 4:] @ by_shape,
-                ]
-            )
-            scores[:, : slopes.size] *= frame.units / step
+            by_rho = (1 - rho) * (1 + (most - 1) * rho) / most * (most > 1)
+            scores = np.empty((len(members.slots), totals.size))
+            by_place, by_drift, by_stretch, by_correlation = raw[:, :4].T.copy()
+            np.multiply(members.covariates.T, -by_place, out=scores[:size])
+            np.multiply(members.loadings.T, by_drift, out=scores[size : slopes.size])
+            scores[: slopes.size] *= frame.units[:, None] / step
+            scores[slopes.size] = -frame.scale[number] / step * by_place
+            scores[slopes.size + 1] = centre * by_place - by_stretch - members.sizes
+            scores[slopes.size + 2] = by_rho * by_correlation
+            np.matmul(by_shape.T, raw[:, 4:].T, out=scores[slopes.size + 3 :])
             total += float(members.weights @ totals)
-            gradient += members.weights @ scores @ members.slots
-            information += members.slots.T @ ((scores.T * members.weights) @ scores) @ members.slots
+            gradient += scores @ members.weights @ members.slots
+            scores *= np.sqrt(members.weights)
+            information += members.slots.T @ (scores @ scores.T) @ members.slots
         return total, gradient, information
 
     def maximize(self, start: Maximum | None, resize: bool = True) -> BidFit:
