@@ -51,29 +51,33 @@ class TypeCounts:
 
 
 def _fit_logit(
-    events: Floats, offset: Floats, basis: Floats, precision: Floats
+    events: Floats, offset: Floats, cosines: Floats, precision: Floats
 ) -> tuple[Floats, float]:
-    """Penalized multinomial logit by Newton's method: coefficients by type, and log evidence."""
-    (types, cells), terms = events.shape, len(basis)
-    totals, seen = events.sum(axis=0), events > 0
+    """Penalized multinomial logit by Newton's method: coefficients by type, and log evidence.
+
+    The first `cosines` are the basis. Twice as many give the Hessian from a few sums, since
+    2 cos(ax) cos(bx) = cos((a + b)x) + cos((a - b)x).
+    """
+    types, terms = len(events), precision.size
+    totals, seen, basis = events.sum(axis=0), np.flatnonzero(events), cosines[:terms]
+    counts, (kind, a, other, b) = events.take(seen), np.indices((types, terms) * 2, sparse=True)
+    places = (kind * types + other) * len(cosines) + np.array([a + b, np.abs(a - b)])
+    places = places.reshape(2, types * terms, -1)
+    prior, same_type = np.diag(np.tile(precision, types)), np.eye(types)[..., None]
 
     def evaluate(coefficients: Floats) -> tuple[float, Floats]:
         index = offset + coefficients @ basis
         index -= index.max(axis=0)
         index -= np.log(np.exp(index).sum(axis=0))
         penalty = 0.5 * (precision * coefficients**2).sum()
-        return float(penalty - events[seen] @ index[seen]), np.exp(index)
+        return float(penalty - counts @ index.take(seen)), np.exp(index)
 
     coefficients = np.zeros((types, terms))
     objective, chances = evaluate(coefficients)
     for _ in range(100):
         gradient = ((events - totals * chances) @ basis.T - precision * coefficients).ravel()
-        weighted = chances[:, None, :] * basis
-        flat = weighted.reshape(-1, cells)
-        hessian = np.diag(np.tile(precision, types)) - (flat * totals) @ flat.T
-        for kind in range(types):
-            block = slice(kind * terms, (kind + 1) * terms)
-            hessian[block, block] += (weighted[kind] * totals) @ basis.T
+        sums = ((totals * chances / 2)[:, None] * (same_type - chances)) @ cosines.T
+        hessian = prior + sums.take(places[0]) + sums.take(places[1])
         step = np.linalg.solve(hessian, gradient)
         if gradient @ step < 1e-10:
             volume = types * np.log(precision).sum() - np.linalg.slogdet(hessian)[1]
@@ -89,10 +93,10 @@ def _fit_logit(
     )
 
 
-def _average_logit(events: Floats, offset: Floats, basis: Floats) -> Floats:
-    spectrum = 2 / (1 + np.arange(1, len(basis)) ** 2)
+def _average_logit(events: Floats, offset: Floats, cosines: Floats) -> Floats:
+    spectrum = 2 / (1 + np.arange(1, len(cosines) // 2) ** 2)
     fits = [
-        _fit_logit(events, offset, basis, np.append(level, waves * spectrum) ** -2.0)
+        _fit_logit(events, offset, cosines, np.append(level, waves * spectrum) ** -2.0)
         for level, waves in _DEVIATIONS
     ]
     weights, _ = evidence_weights(np.array([evidence for _, evidence in fits]))
@@ -106,7 +110,7 @@ def relative_hazards(groups: list[TypeCounts]) -> list[Floats]:
         return [np.ones_like(group.counts) for group in groups]
     events = {i: groups[i].events for i in mixed}
     terms = int(np.clip(np.cbrt(sum(cells.sum() for cells in events.values())), 6, 24))
-    bases = {i: groups[i].basis(terms, at_cells=True) for i in mixed}
+    bases = {i: groups[i].basis(2 * terms, at_cells=True) for i in mixed}
     with np.errstate(divide="ignore"):
         offsets = {i: np.log(groups[i].at_risk) for i in mixed}
     shared = _average_logit(*(np.hstack(list(part.values())) for part in (events, offsets, bases)))
@@ -114,7 +118,7 @@ def relative_hazards(groups: list[TypeCounts]) -> list[Floats]:
     for i, group in enumerate(groups):
         coefficients = shared
         if len(mixed) > 1 and i in events and events[i].sum() >= _OWN_CURVE:
-            offset = offsets[i] + shared @ bases[i]
+            offset = offsets[i] + shared @ bases[i][:terms]
             coefficients = shared + _average_logit(events[i], offset, bases[i])
         hazards.append(np.exp(coefficients @ group.basis(terms, at_cells=False)))
     return hazards
