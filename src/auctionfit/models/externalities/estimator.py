@@ -92,18 +92,17 @@ def _quantiles(curves: list[Curve], contest: Contest) -> Floats:
     return quantiles
 
 
-def _tallies(
-    sample: Sample, contests: list[Contest], curves: list[Curve], values: Floats | None
-) -> Floats:
-    if values is None:
-        pairs = (
-            (contest, [c for c in curves if c.group == i]) for i, contest in enumerate(contests)
-        )
-        return np.asarray(sum(tally_winners(*pair) for pair in pairs))
-    bids, counts, sign = sample.bids, sample.setting.counts, contests[0].sign
-    whole = bids.live & (bids.count(bids.usable) == counts.sum(axis=1))
-    cell = sample.bidders.cross(bids.usable)
-    return bids.backend.tally_winning_types(counts, cell, sign * bids.amount, sign * values, whole)
+def _tally_curves(contests: list[Contest], curves: list[Curve]) -> Floats:
+    pairs = ((contest, [c for c in curves if c.group == i]) for i, contest in enumerate(contests))
+    return np.asarray(sum(tally_winners(*pair) for pair in pairs))
+
+
+def _tally_rows(sample: Sample, sign: int, cases: list[Floats]) -> list[Floats]:
+    """For each case's values by row."""
+    bids, counts = sample.bids, sample.setting.counts
+    whole = bids.live & (bids.count(bids.usable) == np.einsum("at->a", counts, dtype=np.int64))
+    rows = counts, sample.bidders.cross(bids.usable), sign * bids.amount
+    return [bids.backend.tally_winning_types(*rows, sign * values, whole) for values in cases]
 
 
 def _solve(
@@ -155,7 +154,8 @@ def estimate(
     homogenized, lines = homogenizer.fit(sets.controls(setting), robust=True)
     clipped, far = homogenized.copy(), homogenizer.outliers
     if far is not None:  # They get values, but must not sway the externalities.
-        clipped = clipped.clip(*np.nanquantile(clipped[~far], [0, 1]))
+        ordinary = clipped[~far]
+        clipped = clipped.clip(np.nanmin(ordinary), np.nanmax(ordinary))
     best = np.full(bids.n_auctions + 1, np.nan)
     np.fmax.at(best, bids.usable, sign * clipped)
     # Each case overwrites its own copy of the bids with their values.
@@ -174,12 +174,16 @@ def estimate(
     net = inversion(monotone_curves(groups, knots, markups), neutral)
 
     values, dependence = net.finish()
-    by_row = (None, None) if setting.winners_only else (ignoring.finish()[0], values)
-    cases = list(zip((ignoring.curves, net.curves), by_row, strict=True))
+    cases = ignoring.curves, net.curves
+    tallies = (
+        [_tally_curves(contests, curves) for curves in cases]
+        if setting.winners_only
+        else _tally_rows(sample, sign, [ignoring.finish()[0], values])
+    )
     tables = Tables(
         losses=table,
-        quantiles=np.array([_quantiles(curves, contests[0]) for curves, _ in cases]),
-        tallies=np.array([_tallies(sample, contests, *case) for case in cases]),
+        quantiles=np.array([_quantiles(curves, contests[0]) for curves in cases]),
+        tallies=np.array(tallies),
         sets=np.array([contest.counts for contest in contests]),
         auctions=np.array(net.auctions, dtype=np.float64),
         spared=np.array(

@@ -215,13 +215,21 @@ class _Matching:
             except IdentificationError:
                 return np.inf
 
-        axes = np.eye(start.size)
+        def recalled(point: Floats) -> float:
+            """After a move, about half of the neighbours have been tried already."""
+            node = tuple(np.round((point - origin) / steps[-1]))
+            if node not in tried:
+                tried[node] = distance(point)
+            return tried[node]
+
+        tried: dict[tuple[float, ...], float] = {}
+        axes, origin, steps = np.eye(start.size), start, 0.25 * 0.5 ** np.arange(12)
         moves = [*axes, *(a + s * b for a, b in combinations(axes, 2) for s in (1, -1))]
-        best = distance(start)
-        for step in 0.25 * 0.5 ** np.arange(12):
+        best = recalled(start)
+        for step in steps:
             for _ in range(100):
                 trials = start + step * np.vstack([moves, np.negative(moves)])
-                distances = np.array([distance(trial) for trial in trials])
+                distances = np.array([recalled(trial) for trial in trials])
                 if not distances.min() < best - 1e-9:
                     break
                 # Among equals, the shortest move; no type's place in the list decides.

@@ -40,8 +40,10 @@ def _bumps(rank: Floats, count: int, low: float, high: float) -> Floats:
     """Bernstein's polynomials that vanish at two ranks, and beyond them."""
     from scipy.special import binom
 
-    x, powers = ((rank - low) / (high - low)).clip(0, 1), np.arange(1, count + 1)[:, None]
-    return np.asarray(binom(count + 1, powers) * x**powers * (1 - x) ** (count + 1 - powers))
+    x = ((rank - low) / (high - low)).clip(0, 1)
+    powers = np.polynomial.polynomial.polyvander(np.array([x, 1 - x]), count).T[1:]
+    scales = binom(count + 1, np.arange(1, count + 1)[:, None])
+    return np.asarray(scales * powers[..., 0] * powers[::-1, :, 1])
 
 
 def _sieve(rank: Floats, terms: int) -> Floats:
