@@ -116,7 +116,8 @@ def _winning_rows(
             "Each stage has a single bid, so the rows do not give the number of bidders. If these "
             "are winning bids, name the column of bidder counts with n_bidders=."
         )
-    bids.drop_pairs(sizes.max(axis=1) > 1, "a stage has several bids, in a table of winning bids")
+    several = np.maximum(*sizes.T) > 1
+    bids.drop_pairs(several, "a stage has several bids, in a table of winning bids")
     bids.drop_pairs(np.isnan(stated), "the bidder count is missing")
     place = np.zeros((bids.n_pairs, 2), dtype=np.int64)
     place[bids.pair[rows], bids.second[rows].astype(np.intp)] = rows
@@ -138,7 +139,8 @@ def _all_rows(
     bids.drop_pairs(
         bids.pairs_with(newcomers[top[newcomers]]), "the second winner was absent from the first"
     )
-    lone = place.max(axis=1)[place.min(axis=1) < 0]
+    both = (first >= 0) & (second >= 0)
+    lone = np.maximum(first, second)[~both]
     bids.drop_pairs(bids.pairs_with(lone), "the bidders differ between the stages")
     winners = np.bincount(bids.pair[top & ~bids.second], minlength=bids.n_pairs)
     bids.drop_pairs(winners > 1, "the first auction is tied, so its winner is unknown")
@@ -147,7 +149,6 @@ def _all_rows(
         bids.drop_pairs(
             np.abs(stated - sizes[:, 0]) > 0, "the stated bidder count contradicts the rows"
         )
-    both = place.min(axis=1) >= 0
     return Entries(first[both], second[both], top[first[both]], sizes[:, 0], winners_only=False)
 
 
@@ -169,8 +170,8 @@ def match_stages(bids: StagedBids, who: Codes, stated: Floats | None, sign: int)
     """Drop the pairs that cannot be used, and line up the rest."""
     counted = bids.staged & (bids.counted >= 0)
     rows, sizes = np.flatnonzero(counted), bids.stage_sizes(counted)
-    bids.drop_pairs(sizes.min(axis=1) == 0, "the pair lacks a stage")
-    winners_only = np.mean(sizes[bids.whole].max(axis=1) == 1) >= WINNERS_ONLY_SHARE
+    bids.drop_pairs(np.minimum(*sizes.T) == 0, "the pair lacks a stage")
+    winners_only = np.mean(np.maximum(*sizes.T)[bids.whole] == 1) >= WINNERS_ONLY_SHARE
 
     # A zero in a second sale gets no value, but it is a bid like any other that lost.
     nothing = (bids.amount == 0) & bids.second & bids.live[bids.member] & (sign > 0)

@@ -166,11 +166,14 @@ def _markups(
         chances = np.maximum(np.gradient(surface.cdf[LOSER], axis=1), 1e-100)
         chances *= np.gradient(surface.rank)[:, None]
         tables[LOSER] = np.cumsum(chances * tables[LOSER], axis=0) / np.cumsum(chances, axis=0)
-    second = np.empty_like(row)
-    for role, members in (WINNER, won), (LOSER, ~won):
-        second[members] = surface.at(tables[role], row[members], bids[1, members], backend, False)
-    first = surface.along(surface.first_value + surface.prospect - surface.first_bid, row)
-    return np.array([first, surface.along(surface.prospect, row), np.maximum(second, 0)])
+    markups, knots = np.empty((3, row.size)), np.arange(surface.rank.size, dtype=np.float64)
+    first = surface.first_value + surface.prospect - surface.first_bid
+    backend.interpolate(row, knots, first, markups[0])
+    backend.interpolate(row, knots, np.ascontiguousarray(surface.prospect), markups[1])
+    for role, members in (WINNER, np.flatnonzero(won)), (LOSER, np.flatnonzero(~won)):
+        second = surface.at(tables[role], row[members], bids[1][members], backend, False)
+        markups[2][members] = np.maximum(second, 0)
+    return markups
 
 
 def entry_values(model: SequentialFirstPriceOptions, pairs: Pairs, fit: Estimation) -> Floats:

@@ -1,8 +1,10 @@
 """One number each for synergy and affiliation, and the comparison with selling one lot."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Ints
 from auctionfit.models._shared.sequences import CENTRAL
 
 from .surface import LOSER, SHARES, WINNER, Surface
@@ -40,6 +42,16 @@ def mean_affiliation(surface: Surface) -> float:
     return float(rate / np.hypot(1, rate))
 
 
+@lru_cache(maxsize=8)
+def _draws(n_bidders: int) -> tuple[Floats, Ints, Ints]:
+    """Even ranks; and by bidder and play, the place among them and that among the `SHARES`."""
+    size = max(_PLAYS // n_bidders, 2000)
+    # Each bidder's ranks are spread evenly over the plays, which takes out most of the noise.
+    ranks, even = (np.arange(size) + 0.5) / size, np.tile(np.arange(size), (2, n_bidders, 1))
+    first, second = np.random.default_rng(0).permuted(even, axis=2)
+    return ranks, np.sort(first, axis=0), (ranks[second] * SHARES.size).astype(np.int64)
+
+
 def _plays(surface: Surface) -> tuple[Floats, Floats, Floats]:
     """Fixed draws of bidders (rows, weakest first): first bids, first values, and at the bidder's
     own quantile the second bid and value by role and her mean second value as a winner.
@@ -47,23 +59,20 @@ def _plays(surface: Surface) -> tuple[Floats, Floats, Floats]:
     Ranks that the data do not identify continue the line of first values, and take their second
     values from the weakest that they do.
     """
-    n, size = surface.n_bidders, max(_PLAYS // surface.n_bidders, 2000)
-    # Each bidder's ranks are spread evenly over the plays, which takes out most of the noise.
-    even = np.broadcast_to((np.arange(size) + 0.5) / size, (2, n, size))
-    ranks, shares = np.random.default_rng(0).permuted(even, axis=2)
-    ranks.sort(axis=0)
+    n, (ranks, places, column) = surface.n_bidders, _draws(surface.n_bidders)
     low = max(np.interp(surface.first_range[0], surface.first_bid, surface.rank), 0.01 ** (1 / n))
     ends = np.interp([low, (1 + 2 * low) / 3], surface.rank, surface.rising_first_value)
     first = np.interp(np.maximum(ranks, low), surface.rank, surface.rising_first_value)
     first -= np.maximum(low - ranks, 0) * max(ends[1] - ends[0], 0) / ((1 - low) / 3)
 
     row = np.interp(np.maximum(ranks, low), surface.rank, np.arange(surface.rank.size))
-    lower, column = np.minimum(row.astype(np.intp), surface.rank.size - 2), shares * SHARES.size
-    below, above = (surface.quantiles[..., i, column.astype(np.intp)] for i in (lower, lower + 1))
-    seconds = (below + (row - lower) * (above - below)).reshape(4, n, size)
+    lower = np.minimum(row.astype(np.intp), surface.rank.size - 2)
+    table, cells = surface.quantiles.reshape(4, -1), lower[places] * SHARES.size + column
+    below, above = table.take(cells, axis=1), table.take(cells + SHARES.size, axis=1)
+    seconds = below + (row - lower)[places] * (above - below)
     expected = surface.along(surface.quantiles[1, WINNER].mean(axis=1), row)
     bids = np.asarray(np.interp(ranks, surface.rank, surface.first_bid))
-    return bids, first, np.array([*seconds, expected])
+    return bids[places], first[places], np.array([*seconds, expected[places]])
 
 
 def bundling_outcomes(surface: Surface) -> Floats:

@@ -82,7 +82,7 @@ class _Sieve:
     def log_hazard(self, coefficients: Floats, first: Floats, second: Floats) -> Floats:
         """Roles by first ranks by second ranks."""
         rows, columns = self.factors(first, second)
-        return np.asarray(np.einsum("rit,jt->rij", rows * coefficients, columns))
+        return np.asarray((rows * coefficients) @ columns.T)
 
 
 @dataclass(frozen=True)
