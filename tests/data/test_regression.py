@@ -1,12 +1,16 @@
 """Packed terms, the solver that leaves out collinear ones, and repeated groups of rows."""
 
+import formulaic
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
 from auctionfit._kernels.least_squares import solve_in_order
+from auctionfit.data.formula import parse_formula, term_codes
 from auctionfit.data.regression import Terms
+from auctionfit.data.row_wise import row_wise_terms
 from auctionfit.data.rows import repeat_groups
 
 
@@ -40,3 +44,26 @@ def test_each_group_of_rows_is_repeated_as_often_as_asked():
     assert chosen.tolist() == [0, 0, 1, 3]
     assert codes.tolist() == [0, 0, 1, 1, 3, 3, 3]
     assert rows.tolist() == [0, 1, 0, 1, 3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x + log(`lot size`) + x:`lot size`",
+        "I(x**2) + np.sqrt(x) * np.where(x > 1, x, -1) + {x / 3 % 0.1}",
+        "I((x > 1) & (x < 3)) + I(x > 2):I(x > 0.5) + abs(-log10(x)) + np.clip(x, 1, np.pi)",
+    ],
+)
+def test_row_wise_terms_are_formulaics(text):
+    rng, formula = np.random.default_rng(0), parse_formula(text)
+    columns = {name: rng.lognormal(size=1_100_000) for name in ("x", "lot size")}
+    expected = formulaic.model_matrix(formula, pd.DataFrame(columns), output="numpy")
+    assert term_codes(formula) == list(expected.model_spec.column_names)[1:]
+    assert np.array_equal(row_wise_terms(formula, columns, 1_100_000, 2), expected[:, 1:])
+
+
+@pytest.mark.parametrize(
+    "text", ["center(x)", "I(x - x.mean())", "I(x[0] * x)", "I(2)", "log(x, x, x)"]
+)
+def test_other_terms_are_left_to_formulaic(text):
+    assert row_wise_terms(parse_formula(text), {"x": np.arange(1.0, 9)}, 8, 1) is None

@@ -31,6 +31,15 @@ cdef struct Problem:
     double[MAX_TERMS] step
 
 
+cdef inline double half_cosine(double x) noexcept nogil:
+    """cos(π x) for x from 0 to 1, by the series of the sine, in a form that vectorizes."""
+    cdef double t = M_PI * (0.5 - x), total = 1.0
+    cdef int k
+    for k in range(20, 0, -2):
+        total = 1.0 - total * (t * t) * (1.0 / (k * (k + 1.0)))
+    return t * total
+
+
 cdef cloned start_basis(
     const double* rank, const double* position, Py_ssize_t n, double* basis
 ) noexcept nogil:
@@ -41,7 +50,7 @@ cdef cloned start_basis(
     for k in range(2 * n):
         basis[3 * n + k] = vlog(1.0 - basis[n + k])
     for k in range(n):
-        basis[FIXED * n + k] = cos(M_PI * position[k])
+        basis[FIXED * n + k] = half_cosine(position[k])
 
 
 cdef cloned extend_basis(
@@ -59,16 +68,22 @@ cdef cloned extend_basis(
 
 
 cdef cloned combine(
-    const double* basis, const double* coefficients, Py_ssize_t n, Py_ssize_t terms, double* out
+    const double* basis, const double* coefficients, Py_ssize_t n, Py_ssize_t terms, unshared out
 ) noexcept nogil:
     cdef Py_ssize_t j, k
-    cdef double a, b
+    cdef double a, b, c, d
+    cdef const double* row
     for k in range(n):
-        out[k] = coefficients[0] if terms % 2 else 0.0
-    for j in range(terms % 2, terms, 2):
-        a, b = coefficients[j], coefficients[j + 1]
+        out[k] = 0.0
+    for j in range(terms % 4):
+        a = coefficients[j]
         for k in range(n):
-            out[k] += a * basis[j * n + k] + b * basis[j * n + n + k]
+            out[k] += a * basis[j * n + k]
+    for j in range(terms % 4, terms, 4):
+        a, b, c, d = coefficients[j], coefficients[j + 1], coefficients[j + 2], coefficients[j + 3]
+        row = basis + j * n
+        for k in range(n):
+            out[k] += (a * row[k] + b * row[n + k]) + (c * row[2 * n + k] + d * row[3 * n + k])
 
 
 cdef cloned project(Problem* p, const double* vector, Py_ssize_t terms, double* out) noexcept nogil:
@@ -118,30 +133,39 @@ cdef cloned extend_gram(
                 p.gram[(FIXED + i - 1) * MAX_TERMS + j] = (waves[k + i] + waves[k - i]) / 2.0
 
 
+cdef inline void take_out_columns(
+    const double* factor, Py_ssize_t j, Py_ssize_t n, unshared column
+) noexcept nogil:
+    """Subtract what those before it explain of column j, in whole fours of entries from the end."""
+    cdef Py_ssize_t i, k, first = max(n - (n - j + 3) // 4 * 4, 0)
+    cdef const double* done
+    cdef double a, b, c, d
+    for k in range(j % 4):
+        a = factor[k * n + j]
+        for i in range(first, n):
+            column[i] -= a * factor[k * n + i]
+    for k in range(j % 4, j, 4):
+        done = factor + k * n
+        a, b, c, d = done[j], done[n + j], done[2 * n + j], done[3 * n + j]
+        for i in range(first, n):
+            column[i] -= (
+                (a * done[i] + b * done[n + i]) + (c * done[2 * n + i] + d * done[3 * n + i])
+            )
+
+
 cdef cloned factorize(Problem* p) noexcept nogil:
     """Cholesky, a column at a time. Row j of `factor` holds column j of the lower triangle,
     and before that its row j.
     """
-    cdef Py_ssize_t i, j, k, n = p.terms
+    cdef Py_ssize_t i, j, n = p.terms
     cdef double* column
-    cdef double* done
-    cdef double scale, a, b, c, d
+    cdef double scale
     for j in range(n):
         column = p.factor + j * n
-        for i in range(j, n):
-            column[i] = p.gram[j * MAX_TERMS + i]
+        for i in range(max(j - 3, 0), n):
+            column[i] = p.gram[j * MAX_TERMS + i] if i >= j else 0.0
         column[j] += p.precision[j]
-        for k in range(j % 4):
-            scale = p.factor[k * n + j]
-            for i in range(j, n):
-                column[i] -= scale * p.factor[k * n + i]
-        for k in range(j % 4, j, 4):
-            done = p.factor + k * n
-            a, b, c, d = done[j], done[n + j], done[2 * n + j], done[3 * n + j]
-            for i in range(j, n):
-                column[i] -= (
-                    (a * done[i] + b * done[n + i]) + (c * done[2 * n + i] + d * done[3 * n + i])
-                )
+        take_out_columns(p.factor, j, n, column)
         scale = 1.0 / sqrt(column[j])
         for i in range(j, n):
             column[i] *= scale

@@ -62,41 +62,40 @@ cdef inline Py_ssize_t chunk_count(const Sample* s) noexcept nogil:
 
 
 cdef cloned sum_bids(
-    const Sample* s, bint logs, const uint8_t* far, const Parts* parts, Py_ssize_t part, Space* w
+    const Sample* s, bint logs, const uint8_t* far, const Parts* parts, Py_ssize_t part, Space* w,
+    double* index,
 ) noexcept nogil:
-    """Each auction's size; and if there are terms, the number and sum of its bids but `far`."""
-    cdef double[TILE] terms
-    cdef Py_ssize_t i, size, row = parts.row[part], first = parts.group[part]
-    cdef Py_ssize_t count = parts.group[part + 1] - first, auctions = s.auctions
-    cdef const int32_t* auction
-    cdef const double* amount
+    """Each auction's size; and if there are terms, the number and sum of its bids but `far`.
+
+    A sum of logs is the log of a product. Where that grows extreme, the index holds its log so far.
+    """
+    cdef Py_ssize_t i, a, first = parts.group[part], stop = parts.group[part + 1]
+    cdef Py_ssize_t auctions = s.auctions, terms = s.terms
+    cdef const int32_t* auction = s.auction
+    cdef const double* amount = s.amount
     cdef int32_t* sizes = w.size
     cdef double* sums = w.scale
-    memset(w.size + first, 0, count * sizeof(int32_t))
-    if s.terms:
-        memset(w.scale + first, 0, count * sizeof(double))
-        memset(w.kept + first, 0, count * sizeof(int32_t))
-    while row < parts.row[part + 1]:
-        size = min(parts.row[part + 1] - row, <Py_ssize_t>TILE)
-        auction, amount = s.auction + row, s.amount + row
-        if s.terms:
-            for i in range(size):
-                terms[i] = vlog(amount[i]) if logs else amount[i]
-            for i in range(size if far != NULL else 0):
-                if far[row + i] and within(auction[i], auctions):
-                    terms[i] = 0.0
-                    w.kept[auction[i]] -= 1
-            for i in range(size):
-                if within(auction[i], auctions):
-                    sizes[auction[i]] += 1
-                    sums[auction[i]] += terms[i]
-        else:
-            for i in range(size):
-                if within(auction[i], auctions):
-                    sizes[auction[i]] += 1
-        row += size
-    for i in range(first, first + count if s.terms else 0):
-        w.kept[i] += w.size[i]
+    cdef double total
+    memset(sizes + first, 0, (stop - first) * sizeof(int32_t))
+    for a in range(first, stop if terms else 0):
+        sums[a], index[a], w.kept[a] = logs, 0.0, 0
+    for i in range(parts.row[part], parts.row[part + 1]):
+        a = auction[i]
+        if within(auction[i], auctions):
+            sizes[a] += 1
+            if not terms:
+                continue
+            if far != NULL and far[i]:
+                w.kept[a] -= 1
+                continue
+            total = sums[a] * amount[i] if logs else sums[a] + amount[i]
+            if logs and not 1e-250 < total < 1e250:
+                index[a], total = index[a] + log(total), 1.0
+            sums[a] = total
+    for a in range(first, stop if terms else 0):
+        w.kept[a] += sizes[a]
+    for a in range(first, stop if terms and logs else 0):
+        sums[a] = index[a] + vlog(sums[a])
 
 
 cdef double typical_response(const Sample* s, const Space* w) noexcept nogil:
@@ -246,22 +245,27 @@ cdef void lay_out(
     cdef Rules rules = given_rules[0]
     cdef int64_t* cursor = w.cursor + part * (group_count(&s, &rules) + 8)
     cdef int64_t* ends = cursor + parts.count * (group_count(&s, &rules) + 8)
-    cdef Py_ssize_t i, k, group, times
-    cdef double* out
+    cdef Py_ssize_t i, k, group, times, last = 0, at = cursor[0]
+    cdef double* out = w.grouped
     cdef double bid
     for i in range(parts.row[part], parts.row[part + 1]):
         if within(s.auction[i], s.auctions) and within(s.set_of[s.auction[i]], s.sets):
             group = s.set_of[s.auction[i]] if rules.known else 0
-            bid, times = homogenized(&s, &rules, w.scale, i), weight_of(&s, s.auction[i])
-            out = w.grouped + cursor[group]
+            bid = homogenized(&s, &rules, w.scale, i)
             if s.weight == NULL:
-                out[0] = bid
-            elif times <= 4 and cursor[group] + 4 <= ends[group]:  # Later bids overwrite the rest.
-                out[0] = out[1] = out[2] = out[3] = bid
+                out[cursor[group]] = bid
+                cursor[group] += 1
+                continue
+            if group != last:  # The auctions of a bootstrap come set after set.
+                cursor[last] = at
+                last, at = group, cursor[group]
+            times = max(s.weight[s.auction[i]], 0)
+            if times <= 4 and at + 4 <= ends[group]:  # Later bids overwrite the rest.
+                out[at] = out[at + 1] = out[at + 2] = out[at + 3] = bid
             else:
                 for k in range(times):
-                    out[k] = bid
-            cursor[group] += times
+                    out[at + k] = bid
+            at += times
 
 
 cdef void group_bids(
@@ -314,7 +318,7 @@ cdef bint mark_far(
     const Sample* s, const Rules* rules, const Space* w, const double* fences, uint8_t* far,
     int threads,
 ) noexcept nogil:
-    """Whether that changes any bid that occurs."""
+    """Whether that changes any bid in use."""
     cdef Py_ssize_t i, changes = 0
     cdef double bid, low = fences[0], high = fences[1]
     for i in prange(s.rows, num_threads=useful_threads(s.rows, threads), schedule="static"):
@@ -329,20 +333,23 @@ cdef bint mark_far(
 cdef Status homogenize(
     const Sample* s, const Rules* rules, const Parts* parts, Space* w, Estimates* e, int threads
 ) noexcept nogil:
-    """Regress until the bids that are far from all others, and left out, stay the same."""
+    """Regress until the bids that are far from all others, and left out, stay the same.
+
+    Under weights, they are the ones given.
+    """
     cdef Py_ssize_t part, n, _round
     cdef double[2] fences
     cdef double constant = 0.0
     cdef Status status
     for _round in range(MOST_ROUNDS):
         for part in prange(parts.count, num_threads=parts.threads, schedule="dynamic"):
-            sum_bids(s, rules.multiplicative, e.far if e.any_far else NULL, parts, part, w)
+            sum_bids(s, rules.multiplicative, e.far if e.any_far else NULL, parts, part, w, e.index)
         if s.terms:
             constant = regress(s, rules, w, e, threads)
         group_bids(s, rules, constant, parts, w, e.index)
         n = w.start[group_count(s, rules)]
-        if n == 0:
-            return TOO_FEW
+        if n == 0 or s.weight != NULL:
+            return OK if n else TOO_FEW
         status = find_fences(n, rules.multiplicative or not s.terms, w, threads, fences)
         if status != OK or (isnan(fences[0]) and not e.any_far):
             return status

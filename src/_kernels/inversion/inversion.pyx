@@ -5,7 +5,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.float cimport DBL_MAX
 from libc.math cimport (
-    INFINITY, M_PI, NAN, asin, cos, exp, fabs, isnan, log, rint, sqrt,
+    INFINITY, M_PI, NAN, asin, exp, fabs, isnan, log, rint, sqrt,
 )
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t, uint8_t
 from libc.stdlib cimport free, malloc

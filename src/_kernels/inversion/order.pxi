@@ -27,8 +27,12 @@ cdef void select(
     cdef Py_ssize_t less, equal, j
     cdef double pivot
     while first < stop:
+        if n == 1:
+            for j in range(first, stop):
+                wanted.values[j], wanted.below[j], wanted.ties[j] = x[0], offset, 1
+            return
         state = state * 6364136223846793005ULL + 1442695040888963407ULL
-        pivot = x[(state >> 16) % <uint64_t>n]
+        pivot = x[(state >> 32) * <uint64_t>n >> 32]
         less = move_forward(x, n, pivot, False)
         equal = move_forward(x + less, n - less, pivot, True)
         j = first

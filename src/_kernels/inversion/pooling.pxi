@@ -51,16 +51,17 @@ cdef void find_markups(const Member* g, const double* values, double* markups) n
 
 
 cdef cloned find_centre(
-    const double* markups, const double* where, const double* factor, Py_ssize_t n, double* out
+    const double* markups, const double* where, const double* factor, Py_ssize_t n, unshared out
 ) noexcept nogil:
     """The log quantile density that goes with equilibrium markups on the grid."""
-    cdef Py_ssize_t i
-    cdef double[GRID] logs
-    for i in range(GRID):
-        logs[i] = vlog(max(markups[i], 1e-300))
-    interpolate_in_order(where, n, LOGITS + 1, logs + 1, GRID - 1, out)
+    cdef Py_ssize_t i, j
+    cdef double step, low, high
     for i in range(n):
-        out[i] -= vlog(max(factor[i], 1e-300))
+        step = (where[i] - LOGITS[0]) * ((GRID - 1) / (LOGITS[GRID - 1] - LOGITS[0]))
+        step = min(step, GRID - 1.0) if step > 1.0 else 1.0
+        j = min(<int>step, GRID - 2)
+        low, high = vlog(max(markups[j], 1e-300)), vlog(max(markups[j + 1], 1e-300))
+        out[i] = low + (high - low) * (step - j) - vlog(max(factor[i], 1e-300))
 
 
 cdef cloned prepare(Member* g, double one_minus_crra) noexcept nogil:
@@ -107,6 +108,17 @@ cdef void lend(Member* g, double* work) noexcept nogil:
         g.numbers[i] *= LOGITS[i - 1] >= g.where[0] and LOGITS[i] <= g.where[n - 1]
 
 
+cdef cloned add_lender(const Member* g, double closeness, unshared sums) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double weight
+    for i in range(1, GRID):
+        weight = closeness * g.numbers[i]
+        sums[i] += weight
+        sums[GRID + i] += weight * (g.values[i] - g.values[i - 1])
+        sums[2 * GRID + i] += weight * g.bid_rises[i]
+        sums[3 * GRID + i] += weight * g.values[i]
+
+
 cdef bint average_values(
     const Member* members, const double* closeness, Py_ssize_t count, double* lowest, double* shape
 ) noexcept nogil:
@@ -114,18 +126,12 @@ cdef bint average_values(
     cdef Py_ssize_t m, i, covered = 0
     cdef double[4][GRID] sums
     cdef double[GRID] logits, slopes
-    cdef double weight, level = 0.0, total = 0.0
-    cdef const Member* g
+    cdef double level = 0.0, total = 0.0
     for i in range(GRID):
         sums[0][i] = sums[1][i] = sums[2][i] = sums[3][i] = 0.0
     for m in range(count):
-        g = members + m
-        for i in range(1, GRID if g.lends and closeness[m] > 0.0 else 0):
-            weight = closeness[m] * g.numbers[i]
-            sums[0][i] += weight
-            sums[1][i] += weight * (g.values[i] - g.values[i - 1])
-            sums[2][i] += weight * g.bid_rises[i]
-            sums[3][i] += weight * g.values[i]
+        if members[m].lends and closeness[m] > 0.0:
+            add_lender(members + m, closeness[m], &sums[0][0])
     for i in range(1, GRID):
         if sums[0][i] > 0.0:
             # Equilibrium needs rising values. Where they fall, a tenth of the bids' rise stands in.

@@ -172,7 +172,7 @@ cdef Fit smooth_cells(
     cdef const double* prior
     cdef double[2 * MAX_TERMS] waves
     cdef double weight = 0.0, best = -INFINITY, run_best = 0.0, odds = 0.0, mean_gap = 0.0
-    cdef double gap = 0.0, volume, evidence = 0.0, shrink, new
+    cdef double gap = 0.0, volume, evidence = 0.0, before = 0.0, ahead = 0.0, shrink, new
     cdef bint fresh, new_basis
     cdef Problem p
     if n == 0:
@@ -191,7 +191,7 @@ cdef Fit smooth_cells(
         prior = priors + 8 * i
         new_basis = i == 0 or prior[0] != (prior - 8)[0]
         fresh = new_basis or prior[7] <= (prior - 8)[7]
-        if not fresh and evidence < run_best - NEGLIGIBLE:
+        if not fresh and ahead < best - NEGLIGIBLE and ahead < run_best:
             continue
         if new_basis:
             for k in range(n):
@@ -218,7 +218,9 @@ cdef Fit smooth_cells(
         volume = log(volume + 1e-300)
         minimize(&p, volume - best + NEGLIGIBLE, &evidence, &gap)
         evidence = volume - evidence
-        run_best = evidence + gap if fresh else max(run_best, evidence + gap)
+        # Past its peak, the evidence falls ever faster.
+        ahead = INFINITY if fresh else 2.0 * (evidence + 5.0 * gap) - before
+        run_best, before = evidence + gap if fresh else max(run_best, evidence + gap), evidence
         if not evidence < best - NEGLIGIBLE:
             shrink, new = exp(min(best - evidence, 0.0)), exp(min(evidence - best, 0.0))
             best, odds = max(best, evidence), odds * shrink + new
@@ -226,7 +228,6 @@ cdef Fit smooth_cells(
             combine(points, p.coefficients, m, p.terms, curve)
             for k in range(m):
                 mean[k] = mean[k] * shrink + new * curve[k]
-        evidence += 5.0 * gap
     for k in range(m):
         out[k] += mean[k] / odds
     return Fit(best + log(odds / n_priors), fabs(mean_gap / odds))
@@ -242,7 +243,7 @@ def smooth_spacings(
     cell above each, and how many of those were observed. A row of `priors` says how far the cosines
     run along the amounts (1) rather than the ranks (0), the whole power at which their
     standard deviations fall, and those of the level, four tail terms and the first cosine. Once a
-    run of rising last entries has fallen far behind its own best, the rest of it is skipped.
+    run of rising last entries is past its best and falling far behind, the rest of it is skipped.
 
     Returns the estimate at the knots, each cell's own log slope and whether it is a gap, and the
     mean Newton decrement at which the fits stopped.

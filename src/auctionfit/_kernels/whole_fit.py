@@ -1,9 +1,8 @@
 """What the kernels of a whole first-price fit take and give."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
-
-import numpy as np
 
 from auctionfit._typing import Floats, Ints
 
@@ -49,5 +48,7 @@ class Fitted(NamedTuple):
     def by_group(self) -> Iterator[tuple[int, Floats]]:
         """The groups that have bids, each with its part of the `curves`."""
         starts = self.counts[2].tolist()
-        for group in np.flatnonzero(self.counts[1]).tolist():
-            yield group, self.curves[:, starts[group] : starts[group + 1]]
+        curves = self.curves[:, : starts[-1]].copy()  # The rest is room that a draw need not keep.
+        for group, (start, stop) in enumerate(pairwise(starts)):
+            if start < stop:
+                yield group, curves[:, start:stop]

@@ -12,8 +12,6 @@ import numpy as np
 from auctionfit._kernels.whole_fit import PAIRED_AUCTIONS
 from auctionfit._typing import Codes, Floats
 
-MOST_AUCTIONS = PAIRED_AUCTIONS
-
 
 class Dependence(NamedTuple):
     """The correlation of rivals' bids, its z-statistic, and the number of pairs behind it."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._parallel.slices import extremes
 from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.columns import (
     Column,
@@ -142,7 +143,8 @@ class Bids(Rows):
         self._usable = (0, self.member)
 
         self.ledger.drop(self.member < 0, "auction is missing")
-        if not least < self.amount.min() <= self.amount.max() < HUGE:
+        low, high = extremes(self.amount, backend.threads)
+        if not least < low <= high < HUGE:
             self.ledger.drop(np.isnan(self.amount), "bid is missing")
             self.ledger.drop(np.isinf(self.amount), "bid is infinite")
             self.ledger.drop(self.amount <= 0, "bid is not positive")

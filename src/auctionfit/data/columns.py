@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._parallel.slices import extremes
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.errors import DataError
 
@@ -115,7 +116,7 @@ def as_numbers(column: pd.Series) -> Floats:
 
 def number_integers(keys: Ints, backend: Backend) -> tuple[Codes, Ints]:
     """A code for each integer, and the distinct integers in the order of their codes."""
-    low, high = int(keys.min()), int(keys.max())
+    low, high = map(int, extremes(keys, backend.threads))
     if high - low < min(4 * keys.size + 1024, 2**31 - 1):
         return backend.number_keys(keys, low, high - low + 1)
     codes, distinct = pd.factorize(keys)

@@ -26,9 +26,11 @@ from auctionfit.data.formula import (
     formula_columns,
     is_factor,
     parse_formula,
+    term_codes,
     without_effects,
 )
 from auctionfit.data.regression import Terms
+from auctionfit.data.row_wise import is_row_wise, row_wise_terms
 from auctionfit.errors import DataError
 
 _MAX_ENTRIES = 10**9
@@ -255,6 +257,26 @@ def _auction_terms(
             bids.drop_auctions(first == place, f"{terms[place]} is not finite")
 
 
+def _are_numbers(columns: dict[str, _Column]) -> bool:
+    return all(column.labels is None for column in columns.values())
+
+
+def _whole_terms(
+    bids: Bids, text: str, formula: Any, columns: dict[str, _Column]
+) -> tuple[Ints | slice, Any, list[str]]:
+    """The auctions in use, their terms and the terms' names."""
+    if _are_numbers(columns):
+        auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
+        numbers = {name: column.shared[auctions] for name, column in columns.items()}
+        size, threads = int(np.count_nonzero(bids.live)), bids.backend.threads
+        matrix = row_wise_terms(formula, numbers, size, threads)
+        if matrix is not None and _not_finite(matrix)[0].size == 0:
+            check_term_count(matrix.shape[1], size)
+            return auctions, matrix, term_codes(formula)
+    auctions, evaluated, record = _auction_terms(bids, text, formula, columns, True)
+    return auctions, evaluated, list(record.column_names)[1:]
+
+
 def too_many_terms(finding: str) -> DataError:
     """The refusal of a formula that is too long for partitioned data."""
     return DataError(
@@ -349,8 +371,8 @@ class FixedFormula:
 def auction_design(bids: Bids, text: str, option: str = "covariates") -> Design:
     """Evaluate a formula, dropping the auctions for which a term is missing or not finite."""
     formula, columns = parse_formula(text, option), _auction_columns(bids, text, option)
-    auctions, matrix, record = _auction_terms(bids, text, formula, columns, True)
-    return Design(auctions, Terms.of(matrix), list(record.column_names)[1:])
+    auctions, matrix, names = _whole_terms(bids, text, formula, columns)
+    return Design(auctions, Terms.of(matrix), names)
 
 
 def absorbing_design(bids: Bids, text: str, panel: bool = False) -> Design:
@@ -362,11 +384,11 @@ def absorbing_design(bids: Bids, text: str, panel: bool = False) -> Design:
     levels = {name: column.levels for name, column in columns.items()}
     absorbed = absorbed_terms(text, levels, 0 if panel else MOST_DUMMIES)
     formula, read = _rest(bids, text, columns, absorbed)
-    if panel and any(column.labels is not None for column in read.values()):
-        raise DataError("The markets' terms depend on the labels that each has. Fit them apart.")
-    auctions, matrix, record = _auction_terms(bids, text, formula, read, True)
+    if panel and not (is_row_wise(formula) and _are_numbers(read)):
+        raise DataError("A market's terms depend on its other rows. Fit the markets apart.")
+    auctions, matrix, names = _whole_terms(bids, text, formula, read)
     effects = [
         _effect(bids, term, [columns[n] for n in term.columns], auctions) for term in absorbed
     ]
     terms = Terms.of(matrix, np.zeros(matrix.shape[1]) if panel else None)
-    return Design(auctions, terms, list(record.column_names)[1:], tuple(effects))
+    return Design(auctions, terms, names, tuple(effects))

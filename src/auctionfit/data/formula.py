@@ -22,13 +22,12 @@ _COLUMN = r"(?:`[^`]+`|[^\W\d][\w.]*)"
 _NAME = rf"\s*(?:C\(\s*{_COLUMN}\s*\)|{_COLUMN})\s*"
 
 # What a saved formula may use. None of these reads a file, or calls a function that it is given.
-_ROW_WISE = {"log", "log2", "log10", "exp", "exp2", "exp10", "abs", "I", "Q"}
 _FUNCTIONS = {
-    *_ROW_WISE,
-    *("C", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "lag"),
+    *("log", "log2", "log10", "exp", "exp2", "exp10", "abs"),
+    *("I", "Q", "C", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "lag"),
     *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
 }
-_MODULES = {
+MODULES = {
     "np": {
         *("log", "log1p", "log2", "log10", "exp", "expm1", "sqrt", "cbrt", "square", "power"),
         *("abs", "sign", "floor", "ceil", "round", "clip", "minimum", "maximum", "where"),
@@ -63,7 +62,7 @@ class EffectTerm(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _syntax_tree(code: str) -> tuple[ast.Expression, dict[str, str]]:
+def syntax_tree(code: str) -> tuple[ast.Expression, dict[str, str]]:
     """A term as formulaic will run it, and the `quoted names` behind its stand-in names."""
     from formulaic.utils.code import sanitize_variable_names
 
@@ -74,8 +73,8 @@ def _syntax_tree(code: str) -> tuple[ast.Expression, dict[str, str]]:
 def _unlisted(node: ast.AST) -> Iterator[str]:
     """The parts of a term that a saved formula may not use."""
     match node:
-        case ast.Attribute(value=ast.Name(id=module), attr=name) if module in _MODULES:
-            yield from [f"{module}.{name}"] * (name not in _MODULES[module])
+        case ast.Attribute(value=ast.Name(id=module), attr=name) if module in MODULES:
+            yield from [f"{module}.{name}"] * (name not in MODULES[module])
             return
         case ast.Attribute(attr=name):
             listed = name in _ATTRIBUTES
@@ -83,7 +82,7 @@ def _unlisted(node: ast.AST) -> Iterator[str]:
             listed = name in _FUNCTIONS
         case ast.Call(func=function):
             name, listed = ast.unparse(function), isinstance(function, ast.Attribute)
-        case ast.Name(id=name) if name in _MODULES:
+        case ast.Name(id=name) if name in MODULES:
             listed = False
         case ast.keyword(arg=argument):
             name, listed = f"{argument or '**'}=", not (argument or "_").startswith("_")
@@ -132,7 +131,7 @@ def _tokens(text: str, option: str) -> list[Any]:
 
 def _refuse_unlisted(text: str, option: str, tokens: list[Any]) -> None:
     terms = (token.token for token in tokens if token.kind is token.Kind.PYTHON)
-    names = dict.fromkeys(name for term in terms for name in _unlisted(_syntax_tree(term)[0]))
+    names = dict.fromkeys(name for term in terms for name in _unlisted(syntax_tree(term)[0]))
     if names:
         raise SpecificationError(
             f"{option}={text!r} comes from a saved result, and uses {', '.join(names)}. A formula "
@@ -209,7 +208,7 @@ def check_formula(text: str, option: str) -> None:
 def _term_columns(code: str, table: pd.DataFrame, saved: bool) -> Iterator[str]:
     from formulaic.transforms import TRANSFORMS
 
-    tree, quoted = _syntax_tree(code)
+    tree, quoted = syntax_tree(code)
     not_columns, transformed, local = set[ast.AST](), set[ast.AST](), set[str]()
     for node in ast.walk(tree):
         match node:
@@ -219,7 +218,7 @@ def _term_columns(code: str, table: pd.DataFrame, saved: bool) -> Iterator[str]:
             case ast.Call(func=ast.Name(id=name)):
                 not_columns.add(node.func)
                 transformed.update(node.args[:1] if name in TRANSFORMS else ())
-            case ast.Attribute(value=ast.Name(id=name)) if name in _MODULES:
+            case ast.Attribute(value=ast.Name(id=name)) if name in MODULES:
                 not_columns.add(node.value)
             case ast.arg(arg=name) | ast.Name(id=name, ctx=ast.Store()):
                 local.add(name)
@@ -252,6 +251,7 @@ def is_factor(name: str, text: str) -> bool:
     return re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", _without_bar(text)) is not None
 
 
+@lru_cache(maxsize=64, typed=True)
 def effect_terms(text: str) -> list[EffectTerm]:
     """Those after the bar; and before it, each column or C(column) that is in no other term."""
     before, effects = _split_at_bar(text)
@@ -274,26 +274,6 @@ def without_effects(text: str, effects: list[EffectTerm]) -> Any:
     return SimpleFormula([term for term in formula if term.factors[0].expr not in codes])
 
 
-def term_codes(text: str) -> list[str]:
-    """The terms before any bar, in their order and without the intercept."""
-    return [str(term) for term in without_effects(text, [])][1:]
-
-
-def works_row_by_row(text: str) -> bool:
-    """Whether a row's terms depend on that row alone, once the `effect_terms` are absorbed."""
-    for term in without_effects(text, effect_terms(text)):
-        for factor in term.factors:
-            python = factor.eval_method is factor.EvalMethod.PYTHON
-            for node in ast.walk(_syntax_tree(factor.expr)[0]) if python else ():
-                if isinstance(node, ast.Call):
-                    module, _, name = ast.unparse(node.func).rpartition(".")
-                    if name not in {"": _ROW_WISE, "np": _MODULES["np"]}.get(module, ()):
-                        return False
-                elif isinstance(node, ast.Attribute):
-                    if ast.unparse(node.value) != "np":
-                        return False
-                elif isinstance(node, ast.Subscript | ast.MatMult) or not isinstance(
-                    node, (*_SYNTAX, ast.Constant)
-                ):
-                    return False
-    return True
+def term_codes(formula: Any) -> list[str]:
+    """A parsed formula's terms as formulaic names them, without the intercept."""
+    return [":".join(factor.expr for factor in term.factors) for term in formula[1:]]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionfit._numerics.knots import Knots
+from auctionfit._kernels.knots import Knots
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import drop_contradicted, read_bidders
 from auctionfit.data.bids import Bids, without

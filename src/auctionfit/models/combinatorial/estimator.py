@@ -101,7 +101,7 @@ def _quantiles(amounts: Floats, weights: Floats, shares: Floats) -> Floats:
 
 def _median(bounds: Floats, weights: Floats) -> list[float]:
     weights, half = weights * ~np.isnan(bounds).any(axis=0), np.array([0.5])
-    known = weights * (bounds[0] == bounds[1])
+    known = weights * np.isclose(bounds[0], bounds[1], rtol=1e-12, atol=1e-12)
     cases = (bounds[0], weights), (bounds[1], weights), (bounds[0], known)
     share = known.sum() / weights.sum() if weights.any() else np.nan
     return [*(_quantiles(bounds, counts, half)[0] for bounds, counts in cases), share]

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import Knots
 from auctionfit._numerics.group import Group
 from auctionfit._numerics.inverse import TypeMarkups
-from auctionfit._numerics.knots import Knots
 from auctionfit._typing import Floats, Ints
 from auctionfit.errors import IdentificationError
 

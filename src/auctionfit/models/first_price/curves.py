@@ -10,6 +10,7 @@ import pandas as pd
 from auctionfit._numerics.distribution import ValueDistribution
 from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.group import Curve, Market
+from auctionfit._parallel.slices import by_slices
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
@@ -28,11 +29,16 @@ def weighted_quantiles(amounts: Floats, weights: Floats, shares: Floats = EVEN_S
     return np.interp(shares, below, amounts[order])
 
 
-def index_variance(index: Floats, sizes: Codes | Ints) -> float:
+def index_variance(index: Floats, sizes: Codes | Ints, threads: int = 1) -> float:
     """Over the bids, given each auction's index and number of them."""
-    weighted, total = index * sizes, sizes.sum()
-    mean, square = weighted.sum() / total, np.einsum("i,i", weighted, index) / total
-    return float(max(square - mean**2, 0))
+
+    def sums(at: slice) -> tuple[float, float, float]:
+        weights = sizes[at].astype(np.float64)
+        weighted = weights * index[at]
+        return weights.sum(), weighted.sum(), np.einsum("i,i", weighted, index[at])
+
+    total, first, second = map(sum, zip(*by_slices(sums, index.size, threads), strict=True))
+    return float(max(second / total - (first / total) ** 2, 0))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

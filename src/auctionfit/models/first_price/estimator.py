@@ -64,7 +64,9 @@ def shared_fields(
         "_types": sample.bidders.labels,
         "_known": sample.setting.known,
         "_factor": estimation.factor and estimation.factor.factor,
-        "_index_variance": index_variance(index, sizes) if sample.design else 0.0,
+        "_index_variance": index_variance(index, sizes, sample.bids.backend.threads)
+        if sample.design
+        else 0.0,
     }
 
 

@@ -18,7 +18,7 @@ from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.covariates import MOST_DUMMIES, Design
 from auctionfit.data.effects import Effect, with_dummies
-from auctionfit.data.formula import term_codes
+from auctionfit.data.formula import term_codes, without_effects
 from auctionfit.data.regression import Terms
 from auctionfit.errors import RepeatedRowsWarning
 from auctionfit.models._shared.first_price.sample import Sample
@@ -134,11 +134,12 @@ def panel_terms(
             by_code[effect.names[0].partition("[T.")[0]] = levels
         column, counts = column + effects[-1].levels, counts + np.diff(starts)
     by_code |= {name: (name, column + j) for j, name in enumerate(design.names)}
-    if not 0 < column + matrix.shape[1] <= MOST_DUMMIES or set(by_code) != set(term_codes(text)):
+    codes_in_order = term_codes(without_effects(text, []))
+    if not 0 < column + matrix.shape[1] <= MOST_DUMMIES or set(by_code) != set(codes_in_order):
         return None
     terms = Terms.of(matrix - typical[market], np.zeros(matrix.shape[1]))
     typical = np.hstack([np.zeros((count, column)), typical])
-    in_order = [by_code[code] for code in term_codes(text)]
+    in_order = [by_code[code] for code in codes_in_order]
     return PanelTerms(with_dummies(terms, effects), typical, in_order, counts)
 
 

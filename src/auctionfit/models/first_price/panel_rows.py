@@ -13,7 +13,6 @@ from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, name_rows
 from auctionfit.data.covariates import absorbing_design
-from auctionfit.data.formula import works_row_by_row
 from auctionfit.data.homogenize import note_outliers
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.repeats import MOST_REPEATS, note_repeats
@@ -47,7 +46,7 @@ def _read_panel(model: FirstPriceOptions, bids: Bids, roles: dict[str, Any]) -> 
     text, given = model.covariates, roles.get
     if model.unobserved or bids.role("reserve", given("reserve")) is not None:
         return None
-    if text is not None and not (works_row_by_row(text) and model.homogenization != "additive"):
+    if text is not None and model.homogenization == "additive":
         return None
     if bids.role("type", given("type")) is not None:
         return None

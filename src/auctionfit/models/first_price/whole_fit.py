@@ -102,7 +102,7 @@ def fit_whole(
     curves, markets, auctions, most = list[Curve](), [], [], 0
     for group, columns in fitted.by_group():
         (market, count), size = _market(sample, fitted, group), int(fitted.counts[1, group])
-        bid, raw, value, events = map(np.array, columns)
+        bid, raw, value, events = columns
         at_risk = (
             size * market.rivals.winners_at_risk(events / size)[0] if rules.winners_only else events
         )

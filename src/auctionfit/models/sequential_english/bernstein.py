@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._numerics.knots import Knots
+from auctionfit._kernels.knots import Knots
 from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
 from auctionfit.errors import ConvergenceError

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from auctionfit._numerics.dependence import MOST_AUCTIONS, within_auctions
+from auctionfit._kernels.whole_fit import PAIRED_AUCTIONS
+from auctionfit._numerics.dependence import within_auctions
 from auctionfit.data.bids import without
 from auctionfit.data.columns import listing
 from auctionfit.data.ledger import Ledger
@@ -97,7 +98,7 @@ def assumption_table(fit: Estimation, pairs: Pairs) -> pd.DataFrame:
         weights=[market.seen.pairs * market.counts[kind] for market, kind in picked],
     )
     # The pairs are in order of price, so a part of them must be spread over all.
-    auction, skipped = np.divmod(pairs.pair, pairs.price.size // MOST_AUCTIONS + 1)
+    auction, skipped = np.divmod(pairs.pair, pairs.price.size // PAIRED_AUCTIONS + 1)
     spread = without(auction, skipped > 0)
     rivals = within_auctions(fit.rank, spread, 0 * spread, np.array([0.5])).correlation
     what, bounds, _ = zip(*_CHECKS.values(), strict=True)

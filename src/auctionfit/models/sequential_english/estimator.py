@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._blas import one_blas_thread
+from auctionfit._kernels.knots import MIN_DISTINCT, Knots
 from auctionfit._kernels.rivals import Rivals, logit
 from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import inverse_bids
-from auctionfit._numerics.knots import MIN_DISTINCT, Knots
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.equilibrium.sequence.second_stage import rank_cells
 from auctionfit.errors import DataError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._numerics.knots import Knots
+from auctionfit._kernels.knots import Knots
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.data.bids import Rows
 from auctionfit.data.covariates import Design

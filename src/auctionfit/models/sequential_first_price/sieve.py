@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._kernels.knots import Knots
 from auctionfit._kernels.rivals import Rivals, logit
-from auctionfit._numerics.knots import Knots
 from auctionfit._numerics.pooling import BidQuantiles, bid_quantiles
 from auctionfit._numerics.spacings import arc_position, evidence_weights
 from auctionfit._typing import Floats, Mask

@@ -122,6 +122,7 @@ class _Cells:
         for run in np.split(priors, np.flatnonzero(starts) + 1):
             basis = _basis(self.rank, _middles(self.along), run[0, 0], waves)
             points, coefficients, run_best = _basis(at, self.along, run[0, 0], waves), None, -np.inf
+            before = -np.inf
             for prior in run:
                 cosines = ((1 + waves**2) / 2) ** prior[1] / prior[-1] ** 2
                 size = max(np.count_nonzero(cosines <= 200 * self.weight.sum()), 1)
@@ -132,8 +133,10 @@ class _Cells:
                 if not evidence < best - _NEGLIGIBLE:
                     fits.append((points[:, : precision.size] @ coefficients, evidence, gap))
                 best, run_best = max(best, evidence), max(run_best, evidence + gap)
-                if evidence + 5 * gap < run_best - _NEGLIGIBLE:
+                # Past its peak, the evidence falls ever faster.
+                if 2 * (evidence + 5 * gap) - before < min(best - _NEGLIGIBLE, run_best):
                     break
+                before = evidence
         curves, evidences, gaps = map(np.array, zip(*fits, strict=True))
         odds = np.exp(evidences - best)
         total = best + np.log(odds.sum() / len(priors))

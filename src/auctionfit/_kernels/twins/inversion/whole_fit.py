@@ -93,7 +93,8 @@ def fit_bids(
     A row has an `amount` and an `auction`, and an auction has a set of so many `bidders`; a code of
     -1 leaves either out. The auctions' terms are packed, less the `typical` ones. Without terms, an
     index and its error may be given. `weights`, if there are any, say how often each auction
-    occurs; rows then get no value. The search for bids far from all others starts at `far_rows`.
+    occurs. Rows then get no value, and `far_rows` are left out of the regression; otherwise the
+    search for bids far from all others starts at those.
 
     The results are the fields of `Fitted`.
     """
@@ -119,6 +120,8 @@ def fit_bids(
             index = np.where(set_of < 0, 0.0, constant + fitted)
         scale = (np.exp(index.clip(-200, 200)) if rules.multiplicative else index)[rows.auction]
         bids = rows.amount / scale if rules.multiplicative else rows.amount - scale
+        if weights.size:
+            break
         marks = _order_statistics(bids, ls.quartile_ranks(bids.size), 1)[0]
         fences = ls.far_fences(marks, bids.size, rules.multiplicative or not typical.size)
         before, far = (

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._parallel.slices import copied
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, Rows
@@ -87,7 +88,8 @@ class FittedRows(NamedTuple):
         record = SampleRecord(
             unused, outliers, kind, bids.live, sample.setting, sample.design, cells
         )
-        return cls(bids.input_amount.copy(), bids.input_auction, homogenizer.index, record)
+        amounts = copied(bids.input_amount, bids.backend.threads)
+        return cls(amounts, bids.input_auction, homogenizer.index, record)
 
 
 @dataclass(frozen=True)

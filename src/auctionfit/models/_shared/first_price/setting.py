@@ -1,6 +1,7 @@
 """Work out from the table which bids were recorded and whom each bidder had to beat."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -168,7 +169,7 @@ def read_setting(
     if winners is None and stated is not None and (stated > 1).any():
         winners_only = np.mean(totals[stated > 1] == 1) >= (1.0 if binds else WINNERS_ONLY_SHARE)
     if not winners_only and bidders.kind is not None:
-        bids.drop_auctions(rows.sum(axis=1) < totals, "a bidder of the auction has no type")
+        bids.drop_auctions(reduce(np.add, rows.T) < totals, "a bidder of the auction has no type")
 
     if meets is not None and winners_only:
         binds |= bool(np.mean(~meets) >= 0.005)
@@ -187,7 +188,7 @@ def read_setting(
         setting = _screened_bids(bids, bidders, rows, active, reserve, known)
     else:
         setting = _all_bids(bids, bidders, rows, totals, known)
-    alone = setting.counts.sum(axis=1, dtype=np.int32) < 2
+    alone = reduce(np.add, setting.counts.T) < 2
     if setting.known or alone[bids.live].all():
         bids.drop_auctions(alone, "the auction has one bidder")
     bids.require_some()

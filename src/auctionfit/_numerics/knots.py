@@ -1,1 +1,0 @@
-from auctionfit._kernels.knots import *  # noqa: F403
