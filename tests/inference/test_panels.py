@@ -17,6 +17,8 @@ import auctionfit as af
 from auctionfit import cli
 from auctionfit.errors import StudyWarning
 from auctionfit.models.first_price.estimator import Resampler
+from tests.support.first_price import uniform, with_effects
+from tests.support.unobserved import with_factor
 
 MODEL = af.FirstPrice(covariates="log(scale)")
 
@@ -184,6 +186,23 @@ def test_a_dask_frame_is_fitted_on_the_cluster(client, monkeypatch):
     table = PANEL.sample(frac=1, random_state=0, ignore_index=True)
     found = MODEL.fit(dataframe.from_pandas(table, npartitions=3), executor=client)
     assert_allclose(found.values, MODEL.fit(table).values, rtol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::auctionfit.AuctionFitWarning")
+@pytest.mark.parametrize("unobserved", [False, True])
+def test_a_dask_frame_takes_effects_a_factor_and_draws(unobserved, client, monkeypatch, tmp_path):
+    from dask import dataframe
+
+    monkeypatch.setattr("auctionfit.data.partitions._CELLS", 12_000)
+    table = with_factor(with_effects(uniform(2000, (2, 4)), 30), 0.3).sample(frac=1, random_state=0)
+    table.to_parquet(tmp_path / "a.parquet", index=False, row_group_size=1000)
+    model = af.FirstPrice(covariates="log(x) | county + year", unobserved=unobserved)
+    frame = dataframe.from_pandas(table.reset_index(drop=True), npartitions=3)
+    there, here = model.fit(frame, executor=client), model.fit(tmp_path)
+    assert_allclose(there.values, model.fit(table).values, rtol=2e-3 if unobserved else 1e-6)
+    errors = [fit.bootstrap(20, seed=1).interval("revenue") for fit in (there, here)]
+    assert_allclose(*errors, rtol=0.01)
 
 
 def die_once(marker, parent, rng):

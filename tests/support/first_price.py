@@ -89,3 +89,13 @@ def markup_error(fit, table, truth="truth"):
     error = (fit.values / scale - true)[inner]
     assert error.notna().all()
     return np.sqrt((error**2).mean()) / (true - table["bid"] / scale)[inner].abs().mean()
+
+
+def with_effects(table, counties, seed=0):
+    """Bids and values times x, a county's effect and a year's."""
+    rng, auction = np.random.default_rng([seed, 2]), table["auction"]
+    county, year = (rng.integers(n, size=auction.max() + 1)[auction] for n in (counties, 6))
+    x = rng.lognormal(0, 0.4, auction.max() + 1)[auction]
+    scale = x * np.exp(rng.normal(0, 0.3, counties)[county] + 0.05 * year)
+    money = {name: table[name] * scale for name in ("bid", "truth")}
+    return table.assign(**money, x=x, county=county, year=year + 2000)

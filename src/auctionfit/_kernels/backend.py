@@ -147,6 +147,10 @@ class Backend:
         self.threaded = {name for name, kernel in kernels.items() if isinstance(kernel, partial)}
         vars(self).update({name: partial(_on_aligned, kernel) for name, kernel in kernels.items()})
 
+    def alone(self) -> "Backend":
+        """The same on one thread, for a task that shares the cores with others."""
+        return built_backend(self._name, 1)
+
     def __reduce__(self) -> tuple[type["Backend"], tuple[BackendName, int]]:
         return Backend, (self._name, self.threads)
 

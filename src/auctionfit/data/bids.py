@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._parallel.slices import extremes
+from auctionfit._slices import extremes
 from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.columns import (
     Column,

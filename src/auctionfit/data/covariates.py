@@ -364,7 +364,8 @@ class FixedFormula:
         for term, levels in self.effects.items():
             labels = [columns[name].entries(auctions) for name in term.columns]
             keys = pd.MultiIndex.from_arrays(labels) if labels[1:] else pd.Index(labels[0])
-            effects.append(Effect(levels.get_indexer(keys).astype(np.int32), len(levels)))
+            codes = levels.get_indexer(keys).clip(0).astype(np.int32)  # Any other has no bid.
+            effects.append(Effect(codes, len(levels)))
         return Design(auctions, Terms.of(matrix, self.origin), self.names, tuple(effects))
 
 

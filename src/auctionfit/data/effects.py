@@ -103,7 +103,7 @@ class Products(NamedTuple):
         )
         starts = np.cumsum([0, *(each.levels for each in effects)], dtype=np.int32)
         places = [each.codes + start for each, start in zip(effects, starts, strict=False)]
-        rows, columns = np.hstack(list(combinations(places, 2)))
+        rows, columns = np.hstack([np.zeros((2, 0), np.int32), *combinations(places, 2)])
         shape, repeats = (starts[-1], starts[-1]), rows.size // weights.size
         pairs = csr_array((np.tile(weights, repeats), (rows, columns)), shape)
         return cls(grams[0], np.vstack(sums), pairs)

@@ -61,6 +61,20 @@ def note_collinear(ledger: Ledger, names: list[str], coefficients: Floats) -> No
         )
 
 
+def comparable(coefficients: Floats, gram: Floats, earlier: Floats) -> Floats:
+    """The coefficients, NaN where they mean something else than those of an earlier fit.
+
+    That is so for a factor's coefficients, if a resample lacks its base level.
+    """
+    kept = ~np.isnan(coefficients)
+    lost = ~kept & ~np.isnan(earlier)
+    return (
+        np.where(standing_in(gram, kept, lost), np.nan, coefficients)
+        if lost.any()
+        else coefficients
+    )
+
+
 class Homogenizer:
     """Fits the index of each auction, and moves amounts between money and homogenized units."""
 
@@ -175,14 +189,8 @@ class Homogenizer:
         return homogenized, lines
 
     def comparable(self, earlier: Floats) -> Floats:
-        """The coefficients, NaN where they mean something else than those of an earlier fit.
-
-        That is so for a factor's coefficients, if a resample lacks its base level.
-        """
-        coefficients, kept = self.coefficients.copy(), ~np.isnan(self.coefficients)
-        if (lost := ~kept & ~np.isnan(earlier)).any():
-            coefficients[standing_in(self.gram, kept, lost)] = np.nan
-        return coefficients
+        """The coefficients that are `comparable` to earlier ones."""
+        return comparable(self.coefficients, self.gram, earlier)
 
     def project(self, index: Floats) -> None:
         """Take as the index the part of a given one that the covariates explain."""

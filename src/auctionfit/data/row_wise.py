@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from auctionfit._parallel.slices import by_slices
+from auctionfit._slices import by_slices
 from auctionfit._typing import Floats
 from auctionfit.data.formula import MODULES, syntax_tree
 

@@ -1,9 +1,8 @@
 """Draw auctions again, estimate again, and keep what comes out."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +42,14 @@ def check_level(level: float) -> None:
     check_number("level", level, 0.5, 0.9999)
 
 
+def or_error(refit: Callable[[Any], Any], draw: Any) -> Any:
+    """A draw's estimates, or the text of the error that prevented them."""
+    try:
+        return refit(draw)
+    except AuctionFitError as error:
+        return f"{type(error).__name__}: {error}"
+
+
 @dataclass(frozen=True)
 class _Draw:
     refit: Refit
@@ -50,11 +57,19 @@ class _Draw:
     seed: int
 
     def __call__(self, number: int) -> Any:
-        """The estimates, or the text of the error that prevented them."""
-        try:
-            return self.refit(self.units.draw(self.seed, number))
-        except AuctionFitError as error:
-            return f"{type(error).__name__}: {error}"
+        return or_error(self.refit, self.units.draw(self.seed, number))
+
+
+def refit_draws(
+    refit: Refit,
+    units: Units,
+    run_tasks: Callable[..., list[Any]],
+    seed: int,
+    numbers: Sequence[int],
+    finished: Callable[..., None],
+) -> list[Any]:
+    """With the first three given, this is what `Draws.run` takes."""
+    return run_tasks(_Draw(refit, units, seed), numbers, label="Bootstrap", finished=finished)
 
 
 @dataclass(frozen=True)
@@ -74,26 +89,27 @@ class Draws:
     @classmethod
     def run(
         cls,
-        refit: Refit,
-        units: Units,
-        run_tasks: Callable[..., list[Any]],
+        run: Callable[[int, Sequence[int], Callable[..., None]], list[Any]],
+        units: int,
         draws: int,
         seed: int | None,
         level: float,
         cluster: str | None,
         kept: "Checkpoint | None",
     ) -> "Draws":
-        """Without a seed, one is chosen and recorded. `cluster` is Python code for the clusters."""
+        """Without a seed, one is chosen and recorded. `cluster` is Python code for the clusters.
+
+        `run` takes the seed, the draws' numbers, and a function to tell of those that have ended.
+        """
         seed = kept.seed if kept and seed is None else seed
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else int(seed)
-        run = partial(run_tasks, _Draw(refit, units, seed), label="Bootstrap")
         if kept is None:
-            finished = run(range(draws))
+            finished = run(seed, range(draws), lambda *_: None)
         else:
             kept.settle(seed)
             left = [number for number in range(draws) if number not in kept.done]
             try:
-                done = kept.done | dict(zip(left, run(left, finished=kept.add), strict=True))
+                done = kept.done | dict(zip(left, run(seed, left, kept.add), strict=True))
             finally:
                 kept.write()
             finished = [done[number] for number in range(draws)]
@@ -104,7 +120,7 @@ class Draws:
                 f"false intervals. The commonest cause: {_commonest(failures)}"
             )
         estimates = [outcome for outcome in finished if not isinstance(outcome, str)]
-        return cls(estimates, failures, seed, float(level), cluster, units.size)
+        return cls(estimates, failures, seed, float(level), cluster, units)
 
     def content(self, pack: Callable[[list[Any]], dict[str, Any]]) -> dict[str, Any]:
         """What a saved file holds."""

@@ -25,7 +25,9 @@ def in_standard_order(auction: Codes, amount: Floats, live: Mask, tie_breaker: F
     return order[live[order]]
 
 
-def _cluster_codes(columns: list[pd.Series], auction: Codes, order: Ints, backend: Backend) -> Ints:
+def shared_clusters(
+    columns: list[pd.Series], auction: Codes, order: Ints, backend: Backend
+) -> Ints:
     """The cluster of each auction in `order`, numbered as they first appear there."""
     codes, _ = encode_key(columns, backend)
     entries = np.where(codes < 0, np.nan, codes)
@@ -98,7 +100,7 @@ def find_units(
     if cluster is not None:
         columns = _cluster_columns(cluster, table, rows)
         names = [column.name for column in columns]
-        units = Units(order.size, _cluster_codes(columns, auction, order, backend))
+        units = Units(order.size, shared_clusters(columns, auction, order, backend))
         name = "labels" if names == [None] else repr(names if names[1:] else names[0])
     if units.size < 2:
         raise DataError(

@@ -155,11 +155,11 @@ def test_levels_are_counted_against_all_auctions_not_a_parts(tmp_path):
     table = TABLE.assign(county=TABLE["auction"] % 250)
     table.to_parquet(tmp_path / "a.parquet", row_group_size=600)
     assert_fits_alike(tmp_path, table, covariates="C(county)")
-    with pytest.raises(af.DataError, match="599 terms for 600 auctions"):
+    with pytest.raises(af.DataError, match="600 categories, too many for 600 auctions"):
         quiet_fit(tmp_path, covariates="C(auction)")
 
 
 def test_too_many_levels_are_refused_by_their_column(tmp_path):
     counties(5002)[0].to_parquet(tmp_path / "a.parquet")
     with pytest.raises(af.DataError, match=r"'county' has 5,002 categories.*at most 5,000"):
-        quiet_fit(tmp_path, covariates="C(county)")
+        quiet_fit(tmp_path, covariates="C(county):auction")

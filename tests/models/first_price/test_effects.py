@@ -9,17 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import auctionfit as af
-from tests.support.first_price import quiet_fit, two_uniforms, uniform, warned
-
-
-def with_effects(table, counties, seed=0):
-    """Bids and values times x, a county's effect and a year's."""
-    rng, auction = np.random.default_rng([seed, 2]), table["auction"]
-    county, year = (rng.integers(n, size=auction.max() + 1)[auction] for n in (counties, 6))
-    x = rng.lognormal(0, 0.4, auction.max() + 1)[auction]
-    scale = x * np.exp(rng.normal(0, 0.3, counties)[county] + 0.05 * year)
-    money = {name: table[name] * scale for name in ("bid", "truth")}
-    return table.assign(**money, x=x, county=county, year=year + 2000)
+from tests.support.first_price import quiet_fit, two_uniforms, uniform, warned, with_effects
 
 
 def least_squares(table):

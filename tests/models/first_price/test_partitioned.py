@@ -111,8 +111,8 @@ def test_what_needs_memory_is_refused(tmp_path):
     found = MODEL.fit(tmp_path, reserve=False, n_bidders=False)
     with pytest.raises(af.SpecificationError, match="already in use"):
         found.write_values(tmp_path)
-    with pytest.raises(af.SpecificationError, match="random sample"):
-        found.bootstrap()
+    with pytest.raises(af.SpecificationError, match="no bootstrap draws"):
+        found.interval("revenue")
     (tmp_path / "a.parquet").write_bytes(b"damaged")
     with pytest.raises(af.DataError, match="cannot be read"):
         MODEL.fit(tmp_path)

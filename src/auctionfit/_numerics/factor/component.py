@@ -5,9 +5,9 @@ symmetric equilibrium at some values, so it ends in a jump at the top bid. A sma
 of the bids, and of the auctions, is wild: it comes from a wide distribution that tells nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -136,18 +136,26 @@ class Component:
         tables[0] += share * wild
         return tables
 
-    def means(self, at: Primitives, private: Floats, factor: Floats, kinds: int) -> Iterator[Means]:
-        """What the kernel makes of some tables, block by block."""
-        for block in self.blocks:
-            place = (block.best - at.tops[block.group] - self.lattice.low) / self.lattice.step - 1
-            rows = block.gap, at.wild_odds * block.wild, block.cell, block.starts
-            place = np.nan_to_num(place).clip(-1e8, 1e8)
-            yield self.rules.backend.score_factor(*rows, place, private, factor, kinds)
+    def means(
+        self,
+        at: Primitives,
+        private: Floats,
+        factor: Floats,
+        kinds: int,
+        number: int,
+        backend: Backend,
+    ) -> Means:
+        """What the kernel makes of some tables in one block."""
+        block = self.blocks[number]
+        place = (block.best - at.tops[block.group] - self.lattice.low) / self.lattice.step - 1
+        rows = block.gap, at.wild_odds * block.wild, block.cell, block.starts
+        place = np.nan_to_num(place).clip(-1e8, 1e8)
+        return backend.score_factor(*rows, place, private, factor, kinds)
 
-    def scores(self, at: Primitives) -> Iterator[Means]:
-        """Each auction's log likelihood over that of wild bids; and what `chain` takes."""
+    def scores(self, at: Primitives) -> Callable[[int, Backend], Means]:
+        """By block: each auction's log likelihood over that of wild bids, and `chain`'s input."""
         private = self.lattice.private_scores(at.bids)
-        return self.means(at, private, self.factor_tables(at), self.columns.kinds)
+        return partial(self.means, at, private, self.factor_tables(at), self.columns.kinds)
 
     def chain(self, at: Primitives) -> Floats:
         """Groups by their coefficients by an auction's means: the chain rule between them.

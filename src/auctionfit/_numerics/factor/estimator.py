@@ -42,7 +42,7 @@ def _may_have_classes(bids: LogBids) -> bool:
     return bool(untested or z > 2 or abs(correlation) > 3 * error)
 
 
-def _solve(bids: LogBids, rules: Rules) -> Solution:
+def _solve(bids: LogBids, rules: Rules) -> tuple[Solution, Split]:
     sample = bids.thinned(SAMPLE_AUCTIONS)
     lattice, total = Lattice.of(bids, sample), np.ptp(np.quantile(sample.means, [0.16, 0.84])) / 2
     variance = max(
@@ -68,7 +68,8 @@ def _solve(bids: LogBids, rules: Rules) -> Solution:
         levels = richer.coefficients(its_mode.point)[..., 0].mean(axis=1)
         ratios = np.exp(levels - richer.prior.mean[0]).clip(1 / 8, 8)
         likelihood, mode = replace(richer, lattices=list(map(lattice.scaled, ratios))), its_mode
-    return Solution(likelihood.lattices, likelihood.prior, final_mode(likelihood, mode, bids))
+    mode, fitted = final_mode(likelihood, mode, replace(likelihood, bids=bids))
+    return Solution(likelihood.lattices, likelihood.prior, mode), fitted
 
 
 @one_blas_thread()
@@ -76,11 +77,13 @@ def estimate_factor(
     bids: LogBids, rules: Rules, start: Solution | None = None
 ) -> tuple[Split, RiskEstimate, Solution]:
     """A resample starts from the solution of the bids that it was drawn from."""
-    solution = start or _solve(bids, rules)
-    prior, mode = solution.prior, solution.mode
-    likelihood = Likelihood(bids, rules, solution.lattices, prior)
-    if start is not None:
-        mode = follow_mode(likelihood, mode)
+    if start is None:
+        solution, fitted = _solve(bids, rules)
+        prior, mode = solution.prior, solution.mode
+    else:
+        likelihood = Likelihood(bids, rules, start.lattices, start.prior)
+        solution, prior, mode = start, start.prior, follow_mode(likelihood, start.mode)
+        fitted = split(likelihood, mode.point)
     if rules.risk_aversion is None:
         used, loadings = prior.by_group[0]
         place = used[loadings[0, prior.columns.terms - 1].argmax()]
@@ -89,4 +92,4 @@ def estimate_factor(
         risk = RiskEstimate(1 - exponent, error)
     else:
         risk = RiskEstimate(rules.risk_aversion, 0.0)
-    return split(likelihood, mode.point), risk, solution
+    return fitted, risk, solution

@@ -4,16 +4,22 @@ With one class this is Krasnokutskaya's (2011) model. Real auctions often differ
 values spread, too, and one class would read the widest of them as bidders with extreme values.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, reduce
+from operator import add
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.factor.component import Component, Primitives, Rules
 from auctionfit._numerics.factor.lattice import Lattice, LogBids
 from auctionfit._numerics.factor.prior import Prior
+from auctionfit._slices import in_threads
 from auctionfit._typing import Floats
+
+Outcome = TypeVar("Outcome")
 
 
 class Value(NamedTuple):
@@ -61,19 +67,36 @@ class Likelihood:
         ]
         return classes, coefficients[..., -1] - normalized(coefficients[..., -1])[1]
 
+    def by_block(self, task: Callable[[int, Backend], Outcome]) -> list[Outcome]:
+        """Threads take whole blocks if there are enough, and otherwise share each kernel call."""
+        numbers, backend = (
+            range(min(len(each.blocks) for each in self.components)),
+            self.rules.backend,
+        )
+        kernels = backend.alone() if len(numbers) >= max(2 * backend.threads, 4) else backend
+        threads = backend.threads // kernels.threads
+        return in_threads(lambda number: task(number, kernels), numbers, threads)
+
+    def wild_part(self, at: Primitives) -> float:
+        """What the log likelihood has beside the auctions' own terms."""
+        return float(-self.bids.size * np.log1p(1 / at.wild_odds))
+
     def __call__(self, point: Floats, informed: bool = False) -> Value:
         """Up to a constant."""
         classes, log_shares = self.primitives(point)
         pairs = list(zip(self.components, classes, strict=True))
         chain = np.stack([component.chain(at) for component, at in pairs], axis=1)
-        gradient, information = np.zeros(point.size), np.zeros((point.size * informed,) * 2)
-        total = -self.bids.size * np.log1p(1 / classes[0].wild_odds)
-        by_block = (component.scores(at) for component, at in pairs)
-        for block, *by_class in zip(self.components[0].blocks, *by_block, strict=True):
+        scores = [component.scores(at) for component, at in pairs]
+
+        def add_up(number: int, backend: Backend) -> tuple[float, Floats, Floats]:
+            block, by_class = (
+                self.components[0].blocks[number],
+                [f(number, backend) for f in scores],
+            )
+            gradient, information = np.zeros(point.size), np.zeros((point.size * informed,) * 2)
             logs, sizes = log_shares[:, block.group], np.diff(block.starts)
             posterior, totals = normalized(logs + [means[0] for means in by_class])
             weights, by_share = self.bids.weights[block.auctions], posterior - np.exp(logs)
-            total += weights @ totals
             # An auction's scores are these arrays side by side, each times its scale.
             terms, ones = [], np.ones((sizes.size, 1))
             for (_, factor, private), chance, share in zip(
@@ -97,6 +120,12 @@ class Likelihood:
                     )
                     factors = by_point.T, rooted.T, rooted, by_point
                     information[np.ix_(used, used)] += np.linalg.multi_dot(factors)
+            return weights @ totals, gradient, information
+
+        total, gradient, information = (
+            reduce(add, x) for x in zip(*self.by_block(add_up), strict=True)
+        )
+        total += self.wild_part(classes[0])
         if not np.isfinite(total + gradient.sum()):
             return Value(-np.inf, np.zeros_like(point), None)
         return Value(float(total), gradient, information if informed else None)

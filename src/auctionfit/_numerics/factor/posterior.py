@@ -1,12 +1,14 @@
 """From the fitted densities to inverse bid functions, the factor, and each bid's expectations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._numerics.factor.component import Component, Primitives, Rules
+from auctionfit._blas import one_blas_thread
+from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.factor.component import Component, Means, Primitives, Rules
 from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.factor.likelihood import Likelihood, normalized
 from auctionfit._numerics.factor.shapes import MASSES, RANKS
@@ -28,6 +30,15 @@ class Expectations(NamedTuple):
     wild_auction: Mask
 
 
+class Anchors(NamedTuple):
+    """What the expectations of other bids take over from a fit."""
+
+    first: int
+    """The score at which the tails end."""
+    levels: Floats
+    """Groups by classes: the mean signed log factor."""
+
+
 @dataclass(frozen=True)
 class Split:
     """The private part as inverse bid functions at a factor of one; and the factor.
@@ -40,6 +51,8 @@ class Split:
     curves: list[Curve]
     factor: Factor
     rows: Expectations
+    anchors: Anchors
+    log_likelihood: float
 
 
 def _value_ratios(rules: Rules, at: Primitives, logs: Floats) -> Floats:
@@ -97,7 +110,7 @@ class _Inverse:
         self.levels = at.tops[:, None] + means.reshape(at.tops.size, -1)
         """Groups by types: the mean signed log value."""
 
-    def expected(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def expected(self) -> Callable[[int, Backend], Means]:
         """By block: the log likelihoods; the factor about its level, and its chance of being wild;
         and each bid's chance of being sound, its value over it and its markup.
 
@@ -110,12 +123,14 @@ class _Inverse:
         private = lattice.private_means(self._logs, np.insert(functions, 0, 1.0, axis=1))
         np.maximum(private[:, 0], 0, out=private[:, 0])
         private[:, 1:] -= typical[..., None] * private[:, :1]
-        means, typical = (
-            component.means(at, private, np.array(factor), 0),
-            np.pad(typical, ((0, 0), (1, 0))),
-        )
-        for block, (totals, by_auction, by_bid) in zip(component.blocks, means, strict=True):
-            yield totals, by_auction[:, 1:], by_bid + typical.take(block.cell, axis=0)
+        tables, typical = (private, np.array(factor)), np.pad(typical, ((0, 0), (1, 0)))
+
+        def of_block(number: int, backend: Backend) -> Means:
+            totals, by_auction, by_bid = component.means(at, *tables, 0, number, backend)
+            by_bid += typical.take(component.blocks[number].cell, axis=0)
+            return totals, by_auction[:, 1:], by_bid
+
+        return of_block
 
     def curve(self, cell: int, market: int, kind: int, size: int, scale: float) -> Curve:
         """The lattice's last node bounds a long weak tail."""
@@ -131,18 +146,22 @@ class _Inverse:
 def _mixed(
     likelihood: Likelihood, classes: list[_Inverse], log_shares: Floats
 ) -> tuple[Floats, ...]:
-    """Each auction's chance of each class, and `_Inverse.expected` over the classes."""
-    parts, by_block = [], (each.expected() for each in classes)
-    for block, *by_class in zip(likelihood.components[0].blocks, *by_block, strict=True):
-        totals, by_auction, by_bid = zip(*by_class, strict=True)
-        chances = normalized(log_shares[:, block.group] + totals)[0].T
+    """Each auction's chance of each class, `_Inverse.expected` over those, and its likelihood."""
+    expected = [each.expected() for each in classes]
+
+    def of_block(number: int, backend: Backend) -> tuple[Floats, ...]:
+        block = likelihood.components[0].blocks[number]
+        totals, by_auction, by_bid = zip(*(each(number, backend) for each in expected), strict=True)
+        shares, total = normalized(log_shares[:, block.group] + totals)
+        chances = shares.T
         if len(classes) > 1:
             by_auction = (np.einsum("ac,cak->ak", chances, by_auction),)
             by_bid = (
                 np.einsum("ac,cak->ak", chances.repeat(np.diff(block.starts), axis=0), by_bid),
             )
-        parts.append((chances, by_auction[0], by_bid[0]))
-    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+        return chances, by_auction[0], by_bid[0], total
+
+    return tuple(map(np.concatenate, zip(*likelihood.by_block(of_block), strict=True)))
 
 
 def _whole(amounts: np.ndarray) -> Ints:
@@ -150,17 +169,35 @@ def _whole(amounts: np.ndarray) -> Ints:
     return np.asarray(np.diff(np.rint(amounts.cumsum(axis=1)), axis=1, prepend=0), np.int64)
 
 
+def _expectations(
+    likelihood: Likelihood, mixed: tuple[Floats, ...], levels: Floats
+) -> Expectations:
+    bids, (chances, by_auction, by_bid, _) = likelihood.bids, mixed
+    factor = by_auction[:, 0] + np.einsum("ac,ac->a", chances, levels[bids.group])
+    by_row = by_bid[:, 1], by_bid[:, 2], by_bid[:, 0] < 0.5, bids.by_row(bids.weights)
+    return Expectations(*by_row, likelihood.rules.sign * factor, by_auction[:, 1] > 0.5)
+
+
+def _classes(likelihood: Likelihood, point: Floats, first: int) -> tuple[list[_Inverse], Floats]:
+    """And their log shares."""
+    primitives, log_shares = likelihood.primitives(point)
+    pairs = zip(likelihood.components, primitives, strict=True)
+    return [_Inverse(*pair, first) for pair in pairs], log_shares
+
+
+@one_blas_thread()
+def expect(likelihood: Likelihood, point: Floats, anchors: Anchors) -> Expectations:
+    """For any bids, under a fit of others."""
+    mixed = _mixed(likelihood, *_classes(likelihood, point, anchors.first))
+    return _expectations(likelihood, mixed, anchors.levels)
+
+
 def split(likelihood: Likelihood, point: Floats) -> Split:
     """The tails end where so many bids would."""
     bids, sign, (groups, kinds) = likelihood.bids, likelihood.rules.sign, likelihood.rules.mix.shape
-    first, (primitives, log_shares) = (
-        int(RANKS.searchsorted(0.25 / bids.size)),
-        likelihood.primitives(point),
-    )
-    classes = [
-        _Inverse(*pair, first) for pair in zip(likelihood.components, primitives, strict=True)
-    ]
-    chances, by_auction, by_bid = _mixed(likelihood, classes, log_shares)
+    first = int(RANKS.searchsorted(0.25 / bids.size))
+    classes, log_shares = _classes(likelihood, point, first)
+    chances, by_auction, _, totals = mixed = _mixed(likelihood, classes, log_shares)
     expected = np.column_stack(
         [np.bincount(bids.group, x * bids.weights, groups) for x in chances.T]
     )
@@ -176,14 +213,7 @@ def split(likelihood: Likelihood, point: Floats) -> Split:
     ends = factor[~wild].min(initial=0) - margin, factor[~wild].max(initial=0) + margin
     factor = factor + np.einsum("ac,ac->a", chances, levels[bids.group])
     centre = np.average(factor, weights=bids.weights * bids.sizes)
-    rows = Expectations(
-        by_bid[:, 1],
-        by_bid[:, 2],
-        by_bid[:, 0] < 0.5,
-        bids.by_row(bids.weights),
-        sign * (factor - centre),
-        wild,
-    )
+    rows = _expectations(likelihood, mixed, levels - centre)
 
     markets, sizes, curves = np.argwhere(auctions), _whole(shares[1, ..., None] * counts), []
     for market, (group, of_class) in enumerate(markets.tolist()):
@@ -191,8 +221,10 @@ def split(likelihood: Likelihood, point: Floats) -> Split:
         scale = np.exp(sign * (inverse.at.tops[group] - levels[group, of_class] + centre))
         for kind, size in enumerate(sizes[group, of_class].tolist()):
             curves += [inverse.curve(group * kinds + kind, market, kind, size, scale)] * (size > 0)
-    logs = primitives[len(classes) // 2].factor[0][0]
+    logs = classes[len(classes) // 2].at.factor[0][0]
     tail = min(3 / bids.weights.sum(), 1e-3)
     logs = logs.clip(*np.interp([tail, 1 - tail], RANKS, logs)).clip(*ends)
     shape = Factor(sign * logs[::sign], sign * (levels[auctions > 0] - centre))
-    return Split(np.column_stack([markets, auctions[auctions > 0]]), curves, shape, rows)
+    markets = np.column_stack([markets, auctions[auctions > 0]])
+    total = float(bids.weights @ totals) + likelihood.wild_part(classes[0].at)
+    return Split(markets, curves, shape, rows, Anchors(first, levels - centre), total)

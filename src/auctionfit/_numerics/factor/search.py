@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from auctionfit._numerics.factor.lattice import LogBids
 from auctionfit._numerics.factor.likelihood import Likelihood, Value
+from auctionfit._numerics.factor.posterior import Split, split
 from auctionfit._numerics.factor.prior import AMPLITUDES, Prior
 from auctionfit._numerics.factor.shapes import MASSES
 from auctionfit._typing import Floats
@@ -35,6 +35,8 @@ class Mode:
     amplitudes: Floats
     information: Floats
     log_likelihood: float = -np.inf
+    gain: float = 0.0
+    """What the last step promised. It is part of the log likelihood, and has not been checked."""
 
     def covariance(self, prior: Prior) -> Floats:
         """That of the posterior, by Laplace's approximation."""
@@ -96,8 +98,8 @@ def climb(
         bend = float(step @ curvature @ step)
         gain = float(step @ here.gradient) - bend / 2
         if gain < max(tolerance, share * (here.total - first.total)):
-            fitted = here.total + gain + penalty(point)
-            return Mode(point + step, start.amplitudes, information, fitted)
+            fitted = here.total + gain + penalty(point + step)
+            return Mode(point + step, start.amplitudes, information, fitted, gain)
         trial = posterior(point + step, (informed and gain > _FAR) or count % 10 == 9)
         ratio = (trial.total - here.total) / gain
         if gain < _TOO_FAR and ratio > -10:
@@ -173,19 +175,26 @@ def first_mode(likelihood: Likelihood, to_beat: float = -np.inf) -> Mode:
     return climb(likelihood, _rescaled(mode, likelihood.prior), 0.2)
 
 
-def final_mode(first: Likelihood, mode: Mode, bids: LogBids) -> Mode:
-    """That of all the bids, from the `first_mode` of some of them."""
-    size, auctions, part = first.bids.group.size, bids.group.size, first
+def final_mode(first: Likelihood, mode: Mode, whole: Likelihood) -> tuple[Mode, Split]:
+    """That of all the bids, from the `first_mode` of some of them; and what it makes of them."""
+    size, auctions, part = first.bids.group.size, whole.bids.group.size, first
     mode = _rescaled(climb(first, _rescaled(mode, first.prior), 0.1), first.prior)
     if size < min(auctions, _ENOUGH):
         size = auctions if auctions < 2 * _ENOUGH else _ENOUGH
-        part = replace(first, bids=bids.thinned(size))
+        part = replace(first, bids=whole.bids.thinned(size))
         mode = _rescaled(climb(part, mode, 0.5), first.prior)
     tolerance = min(max(2 * (auctions / 1e5) ** 2, 1e-3), auctions / 2e4)
     if size == auctions:
-        return climb(part, mode, tolerance)
-    # From so near, a step or two is as efficient as the maximum itself.
-    return climb(replace(first, bids=bids), mode, tolerance, share=1)
+        mode = climb(part, mode, tolerance)
+        return mode, split(whole, mode.point)
+    # From so near, one step is as efficient as the maximum itself, unless it goes astray.
+    stepped = climb(whole, mode, np.inf)
+    fitted = split(whole, stepped.point)
+    shortfall = stepped.log_likelihood - fitted.log_likelihood
+    if shortfall < max(0.75 * stepped.gain, tolerance):
+        return stepped, fitted
+    mode = climb(whole, mode, tolerance, share=1)
+    return mode, split(whole, mode.point)
 
 
 def follow_mode(likelihood: Likelihood, start: Mode) -> Mode:

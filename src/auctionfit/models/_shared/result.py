@@ -17,7 +17,7 @@ from auctionfit._parallel.runner import AnyExecutor, run_tasks
 from auctionfit._typing import Codes, Ints
 from auctionfit._warnings import issue
 from auctionfit.errors import BootstrapWarning
-from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap
+from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap, refit_draws
 from auctionfit.inference.units import Clusters, find_units
 from auctionfit.output.plots import Panel, draw_panels
 from auctionfit.output.summary import Summary
@@ -27,6 +27,8 @@ from .options import OptionsType
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from auctionfit.inference.checkpoint import Checkpoint
 
 
 class Describe(Protocol):
@@ -138,18 +140,29 @@ class Result(Fit[OptionsType], ABC):
             cluster, self._table, self.values.index, auction, order, backend
         )
         task = partial(run_tasks, executor=executor, threads=backend.threads, progress=progress)
-        kept = None
-        if checkpoint is not None:
-            from auctionfit._version import __version__
-            from auctionfit.inference.checkpoint import Checkpoint
-            from auctionfit.inference.fingerprint import Fingerprint
+        run, kept = (
+            partial(refit_draws, refit, units, task),
+            self._checkpoint(checkpoint, refit, units),
+        )
+        return self._given(Draws.run(run, units.size, draws, seed, level, name, kept), rounded)
 
-            fingerprint = Fingerprint.of(__version__, refit, units)
-            kept = Checkpoint(checkpoint, fingerprint, self._roles.saved.pack_draws, self._unpack)
-        drawn = Draws.run(refit, units, task, draws, seed, level, name, kept)
+    def _checkpoint(
+        self, folder: str | PathLike[str] | None, *drawn_from: Any
+    ) -> "Checkpoint | None":
+        if folder is None:
+            return None
+        from auctionfit._version import __version__
+        from auctionfit.inference.checkpoint import Checkpoint
+        from auctionfit.inference.fingerprint import Fingerprint
+
+        fingerprint = Fingerprint.of(__version__, *drawn_from)
+        return Checkpoint(folder, fingerprint, self._roles.saved.pack_draws, self._unpack)
+
+    def _given(self, drawn: Draws, warnings: list[str]) -> Self:
+        """The result with these draws. Their warnings are issued here."""
         noted = self.diagnostics["warnings"].to_numpy().tolist()
         noted = [message for message in noted if message[0] != BootstrapWarning.__name__]
-        added = issue([(BootstrapWarning, text) for text in rounded + drawn.warnings(self._unit)])
+        added = issue([(BootstrapWarning, text) for text in warnings + drawn.warnings(self._unit)])
         noted += added.to_numpy().tolist()
         tables = {
             "warnings": pd.DataFrame(noted, columns=["warning", "message"]),

@@ -92,13 +92,15 @@ def fit_command(
             lambda t, log: model._fit(source.bids(t, log, model), **source.roles(t)),
             closing,
         )
-    if run.bootstrap or run.by:
-        raise SpecificationError("A folder of Parquet files takes neither --bootstrap nor --by.")
+    if run.by:
+        raise SpecificationError(
+            "A folder of Parquet files does not take --by. Fit each group's files."
+        )
     check_out(run.out, source.file, _PARTITIONED_FILES)
     with run.executor() as executor:
         roles = source.roles(Partitions.of(source.file, None, 1).empty)
         roles |= {"auction": list(source.auction or []), "bid": source.bid}
-        partitioned = model._fit_partitions(source.file, executor, roles)
+        partitioned = run.resample(model._fit_partitions(source.file, executor, roles), executor)
         return _deliver_partitioned(partitioned, run.out, closing(partitioned._preview))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from auctionfit._numerics.distribution import ValueDistribution
 from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.group import Curve, Market
-from auctionfit._parallel.slices import by_slices
+from auctionfit._slices import by_slices
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError

@@ -12,7 +12,7 @@ from auctionfit.models._shared.first_price.setting import Setting, read_setting
 from .options import FirstPriceOptions
 
 
-def _check_identified(model: FirstPriceOptions, setting: Setting, types: int) -> None:
+def check_identified(model: FirstPriceOptions, setting: Setting, types: int) -> None:
     """Refuse the settings in which the bids do not reveal an unobserved factor."""
     if setting.winners_only:
         raise IdentificationError(
@@ -52,7 +52,7 @@ def read_sample(
             "method, or pass type=False and reserve=False."
         )
     if model.unobserved:
-        _check_identified(model, setting, len(bidders.labels))
+        check_identified(model, setting, len(bidders.labels))
     design = None if model.covariates is None else absorbing_design(bids, model.covariates)
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)
     return Sample(bids, bidders, setting, sets, design, None)

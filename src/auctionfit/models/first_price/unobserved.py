@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from auctionfit._numerics.factor.component import Rules
 from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.factor.estimator import SAMPLE_AUCTIONS, Solution, estimate_factor
 from auctionfit._numerics.factor.lattice import ROUNDING, LogBids
-from auctionfit._numerics.factor.posterior import Expectations
+from auctionfit._numerics.factor.likelihood import Likelihood
+from auctionfit._numerics.factor.posterior import Anchors, Expectations, expect
 from auctionfit._numerics.risk import ONE_COUNT
-from auctionfit._typing import Codes, Floats, Mask
+from auctionfit._slices import in_threads
+from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.first_price.grouping import Grouping, group_auctions
 from auctionfit.models._shared.first_price.inversion import Inversion, require_rivals
@@ -38,10 +40,15 @@ class RowExpectations(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What a resample takes over from the fit."""
+    """What a resample, or another part of the data, takes over from the fit."""
 
     solution: Solution
     unit: float
+    rules: Rules
+    anchors: Anchors
+
+    def _fingerprinted(self) -> object:
+        return self.solution, self.unit
 
 
 class FactorFit(NamedTuple):
@@ -51,6 +58,8 @@ class FactorFit(NamedTuple):
     factor: Factor
     expectations: Expectations
     start: Start
+    groups: Ints
+    """That of each of the inversion's markets."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,8 @@ class FactorSample:
     homogenized: Floats
     unit: float
     """A typical bid, in which the likelihood counts money."""
+    times: Ints | None = None
+    """How often each auction occurs, if not once."""
 
     @classmethod
     def of(
@@ -74,7 +85,7 @@ class FactorSample:
         median = sample.bids.backend.order_statistics(used, np.array([used.size // 2]))[0]
         return cls(model, sample, homogenized, float(median[0]))
 
-    def __post_init__(self) -> None:
+    def _require_auctions(self) -> None:
         contested = np.count_nonzero(self._arranged[1].sizes > 1)
         if contested < _LEAST_AUCTIONS:
             raise IdentificationError(
@@ -91,8 +102,9 @@ class FactorSample:
         """The row of each bid, and the bids."""
         bids, kind, group = self.sample.bids, self.sample.bidders.kind, self._grouping.of_auction
         backend, sizes = bids.backend, bids.count(bids.usable)
+        times = np.ones(sizes.size) if self.times is None else self.times * 1.0
         groups, auctions = (
-            np.where(sizes > 0, group, np.int32(-1)),
+            np.where(sizes * times > 0, group, np.int32(-1)),
             np.arange(sizes.size, dtype=np.int32),
         )
         order = backend.split_rows(groups, auctions, len(self._grouping.markets))[0]
@@ -106,7 +118,7 @@ class FactorSample:
         amounts = np.log(self.homogenized.take(rows) / self.unit)
         amounts = np.rint(amounts * (self.model._sign / ROUNDING)) * ROUNDING
         kinds = np.zeros_like(rows) if kind is None else kind.take(rows).astype(np.int32)
-        return rows, LogBids(amounts, kinds, starts, group[order], np.ones(order.size))
+        return rows, LogBids(amounts, kinds, starts, group[order], times[order])
 
     @cached_property
     def thinned(self) -> LogBids:
@@ -120,8 +132,11 @@ class FactorSample:
 
     def fit(self, start: Start | None = None) -> FactorFit | None:
         """None if rivals' bids are no more correlated than chance allows."""
-        if not self.dependence.z > _LEAST_Z:
-            return None
+        self._require_auctions()
+        return self.estimate(start) if self.dependence.z > _LEAST_Z else None
+
+    def estimate(self, start: Start | None) -> FactorFit:
+        """Whatever the correlation."""
         model, bids, markets = self.model, self._arranged[1], self._grouping.markets
         present = np.flatnonzero(np.bincount(bids.group))
         for group in present:
@@ -144,13 +159,27 @@ class FactorSample:
             for curve in split.curves
         ]
         inversion = Inversion(curves, fitted, split.markets[:, 2].tolist(), risk)
-        return FactorFit(inversion, split.factor, split.rows, Start(solution, self.unit))
+        start = Start(solution, self.unit, rules, split.anchors)
+        return FactorFit(inversion, split.factor, split.rows, start, split.markets[:, 0])
+
+    def expected(self, start: Start) -> RowExpectations:
+        """Under the fit of other bids, with the same bidder sets."""
+        solution, rules = start.solution, replace(start.rules, backend=self.model._kernels)
+        likelihood = Likelihood(self._arranged[1], rules, solution.lattices, solution.prior)
+        return self.by_row(expect(likelihood, solution.mode.point, start.anchors))
 
     def by_row(self, expected: Expectations) -> RowExpectations:
         """In the working order of the sample's rows."""
-        (rows, bids), size, columns = self._arranged, self.homogenized.size, []
+        (rows, bids), size = self._arranged, self.homogenized.size
         factor, far = bids.by_row(np.exp(expected.log_factor)), bids.by_row(expected.wild_auction)
-        for entries in expected.value_over_bid, expected.markup, factor, expected.wild, far:
-            columns.append(np.zeros(size, bool) if entries.dtype == bool else np.full(size, np.nan))
-            columns[-1][rows] = entries
-        return RowExpectations(*columns)
+        places = rows.astype(np.intp)
+
+        def scattered(entries: Any) -> Any:
+            column = np.zeros(size, bool) if entries.dtype == bool else np.full(size, np.nan)
+            column[places] = entries
+            return column
+
+        given = [expected.value_over_bid, expected.wild, expected.markup, factor, far]
+        threads = self.sample.bids.backend.threads if size > 100_000 else 1
+        ratio, wild, markup, factor, far = in_threads(scattered, given, threads)
+        return RowExpectations(ratio, markup, factor, wild, far)

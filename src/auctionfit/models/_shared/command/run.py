@@ -73,7 +73,7 @@ class Run:
         with client:
             yield client
 
-    def resample(self, result: Result[Any], executor: AnyExecutor = None) -> Any:
+    def resample(self, result: Any, executor: AnyExecutor = None) -> Any:
         """The result, with intervals if they were asked for."""
         if not self.bootstrap:
             return result

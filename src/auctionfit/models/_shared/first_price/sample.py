@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
-from auctionfit._parallel.slices import copied
+from auctionfit._slices import copied
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.bids import Bids, Rows

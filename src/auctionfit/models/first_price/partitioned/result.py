@@ -3,28 +3,31 @@
 import os
 import shutil
 import tempfile
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from auctionfit._numerics.group import Curve
 from auctionfit._options import check_seed
-from auctionfit.data.columns import counted
+from auctionfit._parallel.runner import AnyExecutor
+from auctionfit.data.columns import Column, counted, get_column
 from auctionfit.data.ledger import with_column
-from auctionfit.data.partitions import Partitions
 from auctionfit.errors import DataError, SpecificationError
+from auctionfit.inference.bootstrap import Draws, check_bootstrap
 from auctionfit.output.summary import Summary
 
-from ..estimates import FirstPriceEstimates, markup
+from ..estimates import FirstPriceEstimates
 from ..options import FirstPriceOptions
 from ..prediction import Prediction
 from ..result import FirstPriceResult
-from .steps import Label, Part, Plan
+from .estimates import Source
+from .resample import Resampler
+from .steps import Curves, Part, Plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +46,9 @@ class Preview(FirstPriceResult):
         lines, dropped = super()._facts(), counted(self.diagnostics["dropped"]["rows"].sum(), "row")
         bids = self.diagnostics["groups"]["bids"].sum()
         lines["Data"] = f"{bids:,} bids in {sum(self._auctions):,} auctions; {dropped} dropped"
-        lines["Markup"] += f", over a sample of {self.values.count():,} bids"
+        sample = f"a sample of {self.values.count():,} bids"
+        lines["Markup"] += f", over {sample}"
+        lines["Estimator"] += f"; the distributions rest on {sample}" * bool(self._factor)
         return lines
 
     def _summary_tables(self) -> dict[str, pd.DataFrame]:
@@ -53,25 +58,11 @@ class Preview(FirstPriceResult):
         )
 
 
-class Source(NamedTuple):
-    """All that it takes to value a part's rows."""
-
-    parts: Partitions
-    plan: Plan
-    curves: dict[Label, Curve]
-
-
 def _valued(
-    plan: Plan, curves: dict[Label, Curve], table: pd.DataFrame
+    plan: Plan, curves: Curves, name: str, table: pd.DataFrame
 ) -> tuple[pd.Series, pd.DataFrame]:
     part = Part(plan, table)
-    return pd.Series(part.bids.order.restore(part.values(curves)), table.index), part.bids.dropped()
-
-
-def _markups(plan: Plan, curves: dict[Label, Curve], table: pd.DataFrame) -> pd.Series:
-    part = Part(plan, table)
-    shares = markup(plan.model, part.bids.amount, part.values(curves))
-    return pd.Series(part.bids.order.restore(shares), table.index, name="markup")
+    return part.valued(curves)[name], part.bids.dropped()
 
 
 def _simulated(
@@ -84,10 +75,11 @@ def _simulated(
     return pd.DataFrame({"auction": auction, "bid": bids}, table.index)[~np.isnan(bids)]
 
 
-def _write(plan: Plan, curves: dict[Label, Curve], folder: str, table: pd.DataFrame) -> None:
-    values, dropped = _valued(plan, curves, table)
-    reasons = dropped["reason"].astype("string").reindex(table.index)
-    for name, entries in {"row": table.index, "value": values, "dropped_because": reasons}.items():
+def _write(plan: Plan, curves: Curves, folder: str, table: pd.DataFrame) -> None:
+    part = Part(plan, table)
+    valued = part.valued(curves).iloc[:, : None if plan.model.unobserved else 1]
+    reasons = part.bids.dropped()["reason"].astype("string").reindex(table.index)
+    for name, entries in {"row": table.index, **valued, "dropped_because": reasons}.items():
         table = with_column(table, name, entries)
     table.to_parquet(Path(folder, f"part-{table.index[0]:012d}.parquet"), index=False)
 
@@ -103,7 +95,7 @@ class PartitionedResult(FirstPriceEstimates):
     _saved_as: ClassVar[str] = _SAVED_AS
 
     columns: dict[str, object]
-    diagnostics: dict[str, pd.DataFrame]
+    diagnostics: Mapping[str, pd.DataFrame]
     _preview: Preview
     _rows: Source | None
 
@@ -126,14 +118,18 @@ class PartitionedResult(FirstPriceEstimates):
             )
         return self._rows
 
+    def _column(self, name: str) -> tuple[pd.Series, pd.DataFrame]:
+        """One that `Part.valued` gives, and the dropped rows."""
+        parts, plan, curves, *_ = self._source
+        entries, dropped = np.empty(parts.rows), []
+        for column, lost in parts.map(partial(_valued, plan, curves, name), "Valuing"):
+            entries[column.index] = column
+            dropped.append(lost)
+        return pd.Series(entries, name=name, copy=False), pd.concat(dropped).sort_index()
+
     @cached_property
     def _by_row(self) -> tuple[pd.Series, pd.DataFrame]:
-        parts, plan, curves = self._source
-        values, dropped = np.empty(parts.rows), []
-        for part_values, lost in parts.map(partial(_valued, plan, curves), "Valuing"):
-            values[part_values.index] = part_values
-            dropped.append(lost)
-        return pd.Series(values, name="value", copy=False), pd.concat(dropped).sort_index()
+        return self._column("value")
 
     @property
     def values(self) -> pd.Series:
@@ -148,25 +144,30 @@ class PartitionedResult(FirstPriceEstimates):
     @property
     def markups(self) -> pd.Series:
         """Each row's 1 - bid/value, or 1 - cost/bid. The rows are read again."""
-        parts, plan, curves = self._source
-        shares: pd.Series = pd.concat(parts.map(partial(_markups, plan, curves), "Valuing"))
-        return shares.reindex(pd.RangeIndex(parts.rows))
+        return self._column("markup")[0]
+
+    @property
+    def auction_factor(self) -> pd.Series:
+        """Each row's unobserved factor, as in memory. The rows are read again."""
+        return self._column("auction_factor")[0]
 
     def simulate(self, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """As for a fit in memory. The table that it returns must fit there."""
         check_seed(seed)
-        (parts, plan, _), start = self._source, int(np.random.default_rng(seed).integers(2**63))
+        (parts, plan, *_), start = self._source, int(np.random.default_rng(seed).integers(2**63))
         fit = FirstPriceEstimates(
             **{f.name: getattr(self, f.name) for f in fields(FirstPriceEstimates)}
+            | {"_markups": None}
         )
         return pd.concat(parts.map(partial(_simulated, plan, fit, start), "Bidding")).sort_index()
 
     def write_values(self, folder: str | PathLike[str]) -> Path:
         """Write the rows, with their ``row`` number, ``value`` and ``dropped_because``, as Parquet.
 
-        The folder must be new or empty. It appears whole or not at all.
+        Under a factor, they also get a ``markup``, an ``auction_factor`` and whether they are
+        ``wild``. The folder must be new or empty. It appears whole or not at all.
         """
-        (parts, plan, curves), target = self._source, Path(folder)
+        (parts, plan, curves, *_), target = self._source, Path(folder)
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise SpecificationError(f"{folder} is already in use. Give a new or empty folder.")
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -197,12 +198,60 @@ class PartitionedResult(FirstPriceEstimates):
         """Write the estimates, without the rows, as plain data that `auctionfit.load` reads."""
         return self._preview.save(path)
 
-    def bootstrap(self, *_given: Any, **_options: Any) -> NoReturn:
-        """Refuse: each draw would read all the data several times."""
-        raise SpecificationError(
-            "Partitioned data cannot be bootstrapped. Bootstrap a random sample of the auctions in "
-            "memory; the whole data's errors are smaller by the root of the ratio of their sizes."
+    def bootstrap(
+        self,
+        draws: int = 999,
+        *,
+        seed: int | None = None,
+        cluster: Column | list[Column] = None,
+        level: float = 0.95,
+        executor: AnyExecutor = None,
+        progress: bool | None = None,
+        checkpoint: str | PathLike[str] | None = None,
+    ) -> Self:
+        """As for a fit in memory, in two passes over the data for each 250 draws.
+
+        Each auction occurs a Poisson number of times. `cluster` names columns, and the `executor`
+        is by default that of the fit.
+        """
+        check_bootstrap(draws, seed, level, executor, progress)
+        source, names, preview = self._source, None, self._preview
+        if executor is not None:
+            source = source._replace(parts=replace(source.parts, executor=executor))
+        if isinstance(cluster, pd.Series | pd.Index | np.ndarray):
+            raise DataError(
+                "The rows of partitioned data are not at hand. Give cluster= a column's name."
+            )
+        if cluster is not None:
+            given = (cluster or [""]) if isinstance(cluster, list) else [cluster]
+            names = [get_column(source.parts.empty, name, "cluster=").name for name in given]
+        resampler = Resampler(source, self.params, names)
+        (checksum, units), label = (
+            resampler.units(),
+            names and repr(names if names[1:] else names[0]),
         )
+        kept = preview._checkpoint(
+            checkpoint, source.plan.model, self.params, self._curves, checksum
+        )
+        drawn = Draws.run(
+            partial(resampler, progress), units, draws, seed, level, label or None, kept
+        )
+        return self.of(preview._given(drawn, []), self._rows)
+
+    def interval(
+        self,
+        statistic: str | Callable[..., Any],
+        *args: Any,
+        level: float | None = None,
+        **kwargs: Any,
+    ) -> pd.DataFrame:
+        """Standard errors, intervals and a uniform band, after `bootstrap`; as in memory."""
+        return self._preview.interval(statistic, *args, level=level, **kwargs)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """The standard errors of `params`, after `bootstrap`."""
+        return self._preview.std_errors
 
     def _warn(self, message: str | None) -> None:
         self._preview._warn(message)

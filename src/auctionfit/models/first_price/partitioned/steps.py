@@ -1,7 +1,8 @@
 """What is done to one part of the data in each pass."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 from auctionfit._numerics.group import Curve
 from auctionfit._numerics.inverse import read_values
 from auctionfit._numerics.tally import Tally, rough
-from auctionfit._typing import Codes, Floats
+from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import FixedFormula
+from auctionfit.data.effects import Absorbed, Effect
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.first_price.diagnostics import PILED, find_pile
@@ -22,30 +24,22 @@ from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import FittedRows, Sample
 from auctionfit.models._shared.first_price.setting import read_setting
 
+from ..estimates import markup
 from ..options import FirstPriceOptions
+from ..sample import check_identified
+from ..unobserved import FactorSample, Start
+from .sums import BidderSet, Sums
 
-BidderSet = tuple[float, ...]
 Label = tuple[BidderSet, int]
 """A group's bidder set, which is empty if bidders do not know it; and a type."""
 
-
-class Index(NamedTuple):
-    """An auction's index is a constant plus its packed terms times the slopes."""
-
-    slopes: Floats
-    constant: float
-    fences: Floats
-    """Homogenized bids beyond these are outliers."""
+Curves = dict[Label, Curve]
 
 
 class Survey(NamedTuple):
     """A part's sums for the regression, and its counts."""
 
-    gram: Any
-    """Sparse, since the surveys of all parts are held at once."""
-    sums: dict[BidderSet, Floats]
-    weighted: int
-    """The auctions that have a weight in the regression."""
+    sums: Sums | None
     auctions: Counter[BidderSet]
     settings: set[tuple[bool, bool]]
     """Whether only winners are seen, and whether bidders know their number."""
@@ -65,49 +59,34 @@ class Plan:
     origin: float
     """A typical response, about which the sums keep their precision."""
     bits: int
-    index: Index
+    index: Absorbed | None = None
+    fences: Floats | None = None
+    """Homogenized bids beyond these are outliers."""
+    sets: list[BidderSet] | None = None
+    """All that occur, once they are known."""
+    factor: Start | None = None
 
     def survey(self, stride: int, table: pd.DataFrame) -> Survey:
         """The sample holds one in so many auctions."""
-        from scipy.sparse import csr_array
-
         part = Part(self, table)
-        bids, design, sets, backend = part.bids, part.design, part.sets, part.bids.backend
-        names = part.names
-        gram = np.zeros((1, 1))
-        sums = np.zeros((len(sets.counts), 2))
-        weights = np.zeros(0)
-        if design is not None:
-            inside = np.array_equal(self.index.fences, [-np.inf, np.inf])
-            low, high = self.index.fences
-            rows = (
-                bids.usable
-                if inside
-                else without(bids.usable, (part.homogenized < low) | (part.homogenized > high))
-            )
-            weights = bids.count(rows).astype(np.float64)
-            means = backend.sum_rows(
-                rows, bids.amount, bids.n_auctions, part.homogenizer.multiplicative
-            )
-            means, used, terms = means / np.maximum(weights, 1), design.auctions, design.terms
-            given = means[used], self.origin, weights[used], sets.of_auction[used], len(names)
-            gram, sums = backend.cross_products(
-                terms.entries, terms.columns, terms.origin.size, *given
-            )
-        auctions = backend.count_rows(sets.of_auction, len(names)).tolist()
+        bids, names, sums = part.bids, part.names, part.sums() if self.formula else None
+        auctions = bids.backend.count_rows(part.sets.of_auction, len(names)).tolist()
         part.drop_pile()
+        reasons = pd.Series(bids.ledger.reasons()[1]).value_counts()
         return Survey(
-            csr_array(gram),
-            dict(zip(names, sums, strict=True)),
-            int(np.count_nonzero(weights)),
+            sums,
             Counter(dict(zip(names, auctions, strict=True))),
             {(bool(part.setting.winners_only), part.setting.known)},
-            Counter(
-                {str(r): n for r, n in pd.Series(bids.ledger.reasons()[1]).value_counts().items()}
-            ),
+            Counter({str(reason): count for reason, count in reasons.items()}),
             [(category, message) for category, message, _ in bids.ledger.warnings],
             table[(bids.input_auction % stride == 0)],
         )
+
+    def sample(self, rates: Floats, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a share of each set's auctions, chosen by their labels."""
+        part = Part(self, table)
+        chosen = part.hashes(part.keys) / 2.0**64 < np.append(rates, 0)[part.sets.of_auction]
+        return table[np.append(chosen, False)[part.bids.input_auction]]
 
     def rough_tallies(self, table: pd.DataFrame) -> dict[Label, Tally]:
         """Of the homogenized bids."""
@@ -136,7 +115,7 @@ class Part:
 
     def __init__(self, plan: Plan, table: pd.DataFrame) -> None:
         model, roles = plan.model, plan.roles.get
-        self.model, self.bids = model, Bids(table, roles("auction"), roles("bid"), model._kernels)
+        self.plan, self.bids = plan, Bids(table, roles("auction"), roles("bid"), model._kernels)
         bids, backend = self.bids, self.bids.backend
         self.bidders = read_bidders(
             bids, roles("bidder"), roles("n_bidders"), roles("type"), plan.types
@@ -144,56 +123,127 @@ class Part:
         self.setting = read_setting(
             bids, self.bidders, roles("reserve"), model._sign, model.winners_only, model.known_count
         )
+        if model.unobserved:
+            check_identified(model, self.setting, len(self.bidders.labels))
         if self.setting.reserve is not None:
             raise SpecificationError(
                 "The reserve binds, and that needs all bids in memory. Fit a sample of the "
                 "auctions, or pass reserve=False if it does not bind."
             )
-        formula = plan.formula
-        self.design = formula.design(bids) if formula else None
+        self.design = plan.formula and plan.formula.design(bids)
+        if model.unobserved:  # Tied rivals would pass for a large factor.
+            self._drop_pile()
         self.sets = BidderSets.of(self.setting.counts, bids.live, backend)
         self.names: list[BidderSet] = list(map(tuple, self.sets.counts.tolist()))
-        self.homogenizer = Homogenizer(bids, self.design, model.homogenization == "multiplicative")
-        if self.design is not None:
-            self.homogenizer.index[self.design.auctions] = self.design.terms.times(*plan.index[:2])
-        self.lines, self.homogenized = self.homogenizer.lines(), np.empty_like(bids.amount)
-        backend.rescale_rows(bids.usable, bids.amount, self.lines, True, self.homogenized)
+        if plan.sets is not None:
+            places = np.array([plan.sets.index(name) for name in self.names], np.int32)
+            codes, self.names = backend.spread_labels(self.sets.of_auction, places), plan.sets
+            self.sets = BidderSets(np.array(plan.sets), codes)
+        self.homogenizer = self.homogenizer_of(plan.index)
+        self.homogenized, self.lines = self.homogenizer.apply(np.empty_like(bids.amount))
 
-    def split(self) -> tuple[dict[Label, Floats], Codes, Floats]:
-        """Each label's bids, as views of one array; each row's label, by number; and that array."""
-        backend, types, known = self.bids.backend, len(self.bidders.labels), self.setting.known
-        groups = self.sets.of_auction if known else np.minimum(self.sets.of_auction, 0)
-        codes = self.bidders.cross(backend.spread_labels(self.bids.usable, groups))
-        grouped, starts = backend.split_rows(codes, self.homogenized, len(self.names) * types)
+    @property
+    def sample(self) -> Sample:
+        """As an estimator in memory takes it."""
+        return Sample(self.bids, self.bidders, self.setting, self.sets, None, None)
+
+    @property
+    def keys(self) -> list[Column]:
+        """The columns that name an auction."""
+        keys = self.bids.columns["auction"]
+        return keys if isinstance(keys, list) else [keys]
+
+    def hashes(self, columns: list[Column]) -> np.ndarray:
+        """For each auction, 64 random bits that depend on its labels in some columns alone."""
+        rows = np.zeros(self.bids.n_auctions + 1, dtype=np.intp)
+        rows[self.bids.input_auction] = np.arange(len(self.bids.table))
+        labels = self.bids.table[columns].take(rows[:-1])
+        return pd.util.hash_pandas_object(labels, index=False).to_numpy()
+
+    def homogenizer_of(self, index: Absorbed | None) -> Homogenizer:
+        """One that has this index."""
+        multiplicative, design = self.plan.model.homogenization == "multiplicative", self.design
+        homogenizer = Homogenizer(self.bids, design, multiplicative)
+        if design is not None and index is not None:
+            homogenizer.index[design.auctions] = index.index(design.terms, design.effects)
+        return homogenizer
+
+    @cached_property
+    def _responses(self) -> tuple[Floats, Codes]:
+        """Each auction's mean, over so many bids within the fences."""
+        bids, rows = self.bids, self.bids.usable
+        if (fences := self.plan.fences) is not None:
+            rows = without(rows, (self.homogenized < fences[0]) | (self.homogenized > fences[1]))
+        sizes, logs = bids.count(rows), self.homogenizer.multiplicative
+        totals = bids.backend.sum_rows(rows, bids.amount, bids.n_auctions, logs)
+        return totals / np.maximum(sizes, 1), sizes
+
+    def sums(self, times: Ints | int = 1) -> Sums:
+        """Those of the regression, if each auction occurs so many times."""
+        assert self.design is not None
+        (means, sizes), used = self._responses, self.design.auctions
+        sets = Effect(self.sets.of_auction[used], len(self.names))
+        weights, count = (1.0 * times * sizes)[used], int(np.sum(times * (sizes > 0)))
+        given = means[used], self.plan.origin, weights, count, self.bids.backend
+        return Sums.of(self.design, sets, self.names, *given)
+
+    @cached_property
+    def codes(self) -> Codes:
+        """Each usable row's label, by number."""
+        groups = self.sets.of_auction if self.setting.known else np.minimum(self.sets.of_auction, 0)
+        return self.bidders.cross(self.bids.backend.spread_labels(self.bids.usable, groups))
+
+    def split(self, entries: Any = None) -> tuple[dict[Label, Any], Any]:
+        """Each label's homogenized bids, or other entries, as views of one array; and that."""
+        types, known = len(self.bidders.labels), self.setting.known
+        grouped, starts = self.bids.backend.split_rows(
+            self.codes, self.homogenized if entries is None else entries, len(self.names) * types
+        )
         by_label = {
             (self.names[i // types] if known else (), i % types): grouped[starts[i] : starts[i + 1]]
             for i in np.flatnonzero(np.diff(starts)).tolist()
         }
-        return by_label, codes, grouped
+        return by_label, grouped
 
     def rows(self) -> FittedRows:
         """Take them before `drop_pile`."""
-        sample = Sample(self.bids, self.bidders, self.setting, self.sets, None, None)
-        return FittedRows.of(self.bids, sample, self.homogenizer, False)
+        return FittedRows.of(self.bids, self.sample, self.homogenizer, False)
 
-    def drop_pile(self) -> None:
-        """Bids on a mass point count as rivals' bids, but get no value."""
+    def _drop_pile(self) -> None:
         if (pile := find_pile(self.bids, None)) is not None:
             self.bids.ledger.drop(pile, PILED)
 
-    def values(self, curves: dict[Label, Curve]) -> Floats:
-        """In money, in the working order."""
-        bids = self.bids
-        (parts, codes, grouped) = self.split()
-        values = np.empty_like(self.homogenized)
+    def drop_pile(self) -> None:
+        """Bids on a mass point count as rivals' bids, but get no value."""
+        if not self.plan.model.unobserved:
+            self._drop_pile()
+
+    def _plain_values(self, curves: Curves) -> Floats:
+        bids, (parts, grouped), values = self.bids, self.split(), np.empty_like(self.homogenized)
         for label, amounts in parts.items():
-            read_values(curves[label], amounts, self.model._sign, amounts, bids.backend)
-        bids.backend.merge_rows(codes, grouped, len(self.names) * len(self.bidders.labels), values)
+            read_values(curves[label], amounts, self.plan.model._sign, amounts, bids.backend)
+        labels = len(self.names) * len(self.bidders.labels)
+        bids.backend.merge_rows(self.codes, grouped, labels, values)
         self.drop_pile()
         bids.backend.rescale_rows(bids.usable, values, self.lines, False, values)
-        return (np.minimum if self.model.procurement else np.maximum)(values, bids.amount)
+        return values
 
-
-def with_index(plan: Plan, **changes: Any) -> Plan:
-    """The same plan, with some of its index changed."""
-    return replace(plan, index=plan.index._replace(**changes))
+    def valued(self, curves: Curves) -> pd.DataFrame:
+        """Each row's ``value``, ``markup``, ``auction_factor`` and whether it is ``wild``."""
+        model, bids, start = self.plan.model, self.bids, self.plan.factor
+        if start is None:
+            values = self._plain_values(curves)
+        else:
+            rows = FactorSample(model, self.sample, self.homogenized, start.unit).expected(start)
+            values = bids.amount * rows.value_over_bid
+        values = (np.minimum if model.procurement else np.maximum)(values, bids.amount)
+        columns = {
+            "value": values,
+            "markup": markup(model, bids.amount, values) if start is None else rows.markup,
+            "auction_factor": 1 + 0 * values if start is None else rows.factor,
+            "wild": np.zeros_like(values)
+            if start is None
+            else 1.0 * (rows.wild | rows.wild_auction),
+        }
+        restored = {name: bids.order.restore(column) for name, column in columns.items()}
+        return pd.DataFrame(restored | {"wild": restored["wild"] > 0}, bids.table.index, copy=False)
