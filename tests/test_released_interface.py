@@ -74,9 +74,12 @@ def breaks(released, current):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_nothing_released_has_gone(release):
-    """The demo is free to choose what it shows, and with how many draws."""
-    found = breaks(RELEASES[release], today())
-    assert set(found) <= {"auctionfit demo --bootstrap: default has changed"}
+    """The demo is free to choose its draws. A method that refused every call is free to work."""
+    assert set(breaks(RELEASES[release], today())) <= {
+        "auctionfit demo --bootstrap: default has changed",
+        "auctionfit.PartitionedResult.bootstrap: _given is gone",
+        "auctionfit.PartitionedResult.bootstrap: _options is gone",
+    }
 
 
 def test_the_loss_of_any_one_entry_is_noticed():

@@ -19,14 +19,18 @@ def in_threads(
     task: Callable[[Item], Outcome], items: Sequence[Item], threads: int
 ) -> list[Outcome]:
     """What the task makes of each item. A thread takes a run of two or more of them."""
+
+    def through(run: Sequence[Item]) -> list[Outcome]:
+        return list(map(task, run))
+
     if (threads := min(threads, len(items) // 2)) < 2:
-        return list(map(task, items))
+        return through(items)
     runs = [
         items[i * len(items) // threads : (i + 1) * len(items) // threads] for i in range(threads)
     ]
     with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(copy_context().run, list, map(task, run)) for run in runs[1:]]
-        return [*map(task, runs[0]), *(outcome for run in others for outcome in run.result())]
+        others = [pool.submit(copy_context().run, through, run) for run in runs[1:]]
+        return [*through(runs[0]), *(outcome for run in others for outcome in run.result())]
 
 
 def by_slices(task: Callable[[slice], Outcome], size: int, threads: int) -> list[Outcome]:

@@ -63,7 +63,7 @@ def drawn_classes():
     found = {}
     for path in sorted(FIXTURES.glob("*-2.auctionfit")):
         fit, seen = af.load(path), []
-        if hasattr(fit, "interval"):
+        if getattr(fit, "_draws", None):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", af.AuctionFitWarning)
                 fit.interval(lambda draw, seen=seen: seen.append(type(draw)) or 1.0)

@@ -3,6 +3,8 @@
 # A row's code is its group's number; a row whose code is negative or too large belongs to no group.
 # Each group's rows stay in one part and in their order, so no sum depends on the threads.
 
+from libc.stdint cimport uint32_t
+
 cdef enum:
     MOST_PARTS = 64
     BLOCK_GROUPS = 16384  # `RowOrder` sorts scattered rows into blocks of so many

@@ -7,7 +7,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport (
     INFINITY, M_PI, NAN, asin, exp, fabs, isnan, log, rint, sqrt,
 )
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t, uint8_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 

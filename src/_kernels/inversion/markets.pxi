@@ -85,7 +85,7 @@ cdef double wider_margins(
     const Estimates* e, Py_ssize_t group, const Rivals* rivals, double sign, const Grids* grids,
     double* wider, double* work,
 ) noexcept nogil:
-    """P(margin > d) = Σ_n share_n n ∫ G(b e^-d)^(n - 1) dG(b) on a grid. Returns the grid's unit."""
+    """P(margin > d) = Σ_n share_n n ∫ G(b e^-d)^(n - 1) dG(b) on a grid, and the grid's unit."""
     cdef Py_ssize_t at = e.first_knot[group], n = e.first_knot[group + 1] - at, m = grids.n_ranks
     cdef Py_ssize_t i, j, k
     cdef const double* amount = e.curves + BID * e.room + at
@@ -220,4 +220,4 @@ def fit_markets(
                 figures[m, FAILED] = 1.0
                 for row in range(s.rows):
                     e.values[row] = NAN
-    return values.base, far.base.view(np.bool_), params.base, figures.base, falls.base.view(np.bool_)
+    return values.base, far.base.view(bool), params.base, figures.base, falls.base.view(bool)

@@ -245,7 +245,8 @@ cdef double pool_members(
             worst = worst if gap <= worst or worst != worst else gap
         else:
             for k in range(g.n):
-                out[k], out[stride + k], out[2 * stride + k] = g.rank[k], g.log_slope[k], g.factor[k]
+                out[k], out[stride + k] = g.rank[k], g.log_slope[k]
+                out[2 * stride + k] = g.factor[k]
         for k in range(g.n):
             out[stride + k] = exp(out[stride + k])
             out[2 * stride + k] *= out[stride + k]

@@ -83,6 +83,7 @@ cdef Status find_curves(
     cdef Status status
     cdef Member* g
     cdef double ratio
+    cdef bint borrows
     for i in range(s.auctions):
         e.auctions[max(min(s.set_of[i], s.sets - 1), 0)] += weight_of(s, i)
     for group in range(groups):
@@ -112,10 +113,10 @@ cdef Status find_curves(
         return TOO_FEW
     for i in range(count):
         g = w.members + i
+        borrows = g.items < SELF_SUFFICIENT or not g.lends
         for k in range(count):
             ratio = g.rivals.sizes[0] / w.members[k].rivals.sizes[0]
-            ratio = min(ratio, 1.0 / ratio) * (k != i and (g.items < SELF_SUFFICIENT or not g.lends))
-            w.closeness[i * count + k] = ratio * ratio
+            w.closeness[i * count + k] = min(ratio, 1.0 / ratio) ** 2 * (k != i and borrows)
     e.gap = pool_members(
         w.members, count, w.table, room, w.closeness, rules.one_minus_crra, &rules.priors,
         w.pooled, w.memory, w.work,

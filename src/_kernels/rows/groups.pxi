@@ -84,9 +84,9 @@ def count_rows(const int32_t[::1] codes, Py_ssize_t groups, int threads):
 
 
 cdef inline uint64_t filter_with(uint64_t seen, uint64_t key) noexcept nogil:
-    """Each key sets three of a group's 63 bits (a Bloom filter); the last says that all were set."""
-    cdef uint64_t one = 1, mixed = (key ^ (key >> 32)) * 0x9E3779B97F4A7C15ULL
-    cdef uint64_t bits = one << (mixed >> 58) | one << (mixed >> 52 & 63) | one << (mixed >> 46 & 63)
+    """Each key sets three of a group's 63 bits (a Bloom filter); the last says all were set."""
+    cdef uint64_t one = 1, bits, mixed = (key ^ (key >> 32)) * 0x9E3779B97F4A7C15ULL
+    bits = one << (mixed >> 58) | one << (mixed >> 52 & 63) | one << (mixed >> 46 & 63)
     bits &= ~(one << 63)
     return seen | bits | <uint64_t>(seen & bits == bits) << 63
 

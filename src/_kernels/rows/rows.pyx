@@ -4,7 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, NAN, fabs, isnan
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t, uint8_t
 from libc.stdlib cimport qsort
 
 from buckets cimport Buckets, bucket_of, fit_buckets

@@ -71,7 +71,8 @@ class Knots:
     @classmethod
     def of(cls, sample: Floats, sign: int, backend: _Ranking) -> Self:
         """The knots of ``sign * sample``."""
-        return cls.at(*backend.order_statistics(sample, knot_ranks(sample.size)), sample.size, sign)
+        amount, below, ties = backend.order_statistics(sample, knot_ranks(sample.size))
+        return cls.at(amount, below, ties, sample.size, sign)
 
     @classmethod
     def at(cls, amount: Floats, below: Ints, ties: Ints, size: int, sign: int) -> Self:

@@ -90,4 +90,5 @@ def pandas_loop(table: pd.DataFrame) -> pd.Series:
         cdf = (bids.argsort().argsort() + 1) / bids.size
         return pd.Series((bids + cdf / (3 * density)) * index, market.index)
 
-    return pd.concat([values(market) for _, market in table.groupby("market")])
+    parts = [values(market) for _, market in table.groupby("market")]
+    return pd.Series(pd.concat(parts))

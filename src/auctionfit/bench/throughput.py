@@ -46,11 +46,9 @@ def _effects(rows: int, _: Path) -> tuple[Call, Call]:
     for name, levels in ("county", max(rows // 200, 2)), ("year", 20):
         table[name] = rng.integers(levels, size=rows // 4)[table["auction"]]
         table["bid"] *= rng.lognormal(0, 0.2, levels)[table[name]]
-    model, logs = (
-        FirstPrice(covariates="log(scale) | county + year"),
-        np.log(table[["bid", "scale"]]),
-    )
-    return partial(model.fit, table), partial(peers.feols, table.assign(**logs.add_prefix("log_")))
+    logs = table.assign(log_bid=np.log(table["bid"]), log_scale=np.log(table["scale"]))
+    model = FirstPrice(covariates="log(scale) | county + year")
+    return partial(model.fit, table), partial(peers.feols, logs)
 
 
 def _bootstrap(draws: int, _: Path) -> tuple[Call, Call]:

@@ -11,26 +11,11 @@ import pandas as pd
 from auctionfit._filters import temporary_filters
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import HUGE, Bids
-from auctionfit.data.columns import (
-    as_numbers,
-    encode,
-    get_column,
-    name_rows,
-    number_integers,
-    read_numbers,
-)
+from auctionfit.data.columns import as_numbers, encode, get_column, name_rows, read_numbers
 from auctionfit.data.effects import Effect, with_dummies
-from auctionfit.data.formula import (
-    EffectTerm,
-    effect_terms,
-    formula_columns,
-    is_factor,
-    parse_formula,
-    term_codes,
-    without_effects,
-)
+from auctionfit.data.formula import formula_columns, is_factor, parse_formula, term_codes
 from auctionfit.data.regression import Terms
-from auctionfit.data.row_wise import is_row_wise, row_wise_terms
+from auctionfit.data.row_wise import row_wise_terms
 from auctionfit.errors import DataError
 
 _MAX_ENTRIES = 10**9
@@ -41,9 +26,6 @@ MOST_DUMMIES = 300
 
 _MOST_DENSE_LEVELS = 300
 """With more, any dummies are built as a sparse matrix."""
-
-MOST_FIXED_TERMS = 5_000
-"""For partitioned data. Each thread holds the terms' cross products: at this many, 200 MB."""
 
 _MAX_TERMS = 60_000
 
@@ -81,14 +63,14 @@ class Design:
         """The terms of some of the auctions in use, out of all."""
         return self.terms.take(self._positions(auctions, n_auctions))
 
-    def take(self, auctions: Ints, n_auctions: int) -> "Design":
+    def take(self, auctions: Codes | Ints, n_auctions: int) -> "Design":
         """The same with the effects, as the design of those auctions. They may repeat."""
         rows = self._positions(auctions, n_auctions)
         effects = tuple(effect.take(rows) for effect in self.effects)
         return Design(slice(None), self.terms.take(rows), self.names, effects)
 
 
-class _Column(NamedTuple):
+class AuctionColumn(NamedTuple):
     """One entry per auction, arbitrary for dropped ones: a number, or the place of a label."""
 
     shared: Floats
@@ -121,7 +103,7 @@ def _years(dates: pd.Series) -> pd.Series:
     return 1970 + since_1970 / pd.Timedelta(days=365.2425)
 
 
-def _auction_column(bids: Bids, name: str, text: str, option: str) -> _Column:
+def _auction_column(bids: Bids, name: str, text: str, option: str) -> AuctionColumn:
     column = get_column(bids.table, name, f"{option}=")
     remedy = f"{option.title()} describe auctions; for a trait of bidders, use type=."
     factor, labels = is_factor(name, text), None
@@ -138,7 +120,7 @@ def _auction_column(bids: Bids, name: str, text: str, option: str) -> _Column:
         bids.check_labels(column)
     shared = bids.per_auction(name, entries, remedy)
     bids.drop_auctions(np.isnan(shared), f"{name} is missing")
-    return _Column(shared, labels, 0 if labels is None else len(labels) * factor)
+    return AuctionColumn(shared, labels, 0 if labels is None else len(labels) * factor)
 
 
 def _evaluate(
@@ -225,13 +207,14 @@ def _not_finite(matrix: Any) -> tuple[Ints, Ints]:
     return cells.row[invalid], cells.col[invalid]
 
 
-def _auction_columns(bids: Bids, text: str, option: str) -> dict[str, _Column]:
+def auction_columns(bids: Bids, text: str, option: str) -> dict[str, AuctionColumn]:
+    """Those that a formula reads. Auctions that lack one are dropped."""
     names = formula_columns(text, bids.table, option)
     return {name: _auction_column(bids, name, text, option) for name in names}
 
 
-def _auction_terms(
-    bids: Bids, text: str, formula: Any, columns: dict[str, _Column], whole: bool
+def auction_terms(
+    bids: Bids, text: str, formula: Any, columns: dict[str, AuctionColumn], whole: bool
 ) -> tuple[Ints | slice, Any, Any]:
     """Unless the bids are the `whole` data, the caller must check the number of terms."""
     levels = len(getattr(formula, "column_names", ())) + sum(c.levels for c in columns.values())
@@ -241,7 +224,7 @@ def _auction_terms(
         auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
         frame = pd.DataFrame(
             {name: column.entries(auctions) for name, column in columns.items()},
-            index=pd.RangeIndex(np.count_nonzero(bids.live)),
+            index=pd.RangeIndex(int(np.count_nonzero(bids.live))),
             copy=False,
         )
         matrix, record = _evaluate(text, formula, frame, levels > _MOST_DENSE_LEVELS)
@@ -257,15 +240,16 @@ def _auction_terms(
             bids.drop_auctions(first == place, f"{terms[place]} is not finite")
 
 
-def _are_numbers(columns: dict[str, _Column]) -> bool:
+def are_numbers(columns: dict[str, AuctionColumn]) -> bool:
+    """Whether none holds labels."""
     return all(column.labels is None for column in columns.values())
 
 
-def _whole_terms(
-    bids: Bids, text: str, formula: Any, columns: dict[str, _Column]
+def whole_terms(
+    bids: Bids, text: str, formula: Any, columns: dict[str, AuctionColumn]
 ) -> tuple[Ints | slice, Any, list[str]]:
     """The auctions in use, their terms and the terms' names."""
-    if _are_numbers(columns):
+    if are_numbers(columns):
         auctions = slice(None) if bids.live.all() else np.flatnonzero(bids.live)
         numbers = {name: column.shared[auctions] for name, column in columns.items()}
         size, threads = int(np.count_nonzero(bids.live)), bids.backend.threads
@@ -273,123 +257,12 @@ def _whole_terms(
         if matrix is not None and _not_finite(matrix)[0].size == 0:
             check_term_count(matrix.shape[1], size)
             return auctions, matrix, term_codes(formula)
-    auctions, evaluated, record = _auction_terms(bids, text, formula, columns, True)
+    auctions, evaluated, record = auction_terms(bids, text, formula, columns, True)
     return auctions, evaluated, list(record.column_names)[1:]
-
-
-def too_many_terms(finding: str) -> DataError:
-    """The refusal of a formula that is too long for partitioned data."""
-    return DataError(
-        f"{finding}, and a fit of partitioned data takes at most {MOST_FIXED_TERMS:,} terms. Merge "
-        "categories; if a column holds numbers, store them as such."
-    )
-
-
-def check_effect_count(columns: tuple[str, ...], levels: int, auctions: int) -> None:
-    """Refuse an effect for nearly every auction."""
-    if levels > 0.9 * auctions:
-        raise DataError(
-            f"Column {' by '.join(map(repr, columns))} enters the formula as {levels:,} "
-            f"categories, too many for {auctions:,} auctions. Merge categories; if it holds "
-            "numbers, store them as such. For what sets single auctions apart, pass "
-            "unobserved=True (--unobserved)."
-        )
-
-
-def absorbed_terms(text: str, levels: dict[str, int], most: int = MOST_DUMMIES) -> list[EffectTerm]:
-    """Those after the bar; and all other categorical ones, if one has over `most` levels."""
-    terms = [term for term in effect_terms(text) if levels.get(term.columns[0])]
-    large = any(term.code and levels[term.columns[0]] > most for term in terms)
-    return [term for term in terms if large or term.code is None]
-
-
-def level_names(term: EffectTerm, levels: pd.Index) -> list[str]:
-    """As formulaic names its dummies, given the levels in order."""
-    return [f"{term.code}[T.{level}]" for level in levels[1:].tolist()] if term.code else []
-
-
-def _effect(bids: Bids, term: EffectTerm, columns: list[_Column], auctions: Ints | slice) -> Effect:
-    codes, distinct = number_integers(columns[0].codes(auctions), bids.backend)
-    for column in columns[1:]:
-        pairs = codes * np.int64(column.levels) + column.codes(auctions)
-        codes, distinct = number_integers(pairs, bids.backend)
-    check_effect_count(term.columns, distinct.size, codes.size)
-    if term.code is None or columns[0].labels is None:
-        return Effect(codes, distinct.size)
-    ordered = pd.Categorical(columns[0].labels.take(distinct)).remove_unused_categories()
-    codes = ordered.codes.astype(np.int32).take(codes)
-    return Effect(codes, distinct.size, level_names(term, ordered.categories))
-
-
-def _rest(
-    bids: Bids, text: str, columns: dict[str, _Column], absorbed: list[EffectTerm]
-) -> tuple[Any, dict[str, _Column]]:
-    """The formula without the absorbed terms, and the columns that it reads."""
-    if not absorbed:
-        return parse_formula(text), columns
-    formula = without_effects(text, absorbed)
-    return formula, {n: columns[n] for n in formula_columns(text, bids.table, formula=formula)}
-
-
-@dataclass(frozen=True)
-class FixedFormula:
-    """A formula whose levels, knots and typical terms are set, so that all parts share them."""
-
-    text: str
-    record: Any
-    origin: Floats
-    effects: dict[EffectTerm, pd.Index]
-    """Those that are absorbed, with their levels in order."""
-
-    @classmethod
-    def of(cls, pilot: Bids, text: str, effects: dict[EffectTerm, pd.Index]) -> "FixedFormula":
-        """From some auctions that have every level of the terms that are not absorbed."""
-        rest = _rest(pilot, text, _auction_columns(pilot, text, "covariates"), list(effects))
-        _, matrix, record = _auction_terms(pilot, text, *rest, False)
-        if matrix.shape[1] > MOST_FIXED_TERMS:
-            raise too_many_terms(f"The formula has {matrix.shape[1]:,} terms")
-        return cls(text, record, Terms.of(matrix).origin, effects)
-
-    @property
-    def names(self) -> list[str]:
-        """Those of the terms."""
-        return list(self.record.column_names)[1:]
-
-    def design(self, bids: Bids) -> Design:
-        """`auction_design` for one part."""
-        columns = _auction_columns(bids, self.text, "covariates")
-        read = _rest(bids, self.text, columns, list(self.effects))[1]
-        auctions, matrix, _ = _auction_terms(bids, self.text, self.record, read, False)
-        effects = []
-        for term, levels in self.effects.items():
-            labels = [columns[name].entries(auctions) for name in term.columns]
-            keys = pd.MultiIndex.from_arrays(labels) if labels[1:] else pd.Index(labels[0])
-            codes = levels.get_indexer(keys).clip(0).astype(np.int32)  # Any other has no bid.
-            effects.append(Effect(codes, len(levels)))
-        return Design(auctions, Terms.of(matrix, self.origin), self.names, tuple(effects))
 
 
 def auction_design(bids: Bids, text: str, option: str = "covariates") -> Design:
     """Evaluate a formula, dropping the auctions for which a term is missing or not finite."""
-    formula, columns = parse_formula(text, option), _auction_columns(bids, text, option)
-    auctions, matrix, names = _whole_terms(bids, text, formula, columns)
+    formula, columns = parse_formula(text, option), auction_columns(bids, text, option)
+    auctions, matrix, names = whole_terms(bids, text, formula, columns)
     return Design(auctions, Terms.of(matrix), names)
-
-
-def absorbing_design(bids: Bids, text: str, panel: bool = False) -> Design:
-    """The same, with the `absorbed_terms` as effects.
-
-    For a `panel`, all categorical terms must be such, and no row is taken as typical.
-    """
-    columns = _auction_columns(bids, text, "covariates")
-    levels = {name: column.levels for name, column in columns.items()}
-    absorbed = absorbed_terms(text, levels, 0 if panel else MOST_DUMMIES)
-    formula, read = _rest(bids, text, columns, absorbed)
-    if panel and not (is_row_wise(formula) and _are_numbers(read)):
-        raise DataError("A market's terms depend on its other rows. Fit the markets apart.")
-    auctions, matrix, names = _whole_terms(bids, text, formula, read)
-    effects = [
-        _effect(bids, term, [columns[n] for n in term.columns], auctions) for term in absorbed
-    ]
-    terms = Terms.of(matrix, np.zeros(matrix.shape[1]) if panel else None)
-    return Design(auctions, terms, names, tuple(effects))

@@ -51,7 +51,7 @@ class Absorbed(NamedTuple):
     contrasts: list[Floats]
     """Against the first level; NaN where the data cannot tell that from other effects."""
 
-    def index(self, terms: Terms, effects: Sequence[Effect]) -> Floats:
+    def index_of(self, terms: Terms, effects: Sequence[Effect]) -> Floats:
         """That of some observations."""
         index = terms.times(np.nan_to_num(self.regression.coefficients), self.constant)
         for effect, values in zip(effects, self.values, strict=True):
@@ -136,8 +136,8 @@ class Products(NamedTuple):
         size = int(
             np.count_nonzero(coefficients == coefficients) + seen[: edges[-1]].sum() - edges.size
         )
-        freedom = count - size - np.count_nonzero(cells[2])
-        variance = max(within[-1, -1] - slopes @ within[:-1, -1], 0.0) / max(freedom, 1)
+        freedom = count - size - int(np.count_nonzero(cells[2]))
+        variance = max(float(within[-1, -1] - slopes @ within[:-1, -1]), 0.0) / max(freedom, 1)
         effects = origin + mean / total + _comparable(cells, int(cells[2].argmax()))
         error = float(np.sqrt(variance * size / total))
         return Absorbed(

@@ -143,9 +143,12 @@ class Homogenizer:
         if design.effects:
             effects, origin = [*design.effects, cells], float(typical_row(response))
             absorbed = Products.of(response, origin, terms, weights[used], effects, backend).solve(
-                [each.levels for each in effects], np.count_nonzero(weights), origin, terms.origin
+                [each.levels for each in effects],
+                int(np.count_nonzero(weights)),
+                origin,
+                terms.origin,
             )
-            fit = replace(absorbed.regression, fitted=absorbed.index(terms, design.effects))
+            fit = replace(absorbed.regression, fitted=absorbed.index_of(terms, design.effects))
             shown = (x for x, each in zip(absorbed.contrasts, effects, strict=False) if each.names)
             self.contrasts = np.concatenate([[], *shown])
         else:

@@ -59,9 +59,8 @@ class Terms:
         """At some places among so many observations. The others have the typical terms."""
         if len(self.entries) == size:
             return self
-        entries, columns = (
-            np.zeros((size, x.shape[1]), x.dtype) for x in (self.entries, self.columns)
-        )
+        shape = size, self.entries.shape[1]
+        entries, columns = np.zeros(shape), np.zeros(shape, np.uint16)
         entries[places], columns[places] = self.entries, self.columns
         return Terms(entries, columns, self.origin)
 

@@ -54,7 +54,7 @@ def by_market(table, roles=None, **options):
 @pytest.fixture
 def lone_fits(monkeypatch):
     calls, fit = [], model.FirstPrice._fit
-    monkeypatch.setattr(model.FirstPrice, "_fit", lambda *given: calls.append(1) or fit(*given))
+    monkeypatch.setattr(model.FirstPrice, "_fit", lambda *a, **k: calls.append(1) or fit(*a, **k))
     return calls
 
 
@@ -160,3 +160,16 @@ def test_tables_that_are_built_on_demand_act_as_a_dictionary():
         assert all(isinstance(table, pd.DataFrame) for table in tables.values())
     assert fit.diagnostics.get("groups") is fit.diagnostics["groups"]
     assert "median_bid" in repr(fit.diagnostics)
+
+
+def test_the_command_fits_markets_at_once_too(run, lone_fits):
+    untidy().to_csv("a.csv", index=False)
+    flags = "first-price", "a.csv", "--covariates=log(x)", "--by=market"
+    assert run(*flags, "--out=at-once")[0] == 0
+    assert len(lone_fits) <= 6
+    assert run(*flags, "--out=alone", "--bootstrap=4")[::2] == (0, "")
+    values = [pd.read_csv(f"{out}/values.csv") for out in ("at-once", "alone")]
+    pd.testing.assert_frame_equal(*values, rtol=1e-7)
+    at_once, alone = (pd.read_csv(f"{out}/groups.csv") for out in ("at-once", "alone"))
+    for ours, theirs in zip(*(t["warnings"].fillna("") for t in (at_once, alone)), strict=True):
+        assert theirs.startswith(ours)

@@ -65,7 +65,8 @@ class LogBids:
     def counts(self, shape: tuple[int, ...]) -> Floats:
         """The bids, as groups by types."""
         if shape[1] == 1:
-            return np.bincount(self.group, self.weights * self.sizes, shape[0])[:, None] * 1.0
+            counts = np.bincount(self.group, self.weights * self.sizes, shape[0])
+            return counts[:, None].astype(np.float64)
         cells = self.by_row(self.group * np.int32(shape[1])) + self.kind
         counts = np.bincount(cells, self.by_row(self.weights), shape[0] * shape[1])
         return counts.reshape(shape).astype(np.float64)

@@ -120,7 +120,7 @@ class Likelihood:
                     )
                     factors = by_point.T, rooted.T, rooted, by_point
                     information[np.ix_(used, used)] += np.linalg.multi_dot(factors)
-            return weights @ totals, gradient, information
+            return float(weights @ totals), gradient, information
 
         total, gradient, information = (
             reduce(add, x) for x in zip(*self.by_block(add_up), strict=True)

@@ -102,7 +102,7 @@ class Fit(Generic[OptionsType]):
 
 
 def common_fields(
-    bids: Bids, values: Floats, diagnostics: Mapping[str, pd.DataFrame]
+    bids: Bids, values: Floats, diagnostics: Tables | dict[str, pd.DataFrame]
 ) -> dict[str, Any]:
     """The fields of `Fit` that come from the rows. This is where a fit's warnings are issued."""
     return {

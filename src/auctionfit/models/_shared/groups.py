@@ -56,7 +56,7 @@ class GroupFit(NamedTuple):
 
     dropped: int
     quartiles: list[float]
-    params: dict[str, float]
+    params: dict[Any, float]
 
     def entries(self, keys: list[Column]) -> dict[str, Any]:
         """A parameter does not take the name of another column."""
@@ -70,7 +70,6 @@ class Panel(NamedTuple):
 
     groups: dict[int, tuple[GroupFit, list[tuple[type[AuctionFitWarning], str]]]]
     """With their warnings, by their codes."""
-    bids: Bids
     values: Floats
     """In the working order of the bids. Only those of these groups count."""
 
@@ -176,8 +175,8 @@ def fit_groups(
     left = {code: part for code, part in rows.items() if code not in done}
     task = _Row(fit, statistics, keys, -1 in rows or any(map(rounded_key_warning, columns)))
     groups = _Groups(table, list(left.values()))
-    small = executor is None and sum(map(len, groups.rows)) < 20_000 * len(groups) > 20_000 * 8
-    done |= zip(left, _fit_apart(task, groups, run) if small else run(task, groups), strict=True)
+    many = executor is None and len(groups) > 8
+    done |= zip(left, _fit_apart(task, groups, run) if many else run(task, groups), strict=True)
     entries = [done[code] for code in rows]
     whole = pd.concat([labels.reset_index(drop=True), tabulate(entries, "groups")], axis=1)
     try:
@@ -197,8 +196,6 @@ def _fit_one(model: Any, roles: dict[str, Any], table: pd.DataFrame) -> Any:
 def _fit_panel(
     model: Any, table: pd.DataFrame, roles: dict[str, Any], keys: list[Column], *rest: Any
 ) -> Any:
-    if not hasattr(model, "_fit_panel"):
-        return None
     auction = [*keys, *(column.name for column in key_columns(table, roles.get("auction")))]
     return model._fit_panel(Bids(table, auction, roles.get("bid"), model._kernels), roles, *rest)
 
@@ -245,7 +242,9 @@ def at_any_scale(fit: Callable[..., Fitted_co]) -> FitMethod[Fitted_co]:
                 raise SpecificationError("statistics must be a function of a group's result.")
             more = partial(_with_result, statistics) if keep_results else statistics
             frame, alone = as_frame(table), partial(_fit_one, self, roles)
-            at_once = None if more else partial(_fit_panel, self, frame, roles)
+            at_once = (
+                partial(_fit_panel, self, frame, roles) if self._fits_panels and not more else None
+            )
             return fit_groups(self, alone, frame, by, executor, more, at_once)
         if statistics is not None or keep_results:
             raise SpecificationError("statistics and keep_results are for groups. Add by=.")

@@ -20,6 +20,10 @@ class Options:
 
     if TYPE_CHECKING:
         fit: ClassVar[Any]
+        _fit_panel: ClassVar[Any]
+
+    _fits_panels: ClassVar[bool] = False
+    """Whether ``_fit_panel`` can fit many groups at once."""
 
     covariates: str | None = None
     procurement: bool = False

@@ -7,14 +7,13 @@ from auctionfit.data.bids import Bids
 from auctionfit.errors import AssumptionWarning, ModelFitWarning, SmallSampleWarning
 from auctionfit.models._shared.first_price.diagnostics import curve_tables
 from auctionfit.models._shared.first_price.sample import Sample
+from auctionfit.output.tables import Tables
 
 from .estimator import Estimation
 from .options import ExternalitiesOptions
 
 
-def group_tables(
-    model: ExternalitiesOptions, sample: Sample, fit: Estimation
-) -> dict[str, pd.DataFrame]:
+def group_tables(model: ExternalitiesOptions, sample: Sample, fit: Estimation) -> Tables:
     """Those of any inverse bid functions, with each group's rivals and the test of the model."""
     from scipy.special import chdtrc
 
@@ -41,7 +40,7 @@ def group_tables(
     return tables
 
 
-def note_warnings(bids: Bids, fit: Estimation, tables: dict[str, pd.DataFrame]) -> None:
+def note_warnings(bids: Bids, fit: Estimation, tables: Tables) -> None:
     """Rare bidder sets, weak instruments, a rejected model and vague estimates."""
     groups, warn, estimates = tables["groups"], bids.ledger.warn, fit.estimates
     rare = groups["bids"][~groups["compared"]].sum() / groups["bids"].sum()

@@ -1,6 +1,5 @@
 """The specification of the first-price model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from auctionfit._numerics.dependence import Dependence
 from auctionfit._parallel.runner import AnyExecutor
-from auctionfit._typing import Codes, Floats
+from auctionfit._typing import Floats
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
@@ -25,7 +24,7 @@ from auctionfit.models._shared.first_price.diagnostics import (
 )
 from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
-from auctionfit.models._shared.groups import Panel, at_any_scale
+from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.output.tables import Tables
 
 from .diagnostics import Margins, check_prediction, check_risk, check_term_share, check_values
@@ -102,6 +101,9 @@ class FirstPrice(FirstPriceOptions):
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
 
+    _fits_panels = True
+    _fit_panel = fit_panel
+
     @at_any_scale
     def fit(
         self,
@@ -147,11 +149,6 @@ class FirstPrice(FirstPriceOptions):
     ) -> PartitionedResult:
         return fit_partitions(self, source, executor, roles)
 
-    def _fit_panel(
-        self, bids: Bids, roles: dict[str, Any], market: Codes, run: Callable[..., list[Any]]
-    ) -> Panel | None:
-        return fit_panel(self, bids, roles, market, run)
-
     def _fit(
         self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
     ) -> FirstPriceResult:
@@ -183,11 +180,10 @@ class FirstPrice(FirstPriceOptions):
         if not by_row:
             tables["outliers"] = outlier_table(bids, homogenizer.outliers, values)
         medians = Prediction(estimates, rows).medians()
-        tables["fit"], margins = partial(fit_table, medians), medians[1].tolist()
+        tables["fit"] = partial(fit_table, medians)
+        margins = Margins(medians[1, 0], medians[1, 1], sum(inversion.auctions))
         binds = sample.setting.reserve is not None
-        check_prediction(
-            ledger, self, Margins(*margins, sum(inversion.auctions)), dependence, binds
-        )
+        check_prediction(ledger, self, margins, dependence, binds)
         check_curves(ledger, inversion, sample.bidders.labels, values.size - ledger.n_dropped)
         check_costs(self, bids, values)
         check_values(bids, values)

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.whole_fit import MARKET_FIGURES, PAIRED_AUCTIONS, Rules
@@ -41,7 +42,7 @@ class Markets(NamedTuple):
     auctions: Codes
     auction_starts: Ints
 
-    def count(self, rows: Mask) -> Ints:
+    def how_many(self, rows: Mask) -> Ints:
         """How many of some of the `rows` each has."""
         return np.diff(np.flatnonzero(rows).searchsorted(self.row_starts))
 
@@ -55,7 +56,7 @@ def _irregular_rows(sample: Sample, bids: Bids) -> Ints | None:
     """Those whose market must be fitted alone; None if all must."""
     rows, reasons = bids.ledger.reasons()
     plain = [r for r in reasons.unique() if r.endswith(_OWN_FAULTS) or "one bidder" in r]
-    parts = [rows[~reasons.isin(plain)]] if rows.size else [rows]
+    parts = [rows[~pd.Index(reasons).isin(plain)]]
     for category, _, concerned in bids.ledger.warnings:
         if concerned is None:
             return None
@@ -158,7 +159,7 @@ class MarketFits(NamedTuple):
 
 
 def _fit_batch(backend: Backend, rules: Rules, arrays: tuple[Any, ...]) -> tuple[Any, ...]:
-    return backend.fit_markets(*arrays, rules, LONE, BORROWED, WINNER_RANKS, MARGINS)  # type: ignore[call-arg, arg-type]
+    return backend.fit_markets(*arrays, rules, LONE, BORROWED, WINNER_RANKS, MARGINS)  # type: ignore[call-arg]
 
 
 def fit_markets(

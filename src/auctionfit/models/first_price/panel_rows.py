@@ -9,10 +9,10 @@ import numpy as np
 from auctionfit._kernels.whole_fit import MARKET_FIGURES
 from auctionfit._numerics.dependence import Dependence
 from auctionfit._typing import Codes, Mask
+from auctionfit.data.absorbing import absorbing_design
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, name_rows
-from auctionfit.data.covariates import absorbing_design
 from auctionfit.data.homogenize import note_outliers
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.repeats import MOST_REPEATS, note_repeats
@@ -62,7 +62,7 @@ class _Rows:
     """Some of the `Markets.rows`, by market."""
 
     def __init__(self, bids: Bids, markets: Markets, chosen: Mask) -> None:
-        self._index, self.counts = bids.table.index, markets.count(chosen).tolist()
+        self._index, self.counts = bids.table.index, markets.how_many(chosen).tolist()
         self._starts = np.cumsum([0, *self.counts]).tolist()
         self._positions = bids.order.positions(markets.rows[chosen].astype(np.int64))
 
@@ -129,7 +129,7 @@ class _Checks:
 def _params(
     terms: PanelTerms, sets: list[str], market: int, fitted: list[float]
 ) -> dict[str, float]:
-    params, effects = {}, fitted[len(fitted) - len(sets) :]
+    params, effects = dict[str, float](), fitted[len(fitted) - len(sets) :]
     for term in terms.parameters:
         if isinstance(term, Levels):
             levels = term.levels[term.starts[market] + 1 : term.starts[market + 1]].tolist()
@@ -170,4 +170,4 @@ def fit_panel(
             ledger = checks(m, dict(zip(MARKET_FIGURES, figures, strict=True)))
             groups[place] = GroupFit(ledger.n_dropped, figures[-3:], params), ledger.messages()
     values[markets.rows] = fits.values
-    return Panel(groups, bids, values)
+    return Panel(groups, values)

@@ -1,9 +1,9 @@
 """Read a table's bids, bidders, setting and covariates."""
 
+from auctionfit.data.absorbing import absorbing_design
 from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import absorbing_design
 from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import Sample

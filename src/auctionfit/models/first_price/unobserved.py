@@ -102,7 +102,7 @@ class FactorSample:
         """The row of each bid, and the bids."""
         bids, kind, group = self.sample.bids, self.sample.bidders.kind, self._grouping.of_auction
         backend, sizes = bids.backend, bids.count(bids.usable)
-        times = np.ones(sizes.size) if self.times is None else self.times * 1.0
+        times = np.ones(sizes.size) if self.times is None else self.times.astype(np.float64)
         groups, auctions = (
             np.where(sizes * times > 0, group, np.int32(-1)),
             np.arange(sizes.size, dtype=np.int32),

@@ -1,6 +1,7 @@
 """The fit of symmetric bidders without a binding reserve, as one call of a kernel."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -52,14 +53,13 @@ def _call(
         terms = design.packed.spread(design.auctions, bids.n_auctions)
     far = np.zeros(0, bool) if homogenizer.outliers is None else homogenizer.outliers
     bidders = sets.counts[:, 0].copy() if rules.inverts else np.arange(float(len(sets.counts)))
-    fitted = Fitted(
-        *bids.backend.fit_bids(
-            *(bids.amount, bids.usable, sets.of_auction, bidders),
-            *(terms.entries, terms.columns, terms.origin),
-            np.zeros(0, np.int32) if weights is None else weights,
-            *(index, error, np.flatnonzero(far), rules, LONE, BORROWED),
-        )
+    given: tuple[Any, ...] = (
+        *(bids.amount, bids.usable, sets.of_auction, bidders),
+        *(terms.entries, terms.columns, terms.origin),
+        np.zeros(0, np.int32) if weights is None else weights,
+        *(index, error, np.flatnonzero(far), rules, LONE, BORROWED),
     )
+    fitted = Fitted(*bids.backend.fit_bids(*given))
     if regresses:
         homogenizer.take_over(fitted)
     return fitted

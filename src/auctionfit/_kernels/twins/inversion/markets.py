@@ -1,6 +1,7 @@
 """Fit many markets, each alone, and take the figures by which each fit is checked."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +67,7 @@ def fit_markets(
     Returns each row's value and whether it is far from all others; and for each market its
     coefficients and then its sets' effects, its `MARKET_FIGURES`, and the groups whose values fall.
     """
-    count, none = len(typical), np.zeros(0, np.int32)
+    count, priors = len(typical), (lone_priors, borrowed_priors)
     values, far = np.full(amount.size, np.nan), np.zeros(amount.size, bool)
     params = np.full((count, typical.shape[1] + bidders.size), np.nan)
     figures, falls = np.zeros((count, len(MARKET_FIGURES))), np.zeros((count, bidders.size), bool)
@@ -75,16 +76,9 @@ def fit_markets(
         bids, codes, fit = amount[rows], auction[rows], None
         if (np.append(set_of[auctions], -1)[codes] >= 0).any():
             sample = bids, codes, set_of[auctions], bidders, entries[auctions], columns[auctions]
-            rest = (
-                none,
-                np.zeros(0),
-                0.0,
-                np.zeros(0, np.int64),
-                rules,
-                lone_priors,
-                borrowed_priors,
-            )
-            fit = Fitted(*_fit_bids(*sample, typical[m], *rest, 1))
+            nothing = np.zeros(0, np.int32), np.zeros(0), 0.0, np.zeros(0, np.int64)
+            given: tuple[Any, ...] = *sample, typical[m], *nothing, rules, *priors, 1
+            fit = Fitted(*_fit_bids(*given))
         if fit is None or not fit.values.size:
             figures[m, 0] = 1
             continue

@@ -108,7 +108,7 @@ def fit_bids(
     response = np.log(rows.amount) if rules.multiplicative and typical.size else rows.amount
     for _ in range(ls.MOST_ROUNDS):
         if typical.size:
-            kept = np.bincount(rows.auction, ~far, n_auctions)
+            kept = np.bincount(rows.auction, ~far, n_auctions).astype(np.float64)
             means = np.bincount(rows.auction, response * ~far, n_auctions) / np.maximum(kept, 1)
             cells = set_of if rules.known or rules.winners_only else np.minimum(set_of, 0)
             origin = float(ls.typical_row(means[kept > 0]))
@@ -140,10 +140,10 @@ def fit_bids(
             np.bincount(np.maximum(set_of, 0), times, n_sets + 1),
             np.bincount(group, minlength=n_sets + 1),
         )
-        present = np.flatnonzero(counts[1])
+        present = np.flatnonzero(counts[1]).tolist()
         members = np.split(np.argsort(group.astype(np.int16), kind="stable"), counts[1].cumsum())
         knots = [_knots(bids[members[g]], sign) for g in present]
-        counts[2, present + 1] = [each.amount.size for each in knots]
+        counts[2, np.add(present, 1)] = [each.amount.size for each in knots]
         most, counts[2] = counts[2].max(), counts[2].cumsum()
         sets = [_rivals(bidders, counts[0, :-1], rules.known, g) for g in present]
         if most >= MIN_DISTINCT and min(each[0, -1] for each in sets) >= 2:

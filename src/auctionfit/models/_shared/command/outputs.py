@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import typer
 
+from auctionfit._typing import Floats
+from auctionfit.data.bids import Bids
 from auctionfit.data.ledger import with_column
 from auctionfit.output.exports import write_csv
 from auctionfit.output.summary import WIDTH, Summary
@@ -39,6 +41,13 @@ def row_columns(result: Result[Any]) -> pd.DataFrame:
     reasons[result.values.isna()] = result.dropped["reason"].to_numpy()
     more = {str(name): column.to_numpy() for name, column in result._beside_values().items()}
     return pd.DataFrame({"value": result.values, **more, "dropped_because": reasons})
+
+
+def panel_columns(bids: Bids, values: Floats) -> pd.DataFrame:
+    """The same for groups that were fitted at once, from their values in the working order."""
+    reasons, dropped = np.full(values.size, "", dtype=object), bids.dropped()["reason"]
+    reasons[dropped.index] = dropped.to_numpy()
+    return pd.DataFrame({"value": bids.order.restore(values), "dropped_because": reasons})
 
 
 def _write_rows(table: pd.DataFrame, added: pd.DataFrame, path: Path) -> None:

@@ -5,21 +5,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
+import numpy as np
 import pandas as pd
 
 from auctionfit._parallel.runner import AnyExecutor
+from auctionfit._typing import Codes
+from auctionfit.data.bids import key_columns
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import SpecificationError
 from auctionfit.inference.bootstrap import check_bootstrap
 
-from ..groups import fit_groups
+from ..groups import Panel, fit_groups
 from ..options import Options
 from ..result import Result
 from .flags import Out, Source, takes
 from .folder import check_out
-from .outputs import FIT_FILES, GROUP_FILES, deliver, deliver_groups, row_columns
+from .outputs import FIT_FILES, GROUP_FILES, deliver, deliver_groups, panel_columns, row_columns
 
 FitTable = Callable[[pd.DataFrame, ReadLog], Any]
 
@@ -87,6 +90,36 @@ class Run:
         errors = {"std_error": self.resample(result).std_errors} if self.bootstrap else {}
         return errors | {"_rows": _Held(row_columns(result))}
 
+    def _by_group(
+        self,
+        source: Source,
+        model: Options,
+        fit: FitTable,
+        table: pd.DataFrame,
+        log: ReadLog,
+        executor: AnyExecutor,
+    ) -> None:
+        # The bids of a wide file share its row numbers, so their positions go with them.
+        numbered, rows = table.set_index(pd.RangeIndex(len(table)), append=True), []
+
+        def at_once(keys: list[Any], codes: Codes, run: Callable[..., list[Any]]) -> Panel | None:
+            auction: Any = [
+                *keys,
+                *(key.name for key in key_columns(table, list(source.auction or []))),
+            ]
+            bids = replace(source, auction=auction).bids(table, log, model)
+            panel: Panel | None = model._fit_panel(bids, source.roles(table), codes, run)
+            if panel is not None:
+                added = panel_columns(bids, panel.values).set_axis(numbered.index)
+                rows.append(added[np.isin(codes, list(panel.groups))])
+            return panel
+
+        alone, names = partial(_numbered, fit, log), cast("Any", self.by)
+        together = at_once if model._fits_panels and not self.bootstrap else None
+        groups = fit_groups(model, alone, numbered, names, executor, self._group_entries, together)
+        rows += [held.table for held in groups.pop("_rows").dropna()] if "_rows" in groups else []
+        deliver_groups(numbered, groups, pd.concat(rows), self.out)
+
     def __call__(
         self,
         source: Source,
@@ -103,14 +136,7 @@ class Run:
         with self.executor() as executor:
             table, log = source.read()
             if self.by:
-                names: Any = self.by
-                # The bids of a wide file share its row numbers, so their positions go with them.
-                table = table.set_index(pd.RangeIndex(len(table)), append=True)
-                groups = fit_groups(
-                    model, partial(_numbered, fit, log), table, names, executor, self._group_entries
-                )
-                rows = [held.table for held in groups.pop("_rows").dropna()]
-                return deliver_groups(table, groups, pd.concat(rows), self.out)
+                return self._by_group(source, model, fit, table, log, executor)
             result = self.resample(fit(table, log), executor)
         result = replace(result, _source=source.options().call(source.file))
         return deliver(table, result, self.out, closing(result))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from auctionfit._numerics.risk import RiskEstimate
 from auctionfit._typing import Floats, Ints
-from auctionfit.data.covariates import level_names
+from auctionfit.data.absorbing import level_names
 from auctionfit.data.effects import Absorbed
 from auctionfit.data.partitions import Partitions
 from auctionfit.models._shared.describe import name_set

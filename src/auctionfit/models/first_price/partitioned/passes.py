@@ -16,7 +16,8 @@ from auctionfit._numerics.group import Group, Market
 from auctionfit._numerics.inverse import monotone_curves, type_markups
 from auctionfit._numerics.tally import Tally
 from auctionfit._typing import Floats
-from auctionfit.data.covariates import check_effect_count, check_term_count
+from auctionfit.data.absorbing import check_effect_count
+from auctionfit.data.covariates import check_term_count
 from auctionfit.data.partitions import Partitions
 from auctionfit.errors import DataError
 from auctionfit.models._shared.first_price.inversion import Inversion

@@ -2,20 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from auctionfit.data.absorbing import absorbed_terms
 from auctionfit.data.bidders import MAX_TYPES
 from auctionfit.data.bids import Bids, key_columns
 from auctionfit.data.columns import Column, as_numbers, get_column, role_column
-from auctionfit.data.covariates import (
-    MOST_FIXED_TERMS,
-    FixedFormula,
-    absorbed_terms,
-    too_many_terms,
-)
+from auctionfit.data.fixed_formula import MOST_FIXED_TERMS, FixedFormula, too_many_terms
 from auctionfit.data.formula import EffectTerm, effect_terms, formula_columns, is_factor
 from auctionfit.data.partitions import Extent, Partitions
 from auctionfit.errors import SpecificationError
@@ -100,10 +96,11 @@ def first_plan(
         if term.columns[0] in categorical
     }
     look = partial(_first_look, keys, bid, list(names.values()), factors, effects)
-    extents, pilots, labels, levels = [], [], [], dict[EffectTerm, pd.DataFrame]()
-    for extent, rows, kinds, seen in parts.map(look, "Looking over"):
-        extents, pilots, labels = [*extents, extent], [*pilots, rows], [*labels, kinds]
+    looks, levels = [], dict[EffectTerm, pd.DataFrame]()
+    for *rest, seen in parts.map(look, "Looking over"):
         levels = {t: pd.concat([levels.get(t), x]).drop_duplicates() for t, x in seen.items()}
+        looks.append(cast("list[Any]", rest))
+    extents, pilots, labels = map(list, zip(*looks, strict=True))
     types = (
         None
         if kind is None

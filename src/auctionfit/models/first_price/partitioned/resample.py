@@ -47,7 +47,7 @@ def _occurrences(hashes: np.ndarray, seed: int, number: int) -> Ints:
     for shift, multiplier in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(multiplier)
-    return _POISSON.take((bits >> np.uint64(48)).view(np.int64))
+    return np.asarray(_POISSON.take((bits >> np.uint64(48)).view(np.int64)))
 
 
 class _Cells(NamedTuple):

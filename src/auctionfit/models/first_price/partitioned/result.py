@@ -155,10 +155,8 @@ class PartitionedResult(FirstPriceEstimates):
         """As for a fit in memory. The table that it returns must fit there."""
         check_seed(seed)
         (parts, plan, *_), start = self._source, int(np.random.default_rng(seed).integers(2**63))
-        fit = FirstPriceEstimates(
-            **{f.name: getattr(self, f.name) for f in fields(FirstPriceEstimates)}
-            | {"_markups": None}
-        )
+        kept = (f.name for f in fields(FirstPriceEstimates) if f.name != "_markups")
+        fit = FirstPriceEstimates(**{name: getattr(self, name) for name in kept})
         return pd.concat(parts.map(partial(_simulated, plan, fit, start), "Bidding")).sort_index()
 
     def write_values(self, folder: str | PathLike[str]) -> Path:

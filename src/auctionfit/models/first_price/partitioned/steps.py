@@ -15,8 +15,8 @@ from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column
-from auctionfit.data.covariates import FixedFormula
 from auctionfit.data.effects import Absorbed, Effect
+from auctionfit.data.fixed_formula import FixedFormula
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.first_price.diagnostics import PILED, find_pile
@@ -130,7 +130,7 @@ class Part:
                 "The reserve binds, and that needs all bids in memory. Fit a sample of the "
                 "auctions, or pass reserve=False if it does not bind."
             )
-        self.design = plan.formula and plan.formula.design(bids)
+        self.design = plan.formula.design(bids) if plan.formula else None
         if model.unobserved:  # Tied rivals would pass for a large factor.
             self._drop_pile()
         self.sets = BidderSets.of(self.setting.counts, bids.live, backend)
@@ -165,7 +165,7 @@ class Part:
         multiplicative, design = self.plan.model.homogenization == "multiplicative", self.design
         homogenizer = Homogenizer(self.bids, design, multiplicative)
         if design is not None and index is not None:
-            homogenizer.index[design.auctions] = index.index(design.terms, design.effects)
+            homogenizer.index[design.auctions] = index.index_of(design.terms, design.effects)
         return homogenizer
 
     @cached_property
@@ -183,7 +183,7 @@ class Part:
         assert self.design is not None
         (means, sizes), used = self._responses, self.design.auctions
         sets = Effect(self.sets.of_auction[used], len(self.names))
-        weights, count = (1.0 * times * sizes)[used], int(np.sum(times * (sizes > 0)))
+        weights, count = (times * sizes)[used].astype(np.float64), int(np.sum(times * (sizes > 0)))
         given = means[used], self.plan.origin, weights, count, self.bids.backend
         return Sums.of(self.design, sets, self.names, *given)
 
@@ -237,7 +237,7 @@ class Part:
             rows = FactorSample(model, self.sample, self.homogenized, start.unit).expected(start)
             values = bids.amount * rows.value_over_bid
         values = (np.minimum if model.procurement else np.maximum)(values, bids.amount)
-        columns = {
+        columns: dict[str, Any] = {
             "value": values,
             "markup": markup(model, bids.amount, values) if start is None else rows.markup,
             "auction_factor": 1 + 0 * values if start is None else rows.factor,

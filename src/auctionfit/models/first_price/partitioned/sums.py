@@ -7,8 +7,9 @@ import numpy as np
 from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.least_squares import solve_sums
 from auctionfit._typing import Floats
-from auctionfit.data.covariates import Design, FixedFormula
+from auctionfit.data.covariates import Design
 from auctionfit.data.effects import Absorbed, Effect, Products
+from auctionfit.data.fixed_formula import FixedFormula
 
 BidderSet = tuple[float, ...]
 
@@ -66,7 +67,7 @@ class Sums(NamedTuple):
         given = self.auctions, origin, formula.origin
         if not formula.effects:
             return Absorbed(*solve_sums(self.gram.toarray(), sums, *given), [], [])
-        blocks = [[self.pairs, sums[:, width:].T], [None, csr_array((len(sums), len(sums)))]]
+        blocks: Any = [[self.pairs, sums[:, width:].T], [None, csr_array((len(sums), len(sums)))]]
         by_level = np.vstack([self.by_level, sums[:, :width]])
         levels = [*map(len, formula.effects.values()), len(sums)]
         return Products(self.gram.toarray(), by_level, block_array(blocks)).solve(levels, *given)
