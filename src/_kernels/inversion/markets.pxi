@@ -208,8 +208,9 @@ def fit_markets(
             row, first = starts[0, m], starts[1, m]
             s.rows, s.auctions = starts[0, m + 1] - row, starts[1, m + 1] - first
             s.amount, s.auction, s.set_of = &amount[row], &auction[row], &set_of[first]
-            if terms:
+            if s.width:
                 s.entries, s.columns = &entries[first, 0], &columns[first, 0]
+            if terms:
                 s.typical = &typical[m, 0]
             e.values, e.far, e.any_far, e.error = &values[row], &far[row], False, 0.0
             e.coefficients, e.effects = &params[m, 0], &params[m, terms]

@@ -238,7 +238,7 @@ cdef Sample checked_sample(
     if not (
         amount.shape[0] == auction.shape[0] > 0 and bidders.shape[0] > 0
         and set_of.shape[0] == entries.shape[0] == columns.shape[0] > 0
-        and width == columns.shape[1] and (width > 0) == (terms > 0)
+        and width == columns.shape[1]
     ):
         raise ValueError("shapes differ")
     if width and np.max(columns) >= terms:

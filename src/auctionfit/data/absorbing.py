@@ -7,7 +7,7 @@ import pandas as pd
 
 from auctionfit._typing import Ints
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import number_integers
+from auctionfit.data.columns import number_integers, read_numbers
 from auctionfit.data.covariates import (
     MOST_DUMMIES,
     AuctionColumn,
@@ -86,7 +86,10 @@ def absorbing_design(bids: Bids, text: str, panel: bool = False) -> Design:
     levels = {name: column.levels for name, column in columns.items()}
     absorbed = absorbed_terms(text, levels, 0 if panel else MOST_DUMMIES)
     formula, read = without_absorbed(bids, text, columns, absorbed)
-    if panel and not (is_row_wise(formula) and are_numbers(read)):
+    # Bare text is refused where it is mostly numbers, and that may be so in one market only.
+    bare = [columns[term.code].labels for term in absorbed if panel and term.code in columns]
+    numbers = any(np.isfinite(read_numbers(pd.Series(x).astype(str))[0]).any() for x in bare)
+    if panel and (numbers or not (is_row_wise(formula) and are_numbers(read))):
         raise DataError("A market's terms depend on its other rows. Fit the markets apart.")
     auctions, matrix, names = whole_terms(bids, text, formula, read)
     effects = [

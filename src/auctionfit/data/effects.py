@@ -50,6 +50,8 @@ class Absorbed(NamedTuple):
     """For each effect, by level."""
     contrasts: list[Floats]
     """Against the first level; NaN where the data cannot tell that from other effects."""
+    confounded: float = 0.0
+    """The share of the weight in those levels of the last effect that cannot be compared."""
 
     def index_of(self, terms: Terms, effects: Sequence[Effect]) -> Floats:
         """That of some observations."""
@@ -59,18 +61,37 @@ class Absorbed(NamedTuple):
         return index
 
 
-def _solved(matrix: Any, right: Floats, scale: float) -> Floats:
-    from scipy.sparse.linalg import cg
+class _Equations:
+    """The effects' normal equations, scaled to a unit diagonal, with the last effect eliminated.
 
-    solution, failed = cg(
-        matrix, right, rtol=0, atol=_TOLERANCE * scale + 1e-300, maxiter=_MOST_STEPS
-    )
-    if failed:
-        raise ConvergenceError(
-            "The fixed effects could not be told apart: too few auctions link the levels of one "
-            "to those of another. Leave out one of them, or merge levels."
+    Of all solutions, conjugate gradients then reach the one in which the others vary least.
+    """
+
+    def __init__(self, pairs: Any, weights: Floats, edge: int) -> None:
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import LinearOperator
+
+        self._scales, self._edge = (weights > 0) / np.sqrt(np.maximum(weights, 1e-300)), edge
+        scaled = (diags_array(self._scales) @ pairs @ diags_array(self._scales)).tocsr()[:edge]
+        among, self._across = scaled[:, :edge] + scaled[:, :edge].T, scaled[:, edge:]
+        back = self._across.T.tocsr()
+        self._matrix: Any = LinearOperator(
+            (edge, edge), lambda x: x + among @ x - self._across @ (back @ x), dtype=np.float64
         )
-    return np.asarray(solution)
+
+    def solve(self, sums: Floats, norm: float) -> Floats:
+        """Each level's value, from each one's sum of a variable that has this norm."""
+        from scipy.sparse.linalg import cg
+
+        first, last = np.split(sums * self._scales, [self._edge])
+        right, tolerance = first - self._across @ last, _TOLERANCE * norm + 1e-300
+        values, failed = cg(self._matrix, right, rtol=0, atol=tolerance, maxiter=_MOST_STEPS)
+        if failed:
+            raise ConvergenceError(
+                "The fixed effects could not be told apart: too few auctions link the levels of "
+                "one to those of another. Leave out one of them, or merge levels."
+            )
+        return np.asarray(self._scales * np.append(values, last - self._across.T @ values))
 
 
 class Products(NamedTuple):
@@ -108,43 +129,62 @@ class Products(NamedTuple):
         pairs = csr_array((np.tile(weights, repeats), (rows, columns)), shape)
         return cls(grams[0], np.vstack(sums), pairs)
 
+    def _rank(self, starts: Ints) -> int:
+        """The seen levels, less one for each set of them that links two effects to no others.
+
+        Each effect is counted against the one in which it is most nested.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        seen, count = self.sums[:, -1] > 0, starts.size - 1
+        sets = np.zeros((count, count), dtype=np.int64)
+        for pair in combinations(range(count), 2):
+            levels = np.concatenate([np.arange(*starts[k : k + 2]) for k in pair])
+            links = self.pairs.tocsr()[levels[seen[levels]]][:, levels[seen[levels]]] > 0
+            sets[pair] = sets[pair[::-1]] = connected_components(links, directed=False)[0]
+        counted, left, rank = [0], list(range(1, count)), int(seen.sum())
+        while left:
+            most = sets[counted][:, left].max(axis=0)
+            rank -= int(most.max())
+            counted.append(left.pop(int(most.argmax())))
+        return rank
+
     @one_blas_thread()
     def solve(self, levels: list[int], count: int, origin: float, typical: Floats) -> Absorbed:
-        """Given each effect's levels, and the number of observations that have a weight."""
-        from scipy.sparse import diags_array
+        """Given each effect's levels, and the number of observations that have a weight.
 
-        weights, edges = self.sums[:, -1], np.cumsum(levels[:-1])
-        seen, total = weights > 0, weights[edges[-1] :].sum()
-        scales = seen / np.sqrt(np.where(seen, weights, 1))
-        scaled = diags_array(scales) @ self.pairs @ diags_array(scales)
-        matrix = (scaled + scaled.T + diags_array(seen * 1.0)).tocsr()
-        right, norms = self.sums[:, :-1].T * scales, np.sqrt(self.gram.diagonal())
-        solved = np.array([_solved(matrix, *pair) for pair in zip(right, norms, strict=True)])
+        What could be the last effect's or the others' is left with the last.
+        """
+        weights, starts = self.sums[:, -1], np.cumsum([0, *levels])
+        equations, edge = _Equations(self.pairs, weights, starts[-2]), starts[-2]
+        right, norms, total = (
+            self.sums[:, :-1].T,
+            np.sqrt(self.gram.diagonal()),
+            weights[edge:].sum(),
+        )
+        solved = np.array([equations.solve(*pair) for pair in zip(right, norms, strict=True)])
         within = self.gram - solved @ right.T
         coefficients = solve_in_order(within, collinear_floors(self.gram, total, typical))
         slopes = np.nan_to_num(coefficients)
-        values = scales * (solved[-1] - slopes @ solved[:-1])
+        values = solved[-1] - slopes @ solved[:-1]
 
         # Known values come back shifted alike in the levels that the data can compare.
         known = np.random.default_rng(0).standard_normal(weights.size)
-        probe = matrix @ (known * np.sqrt(weights))
-        shifts = known - scales * _solved(matrix, probe, float(np.sqrt(total)))
-        *by_effect, cells = np.split(np.array([values, shifts, weights]), edges, axis=1)
-        mean = (
-            self.sums[edges[-1] :, :-2].sum(axis=0) @ slopes + (weights * values)[: edges[-1]].sum()
-        )
-        size = int(
-            np.count_nonzero(coefficients == coefficients) + seen[: edges[-1]].sum() - edges.size
-        )
-        freedom = count - size - int(np.count_nonzero(cells[2]))
-        variance = max(float(within[-1, -1] - slopes @ within[:-1, -1]), 0.0) / max(freedom, 1)
-        effects = origin + mean / total + _comparable(cells, int(cells[2].argmax()))
-        error = float(np.sqrt(variance * size / total))
+        probe = weights * known + self.pairs @ known + self.pairs.T @ known
+        shifts = known - equations.solve(probe, float(np.sqrt(total)))
+        *by_effect, cells = np.split(np.array([values, shifts, weights]), starts[1:-1], axis=1)
+        mean = (self.sums[edge:, :-2].sum(axis=0) @ slopes + weights[:edge] @ values[:edge]) / total
+        rank = self._rank(starts) + int(np.count_nonzero(coefficients == coefficients))
+        size = rank - int(np.count_nonzero(cells[2]))
+        squares = max(float(within[-1, -1] - slopes @ within[:-1, -1]), 0.0)
+        effects = origin + mean + _comparable(cells, int(cells[2].argmax()))
+        error = float(np.sqrt(squares / max(count - rank, 1) * size / total))
         return Absorbed(
             Regression(coefficients, effects, np.zeros(0), error, within[:-1, :-1], size),
-            float(-mean / total),
+            float(-mean),
             [each[0] for each in by_effect],
             [_comparable(each, 0)[1:] - each[0, 0] for each in by_effect],
+            float(cells[2, np.isnan(effects)].sum() / total),
         )
 
 

@@ -61,6 +61,25 @@ def note_collinear(ledger: Ledger, names: list[str], coefficients: Floats) -> No
         )
 
 
+def note_confounded(ledger: Ledger, names: list[str], contrasts: Floats, share: float) -> None:
+    """Note the absorbed levels that got none, and bidder sets that the effects could stand for."""
+    if np.isnan(contrasts).any():
+        lost = listing(names[i] for i in np.flatnonzero(np.isnan(contrasts)))
+        ledger.warn(
+            CollinearityWarning,
+            f"Beside the other effects, these cannot be set against their first level: {lost}. "
+            "They get no coefficient, and no value depends on that.",
+        )
+    if share > 0.02:
+        ledger.warn(
+            CollinearityWarning,
+            f"For {share:.0%} of the bids, the fixed effects alone tell the number of bidders. "
+            "What could be either is put down to competition, and those counts get no coefficient. "
+            "If their lots differ too, comparisons across counts are wrong, an estimated risk "
+            "aversion above all. Use coarser effects.",
+        )
+
+
 def comparable(coefficients: Floats, gram: Floats, earlier: Floats) -> Floats:
     """The coefficients, NaN where they mean something else than those of an earlier fit.
 
@@ -85,6 +104,7 @@ class Homogenizer:
         self.effects, self.gram = np.zeros(0), np.zeros((0, 0))
         self.contrasts = np.zeros(0)
         """Those of the absorbed levels that are among the parameters."""
+        self._confounded = 0.0
         self.error, self.size = 0.0, 0
         """The index's standard error, and the terms and levels that were fitted."""
         self.outliers: Mask | None = None
@@ -150,7 +170,7 @@ class Homogenizer:
             )
             fit = replace(absorbed.regression, fitted=absorbed.index_of(terms, design.effects))
             shown = (x for x, each in zip(absorbed.contrasts, effects, strict=False) if each.names)
-            self.contrasts = np.concatenate([[], *shown])
+            self.contrasts, self._confounded = np.concatenate([[], *shown]), absorbed.confounded
         else:
             fit = regress(response, terms, weights[used], cells.codes, cells.levels, backend)
         self.coefficients, self.index[used] = fit.coefficients[:size], fit.fitted
@@ -212,5 +232,6 @@ class Homogenizer:
     def report_collinear(self, ledger: Ledger) -> None:
         """The same for those terms alone."""
         if self._design is not None:
-            estimates = np.append(self.coefficients, self.contrasts)
-            note_collinear(ledger, self._design.parameter_names, estimates)
+            levels = self._design.parameter_names[len(self._design.names) :]
+            note_collinear(ledger, self._design.names, self.coefficients)
+            note_confounded(ledger, levels, self.contrasts, self._confounded)

@@ -46,7 +46,7 @@ def or_error(refit: Callable[[Any], Any], draw: Any) -> Any:
     """A draw's estimates, or the text of the error that prevented them."""
     try:
         return refit(draw)
-    except AuctionFitError as error:
+    except (AuctionFitError, FloatingPointError) as error:
         return f"{type(error).__name__}: {error}"
 
 

@@ -2,6 +2,7 @@
 
 import re
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -131,11 +132,9 @@ def test_a_hundred_thousand_levels_take_memory_in_step_with_the_rows():
 def test_the_warning_gives_the_size_by_which_many_effects_shrink_markups(counties):
     table = with_effects(uniform(3000, (3,)), counties)
     fit = quiet_fit(table, covariates="log(x) | county + year")
-    low, high = re.search(
-        r"about (\d+)% to (\d+)%", fit.diagnostics["warnings"]["message"].sum()
-    ).groups()
+    most = int(re.search(r"by up to (\d+)%", fit.diagnostics["warnings"]["message"].sum())[1])
     lost = 1 - fit.markups.median() / (1 - table["bid"] / table["truth"]).median()
-    assert int(low) - 2 < 100 * lost < int(high) + 3
+    assert most / 2 - 2 < 100 * lost < most + 3
 
 
 def test_few_effects_raise_no_warning_and_one_per_auction_is_refused():
@@ -144,3 +143,30 @@ def test_few_effects_raise_no_warning_and_one_per_auction_is_refused():
     assert fit.markups.mean() == pytest.approx((1 - table["bid"] / table["truth"]).mean(), rel=0.05)
     with pytest.raises(af.DataError, match=r"3,000 categories, too many.*unobserved=True"):
         af.FirstPrice(covariates="log(x) | auction").fit(table)
+
+
+@pytest.mark.parametrize("counties", [30, 350])
+def test_effects_that_tell_the_bidder_count_leave_competition_in_the_bids(counties):
+    table = with_effects(uniform(4000, (2, 5), risk_aversion=0.3), counties)
+    table["n"] = table.groupby("auction")["bid"].transform("size")
+    table["apart"] = table["auction"] % counties + 1000 * table["n"]
+    fit = partial(quiet_fit, table, risk_aversion="estimate")
+    expected = fit(covariates="log(x) | county + year")
+    for effects in "county + year + n", "county + year + apart":
+        found = fit(covariates=f"log(x) | {effects}")
+        assert found.risk_aversion == pytest.approx(expected.risk_aversion, abs=0.1)
+        assert "tell the number of bidders" in found.diagnostics["warnings"]["message"].sum()
+    assert_allclose(fit(covariates="log(x) | county + year + n").values, expected.values, rtol=1e-6)
+
+
+@pytest.mark.parametrize("counties", [200, 400])
+def test_nested_effects_are_counted_once(counties):
+    table = with_effects(uniform(1500, (3,)), counties)
+    table = table.assign(state=table["county"] // 10, again=-table["county"], odd=table["year"] % 2)
+    plain, nested = (
+        quiet_fit(table, covariates=f"log(x) | county + year{more}")
+        for more in ("", " + state + odd + again")
+    )
+    assert_allclose(nested.values, plain.values, rtol=1e-7)
+    assert nested.diagnostics["warnings"].equals(plain.diagnostics["warnings"])
+    assert "soak up" in plain.diagnostics["warnings"]["message"].sum()

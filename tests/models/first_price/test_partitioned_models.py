@@ -142,3 +142,24 @@ def test_the_command_takes_all_three(tmp_path, run):
     flags = "--covariates=log(x) | county", "--unobserved", "--bootstrap=20", "--out=out"
     status, out, _ = run("first-price", str(on_disk(FACTOR[:2000], tmp_path / "bids")), *flags)
     assert (status, "20 draws" in out, "a factor common" in out) == (0, True, True)
+
+
+@pytest.mark.parametrize("unobserved", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_clusters_of_very_different_lots_leave_markups_precise(unobserved, tmp_path):
+    """Each draw's average auction is then far from the fit's."""
+    table = with_factor(uniform(2400, (3,)), 0.1 * unobserved).eval("town = auction % 12")
+    table["x"] = np.random.default_rng(0).lognormal(0, 1.5, 12)[table["town"]]
+    table["bid"] *= table["x"]
+    model = af.FirstPrice(covariates="log(x)", unobserved=unobserved)
+    for data in on_disk(table, tmp_path), table:
+        drawn = model.fit(data).bootstrap(40, seed=1, cluster="town")
+        assert drawn.diagnostics["failed_draws"].empty
+        assert drawn.interval("markup_quantile", 0.5)["std_error"].item() < 0.005
+        assert drawn.interval(lambda fit: np.log(fit.revenue()))["std_error"].item() > 0.15
+
+
+def test_bids_that_have_changed_are_not_drawn(tmp_path):
+    fit = af.FirstPrice().fit(on_disk(TABLE, tmp_path))
+    on_disk(TABLE.eval("bid = 2 * bid"), tmp_path)
+    with pytest.raises(af.DataError, match=r"have changed|cannot be read"):
+        fit.bootstrap(20)

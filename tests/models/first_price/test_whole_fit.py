@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import auctionfit as af
-from auctionfit.models.first_price import estimator, inverter, model
+from auctionfit.models.first_price import estimator, model, whole_fit
 from tests.support.first_price import quiet_fit, uniform, winners
 
 
@@ -37,6 +37,7 @@ def untidy():
     table.loc[first[10] + np.arange(6), "x"] = np.arange(6.0) + 1
     table.loc[market == 11, "x"] += 1e4
     table.loc[market == 12, "bid"] *= rng.lognormal(0, 1.5, np.count_nonzero(market == 12))
+    table.loc[market == 13, "year"] = table["auction"] % 4
     table = table[(market != 13) | (table["auction"] % 60 < 25)]
     table = table[(table["market"] != 14) | (table["auction"] % 60 < 2)]
     return table.assign(auction=table["auction"] % 60)
@@ -81,9 +82,9 @@ def test_one_call_gives_what_the_steps_give(options, only_winners, monkeypatch):
         return fit.values, fit.params, fit.std_errors, fit.interval("value_cdf", 1.5), *tables
 
     whole = figures()
-    for module in estimator, model:
+    for module in estimator, model, whole_fit:
         monkeypatch.setattr(module, "inverts_in_one_call", lambda *_: False)
-    monkeypatch.setattr(inverter, "regresses_in_one_call", lambda *_: False)
+    monkeypatch.setattr(whole_fit, "regresses_in_one_call", lambda *_: False)
     for ours, stepwise in zip(whole, figures(), strict=True):
         assert_allclose(ours, stepwise, rtol=1e-7, atol=1e-9)
 
@@ -173,3 +174,22 @@ def test_the_command_fits_markets_at_once_too(run, lone_fits):
     at_once, alone = (pd.read_csv(f"{out}/groups.csv") for out in ("at-once", "alone"))
     for ours, theirs in zip(*(t["warnings"].fillna("") for t in (at_once, alone)), strict=True):
         assert theirs.startswith(ours)
+
+
+def test_terms_that_are_all_constant_get_no_coefficient():
+    table = panel(3).eval("x = market + 2.0")
+    at_once, alone = by_market(table, covariates="x + I(x**2)")
+    pd.testing.assert_frame_equal(at_once, alone)
+    assert alone["error"].isna().all()
+    assert alone["warnings"].str.contains("Collinear").all()
+
+
+def test_text_that_is_numbers_in_one_market_is_refused_there():
+    table = panel(3)
+    table["kind"] = ("k" + table["year"].astype(str)).mask(
+        table["market"] == 0, table["year"].astype(str)
+    )
+    table["kind"] += np.where(table["market"] == 2, "b", "")
+    at_once, alone = by_market(table, covariates="log(x) + kind")
+    pd.testing.assert_frame_equal(at_once, alone)
+    assert alone["error"].notna().tolist() == [True, False, False]

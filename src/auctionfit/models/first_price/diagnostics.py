@@ -64,16 +64,19 @@ def _correlation_remedy(model: FirstPriceOptions, reserve: bool) -> str:
 def check_term_share(ledger: Ledger, terms: int, bids: int, factor: bool = False) -> None:
     """Warn if so many terms were fitted that they take up much of the private variation.
 
-    They take their share of its variance. Markups then shrink by half of that share if bids are
-    normal, and by all of it if they are uniform.
+    They take their share of its variance. The median markup shrinks by all of that share if bids
+    are uniform, and by less if their density has a peak. The errors also blur the highest bid.
     """
-    if (share := terms / bids) > _MOST_TERMS:
-        harm = f"Markups are then too small by about {1 - math.sqrt(1 - share):.0%} to {share:.0%}"
+    if (share := terms / bids) > _MOST_TERMS and terms >= 5:
+        harm = (
+            f"The median markup is then too small by up to {share:.0%}, and the largest markups "
+            "can be far too large"
+        )
         harm = "The factor's share is then too small" if factor else harm
         ledger.warn(
             SmallSampleWarning,
             f"The formula fits {terms:,} effects and other terms to {bids:,} bids, so they soak up "
-            f"{share:.0%} of the private variation. {harm}. Merge levels, or leave out the effects "
+            f"{share:.0%} of the private variation. {harm}. Use fewer, or leave out the effects "
             "that rest on few auctions and let unobserved=True (--unobserved) stand for them.",
         )
 

@@ -18,7 +18,7 @@ from .estimates import FirstPriceEstimates
 from .inverter import Inverter
 from .options import FirstPriceOptions
 from .unobserved import FactorFit, FactorSample, Start
-from .whole_fit import fit_whole, inverts_in_one_call, regresses_in_one_call
+from .whole_fit import fit_whole, inverts_in_one_call, takes_weights
 
 
 class Estimation(NamedTuple):
@@ -101,6 +101,7 @@ class Resampler:
     cells: Ints
     params: pd.Series
     start: Start | None
+    weighted: bool
 
     @classmethod
     def of(
@@ -108,18 +109,15 @@ class Resampler:
     ) -> Self:
         """An unobserved factor is fitted once more, so that a saved result needs no start."""
         factor = estimate(model, pool.whole).factor if model.unobserved else None
-        return cls(replace(model, threads=1), pool, cells, params, factor and factor.start)
+        start, weighted = factor.start if factor else None, takes_weights(model, pool.whole)
+        return cls(replace(model, threads=1), pool, cells, params, start, weighted)
 
     def _fingerprinted(self) -> object:
         return self.model, self.pool, self.cells, self.params
 
     def __call__(self, counts: Ints) -> FirstPriceEstimates:
         model, sample, weights = self.model, self.pool.whole, None
-        if (
-            not model.unobserved
-            and inverts_in_one_call(model, sample)
-            and regresses_in_one_call(sample)
-        ):
+        if self.weighted:
             weights = counts.astype(np.int32)
         else:
             sample = self.pool.draw(counts, model._kernels)

@@ -18,7 +18,7 @@ from auctionfit.models._shared.first_price.inversion import Inversion, group_bid
 from auctionfit.models._shared.first_price.sample import Sample
 
 from .options import FirstPriceOptions
-from .whole_fit import fit_index, regresses_in_one_call
+from .whole_fit import fit_index
 
 
 def risk_aversion(
@@ -47,10 +47,7 @@ class Inverter:
 
     def homogenize(self) -> tuple[Floats, Floats]:
         """Fit the index where no reserve binds. Returns the homogenized bids and their lines."""
-        if self.model.method != "textbook" and regresses_in_one_call(self.sample):
-            return fit_index(self.model, self.sample, self.homogenizer)
-        controls = self.sample.sets.controls(self.sample.setting)
-        return self.homogenizer.fit(controls, robust=self.model.method != "textbook")
+        return fit_index(self.model, self.sample, self.homogenizer)
 
     def _curves(self, groups: list[Group], knots: list[Knots]) -> tuple[list[Curve], RiskEstimate]:
         """The textbook method also overwrites each group's bids with their values."""

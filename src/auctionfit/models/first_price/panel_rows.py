@@ -158,16 +158,16 @@ def fit_panel(
     checks, values = _Checks(model, bids, sample, markets, fits), np.full(market.size, np.nan)
     live = np.bincount(markets.of_auction, bids.live[markets.auctions])
     regular = (fits.figure("failed") == 0) & (fits.figure("piled") <= LEAST_PILE)
+    effects = len(sample.design.effects) if sample.design else 0
+    regular &= fits.figure("terms") == terms.counts - effects
     regular &= (2 * terms.counts <= live) & (live > 1)
     regular &= checks.repeated.counts < MOST_REPEATS * np.diff(markets.row_starts)
     sets, groups = [f"n_bidders[{n:.0f}]" for n in sample.sets.counts[:, 0]], {}
     for m, place in zip(
         np.flatnonzero(regular).tolist(), markets.places[regular].tolist(), strict=True
     ):
-        params = _params(terms, sets, m, fits.params[m].tolist())
-        if (total := sum(params.values())) == total:
-            figures = fits.figures[m].tolist()
-            ledger = checks(m, dict(zip(MARKET_FIGURES, figures, strict=True)))
-            groups[place] = GroupFit(ledger.n_dropped, figures[-3:], params), ledger.messages()
+        params, figures = _params(terms, sets, m, fits.params[m].tolist()), fits.figures[m].tolist()
+        ledger = checks(m, dict(zip(MARKET_FIGURES, figures, strict=True)))
+        groups[place] = GroupFit(ledger.n_dropped, figures[-3:], params), ledger.messages()
     values[markets.rows] = fits.values
     return Panel(groups, values)

@@ -41,13 +41,12 @@ def kernel_rules(model: FirstPriceOptions, setting: Setting) -> Rules:
     return Rules(model._sign, 1 - aversion, multiplicative, setting.known, setting.winners_only)
 
 
-def _call(
-    sample: Sample, rules: Rules, homogenizer: Homogenizer, weights: Codes | None = None
+def _kernel(
+    sample: Sample, rules: Rules, homogenizer: Homogenizer, weights: Codes | None, regresses: bool
 ) -> Fitted:
     bids, design, sets = sample.bids, sample.design, sample.sets
     terms, index, error = Terms.none(bids.n_auctions), np.zeros(0), 0.0
-    if not (regresses := regresses_in_one_call(sample)):
-        homogenizer.fit(sets.controls(sample.setting), robust=True)
+    if not regresses:
         index, error = homogenizer.index, homogenizer.error
     elif design is not None and design.packed is not None:
         terms = design.packed.spread(design.auctions, bids.n_auctions)
@@ -59,17 +58,41 @@ def _call(
         np.zeros(0, np.int32) if weights is None else weights,
         *(index, error, np.flatnonzero(far), rules, LONE, BORROWED),
     )
-    fitted = Fitted(*bids.backend.fit_bids(*given))
-    if regresses:
-        homogenizer.take_over(fitted)
+    return Fitted(*bids.backend.fit_bids(*given))
+
+
+def _with_own_index(
+    sample: Sample, rules: Rules, homogenizer: Homogenizer, weights: Codes | None = None
+) -> Fitted | None:
+    """None if the kernel cannot find it. Of collinear effects, it would drop an arbitrary level."""
+    if not regresses_in_one_call(sample):
+        return None
+    fitted = _kernel(sample, rules, homogenizer, weights, regresses=True)
+    effects = sample.design.effects if sample.design and weights is None else ()
+    if np.isnan(fitted.coefficients[: sum(each.levels for each in effects)]).sum() > len(effects):
+        return None
+    homogenizer.take_over(fitted)
     return fitted
+
+
+def takes_weights(model: FirstPriceOptions, sample: Sample) -> bool:
+    """Whether a draw can be the fit's own call, with weights."""
+    if model.unobserved or not inverts_in_one_call(model, sample):
+        return False
+    rules = kernel_rules(model, sample.setting)._replace(inverts=False)
+    return _with_own_index(sample, rules, sample.homogenizer(model.homogenization)) is not None
 
 
 def fit_index(
     model: FirstPriceOptions, sample: Sample, homogenizer: Homogenizer
 ) -> tuple[Floats, Floats]:
-    """`Homogenizer.fit`, by the kernel."""
-    _call(sample, kernel_rules(model, sample.setting)._replace(inverts=False), homogenizer)
+    """`Homogenizer.fit`, by the kernel if it can."""
+    rules, robust = (
+        kernel_rules(model, sample.setting)._replace(inverts=False),
+        model.method != "textbook",
+    )
+    if not robust or _with_own_index(sample, rules, homogenizer) is None:
+        return homogenizer.fit(sample.sets.controls(sample.setting), robust)
     return homogenizer.apply(np.empty_like(sample.bids.amount))
 
 
@@ -94,10 +117,12 @@ def fit_whole(
 ) -> Inversion:
     """Every step, from bids in money to values. It also fits the homogenizer.
 
-    `weights` say how often each auction occurs, if the kernel regresses. No row then gets a value.
+    `weights` say how often each auction occurs, if it `takes_weights`. No row then gets a value.
     """
     rules = kernel_rules(model, sample.setting)
-    fitted = _call(sample, rules, homogenizer, weights)
+    if (fitted := _with_own_index(sample, rules, homogenizer, weights)) is None:
+        homogenizer.fit(sample.sets.controls(sample.setting), robust=True)
+        fitted = _kernel(sample, rules, homogenizer, None, regresses=False)
     _, gap, agreement, pairs = fitted.figures.tolist()
     curves, markets, auctions, most = list[Curve](), [], [], 0
     for group, columns in fitted.by_group():

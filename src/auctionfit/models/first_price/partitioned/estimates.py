@@ -27,6 +27,7 @@ class Source(NamedTuple):
     sample: pd.DataFrame
     scales: Floats
     """Under a factor: each bidder set's auctions, over those in the sample."""
+    checksum: int
 
 
 def term_names(plan: Plan) -> list[str]:

@@ -12,7 +12,7 @@ from auctionfit._numerics.tally import Tally
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted
-from auctionfit.data.homogenize import note_collinear
+from auctionfit.data.homogenize import note_collinear, note_confounded
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.partitions import Partitions
 from auctionfit.errors import DroppedRowsWarning, OutlierWarning
@@ -119,10 +119,10 @@ def _estimate(
     if search is not None and search.factor is not None:
         inversion = scaled_up(search.factor.inversion, search.factor.groups, search.scales)
         plan, table = replace(plan, factor=search.factor.start), search.part.bids.table
-        return Source(parts, plan, {}, table, search.scales), inversion
+        return Source(parts, plan, {}, table, search.scales, survey.checksum), inversion
     inversion, names = invert(plan, parts, survey, tallies)
     curves = {(names[curve.group], curve.kind): curve for curve in inversion.curves}
-    return Source(parts, plan, curves, survey.sample, np.zeros(0)), inversion
+    return Source(parts, plan, curves, survey.sample, np.zeros(0), survey.checksum), inversion
 
 
 def fit_partitions(
@@ -151,7 +151,11 @@ def fit_partitions(
     _note_rows(ledger, survey, parts.rows, 0 if factor else far)
     if search and factor:
         _note_factor(ledger, tables, search, len(source.sample) >= used)
-    note_collinear(ledger, term_names(plan), term_coefficients(plan, plan.index))
+    if plan.formula is not None and plan.index is not None:
+        names, estimated = term_names(plan), term_coefficients(plan, plan.index)
+        terms = len(plan.formula.names)
+        note_collinear(ledger, names[:terms], estimated[:terms])
+        note_confounded(ledger, names[terms:], estimated[terms:], plan.index.confounded)
     check_term_share(ledger, plan.index.regression.size if plan.index else 0, used, bool(factor))
     if model.risk_aversion == "estimate":
         check_risk(ledger, inversion.risk)
@@ -166,9 +170,9 @@ def fit_partitions(
     tables["dropped"] = pd.DataFrame(
         {"rows": pd.Series(dict(survey.reasons.most_common()), dtype=int)}
     )
-    names = {"_markups": "markup", "_row_factor": "auction_factor", "_row_wild": "wild"}
+    fields = {"_markups": "markup", "_row_factor": "auction_factor", "_row_wild": "wild"}
     by_row: dict[str, Any] = {
-        field: valued[name].to_numpy() for field, name in names.items() if factor
+        field: valued[name].to_numpy() for field, name in fields.items() if factor
     }
     preview = Preview(
         **vars(estimates) | by_row,

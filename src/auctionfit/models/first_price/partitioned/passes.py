@@ -54,6 +54,7 @@ def _survey(plan: Plan, parts: Partitions) -> Survey:
         sum((survey.reasons for survey in surveys), Counter()),
         [(category, where[category] + messages[0]) for category, messages in noted.items()],
         pd.concat([survey.sample for survey in surveys]),
+        sum(survey.checksum for survey in surveys),
     )
 
 

@@ -1,9 +1,9 @@
 """Bootstrap partitioned data in two passes for a whole batch of draws.
 
-Each auction, or cluster, occurs a Poisson number of times (Hanley and MacGibbon 2006), which a part
-can tell from its labels alone. The first pass adds up each draw's regression. The second counts its
-homogenized bids between the fit's own knots, and the highest in each cell is a knot of the draw.
-Under a factor, the fit's sample is fitted again instead.
+Each auction occurs a Poisson number of times (Hanley and MacGibbon 2006), which a part can tell
+from its labels alone; clusters are drawn as in memory. The first pass adds up each draw's
+regression. The second counts its homogenized bids between the fit's own knots, and the highest in
+each cell is a knot of the draw. Under a factor, the fit's sample is fitted again instead.
 """
 
 import math
@@ -24,7 +24,8 @@ from auctionfit.data.effects import Absorbed
 from auctionfit.data.homogenize import comparable
 from auctionfit.errors import DataError
 from auctionfit.inference.bootstrap import or_error
-from auctionfit.inference.units import shared_clusters
+from auctionfit.inference.units import Units, shared_clusters
+from auctionfit.models._shared.first_price.inversion import Inversion
 
 from ..curves import weighted_quantiles
 from ..estimates import FirstPriceEstimates
@@ -48,6 +49,13 @@ def _occurrences(hashes: np.ndarray, seed: int, number: int) -> Ints:
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(multiplier)
     return np.asarray(_POISSON.take((bits >> np.uint64(48)).view(np.int64)))
+
+
+class Clusters(NamedTuple):
+    """Their columns, and the hashes of their labels in order."""
+
+    columns: list[Column]
+    hashes: np.ndarray
 
 
 class _Cells(NamedTuple):
@@ -99,17 +107,22 @@ class _Batch:
     """Some draws. Its methods each take a part, and return something for each draw."""
 
     plan: Plan
-    clusters: list[Column] | None
+    clusters: Clusters | None
     seed: int
     numbers: Sequence[int]
 
-    def _times(self, part: Part) -> Iterator[Ints]:
-        hashes = part.hashes(self.clusters or part.keys)
-        return (_occurrences(hashes, self.seed, number) for number in self.numbers)
+    def times(self, part: Part) -> Iterator[Ints]:
+        """How often each auction occurs."""
+        if self.clusters is None:
+            hashes = part.hashes(part.keys)
+            return (_occurrences(hashes, self.seed, number) for number in self.numbers)
+        columns, hashes = self.clusters
+        places, units = hashes.searchsorted(part.hashes(columns)), Units(hashes.size, None)
+        return (units.draw(self.seed, number).take(places, mode="clip") for number in self.numbers)
 
     def sums(self, table: pd.DataFrame) -> list[Sums]:
         part = Part(self.plan, table)
-        return [part.sums(times) for times in self._times(part)]
+        return [part.sums(times) for times in self.times(part)]
 
     def ranked(
         self, edges: dict[BidderSet, Floats], indices: list[Absorbed | None], table: pd.DataFrame
@@ -117,7 +130,7 @@ class _Batch:
         part, sign, ranked = Part(self.plan, table), self.plan.model._sign, []
         amounts, auctions = part.split(sign * part.bids.amount)[0], part.split(part.bids.member)[0]
         sets, types = part.sets.of_auction + 1, len(part.bidders.labels)
-        for times, index in zip(self._times(part), indices, strict=True):
+        for times, index in zip(self.times(part), indices, strict=True):
             homogenizer, cells = part.homogenizer_of(index), dict[BidderSet, _Cells]()
             scales = (
                 np.exp(homogenizer.index.clip(-200, 200)) if homogenizer.multiplicative else None
@@ -141,16 +154,46 @@ def _added(by_part: Iterator[list[Any]]) -> list[Any]:
     return reduce(lambda a, b: [x.plus(y) for x, y in zip(a, b, strict=True)], by_part)
 
 
-def _units(plan: Plan, clusters: list[Column] | None, table: pd.DataFrame) -> tuple[int, Any]:
-    """A checksum of what the draws depend on; and the number of auctions, or the clusters."""
+def _units(plan: Plan, clusters: list[Column] | None, table: pd.DataFrame) -> tuple[int, int, Any]:
+    """A checksum of the part's bids; one with the labels that are drawn; and the clusters."""
     part = Part(plan, table)
     bids, hashes = part.bids, part.hashes(clusters or part.keys)[part.bids.live]
     if clusters is not None:
-        columns = [table[name] for name in clusters]
-        shared_clusters(columns, bids.input_auction, np.flatnonzero(bids.live), bids.backend)
+        columns, live = [table[name] for name in clusters], np.flatnonzero(bids.live)
+        try:
+            shared_clusters(columns, bids.input_auction, live, bids.backend)
+        except DataError as error:
+            raise DataError(f"In one part of the data: {error}") from None
     sums = bids.backend.sum_rows(bids.usable, bids.amount, bids.n_auctions, False)[bids.live]
     checksum = int((hashes * sums.astype(np.float32).view(np.uint32)).sum())
-    return checksum, hashes.size if clusters is None else np.unique(hashes)
+    return part.checksum, checksum, np.unique(hashes[: None if clusters else 0])
+
+
+def find_clusters(source: Source, columns: list[Column] | None) -> tuple[Clusters | None, int]:
+    """And a checksum of all that is drawn. The data must be those that were fitted."""
+    bids, checksum, seen = 0, 0, np.zeros(0, np.uint64)
+    for first, second, more in source.parts.map(partial(_units, source.plan, columns), "Counting"):
+        bids, checksum, seen = bids + first, checksum + second, np.union1d(seen, more)
+    if (bids - source.checksum) % 2**64:
+        raise DataError("The bids have changed since they were fitted. Fit them again.")
+    if columns is not None and seen.size < 2:
+        raise DataError("There is only one cluster, so every draw would be the same. Use many.")
+    return None if columns is None else Clusters(columns, seen), checksum % 2**64
+
+
+class _Draw(NamedTuple):
+    """How often the sample's auctions occur, and what the passes found."""
+
+    times: Any
+    index: Absorbed | None = None
+    shift: float = 0.0
+    """The mean of its index less the fit's. Each draw has an average auction of its own."""
+    ranked: _Ranked | None = None
+
+    @property
+    def index_at_the_fits_centre(self) -> Absorbed | None:
+        """Under that, its bids lie among the fit's knots."""
+        return self.index and self.index._replace(constant=self.index.constant - self.shift)
 
 
 @dataclass(frozen=True)
@@ -159,45 +202,50 @@ class Resampler:
 
     source: Source
     params: pd.Series
-    clusters: list[Column] | None
-
-    def units(self) -> tuple[int, int]:
-        """A checksum of the things that are drawn, and their number."""
-        task, checksum, count, seen = (
-            partial(_units, self.source.plan, self.clusters),
-            0,
-            0,
-            np.zeros(0, np.uint64),
-        )
-        for more, units in self.source.parts.map(task, "Counting"):
-            checksum = (checksum + more) % 2**64
-            count, seen = (
-                (count + units, seen) if self.clusters is None else (0, np.union1d(seen, units))
-            )
-        if count + seen.size < 2:
-            raise DataError("There is only one cluster, so every draw would be the same. Use many.")
-        return checksum, count + seen.size
+    clusters: Clusters | None
 
     @cached_property
     def _sample(self) -> Part:
         return Part(self.source.plan, self.source.sample)
 
-    def _estimates(self, draw: tuple[Ints, Absorbed | None, _Ranked | None]) -> FirstPriceEstimates:
-        (times, index, ranked), plan, sample = draw, self.source.plan, self._sample
+    def _regressed(self, times: Ints, sums: Sums) -> _Draw:
+        plan, sample, bids = self.source.plan, self._sample, self._sample.bids
+        if sums.auctions == 0 or plan.formula is None:
+            return _Draw(times)
+        index = sums.solve(
+            plan.formula, plan.origin, sample.setting.known or sample.setting.winners_only
+        )
+        gaps = sample.homogenizer_of(index).index - sample.homogenizer.index
+        weights = times * bids.count(bids.usable)
+        return _Draw(times, index, float(np.sum(gaps * weights) / max(weights.sum(), 1)))
+
+    def _inversion(self, draw: _Draw, ranked: _Ranked) -> Inversion:
+        model, groups = self.source.plan.model, {}
+        if not ranked.cells:
+            raise DataError("The draw holds no bid. Add auctions.")
+        for name in in_order(ranked.cells):
+            knots, up_to = ranked.cells[name].knots()
+            scaled, shifted = (
+                knots.amount / np.exp(np.clip(draw.shift, -200, 200)),
+                knots.amount - model._sign * draw.shift,
+            )
+            amount = scaled if model.homogenization == "multiplicative" else shifted
+            groups[name] = replace(knots, amount=amount), up_to
+        error = draw.index.regression.error if draw.index else 0.0
+        return invert_knots(
+            model, groups, ranked.auctions, self._sample.setting.winners_only, error
+        )
+
+    def _estimates(self, draw: _Draw) -> FirstPriceEstimates:
+        (times, index, _, ranked), plan, sample = draw, self.source.plan, self._sample
         model, homogenizer, fields = plan.model, sample.homogenizer_of(index), dict[str, Any]()
         if ranked is not None:
-            groups = {name: ranked.cells[name].knots() for name in in_order(ranked.cells)}
-            error, winners_only = (
-                index.regression.error if index else 0.0,
-                sample.setting.winners_only,
-            )
-            inversion = invert_knots(model, groups, ranked.auctions, winners_only, error)
+            inversion = self._inversion(draw, ranked)
         else:
             assert plan.factor is not None
-            bids = homogenizer.apply(np.empty_like(sample.homogenized))[0]
-            factor = FactorSample(model, sample.sample, bids, plan.factor.unit, times).estimate(
-                plan.factor
-            )
+            bids, unit = homogenizer.apply(np.empty_like(sample.homogenized))[0], plan.factor.unit
+            drawn = FactorSample(model, sample.sample, bids, unit / np.exp(draw.shift), times)
+            factor = drawn.estimate(plan.factor)
             inversion = scaled_up(factor.inversion, factor.groups, self.source.scales)
             markups = weighted_quantiles(factor.expectations.markup, factor.expectations.weights)
             fields = {"_factor": factor.factor, "_markups": markups}
@@ -213,28 +261,20 @@ class Resampler:
         return FirstPriceEstimates(model=model, params=params, **fields)
 
     def _batch(self, batch: _Batch) -> list[Any]:
-        (parts, plan, curves, *_), count = self.source, len(batch.numbers)
-        indices: list[Absorbed | None] = [None] * count
-        ranked: list[_Ranked | None] = [None] * count
+        parts, plan, curves, *_ = self.source
+        draws = [_Draw(times.astype(np.int16)) for times in batch.times(self._sample)]
         if plan.formula is not None:
-            apart = self._sample.setting.known or self._sample.setting.winners_only
             sums = _added(parts.map(batch.sums, "Regressing draws"))
-            indices = [each.solve(plan.formula, plan.origin, apart) for each in sums]
+            draws = [self._regressed(d.times, each) for d, each in zip(draws, sums, strict=True)]
         if plan.factor is None:
             edges: dict[BidderSet, Floats] = {}
             for (name, _), curve in curves.items():
                 edges[name] = np.union1d(edges.get(name, curve.bid), curve.bid)
-            ranked = _added(parts.map(partial(batch.ranked, edges, indices), "Ranking draws"))
-        hashes = self._sample.hashes(self.clusters or self._sample.keys)
-
-        def draw(i: int) -> Any:
-            times = _occurrences(hashes, batch.seed, batch.numbers[i])
-            return or_error(self._estimates, (times, indices[i], ranked[i]))
-
-        threads = parts.threads if plan.factor else 1
-        return run_tasks(
-            draw, range(count), executor=None, threads=threads, progress=False, label=""
-        )
+            task = partial(batch.ranked, edges, [draw.index_at_the_fits_centre for draw in draws])
+            ranked = _added(parts.map(task, "Ranking draws"))
+            draws = [draw._replace(ranked=each) for draw, each in zip(draws, ranked, strict=True)]
+        threads, estimate = parts.threads if plan.factor else 1, partial(or_error, self._estimates)
+        return run_tasks(estimate, draws, executor=None, threads=threads, progress=False, label="")
 
     def __call__(
         self,

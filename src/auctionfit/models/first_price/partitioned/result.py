@@ -26,7 +26,7 @@ from ..options import FirstPriceOptions
 from ..prediction import Prediction
 from ..result import FirstPriceResult
 from .estimates import Source
-from .resample import Resampler
+from .resample import Resampler, find_clusters
 from .steps import Curves, Part, Plan
 
 if TYPE_CHECKING:
@@ -223,17 +223,14 @@ class PartitionedResult(FirstPriceEstimates):
         if cluster is not None:
             given = (cluster or [""]) if isinstance(cluster, list) else [cluster]
             names = [get_column(source.parts.empty, name, "cluster=").name for name in given]
-        resampler = Resampler(source, self.params, names)
-        (checksum, units), label = (
-            resampler.units(),
-            names and repr(names if names[1:] else names[0]),
-        )
+        clusters, checksum = find_clusters(source, names)
+        units = sum(self._auctions) if clusters is None else clusters.hashes.size
+        label = repr(names if names[1:] else names[0]) if names else None
         kept = preview._checkpoint(
             checkpoint, source.plan.model, self.params, self._curves, checksum
         )
-        drawn = Draws.run(
-            partial(resampler, progress), units, draws, seed, level, label or None, kept
-        )
+        run = partial(Resampler(source, self.params, clusters), progress)
+        drawn = Draws.run(run, units, draws, seed, level, label, kept)
         return self.of(preview._given(drawn, []), self._rows)
 
     def interval(

@@ -46,6 +46,7 @@ class Survey(NamedTuple):
     reasons: Counter[str]
     warnings: list[tuple[Any, str]]
     sample: pd.DataFrame
+    checksum: int
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Plan:
             Counter({str(reason): count for reason, count in reasons.items()}),
             [(category, message) for category, message, _ in bids.ledger.warnings],
             table[(bids.input_auction % stride == 0)],
+            part.checksum,
         )
 
     def sample(self, rates: Floats, table: pd.DataFrame) -> pd.DataFrame:
@@ -152,6 +154,11 @@ class Part:
         """The columns that name an auction."""
         keys = self.bids.columns["auction"]
         return keys if isinstance(keys, list) else [keys]
+
+    @property
+    def checksum(self) -> int:
+        """Of the bids. Those of the parts add up, modulo 2 ** 64."""
+        return int(np.nan_to_num(self.bids.amount).view(np.uint64).sum())
 
     def hashes(self, columns: list[Column]) -> np.ndarray:
         """For each auction, 64 random bits that depend on its labels in some columns alone."""
