@@ -33,18 +33,23 @@ cdef bint mark_keys(
 def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span, int threads):
     """Number the distinct keys, all in [low, low + span), in ascending order: codes and keys."""
     cdef Py_ssize_t n = keys.shape[0], i, part, groups = 0, outside = n * (span == 0)
-    cdef uint8_t[::1] seen = np.zeros(span, np.uint8)
+    cdef int parts = useful_threads(n, threads)
+    # Threads that mark the same few keys would pass their cache lines back and forth.
+    cdef Py_ssize_t apart = span + 64 if span * parts < n // 16 else 0
+    cdef uint8_t[::1] seen = np.zeros(span + apart * (parts - 1), np.uint8)
     cdef int32_t[::1] codes = np.empty(n, np.int32)
     cdef int32_t[::1] number
-    cdef int parts = useful_threads(n, threads)
     for part in prange(parts if n and span else 0, nogil=True, num_threads=parts):
         i = part * n // parts  # Threads that mark the same key write the same byte.
         outside += not mark_keys(
-            &keys[i], (part + 1) * n // parts - i, low, span, &codes[i], &seen[0]
+            &keys[i], (part + 1) * n // parts - i, low, span, &codes[i], &seen[part * apart]
         )
     if outside:
         raise ValueError("a key lies outside the stated span")
-    if seen.base.view(np.bool_).all():
+    marked = seen.base[:span].view(np.bool_)
+    for part in range(1, parts if apart else 0):
+        marked |= seen.base[part * apart : part * apart + span].view(np.bool_)
+    if marked.all():
         return codes.base, np.arange(low, int(low) + span, dtype=np.int64)
     number = np.empty(span, np.int32)
     with nogil:
@@ -53,7 +58,7 @@ def number_keys(const int64_t[::1] keys, int64_t low, Py_ssize_t span, int threa
             groups += seen[i]
         for i in prange(n, num_threads=parts):
             codes[i] = number[codes[i]]
-    return codes.base, np.flatnonzero(seen.base.view(np.bool_)) + low
+    return codes.base, np.flatnonzero(marked) + low
 
 
 cdef void count_codes(
