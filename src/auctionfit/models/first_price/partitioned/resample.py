@@ -185,7 +185,7 @@ class _Draw(NamedTuple):
     """How often the sample's auctions occur, and what the passes found."""
 
     times: Any
-    index: Absorbed | None = None
+    absorbed: Absorbed | None = None
     shift: float = 0.0
     """The mean of its index less the fit's. Each draw has an average auction of its own."""
     ranked: _Ranked | None = None
@@ -193,7 +193,8 @@ class _Draw(NamedTuple):
     @property
     def index_at_the_fits_centre(self) -> Absorbed | None:
         """Under that, its bids lie among the fit's knots."""
-        return self.index and self.index._replace(constant=self.index.constant - self.shift)
+        index = self.absorbed
+        return index and index._replace(constant=index.constant - self.shift)
 
 
 @dataclass(frozen=True)
@@ -231,7 +232,7 @@ class Resampler:
             )
             amount = scaled if model.homogenization == "multiplicative" else shifted
             groups[name] = replace(knots, amount=amount), up_to
-        error = draw.index.regression.error if draw.index else 0.0
+        error = draw.absorbed.regression.error if draw.absorbed else 0.0
         return invert_knots(
             model, groups, ranked.auctions, self._sample.setting.winners_only, error
         )
