@@ -6,6 +6,7 @@ FOLDER keeps the inputs that reach new code. A finding is written there as ``cra
 path as a further argument to run it again.
 """
 
+import gzip
 import io
 import json
 import random
@@ -24,7 +25,9 @@ sys.path.insert(0, str(TESTS.parent))
 
 with atheris.instrument_imports(include=["auctionfit"], enable_loader_override=False):
     import auctionfit as af
+    import auctionfit.data.read.json_tables
     import auctionfit.data.read.parquet
+    import auctionfit.data.read.r_data
     import auctionfit.data.read.table
     import auctionfit.data.read.workbook
     import auctionfit.models.load
@@ -57,6 +60,13 @@ def text_seeds(scratch):
     yield "padded", f"Sales of 1982\n\n{TABLE.to_string()}\nSource: the agency".encode()
     yield "wide", 'Auction;Bid 1;Bid 2\n1;"1.250,50 €";990\n2;(12,5);n/a\nTotal;;\n'.encode()
     yield "dates", b'lot,day,bid\n1,14/03/82 9:30 pm,$5\n1,3 March 1982,"$1,200"\n2,,late\n'
+    for orient in "records", "columns", "split", "table":
+        yield orient, TABLE.to_json(orient=orient).encode()
+    offer = {"id": 1, "value": {"amount": 5}, "tenderers": [{"name": "a"}], "relatedLots": [1]}
+    awards = [{"relatedBid": 1}, {"suppliers": [{"id": 2}]}]
+    release = {"ocid": "a", "date": "2020", "bids": {"details": [offer]}, "awards": awards}
+    yield "releases", json.dumps({"releases": [release, release]}).encode()
+    yield "nested", json.dumps({"data": [{"id": 1, "bids": [offer, offer]}]}).encode()
 
 
 def binary_seeds(scratch):
@@ -65,6 +75,8 @@ def binary_seeds(scratch):
     yield "labelled", scratch.read_bytes()
     TABLE.to_stata(scratch, version=117, convert_strl=["firm"])
     yield "strl", scratch.read_bytes()
+    for name in "gzip.rds", "ascii.rds", "odd.rds", "workspace.RData":
+        yield name, gzip.decompress((TESTS / "fixtures" / "r" / name).read_bytes())
 
 
 def read(path):
@@ -104,8 +116,14 @@ def change_document(content, rng):
 
 
 def mutate(data, most, seed):
-    """Mostly change a member of a zip archive and pack it again, or no checksum would pass."""
+    """Mostly change a member of a zip archive and pack it again, or no checksum would pass.
+
+    JSON is mostly changed entry by entry, so that it still parses.
+    """
     rng, packed = random.Random(seed), io.BytesIO()
+    if data.startswith((b"{", b"[")) and rng.random() < 0.7:
+        with suppress(Exception):
+            return change_document(data, rng).encode()[:most]
     with suppress(Exception), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
         name = rng.choice(list(members))

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from auctionfit._kernels.backend import Backend
 from auctionfit._slices import extremes
 from auctionfit._typing import Codes, Floats, Ints
+from auctionfit.data.remedies import flag
 from auctionfit.errors import DataError
 
 Column = Hashable
@@ -38,8 +39,18 @@ def counted(count: int | np.integer, noun: str) -> str:
 
 def name_rows(index: pd.Index, positions: Ints) -> str:
     """The first few of some rows by their labels, for a message."""
-    labels = index[positions[:7]]
+    labels = index[positions[:200]].unique()[:7]  # A wide file's bids share their rows.
     return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
+
+
+def roles_in_words(columns: Mapping[str, object]) -> str:
+    """Which column took each role."""
+    return ", ".join(f"{role}={name!r}" for role, name in columns.items() if name is not False)
+
+
+def direction_in_words(procurement: bool) -> str:
+    """Which bid wins."""
+    return "procurement, low bid wins" if procurement else "sale, high bid wins"
 
 
 def simplified(name: Column) -> str:
@@ -69,6 +80,7 @@ def get_column(table: pd.DataFrame, name: Column, purpose: str) -> pd.Series:
             k for k in known if spelling in k
         ]
         hint = f"Did you mean {shortened(repr(known[near[0]]))}? " if near else ""
+        purpose += f" ({flag(purpose[:-1])})" if re.fullmatch(r"\w+=", purpose) else ""
         raise DataError(
             f"The table has no column {name!r} for {purpose}. {hint}Name one of its columns: "
             f"{listing(map(repr, table.columns), 12)}."
@@ -137,7 +149,7 @@ def encode(column: pd.Series, backend: Backend) -> tuple[Codes, pd.Index]:
             "Use numbers or text."
         ) from None
     codes, labels = numbered_labels.astype(np.int32), pd.Index(labels)
-    blank = labels.get_indexer(pd.Index([""]))[0] if labels.dtype.kind == "O" else -1
+    blank = labels.get_indexer(pd.Index([""]))[0] if labels.dtype.kind in "OU" else -1
     if blank >= 0:
         codes = np.where(codes == blank, np.int32(-1), codes - (codes > blank))
         labels = labels.delete(blank)

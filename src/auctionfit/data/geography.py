@@ -59,7 +59,10 @@ def geographic_index(
         ``"compiled"`` or ``"python"``.
     """
     bids = Bids(table, auction, bid, Backend(backend))
-    columns = (get_column(bids.table, *named) for named in ((east, "east="), (north, "north=")))
+    columns = (
+        get_column(bids.table, *named)
+        for named in ((east, "the coordinate east="), (north, "the coordinate north="))
+    )
     places = np.array([bids.order.arrange(as_numbers(column)) for column in columns])
     rows = without(bids.usable, ~np.isfinite(places).all(axis=0))
     weights, sums = bids.count(rows).astype(np.float64), bids.backend.sum_rows

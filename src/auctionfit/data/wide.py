@@ -9,6 +9,7 @@ import pandas as pd
 
 from auctionfit.data.columns import Column, as_numbers, find_column, get_column, simplified
 from auctionfit.data.ledger import with_column
+from auctionfit.data.remedies import option
 from auctionfit.errors import DataError
 
 _IDENTIFIER = re.compile(
@@ -73,6 +74,31 @@ def wide_hint(table: pd.DataFrame) -> str:
     return (
         f" If each row is an auction and the columns from {names[0]!r} to {names[-1]!r} are its "
         "bids, read the file with wide=True (--wide)."
+    )
+
+
+def first_bidder_warning(table: pd.DataFrame, names: list[Column]) -> str | None:
+    """A warning if the bidders' numbers start at 2. The first may be called "Winning bid"."""
+    numbers = [re.search(r"(\d{1,9})\W*$", str(name)[-_ENDING:]) for name in names]
+    if not all(numbers) or min(int(number[1]) for number in numbers if number) != 2:
+        return None
+    warning = f"The bidders' columns start at {names[0]!r}, so the first bid seems to be missing."
+    rivals = pd.DataFrame({place: as_numbers(table[name]) for place, name in enumerate(names)})
+    low, high = rivals.min(axis=1), rivals.max(axis=1)
+    ahead = {}
+    for name, column in table.drop(columns=names).items():
+        if column.dtype.kind in "iuf" and not names_an_identifier(name):
+            amounts = as_numbers(column)
+            ratios = (amounts / low).dropna()
+            if len(ratios) and 1 / 3 < ratios.median() < 3:
+                ahead[name] = max(np.mean(amounts >= high), np.mean(amounts <= low))
+    if not ahead:
+        return f"{warning} List all of them with wide= (--wide-column)."
+    first = max(ahead, key=ahead.__getitem__)
+    every = [first, *names]
+    return (
+        f"{warning} Column {first!r} holds like amounts, and was left out. If it is a bid, pass "
+        f"{option(wide=every)}."
     )
 
 

@@ -12,7 +12,7 @@ from auctionfit.errors import ReadingWarning
 
 
 def read_bids(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
     *,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -21,14 +21,18 @@ def read_bids(
     sheet: str | None = None,
     dayfirst: bool | None = None,
     wide: bool | Sequence[str] = False,
+    keep_na: bool | None = None,
 ) -> pd.DataFrame:
-    """Read delimited or space-padded text (also compressed), Excel, Stata or Parquet.
+    """Read delimited or space-padded text (also compressed), Excel, Stata, R, JSON or Parquet.
 
     The format and layout are found from the content. Where the content allows two readings, an
     error or a `ReadingWarning` names the option that settles it.
 
     Parameters
     ----------
+    path
+        A file; or a list of files or a pattern such as ``"lettings/*.xlsx"``, which are stacked,
+        with each row's file in a ``file`` column. The other options apply to every file.
     encoding
         The text encoding, such as ``"cp1250"``.
     delimiter
@@ -38,16 +42,18 @@ def read_bids(
     header
         The number of the line or row with the column names, from 1; False if there is none.
     sheet
-        The name of a workbook's sheet.
+        The name of a workbook's sheet, of a data frame in an R file, or of a list in JSON.
     dayfirst
         Whether 01/02/2024 is the first of February.
     wide
         For one row per auction and one column per bidder: True, or the bidders' columns.
+    keep_na
+        Whether the text ``NA`` is a label in columns of labels. Among numbers it is missing.
     """
-    from auctionfit.data.read.table import read_table
+    from auctionfit.data.read.stack import read_files
 
-    options = ReadOptions(encoding, delimiter, decimal, header, sheet, dayfirst, wide)
-    table, log = read_table(path, options)
+    options = ReadOptions(encoding, delimiter, decimal, header, sheet, dayfirst, wide, keep_na)
+    table, log = read_files(path, options)
     for message in log.warnings:
         warnings.warn(message, ReadingWarning, stacklevel=2)
     return table.reset_index(drop=True)

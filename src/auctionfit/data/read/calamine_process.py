@@ -6,8 +6,9 @@ suffice. Requests and replies are lines of JSON:
     request                                          reply
     the set-up, and then the workbook's bytes        each sheet's name, and whether it is shown
     a sheet's name, and how many rows at most        its height and width
-    null, to go on with that sheet                   batches of numbered rows; an empty batch; and
-                                                     the columns that have numbers of 16 digits
+    null, to go on with that sheet                   batches of numbered rows; an empty batch; the
+                                                     columns that have numbers of 16 digits; and
+                                                     the rows' first column, and the merged ranges
 """
 
 import json
@@ -38,7 +39,7 @@ def _limit_memory(size: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (size, size))
 
 
-def _text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     """A cell as text. 1.234 is written 1234e-0003, which no decimal mark can make ambiguous."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
@@ -60,7 +61,7 @@ def _rows(sheet: Any, most: int | None, cut_short: set[int]) -> Iterator[tuple[i
                 for place, cell in enumerate(cells)
                 if type(cell) in _NUMBERS and abs(cell) >= _PAST_15_DIGITS
             )
-            yield number, list(map(_text, cells))
+            yield number, list(map(cell_text, cells))
 
 
 def _reply(content: object) -> None:
@@ -88,6 +89,8 @@ def _serve() -> None:
             _reply(batch)
         _reply([])
         _reply(sorted(cut_short))
+        first_column = sheet.end[1] + 1 - len(next(sheet.iter_rows())) if sheet.end else 0
+        _reply([first_column, (most is None and sheet.merged_cell_ranges) or []])
         del sheet, rows
 
 

@@ -12,8 +12,9 @@ from auctionfit.data.columns import listing
 from auctionfit.data.keys import rounded_key_warning
 from auctionfit.data.read.dates import as_dates
 from auctionfit.data.read.header import Grid, column_names
+from auctionfit.data.read.na import LABELS_SEEN, NA, mostly_numbers, na_warning
 from auctionfit.data.read.numbers import (
-    MISSING,
+    BLANK,
     Numbers,
     all_as_shown,
     among_words,
@@ -32,7 +33,7 @@ def trimmed(cells: Any) -> Any:
     cells = pc.utf8_trim_whitespace(cells)
     if len(cells) and (cells[0].as_py() or "").startswith('="'):
         cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
-    return blank_out(cells, MISSING)
+    return blank_out(cells, BLANK)
 
 
 def _merges_identifiers(numbers: Numbers, values: Any, log: ReadLog) -> bool:
@@ -50,13 +51,25 @@ def _merges_identifiers(numbers: Numbers, values: Any, log: ReadLog) -> bool:
     return bool(pc.count_distinct(values).as_py() < pc.count_distinct(numbers.cells).as_py())
 
 
+def _labels(name: str, written: Any, cells: Any, options: ReadOptions, log: ReadLog) -> pd.Series:
+    """A column that stays text. `cells` are those `written`, with nulls for NA."""
+    if cells.null_count > written.null_count:
+        others = pc.unique(cells).drop_null()[:LABELS_SEEN].to_pylist()
+        if options.keep_na and not mostly_numbers(others):
+            return all_as_shown(written)
+        if options.keep_na is None and (warning := na_warning(name, others)):
+            log.warnings.append(warning)
+    return all_as_shown(cells)
+
+
 def typed(
-    texts: dict[str, Any], options: ReadOptions, log: ReadLog, shows_point: bool = False
+    written: dict[str, Any], options: ReadOptions, log: ReadLog, shows_point: bool = False
 ) -> dict[str, pd.Series]:
     """Each column of trimmed text as numbers, dates or labels.
 
     `shows_point` says that other columns of the file have a decimal point.
     """
+    texts = {name: blank_out(cells, [NA]) for name, cells in written.items()}
     numeric = {name: as_numeric(name, cells, options.decimal) for name, cells in texts.items()}
     shown = {n.marks for n in numeric.values() if n and len(n.marks) == 1} | set("." * shows_point)
     mark = options.decimal or (shown.pop() if len(shown) == 1 else None)
@@ -64,6 +77,11 @@ def typed(
         log.facts["Decimal mark"] = {".": "point", ",": "comma"}[mark]
     columns = {}
     for name, cells in texts.items():
+        if written[name].null_count < cells.null_count == len(cells):
+            log.only_na.add(name)
+            if options.keep_na:
+                columns[name] = all_as_shown(written[name])
+                continue
         if (numbers := numeric[name]) is not None:
             values = numbers.values(mark, log.facts.get("Delimiter"))
             if not _merges_identifiers(numbers, values, log):
@@ -75,7 +93,9 @@ def typed(
             columns[name] = values.astype(object).fillna(cells.to_pandas().astype(object))
             continue
         dates = as_dates(name, cells, options.dayfirst, log)
-        columns[name] = all_as_shown(cells) if dates is None else dates
+        columns[name] = (
+            _labels(name, written[name], cells, options, log) if dates is None else dates
+        )
     return columns
 
 
@@ -115,12 +135,13 @@ def _rows_of_data(grid: Grid, columns: list[Any], log: ReadLog) -> Any:
 def from_grid(grid: Grid, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
     """The table in a grid, without its empty rows and columns."""
     columns = list(map(trimmed, grid.columns))
-    keep = _rows_of_data(grid, columns, log)
+    known = columns if options.keep_na else [blank_out(cells, [NA]) for cells in columns]
+    keep = _rows_of_data(grid, known, log)
     if not keep.all():
         columns = [cells.filter(keep) for cells in columns]
     header = grid.header or [""] * len(columns)
     used = [
-        j for j, cells in enumerate(columns) if header[j].strip() or cells.null_count < len(cells)
+        j for j, cells in enumerate(known) if header[j].strip() or cells.null_count < len(cells)
     ]
     names = column_names([header[j] for j in used], log)
     texts = {name: columns[j] for name, j in zip(names, used, strict=True)}

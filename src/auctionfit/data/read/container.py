@@ -18,7 +18,7 @@ from auctionfit.data.read.damage import refusing_damage
 from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import DataError
 
-Format = Literal["text", "workbook", "Stata", "Parquet"]
+Format = Literal["text", "workbook", "Stata", "Parquet", "R"]
 
 _COMPRESSORS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),
@@ -30,13 +30,14 @@ _FORMATS: dict[bytes, Format] = {
     rb"PAR1": "Parquet",
     rb"<stata_dta>|[f-s][\x01\x02]\x01": "Stata",
     rb"\xd0\xcf\x11\xe0": "workbook",
+    rb"(RDX[23]\n)?X\n\0\0\0[\x02\x03]|(RDA[23]\r?\n)?A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": "R",
 }
 _FROM_MATLAB = 'a MATLAB file. In MATLAB, export it with writetable(bids, "bids.csv")'
-_FROM_R = 'an R file. In R, export it with write.csv(bids, "bids.csv", row.names = FALSE)'
+_FROM_R = 'no R file that can be read. In R, run write.csv(bids, "bids.csv", row.names = FALSE)'
 _FROM_SAS = "a SAS file. In SAS, export it with PROC EXPORT and DBMS=CSV"
 _FOREIGN = {
     rb"MATLAB ": _FROM_MATLAB,
-    rb"RD[ABX][23]\n|X\n\0\0\0[\x02\x03]": _FROM_R,
+    rb"RD[ABX][23]\n|B\n[\x02\x03]\0\0\0": _FROM_R,
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*": _FROM_SAS,
     rb"\$FL[23]": "an SPSS file. In SPSS, save it as CSV",
     rb"\x89HDF": "an HDF5 file. Export the table as CSV or Parquet",
@@ -44,7 +45,6 @@ _FOREIGN = {
     rb"%PDF": "a PDF. Copy its table into a spreadsheet, and save that as CSV",
     rb"\x80[\x02-\x05]": "a pickle, which is unsafe to open. Export the table as CSV or Parquet",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "HTML or XML. Export the table as CSV",
-    rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{]|{\s*")': "JSON. Export the table as CSV",
 }
 _FOREIGN_SUFFIXES = {
     ".mat": _FROM_MATLAB,

@@ -86,7 +86,7 @@ def to_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise DataError(
-            f"It is neither text nor an Excel, Stata or Parquet file: line {line} has a zero "
+            f"It is neither text nor an Excel, Stata, R or Parquet file: line {line} has a zero "
             "byte. Export the table as CSV."
         )
     log.facts["Encoding"] = encoding or "utf-8"

@@ -12,6 +12,11 @@ MAX_COLUMNS = 5_000
 MAX_CELLS = 500_000_000
 MAX_SHEET_CELLS = 50_000_000
 MAX_LINE_BYTES = 2**20
+MAX_R_OBJECTS = 10_000_000
+"""Each text in an R file is one, and takes some 400 bytes while it is parsed."""
+
+MAX_DEPTH, MAX_NAME = 64, 1_000
+"""Of nested JSON, and of the name that a nested field gets."""
 
 SHEET_MEMORY = 3 * 2**30
 """What calamine may take beyond a multiple of the content: twice 32 bytes for each cell."""
@@ -19,6 +24,9 @@ SHEET_MEMORY = 3 * 2**30
 _REMEDY = "Keep only the columns and periods that you need, or pass fit a table you have loaded."
 STRAY_CELL_REMEDY = "Delete any stray cell far from the table, or save the sheet as CSV."
 SHEET_TEXT_REMEDY = "Save the sheet as CSV, and read that."
+SPARSE_REMEDY = "Keep only the fields that you need, and give them the same names in every record."
+REPEATED_TEXT_REMEDY = "Remove the long texts, which would stand beside every bid."
+MERGED_TEXT_REMEDY = "Unmerge or shorten the long text that is merged over many rows."
 
 
 def check_size(size: int) -> None:
@@ -61,6 +69,30 @@ def check_shape(
         )
 
 
-def check_sheet(rows: int, columns: int) -> None:
-    """Refuse a sheet whose farthest cell lies too far out."""
-    check_shape(rows, columns, MAX_SHEET_CELLS, STRAY_CELL_REMEDY)
+def check_sheet(rows: int, columns: int, remedy: str = STRAY_CELL_REMEDY) -> None:
+    """Refuse too many cells where each takes an object, as in a sheet or in JSON."""
+    check_shape(rows, columns, MAX_SHEET_CELLS, remedy)
+
+
+def check_entries(count: int, most: int) -> None:
+    """Refuse a nested document with too many parts."""
+    if count > most:
+        raise DataError(f"It has over {most:,} entries, which is the limit. {_REMEDY}")
+
+
+def check_depth(depth: int) -> None:
+    """Refuse a document that is nested too deeply."""
+    if depth > MAX_DEPTH:
+        raise DataError(
+            f"It is nested {depth:,} levels deep, and the limit is {MAX_DEPTH}. Export the table "
+            "of bids alone."
+        )
+
+
+def check_name(name: str) -> None:
+    """Refuse a field's name that every field within it would repeat."""
+    if len(name) > MAX_NAME:
+        raise DataError(
+            f"The name of field {name[:40]!r}... is over the limit of {MAX_NAME:,} characters. "
+            "Shorten it."
+        )

@@ -10,8 +10,11 @@ import pyarrow.compute as pc
 
 from auctionfit.errors import DataError
 
-MISSING = ["", ".", "NA"]
+BLANK = ["", "."]
 """Missing in any column."""
+
+MISSING = [*BLANK, "NA"]
+"""The same, unless NA is kept as a label."""
 
 NOT_A_NUMBER = frozenset(
     [*MISSING, "-", "--", "\u2013", "\u2014", "..", "#N/A", "#NULL!", "<NA>", "NaN", "nan", "NAN"]
@@ -76,6 +79,8 @@ def _first(cells: Any, mask: Any) -> str:
 
 def blank_out(cells: Any, words: Any) -> Any:
     """The cells, with nulls in place of some words."""
+    if (pc.min(pc.binary_length(cells)).as_py() or 0) > max(len(word.encode()) for word in words):
+        return cells
     missing = pc.is_in(cells, pa.array(list(words)))
     return pc.if_else(missing, None, cells) if _any(missing) else cells
 

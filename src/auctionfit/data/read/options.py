@@ -18,12 +18,15 @@ class ReadOptions:
     sheet: str | None = None
     dayfirst: bool | None = None
     wide: bool | Sequence[str] = False
+    keep_na: bool | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
             check_choice("decimal", self.decimal, [".", ","])
         if self.dayfirst is not None:
             check_flag("dayfirst", self.dayfirst)
+        if self.keep_na is not None:
+            check_flag("keep_na", self.keep_na)
         mark = self.delimiter
         if mark is not None and not (
             isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
@@ -42,13 +45,13 @@ class ReadOptions:
                 f"wide={self.wide!r} is not valid. Pass True, or a list of the bidders' columns."
             )
 
-    def call(self, path: object) -> str:
-        """The Python call that reads a file with these options."""
+    def call(self, path: str | list[str]) -> str:
+        """The Python call that reads some files with these options."""
         given = ((f.name, getattr(self, f.name), f.default) for f in fields(self))
         keywords = "".join(
             f", {name}={value!r}" for name, value, none in given if value is not none
         )
-        return f"auctionfit.read_bids({str(path)!r}{keywords})"
+        return f"auctionfit.read_bids({path!r}{keywords})"
 
 
 @dataclass
@@ -59,3 +62,5 @@ class ReadLog:
     warnings: list[str] = field(default_factory=list)
     odd_line_ends: set[int] = field(default_factory=set, compare=False)
     """The lines that end in a lone carriage return, where most others end in a line feed."""
+    only_na: set[str] = field(default_factory=set, compare=False)
+    """The columns that start with no entry but NA. Other files may show what it means there."""

@@ -4,6 +4,7 @@ The first lines are read in full, and set each column's type. At any surprise fu
 short cut gives up, and the whole file is read in full. Both ways give the same table.
 """
 
+import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,8 @@ from auctionfit.data.read.cells import from_grid, trimmed, typed
 from auctionfit.data.read.delimited import DELIMITERS, read_text
 from auctionfit.data.read.encoding import to_utf8
 from auctionfit.data.read.header import Grid
-from auctionfit.data.read.numbers import MISSING
+from auctionfit.data.read.json_text import is_json
+from auctionfit.data.read.numbers import BLANK, MISSING, blank_out
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.data.wide import names_an_identifier
 from auctionfit.errors import DataError
@@ -31,7 +33,7 @@ _TEXT = pa.large_string()
 
 
 def _tidy(cells: Any) -> Any:
-    """`trimmed`, skipped where no cell needs it. None if a cell holds a line end or the like."""
+    """`trimmed`, with less work if no cell is padded. None if one holds a line end or such."""
     needs_trimming = False
     for chunk in cells.chunks:
         offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1)
@@ -41,7 +43,7 @@ def _tidy(cells: Any) -> Any:
         if text.size:
             ends = text.take([offsets[:-1], offsets[1:] - 1], mode="clip")
             needs_trimming |= bool(((ends == ord(" ")) | (ends == ord("=")) | (ends > 127)).any())
-    return trimmed(cells) if needs_trimming else cells
+    return trimmed(cells) if needs_trimming else blank_out(cells, BLANK)
 
 
 def has_padded_digits(text: NDArray[np.uint8], delimiter: int) -> bool:
@@ -76,7 +78,7 @@ def _column_types(head: pd.DataFrame, grid: Grid, data: Any, delimiter: str) -> 
 
 def _read_body(data: Any, options: ReadOptions, log: ReadLog) -> pd.DataFrame | None:
     start = b"\n".join(data[: MIN_BYTES // 4].to_pybytes().split(b"\n", _HEAD_LINES)[:-1])
-    if b"\0" in start:  # Binary, or UTF-16: spare the search for its encoding.
+    if b"\0" in start or is_json(start.removeprefix(codecs.BOM_UTF8)):  # Or UTF-16.
         return None
     grid = read_text(to_utf8(start, options.encoding, log), options, log)
     head = from_grid(grid, options, log)
@@ -95,9 +97,7 @@ def _read_body(data: Any, options: ReadOptions, log: ReadLog) -> pd.DataFrame | 
         pa.BufferReader(data),
         pyarrow.csv.ReadOptions(column_names=list(types), skip_rows=first - 1),
         pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(
-            column_types=types, null_values=MISSING, strings_can_be_null=True
-        ),
+        pyarrow.csv.ConvertOptions(column_types=types, null_values=MISSING),
     )
     limits.check_shape(*table.shape)
     texts = {name: _tidy(table[name]) for name in types if types[name] == _TEXT}

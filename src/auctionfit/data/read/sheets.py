@@ -12,6 +12,8 @@ from typing import IO, Any, NamedTuple
 
 from auctionfit.data.read import limits
 from auctionfit.data.read.damage import damaged
+from auctionfit.data.read.extent import Extent
+from auctionfit.data.read.merged import Merge
 from auctionfit.errors import DataError
 
 UNOPENED = "opened as a workbook", "Save it again, without a password."
@@ -20,24 +22,26 @@ _OUT_OF_MEMORY = ("memory allocation", "MemoryError", "capacity overflow", "Cell
 
 
 class Sheet(NamedTuple):
-    """The rows that are not empty, by their number; and the places of some columns."""
+    """The rows that are not empty, by their number. Columns count from the first in use."""
 
     rows: dict[int, list[str]]
     long_numbers: list[int]
     """The columns with a number of more digits than a spreadsheet keeps."""
+    merges: list[Merge]
 
 
 class Workbook:
     """The other end of `calamine_process`."""
 
     def __init__(
-        self, process: "subprocess.Popen[bytes]", errors: IO[bytes], data: bytes, expanded: int
+        self, process: "subprocess.Popen[bytes]", errors: IO[bytes], data: bytes, extent: Extent
     ) -> None:
         library = find_spec("python_calamine")
         if library is None or library.origin is None:
             raise DataError("Workbooks need python-calamine. Install it, or save the sheet as CSV.")
         self._process, self._errors, self._size, self._received = process, errors, len(data), 0
-        memory = limits.SHEET_MEMORY + 8 * expanded
+        self._merged = extent.merged
+        memory = limits.SHEET_MEMORY + 8 * extent.size
         setup = [str(Path(library.origin).parents[1]), len(data), memory]
         self.sheets: dict[str, bool] = dict(self._ask(setup, data))
         """Whether each is a visible worksheet, by name."""
@@ -78,19 +82,25 @@ class Workbook:
         while batch:
             rows.update(batch)
             batch = self._reply()
-        return Sheet(rows, self._reply())
+        long_numbers, (first, ranges) = self._reply(), self._reply()
+        merges = [
+            Merge(top + 1, left - first, bottom + 1, right - first)
+            for (top, left), (bottom, right) in ranges or self._merged.get(name, [])
+            if top <= bottom and left <= right
+        ]
+        return Sheet(rows, long_numbers, merges)
 
 
 @contextmanager
-def open_workbook(data: bytes, expanded: int) -> Iterator[Workbook]:
-    """A workbook, given its bytes and their number once unpacked."""
+def open_workbook(data: bytes, extent: Extent) -> Iterator[Workbook]:
+    """A workbook, given its bytes and what `check_extent` found."""
     # -P keeps this folder, which has a numbers.py, out of the search path.
     command = [sys.executable, "-P", "-S", str(Path(__file__).with_name("calamine_process.py"))]
     with tempfile.TemporaryFile() as errors:
         pipe = subprocess.PIPE
         process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors)
         try:
-            yield Workbook(process, errors, data, expanded)
+            yield Workbook(process, errors, data, extent)
         finally:
             process.kill()
             with suppress(BrokenPipeError), process:

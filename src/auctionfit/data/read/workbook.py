@@ -6,8 +6,9 @@ from dataclasses import replace
 from auctionfit.data.columns import listing, simplified
 from auctionfit.data.read.damage import refusing_damage
 from auctionfit.data.read.extent import check_extent
-from auctionfit.data.read.header import ROWS_SEARCHED, Grid, find_table, grid_from_rows
-from auctionfit.data.read.numbers import as_shown
+from auctionfit.data.read.header import ROWS_SEARCHED, Grid, grid_from_rows
+from auctionfit.data.read.merged import clear_covered, fill_down
+from auctionfit.data.read.merged_header import find_header
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.data.read.sheets import UNOPENED, Workbook, open_workbook
 from auctionfit.errors import DataError
@@ -39,15 +40,14 @@ def _choose_sheet(book: Workbook, given: str | None) -> str:
 def read_workbook(data: bytes, options: ReadOptions, log: ReadLog) -> Grid:
     """The cells of the sheet that is named, or of the only one that holds a table."""
     with refusing_damage(*UNOPENED):
-        expanded = check_extent(data)
-    with open_workbook(data, expanded) as book:
+        extent = check_extent(data)
+    with open_workbook(data, extent) as book:
         log.facts["Sheet"] = name = _choose_sheet(book, options.sheet)
-        rows, long_numbers = book.read(name)
+        rows, long_numbers, merges = book.read(name)
     last, width = max(rows, default=0), max(map(len, rows.values()), default=0)
-    numbers = list(range(1, min(last, ROWS_SEARCHED) + 1))
-    head = [rows.get(number, []) for number in numbers]
-    header, start = find_table(head, numbers, options.header, log)
-    names = None if header is None else [*map(as_shown, head[header]), *[""] * width][:width]
+    merges = clear_covered(rows, merges, log)
+    names, start = find_header(rows, merges, options.header, log)
+    fill_down(rows, merges, start, names or [""] * width, len(data), log)
     if long_numbers:
         columns = (repr(names[place]) if names else place + 1 for place in long_numbers)
         log.warnings.append(

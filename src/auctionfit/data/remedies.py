@@ -1,0 +1,40 @@
+"""Spell a remedy so that it works as typed, in Python and on the command line."""
+
+import re
+import shlex
+from typing import Any
+
+
+def shell_word(value: object) -> str:
+    """Double quotes, where they are safe, also suit Windows."""
+    text = str(value)
+    if re.fullmatch(r"[\w.,/=+-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+
+
+def flag(keyword: str) -> str:
+    """The flag that gives a keyword its value."""
+    return "--wide-column" if keyword == "wide" else f"--{keyword.replace('_', '-')}"
+
+
+def flags(**keywords: Any) -> str:
+    """The flags for some keywords. False leaves a role unfilled, and a list repeats its flag."""
+    words = []
+    for name, value in keywords.items():
+        if isinstance(value, bool):
+            words.append(f"--{name.replace('_', '-')}" if value else f"--ignore {name}")
+        else:
+            entries = value if isinstance(value, list) else [value]
+            words += [f"{flag(name)} {shell_word(entry)}" for entry in entries]
+    return " ".join(words)
+
+
+def arguments(**keywords: Any) -> str:
+    """Keywords as they stand in a call."""
+    return ", ".join(f"{name}={value!r}" for name, value in keywords.items())
+
+
+def option(**keywords: Any) -> str:
+    """Both spellings, as in ``bid='Amount' (--bid Amount)``."""
+    return f"{arguments(**keywords)} ({flags(**keywords)})"
