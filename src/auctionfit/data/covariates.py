@@ -14,9 +14,10 @@ from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import as_numbers, encode, get_column, name_rows, read_numbers
 from auctionfit.data.effects import Effect, with_dummies
 from auctionfit.data.formula import formula_columns, is_factor, parse_formula, term_codes
+from auctionfit.data.formula_pitfalls import lost_terms
 from auctionfit.data.regression import Terms
-from auctionfit.data.row_wise import row_wise_terms
-from auctionfit.errors import DataError
+from auctionfit.data.row_wise import pooled_arguments, row_wise_terms
+from auctionfit.errors import AssumptionWarning, DataError
 
 _MAX_ENTRIES = 10**9
 """Of auctions times levels. Some models unpack the dummies, and this many take 8 GB."""
@@ -98,6 +99,16 @@ def _refuse_numbers_as_text(column: pd.Series, labels: pd.Index) -> None:
         )
 
 
+def _is_text(column: pd.Series) -> bool:
+    return column.dtype.kind in "OU" and not isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _columns_read(bids: Bids, text: str, option: str) -> list[str]:
+    for message in lost_terms(text, option):
+        bids.ledger.warn(AssumptionWarning, message)
+    return formula_columns(text, bids.table, option)
+
+
 def _years(dates: pd.Series) -> pd.Series:
     since_1970 = pd.to_datetime(dates, utc=True) - pd.Timestamp(0, tz="UTC")
     return 1970 + since_1970 / pd.Timedelta(days=365.2425)
@@ -105,7 +116,7 @@ def _years(dates: pd.Series) -> pd.Series:
 
 def _auction_column(bids: Bids, name: str, text: str, option: str) -> AuctionColumn:
     column = get_column(bids.table, name, f"{option}=")
-    remedy = f"{option.title()} describe auctions; for a trait of bidders, use type=."
+    remedy = f"{option.title()} describe auctions; for a trait of bidders, use type= (--type)."
     factor, labels = is_factor(name, text), None
     if column.dtype.kind == "M" and not factor and f"{name}." not in text:
         entries = as_numbers(_years(column))
@@ -114,9 +125,11 @@ def _auction_column(bids: Bids, name: str, text: str, option: str) -> AuctionCol
     else:
         codes, labels = encode(column, bids.backend)
         entries = np.where(codes < 0, np.nan, codes)
-        if column.dtype.kind == "O" and column.dtype != "category" and not factor:
-            _refuse_numbers_as_text(column, labels)
-        factor |= column.dtype.kind == "O"
+        if _is_text(column):
+            labels = labels.astype(object)  # formulaic takes nullable and Arrow text for numbers.
+            if not factor:
+                _refuse_numbers_as_text(column, labels)
+        factor |= column.dtype.kind in "OU"
         bids.check_labels(column)
     shared = bids.per_auction(name, entries, remedy)
     bids.drop_auctions(np.isnan(shared), f"{name} is missing")
@@ -147,9 +160,11 @@ def _evaluate(
             if isinstance(cause, MemoryError):
                 raise cause from None
         first_line = str(error).partition("\n")[0]
+        remedy = "Check the functions it calls, and that the columns inside them hold numbers."
+        if "^" in first_line:
+            remedy = "Within a call, write a power with **, as in I(size**2)."
         raise DataError(
-            f"The formula {text!r} cannot be evaluated on this table: {first_line} Check the "
-            "functions it calls, and that the columns inside them hold numbers."
+            f"The formula {text!r} cannot be evaluated on this table: {first_line} {remedy}"
         ) from error
     # For a few terms, a copy frees the intercept's large share of the memory.
     terms = matrix[:, 1:].copy() if matrix.shape[1] <= 4 else matrix[:, 1:]
@@ -160,16 +175,20 @@ def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
     """Evaluate a formula on some rows, of the working order. A term that is not finite is NaN."""
     formula, positions = parse_formula(text), bids.order.positions(rows)
     frame = pd.DataFrame(index=pd.RangeIndex(rows.size))
-    for name in formula_columns(text, bids.table):
-        column = get_column(bids.table, name, "covariates=").take(positions)
+    for name in _columns_read(bids, text, "covariates"):
+        column = get_column(bids.table, name, "covariates= (--covariates)").take(positions)
         if column.dtype.kind == "M" and not is_factor(name, text) and f"{name}." not in text:
             column = _years(column)
-        elif column.dtype.kind == "O" and column.dtype != "category" and not is_factor(name, text):
-            _refuse_numbers_as_text(column, pd.Index(column.dropna().unique()))
+        elif _is_text(column):
+            column = column.astype(object)
+            if not is_factor(name, text):
+                _refuse_numbers_as_text(column, pd.Index(column.dropna().unique()))
         elif column.dtype.kind in "iuf" and not is_factor(name, text):
             column = pd.Series(as_numbers(column))  # The square of a short integer would overflow.
         frame[name] = column.array
     whole = frame.notna().all(axis=1).to_numpy()
+    for _, entries in pooled_arguments(formula, frame):
+        whole = whole & (np.abs(entries) < HUGE**3)
     if not whole.any():
         raise DataError(f"No row has all of the covariates {text!r}. Fill them in, or use fewer.")
     evaluated, record = _evaluate(text, formula, frame[whole].reset_index(drop=True))
@@ -207,9 +226,20 @@ def _not_finite(matrix: Any) -> tuple[Ints, Ints]:
     return cells.row[invalid], cells.col[invalid]
 
 
+def _drop_before_pooling(bids: Bids, formula: Any, frame: pd.DataFrame) -> bool:
+    """Whether some auctions had to go, given the columns of those in use."""
+    for code, entries in pooled_arguments(formula, frame):
+        if (invalid := ~(np.abs(entries) < HUGE**3)).any():
+            auctions = np.zeros(bids.n_auctions, dtype=bool)
+            auctions[np.flatnonzero(bids.live)[invalid]] = True
+            bids.drop_auctions(auctions, f"{code} is not finite")
+            return True
+    return False
+
+
 def auction_columns(bids: Bids, text: str, option: str) -> dict[str, AuctionColumn]:
     """Those that a formula reads. Auctions that lack one are dropped."""
-    names = formula_columns(text, bids.table, option)
+    names = _columns_read(bids, text, option)
     return {name: _auction_column(bids, name, text, option) for name in names}
 
 
@@ -227,6 +257,8 @@ def auction_terms(
             index=pd.RangeIndex(int(np.count_nonzero(bids.live))),
             copy=False,
         )
+        if _drop_before_pooling(bids, getattr(formula, "formula", formula), frame):
+            continue
         matrix, record = _evaluate(text, formula, frame, levels > _MOST_DENSE_LEVELS)
         terms = list(record.column_names)[1:]
         if whole:

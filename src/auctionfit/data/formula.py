@@ -173,6 +173,11 @@ def _without_bar(text: str) -> str:
     return type(text)(" + ".join([before, *terms])) if effects else text
 
 
+def formula_tokens(text: str, option: str) -> list[Any]:
+    """Those of the terms before any bar."""
+    return _tokens(_split_at_bar(text)[0] if option == "covariates" else text, option)
+
+
 def parse_formula(text: str, option: str = "covariates") -> Any:
     """The right-hand side of a regression, always with an intercept."""
     if not isinstance(text, str):
@@ -220,6 +225,12 @@ def _term_columns(code: str, table: pd.DataFrame, saved: bool) -> Iterator[str]:
                 transformed.update(node.args[:1] if name in TRANSFORMS else ())
             case ast.Attribute(value=ast.Name(id=name)) if name in MODULES:
                 not_columns.add(node.value)
+            case ast.Attribute() if (dotted := ast.unparse(node)) in table.columns:
+                if dotted.partition(".")[0] not in table.columns:
+                    raise SpecificationError(
+                        f"Within a call, a dot cannot be part of a name. Put backticks around "
+                        f"column {dotted!r}: {code.replace(dotted, f'`{dotted}`')}."
+                    )
             case ast.arg(arg=name) | ast.Name(id=name, ctx=ast.Store()):
                 local.add(name)
     # In a saved formula any other name must be a column, which hides the built-in of that name.

@@ -5,11 +5,15 @@ as long as the rest of a small fit.
 """
 
 import ast
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache, reduce
 from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from auctionfit._slices import by_slices
 from auctionfit._typing import Floats
@@ -22,6 +26,9 @@ _SYNTAX = (
     *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr),
     *(ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq),
 )
+_POOLING = {"bs", "cr", "cs", "cc", "poly", "center", "scale", "standardize", "C"}
+_STATISTICS = {"mean", "median", "std", "var", "min", "max", "sum"}
+_FAILURES = ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError
 
 
 class _Factor(NamedTuple):
@@ -58,6 +65,13 @@ def is_row_wise(formula: Any) -> bool:
     return all(map(all, _factors(formula)))
 
 
+def _evaluate(factor: Any, columns: dict[str, Floats]) -> Any:
+    names = {**_FUNCTIONS, "np": np, **columns}
+    quoted = {alias: names[name] for alias, name in factor.quoted.items()}
+    entries = eval(factor.code, {"__builtins__": {}}, names | quoted)
+    return entries.astype(np.float64, casting="safe", copy=False)
+
+
 def row_wise_terms(
     formula: Any, columns: dict[str, Floats], size: int, threads: int
 ) -> Floats | None:
@@ -68,19 +82,45 @@ def row_wise_terms(
     matrix = np.empty((size, len(terms)))
 
     def fill(rows: slice) -> None:
-        names = {**_FUNCTIONS, "np": np, **{name: x[rows] for name, x in columns.items()}}
-
-        def evaluate(factor: Any) -> Any:
-            quoted = {alias: names[name] for alias, name in factor.quoted.items()}
-            entries = eval(factor.code, {"__builtins__": {}}, names | quoted)
-            return entries.astype(np.float64, casting="safe", copy=False).reshape(len(matrix[rows]))
-
+        part, size = {name: x[rows] for name, x in columns.items()}, len(matrix[rows])
         with np.errstate(all="ignore"):
             for place, factors in enumerate(terms):
-                matrix[rows, place] = reduce(np.multiply, map(evaluate, factors))
+                entries = (_evaluate(factor, part).reshape(size) for factor in factors)
+                matrix[rows, place] = reduce(np.multiply, entries)
 
     try:
         by_slices(fill, size, threads)
-    except (ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError):
+    except _FAILURES:
         return None
     return matrix
+
+
+@lru_cache(maxsize=256)
+def _pooled_arguments(code: str) -> list[str]:
+    """Those in a term that are pooled over rows, as log(x) is in ``bs(log(x), df=4)``."""
+    tree, quoted = syntax_tree(code)
+    nodes: list[ast.expr] = []
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(func=ast.Name(id=name)) if name in _POOLING:
+                nodes += node.args[:1]
+            case ast.Call(func=ast.Attribute(value=owner, attr=name)) if name in _STATISTICS:
+                nodes += node.args[:1] if ast.unparse(owner) == "np" else [owner]
+
+    def restored(name: re.Match[str]) -> str:
+        return f"`{quoted[name[0]]}`" if name[0] in quoted else name[0]
+
+    return [re.sub(r"\w+", restored, ast.unparse(node)) for node in reversed(nodes)]
+
+
+def pooled_arguments(formula: Any, table: pd.DataFrame) -> Iterator[tuple[str, Floats]]:
+    """The row-wise arguments of splines, polynomials and means, by their code.
+
+    One entry that is not finite would spoil such a term in every row.
+    """
+    factors = (f for term in formula for f in term.factors if f.eval_method.value == "python")
+    for code in dict.fromkeys(c for factor in factors for c in _pooled_arguments(factor.expr)):
+        if (factor := _factor(code, "python")) is not None:
+            numbers = {str(n): x.to_numpy() for n, x in table.items() if x.dtype == np.float64}
+            with suppress(*_FAILURES), np.errstate(all="ignore"):
+                yield code, _evaluate(factor, numbers).reshape(len(table))

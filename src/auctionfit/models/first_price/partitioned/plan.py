@@ -37,7 +37,7 @@ def _first_look(
     for name, column in rows.items() if len(rows) else ():
         if name in labelled or column.dtype.kind != "f":
             first = np.flatnonzero(~column.duplicated())
-            if name not in labelled and column.dtype.kind != "O":
+            if name not in labelled and column.dtype.kind not in "OU":
                 first = first[:: first.size // _SAMPLE_NUMBERS + 1]
             elif (
                 first.size > MOST_FIXED_TERMS + 1 and name in covariates and name not in absorbable
@@ -89,7 +89,7 @@ def first_plan(
         None if kind is None else kind.name,
         *(column for n, column in names.items() if is_factor(n, text or "")),
     ]
-    categorical = {n for n, c in names.items() if c in factors[1:] or empty[c].dtype.kind == "O"}
+    categorical = {n for n, c in names.items() if c in factors[1:] or empty[c].dtype.kind in "OU"}
     effects = {
         term: [names[name] for name in term.columns]
         for term in (effect_terms(text) if text else [])
