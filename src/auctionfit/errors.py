@@ -45,6 +45,10 @@ class DroppedRowsWarning(AuctionFitWarning):
     """Some rows got no value. The result's ``dropped`` says which and why."""
 
 
+class FormatWarning(AuctionFitWarning):
+    """The table may not hold the kind of auction, or the direction, that the model assumes."""
+
+
 class MassPointWarning(AuctionFitWarning):
     """Many bids share one amount, which equilibrium bidding rules out."""
 

@@ -43,8 +43,8 @@ def require_distinct(most: int) -> None:
         raise DataError(
             f"Too few distinct bids: comparable auctions hold at most {most} different "
             f"amounts, and a bid density needs {MIN_DISTINCT}. Add auctions, merge bidder types, "
-            "or pool all bidder counts with known_count=False. Bids piled on a few amounts do not "
-            "reveal values."
+            "or pool all bidder counts with known_count=False (--unknown-count). Bids piled on a "
+            "few amounts do not reveal values."
         )
 
 

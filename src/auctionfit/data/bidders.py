@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Codes, Floats, Mask
+from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers, encode, get_column, listing
+from auctionfit.data.remedies import option
 from auctionfit.data.repeats import settle_identical_rows, settle_repeated_bidders
 from auctionfit.errors import AssumptionWarning, DataError
 
@@ -63,14 +64,16 @@ def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Cod
     if max(len(distinct), len(named)) > MAX_TYPES or len(distinct) == 0:
         raise DataError(
             f"Column {column.name!r} has {len(distinct):,} different entries, and bidder types can "
-            f"number 1 to {MAX_TYPES}. Group the bidders into a few types, or pass type=False."
+            f"number 1 to {MAX_TYPES}. Group the bidders into a few types, or pass type=False "
+            "(--ignore type)."
         )
     labels = sorted(named or distinct.tolist(), key=str)
     unknown = [label for label in distinct.tolist() if label not in labels]
     if unknown:
         raise DataError(
-            f"n_bidders= gives no count for bidders of type {listing(map(repr, unknown))}. Name a "
-            f"column for every type in column {column.name!r}."
+            "n_bidders= (--n-bidders) gives no count for bidders of type "
+            f"{listing(map(repr, unknown))}. Name a column for every type in column "
+            f"{column.name!r}."
         )
     _note_lookalikes(bids, labels)
     order = np.array([labels.index(label) for label in distinct.tolist()], dtype=np.int32)
@@ -78,7 +81,7 @@ def _read_types(bids: Bids, column: pd.Series, named: list[Column]) -> tuple[Cod
 
 
 def _read_counts(bids: Bids, column: pd.Series, least: int) -> Floats:
-    remedy = "Pass n_bidders=False to count the rows instead."
+    remedy = "Pass n_bidders=False (--ignore n_bidders) to count the rows instead."
     counts = bids.per_auction(column.name, as_numbers(column), remedy)
     invalid = (counts < least) | (counts > 1e6) | (counts > np.floor(counts))
     bids.drop_auctions(invalid, f"{column.name} is not a possible number of bidders")
@@ -103,11 +106,13 @@ def read_bidders(
     if isinstance(n_bidders, Mapping):
         if type_column is None or not by_type:
             raise DataError(
-                "n_bidders= as a mapping needs a column of counts for each type, and the types "
-                "themselves. Name the column of bidder types with type=."
+                "n_bidders= (--n-bidders) as a mapping needs a column of counts for each type, and "
+                "the types themselves. Name the column of bidder types with type= (--type)."
             )
         bids.columns["n_bidders"] = by_type
-        columns = [get_column(bids.table, by_type[label], "n_bidders=") for label in labels]
+        columns = [
+            get_column(bids.table, by_type[label], "n_bidders= (--n-bidders)") for label in labels
+        ]
         stated = np.column_stack([_read_counts(bids, column, 0) for column in columns])
     elif (totals := bids.role("n_bidders", n_bidders)) is not None:
         stated = _read_counts(bids, totals, 1)[:, None]
@@ -117,6 +122,20 @@ def read_bidders(
     else:
         settle_identical_rows(bids, None if stated is None else stated.sum(axis=1))
     return Bidders(codes, list(labels), stated)
+
+
+def drop_miscounted(bids: Bids, stated: Floats, rows: Codes | Ints, remedy: str) -> None:
+    """`drop_contradicted`, where a stated count must be that of the rows."""
+    gaps = rows - stated
+    if (wrong := np.abs(gaps) > 0).any() and stated.shape[1] == 1:
+        short = np.mean(gaps[bids.live] == 1)
+        if short >= 0.9:
+            where = "in every auction" if short == 1 else "nearly everywhere"
+            remedy = (
+                f"It is one short {where}, so it seems to count each bidder's rivals. Add 1 to it, "
+                f"or pass {option(n_bidders=False)} to count the rows."
+            )
+    drop_contradicted(bids, wrong, remedy)
 
 
 def drop_contradicted(bids: Bids, by_type: Mask, remedy: str) -> None:

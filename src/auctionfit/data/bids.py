@@ -13,9 +13,11 @@ from auctionfit.data.columns import (
     Column,
     as_numbers,
     encode_key,
+    find_column,
     get_column,
     name_rows,
     role_column,
+    roles_in_words,
 )
 from auctionfit.data.keys import rounded_key_warning
 from auctionfit.data.ledger import Ledger, with_column
@@ -56,6 +58,16 @@ def key_columns(table: pd.DataFrame, auction: Column | list[Column]) -> list[pd.
     """The columns that name an auction; by default, the one called "auction"."""
     names = auction if isinstance(auction, list) else [auction] * (auction is not None)
     return [get_column(table, name, "auction=") for name in names or ["auction"]]
+
+
+def _winners_hint(table: pd.DataFrame, auction: Column | list[Column]) -> str:
+    """A table of winning bids needs no names for its auctions, and so may lack them."""
+    if auction or find_column(table, "auction") is not None:
+        return ""
+    return (
+        " If each row is one auction's winning bid, add a column 'auction' that numbers the rows, "
+        "as table.assign(auction=range(len(table))) does."
+    )
 
 
 class Rows:
@@ -118,7 +130,7 @@ class Bids(Rows):
             keys = key_columns(table, auction)
             amounts = get_column(table, "bid" if bid is None else bid, "bid=")
         except DataError as error:
-            raise DataError(f"{error}{wide_hint(table)}") from None
+            raise DataError(f"{error}{wide_hint(table) or _winners_hint(table, auction)}") from None
         self._from_file = from_file
         self.index = pd.RangeIndex(len(table)) if from_file else table.index
         """The index of the result."""
@@ -192,7 +204,7 @@ class Bids(Rows):
         if self.ledger.n_dropped == len(self.table):
             raise DataError(
                 f"No row can be used ({self.ledger.tally()}). Check the columns in use: "
-                f"{', '.join(f'{role}={name!r}' for role, name in self.columns.items())}."
+                f"{roles_in_words(self.columns)}."
             )
 
     def rows_of(self, auctions: Mask) -> Mask:

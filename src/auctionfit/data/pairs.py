@@ -36,7 +36,7 @@ class StagedBids(Bids):
     ) -> None:
         table = as_frame(source)
         keys = key_columns(table, auction)
-        column = get_column(table, "stage" if stage is None else stage, "stage=")
+        column = get_column(table, "stage" if stage is None else stage, "stage= (--stage)")
         names = [key.name for key in keys]
         # A loser's second bid may be next to nothing, and still tells that she bid low.
         super().__init__(table, [*names, column.name], bid, backend, from_file, least=0.0)
@@ -114,7 +114,7 @@ def _winning_rows(
     if stated is None:
         raise DataError(
             "Each stage has a single bid, so the rows do not give the number of bidders. If these "
-            "are winning bids, name the column of bidder counts with n_bidders=."
+            "are winning bids, name the column of bidder counts with n_bidders= (--n-bidders)."
         )
     several = np.maximum(*sizes.T) > 1
     bids.drop_pairs(several, "a stage has several bids, in a table of winning bids")
@@ -160,7 +160,7 @@ def identify_bidders(
     if column is None:
         raise DataError(
             "Synergy shows in who wins both auctions, so each row must name its bidder. Pass the "
-            "column as bidder=."
+            "column as bidder= (--bidder)."
         )
     bidders = read_bidders(bids, column.name, n_bidders, kind)
     return bids.order.arrange(encode(column, bids.backend)[0]), bidders

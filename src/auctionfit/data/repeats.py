@@ -57,8 +57,9 @@ def settle_repeated_bidders(bids: Bids, bidder: pd.Series, kind: Codes | None) -
         raise DataError(
             f"In most auctions one bidder (column {bidder.name!r}) has several different bids, as "
             f"in {bids.name_rows(_mask(bids, conflicting.index))}. These are not single-object "
-            "sealed-bid auctions. If each sale has several lots, pass auction= a list of columns "
-            "that identifies the lot."
+            "sealed-bid auctions. If each sale has several lots, pass auction= (--auction) a list "
+            "of columns that identifies the lot. If the rows are line items of one contract, sum "
+            "them with auctionfit.sum_lines (--sum-lines)."
         )
     bids.ledger.drop(_mask(bids, conflicting.index), "the bidder has different bids in the auction")
     bids.drop_duplicates(_mask(bids, repeats.index[repeats.duplicated(["auction", "key"])]))
@@ -92,8 +93,8 @@ def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     if count >= MOST_REPEATS * len(bids.table):
         raise DataError(
             f"Exact repeats of an earlier row: {which}. The table looks stacked twice, or its bids "
-            "are piled on one amount. Remove the copies, or name the bidders with bidder= if they "
-            "are ties."
+            "are piled on one amount. Remove the copies, or name the bidders with bidder= "
+            "(--bidder) if they are ties."
         )
     note_repeats(bids.ledger, which, copies)
 
@@ -103,6 +104,6 @@ def note_repeats(ledger: Ledger, which: str, rows: Mask | None = None) -> None:
     ledger.warn(
         RepeatedRowsWarning,
         f"Exact repeats of an earlier row: {which}. They count as ties between different bidders. "
-        "If they are duplicates, name the bidders with bidder= or remove them.",
+        "If they are duplicates, name the bidders with bidder= (--bidder) or remove them.",
         rows,
     )

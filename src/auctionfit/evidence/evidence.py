@@ -14,8 +14,16 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._options import check_flag
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Table
-from auctionfit.data.columns import Column, counted, encode_key, get_column
+from auctionfit.data.columns import (
+    Column,
+    counted,
+    direction_in_words,
+    encode_key,
+    get_column,
+    roles_in_words,
+)
 from auctionfit.data.covariates import auction_design
+from auctionfit.data.format.check import Format
 from auctionfit.data.outcomes import Outcomes, match_outcomes
 from auctionfit.data.pairs import StagedBids, identify_bidders
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
@@ -62,6 +70,7 @@ class SequenceEvidence:
     dropped: pd.DataFrame
     _first: _FirstBids | None
     _warnings: pd.DataFrame
+    _facts: dict[str, str]
 
     def _bids(self) -> _FirstBids:
         if self._first is None:
@@ -85,7 +94,7 @@ class SequenceEvidence:
         first = self._bids()
         levels = [np.where(first.counts == (n_bidders or first.counts), first.counts, -1)]
         if names := effects if isinstance(effects, list) else [effects] * (effects is not None):
-            columns = [get_column(first.rows, name, "effects=") for name in names]
+            columns = [get_column(first.rows, name, "the probit's effects=") for name in names]
             levels.append(encode_key(columns, Backend())[0].astype(np.int64))
         kept = informative(first.took, levels)
         if not kept.any():
@@ -169,7 +178,7 @@ class SequenceEvidence:
             except AuctionFitError as error:
                 notes.append(f"No {name}: {error}")
         pairs, dropped = self.same_winner["pairs"].sum(), counted(len(self.dropped), "row")
-        facts = {"Data": f"{pairs:,} pairs; {dropped} dropped"}
+        facts = {"Data": f"{pairs:,} pairs; {dropped} dropped"} | self._facts
         return Summary("Evidence of synergy and affiliation", facts, tables, notes, {})
 
     def __repr__(self) -> str:
@@ -197,9 +206,15 @@ def _shares(bids: StagedBids, outcomes: Outcomes, counts: Ints, winners_only: bo
 
 
 def gather(
-    bids: StagedBids, bidder: Column, n_bidders: Column, covariates: str | None, sign: int
+    bids: StagedBids,
+    bidder: Column,
+    n_bidders: Column,
+    covariates: str | None,
+    sign: int,
+    winner: Column = None,
 ) -> SequenceEvidence:
     """See `sequence_evidence`."""
+    Format(sign, bidder, n_bidders, False, winner, first_stage=True).check(bids)
     who, bidders = identify_bidders(bids, bidder, n_bidders, False)
     design = None if covariates is None else auction_design(bids, covariates)
     outcomes = match_outcomes(bids, who, bidders, sign, sealed=True)
@@ -209,7 +224,7 @@ def gather(
         if bidders.stated is None:
             raise DataError(
                 "Each first auction has a single bid. If these are winning bids, name the column "
-                "of bidder counts with n_bidders=."
+                "of bidder counts with n_bidders= (--n-bidders)."
             )
         stated = bidders.stated[bids.member[outcomes.winner], 0]
         bids.drop_pairs(np.isnan(stated), "the bidder count is missing")
@@ -229,7 +244,8 @@ def gather(
             input_rows, pair, counts[pair], margin, took, terms, bids.columns["bidder"]
         )
     shares = _shares(bids, outcomes, counts, winners_only)
-    return SequenceEvidence(shares, bids.dropped(), first, bids.ledger.issue())
+    facts = {"Format": direction_in_words(sign < 0), "Columns": roles_in_words(bids.columns)}
+    return SequenceEvidence(shares, bids.dropped(), first, bids.ledger.issue(), facts)
 
 
 def sequence_evidence(
@@ -240,6 +256,7 @@ def sequence_evidence(
     bid: Column = None,
     bidder: Column = None,
     n_bidders: Column = None,
+    winner: Column = None,
     covariates: str | None = None,
     procurement: bool = False,
 ) -> SequenceEvidence:
@@ -249,4 +266,4 @@ def sequence_evidence(
     """
     check_flag("procurement", procurement)
     bids = StagedBids(table, auction, stage, bid, Backend())
-    return gather(bids, bidder, n_bidders, covariates, -1 if procurement else 1)
+    return gather(bids, bidder, n_bidders, covariates, -1 if procurement else 1, winner)

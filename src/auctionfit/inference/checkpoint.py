@@ -38,7 +38,9 @@ class Checkpoint:
         """By number: a draw's estimates, or the text of its error."""
         self.seed: int | None = None
         if self._folder.exists() and not self._folder.is_dir():
-            raise SpecificationError(f"{folder} is a file. Give checkpoint= a folder.")
+            raise SpecificationError(
+                f"{folder} is a file. Give checkpoint= (--checkpoint) a folder."
+            )
         check_writable(self._folder / _file_name(0), "checkpoint= (--checkpoint)")
         self._folder.mkdir(parents=True, exist_ok=True)
         for path in sorted(self._folder.glob("draws-*.auctionfit")):

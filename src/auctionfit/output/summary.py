@@ -17,8 +17,13 @@ Target = str | PathLike[str] | None
 
 
 def _wrap(text: str, first: str) -> list[str]:
+    """A flag stays in one piece."""
     return textwrap.wrap(
-        printable(text), WIDTH, initial_indent=first, subsequent_indent=" " * len(first)
+        printable(text),
+        WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_on_hyphens=False,
     )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from auctionfit._kernels.rivals import Rivals
 from auctionfit._typing import Floats
-from auctionfit.data.columns import Column
+from auctionfit.data.columns import Column, direction_in_words
 from auctionfit.output.cells import main_terms
 
 from .fit import Fit
@@ -21,7 +21,7 @@ def value_word(model: Options) -> str:
 
 def format_in_words(model: Options) -> str:
     """Who wins."""
-    return "procurement, low bid wins" if model.procurement else "sale, high bid wins"
+    return direction_in_words(model.procurement)
 
 
 def band_note(fit: Fit[Any]) -> str:

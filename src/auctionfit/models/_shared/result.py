@@ -16,6 +16,7 @@ from auctionfit._options import check_choice
 from auctionfit._parallel.runner import AnyExecutor, run_tasks
 from auctionfit._typing import Codes, Ints
 from auctionfit._warnings import issue
+from auctionfit.data.columns import roles_in_words
 from auctionfit.errors import BootstrapWarning
 from auctionfit.inference.bootstrap import Draws, Refit, check_bootstrap, refit_draws
 from auctionfit.inference.units import Clusters, find_units
@@ -229,10 +230,11 @@ class Result(Fit[OptionsType], ABC):
         tables = self._summary_tables()
         notes = [f"{name}: {text}" for name, text in self.diagnostics["warnings"].to_numpy()]
         notes += getattr(self._roles.describe, "notes", lambda _: [])(self)
+        roles = {"Columns": roles_in_words(self.columns)}
         drawn = {"Bootstrap": self._draws.describe(self._unit)} if self._draws else {}
         failed = {"Failed bootstrap draws": self.diagnostics.get("failed_draws", pd.DataFrame())}
         details = self._roles.describe.details(self) | failed
-        return Summary(self._title, self._facts() | drawn, tables, notes, details)
+        return Summary(self._title, self._facts() | roles | drawn, tables, notes, details)
 
     def plot(self, name: str | None = None) -> "Figure":
         """A Matplotlib figure of all the plots, or of the one named."""

@@ -37,7 +37,8 @@ def check_both_outcomes(same_winner: Mask) -> None:
         raise IdentificationError(
             f"The first winner {how} wins the second auction too, so nothing shows what it would "
             f"take for the {whose} to win it, and synergy cannot be told from affiliation. Check "
-            "that bidder= names the same bidder alike in both stages, and procurement=."
+            "that bidder= (--bidder) names the same bidder alike in both stages, and procurement= "
+            "(--procurement)."
         )
 
 

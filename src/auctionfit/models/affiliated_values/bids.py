@@ -78,7 +78,7 @@ class Frame:
             if not within > 1e-12:
                 raise DataError(
                     f"With {most} bidders, rivals all bid alike, and such bids reveal no values. "
-                    "Check that bid= holds each bidder's own amount, not the price."
+                    "Check that bid= (--bid) holds each bidder's own amount, not the price."
                 )
             scale = np.sqrt(max(total - np.mean(widths[in_pool] ** 2) / 12, within))
             # The integrand is about as wide as the error of a mean of the auction's bids.

@@ -92,7 +92,8 @@ def note_warnings(
             AssumptionWarning,
             f"The instruments are weak (F = {strength:.1f}, under 10). The unobservable's "
             "effect then rests on functional form, as do the correlations and the test for common "
-            "values. Find stronger instruments, and compare with unobserved=False.",
+            "values. Find stronger instruments, and compare with unobserved=False "
+            "(--no-unobserved).",
         )
     if size < 300:
         ledger.warn(

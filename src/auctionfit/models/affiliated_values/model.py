@@ -6,6 +6,7 @@ import numpy as np
 
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
+from auctionfit.data.format.check import Format
 from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
@@ -59,6 +60,7 @@ class AffiliatedValues(AffiliatedValuesOptions):
         bidder: Column = None,
         n_bidders: Column = None,
         sold: Column = None,
+        winner: Column = None,
     ) -> AffiliatedValuesResult:
         """Estimate entry, the index, the distribution of bids and values. The table is not changed.
 
@@ -78,12 +80,15 @@ class AffiliatedValues(AffiliatedValuesOptions):
             A stated number of bidders, to check the rows against.
         sold
             Whether the best bid was accepted. If some were not, bidders face a secret reserve.
+        winner
+            Marks the winning row, to check that the best bid won.
         """
-        return self._fit(Bids(table, auction, bid, self._kernels), bidder, n_bidders, sold)
+        return self._fit(Bids(table, auction, bid, self._kernels), bidder, n_bidders, sold, winner)
 
     def _fit(
-        self, bids: Bids, bidder: Column, n_bidders: Column, sold: Column
+        self, bids: Bids, bidder: Column, n_bidders: Column, sold: Column, winner: Column = None
     ) -> AffiliatedValuesResult:
+        Format(self._sign, bidder, n_bidders, False, winner).check(bids)
         auctions, order = read_sample(self, bids, bidder, n_bidders, sold)
         fit, place = estimate(self, auctions), np.full(bids.n_auctions + 1, -1, dtype=np.int32)
         place[order] = np.arange(order.size)

@@ -60,7 +60,8 @@ class AffiliatedValuesOptions(Options):
                     raise SpecificationError(f"{name}={given} is too high. Pass at most {most}.")
         if self.interactions is not None and not self.unobserved:
             raise SpecificationError(
-                "interactions are with the unobservable. Leave them out, or unobserved=False."
+                "interactions are with the unobservable. Leave them out, or unobserved=False "
+                "(--no-unobserved)."
             )
         pools = as_ranges("pools", self.pools)
         if any(low == 1 < high for low, high in pools):

@@ -72,7 +72,10 @@ def fit_reserve(parts: list[Sales]) -> Reserve:
     weights = np.concatenate([part.weights for part in parts])
     start = np.repeat([1.0, 0.0], [size, size + 1])
     deviations = np.repeat([5.0, 0.5, 1.5], [size, size, 1])
-    fault = "The secret reserve did not converge. Check the column of sales, or pass sold=False."
+    fault = (
+        "The secret reserve did not converge. Check the column of sales, or pass sold=False "
+        "(--no-sold)."
+    )
     point, covariance = fit_probit(chances, weights, start, deviations, fault, binary=True)
     slopes = np.exp(ties @ point[size:]) / spread
     variances = ties @ covariance[size:, size:] @ ties.T

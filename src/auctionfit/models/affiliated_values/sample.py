@@ -10,7 +10,7 @@ import pandas as pd
 
 from auctionfit._kernels.knots import Knots
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.data.bidders import drop_contradicted, read_bidders
+from auctionfit.data.bidders import drop_miscounted, read_bidders
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, listing
 from auctionfit.data.covariates import Design, auction_design
@@ -26,9 +26,9 @@ LEAST_IN_POOL = 30
 
 _FORMULAS = ("covariates", "instruments", "interactions")
 _WAY_OUT = (
-    "Pass as instruments= something that moves the number of bidders but not their values, such as "
-    "the number of potential bidders; or pass unobserved=False to assume that the covariates miss "
-    "nothing."
+    "Pass as instruments= (--instruments) something that moves the number of bidders but not their "
+    "values, such as the number of potential bidders; or pass unobserved=False (--no-unobserved) "
+    "to assume that the covariates miss nothing."
 )
 _ANSWERS = {
     "1": 1,
@@ -141,14 +141,16 @@ def _read_sold(bids: Bids, given: Column) -> Floats:
     if unknown := [word for word in words if word and word not in _ANSWERS]:
         raise DataError(
             f"Column {column.name!r} must say whether the best bid was accepted, but it holds "
-            f"{listing(map(repr, unknown), 3)}. Recode it as 1 and 0, or pass sold=False."
+            f"{listing(map(repr, unknown), 3)}. Recode it as 1 and 0, or pass sold=False "
+            "(--no-sold)."
         )
     entries = np.array([*(_ANSWERS.get(word, np.nan) for word in words), np.nan])[codes]
-    remedy = "Mark all of an auction's rows alike, or pass sold=False."
+    remedy = "Mark all of an auction's rows alike, or pass sold=False (--no-sold)."
     sold = bids.per_auction(column.name, entries, remedy)
     if (sold == 0).any() and not (sold == 1).any():
         raise DataError(
-            f"By column {column.name!r}, nothing was sold. Recode it, or pass sold=False."
+            f"By column {column.name!r}, nothing was sold. Recode it, or pass sold=False "
+            "(--no-sold)."
         )
     return sold
 
@@ -167,11 +169,14 @@ def _counts(bids: Bids, stated: Floats | None) -> Ints:
     if np.mean(counts[bids.live] == 1) >= WINNERS_ONLY_SHARE:
         raise DataError(
             "Nearly every auction has a single bid. This model reads affiliation from rivals' "
-            "bids, so it needs them all. Add the losing bids, and check auction=."
+            "bids, so it needs them all. Add the losing bids, and check auction= (--auction)."
         )
     if stated is not None:
-        drop_contradicted(
-            bids, np.abs(stated - counts[:, None]) > 0, "Pass n_bidders=False to count the rows."
+        drop_miscounted(
+            bids,
+            stated,
+            counts[:, None],
+            "Pass n_bidders=False (--ignore n_bidders) to count the rows.",
         )
     return counts
 
@@ -259,7 +264,8 @@ def read_sample(
     if model.unobserved and not np.ptp(counts[order]):
         raise IdentificationError(
             "Every auction has the same number of bidders, so entry shows nothing of the "
-            "unobservable. Pass unobserved=False to assume that the covariates miss nothing."
+            "unobservable. Pass unobserved=False (--no-unobserved) to assume that the covariates "
+            "miss nothing."
         )
     place = np.full(bids.n_auctions + 1, -1)
     place[order] = np.arange(order.size)

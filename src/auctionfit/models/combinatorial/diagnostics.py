@@ -41,7 +41,7 @@ def note_warnings(
             AssumptionWarning,
             f"The reserve should keep {first.abstaining:.0%} of bidders from bidding at all, but "
             "the table lists none, so rivals look stronger than they are. Add a row without a bid "
-            "for each, or name the number of potential bidders with n_bidders=.",
+            "for each, or name the number of potential bidders with n_bidders= (--n-bidders).",
         )
     read = bundles[bundles["relevant"] & (bundles["status"] == "identified")]
     rough = (read["simulation_error"] > 0.2 * (read["bid"] - read["lower"]).abs()).sum()
@@ -49,7 +49,7 @@ def note_warnings(
         warn(
             SimulationWarning,
             f"For {rough:,} of {len(read):,} identified {word}, the simulation's error exceeds a "
-            "fifth of the markup. Raise simulations=.",
+            "fifth of the markup. Raise simulations= (--simulations).",
         )
     if unsteady := (tables["conditioning"]["condition"] > 1e3).sum():
         warn(

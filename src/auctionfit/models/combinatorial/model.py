@@ -62,6 +62,7 @@ class Combinatorial(CombinatorialOptions):
         estimate: Column = None,
         reserve: Column = None,
         n_bidders: Column = None,
+        winner: Column = None,
     ) -> CombinatorialResult:
         """Estimate the density of bids, and then each bid's value. The table is not changed.
 
@@ -81,8 +82,10 @@ class Combinatorial(CombinatorialOptions):
             Those of an item, on its stand-alone rows. A package's are their sums.
         n_bidders
             The number of potential bidders, if some have no row.
+        winner
+            Marks the winning rows, to check that each is the best bid on its bundle.
         """
-        roles = Roles(bidder, bundle, estimate, reserve, n_bidders)
+        roles = Roles(bidder, bundle, estimate, reserve, n_bidders, winner)
         return self._fit(Bids(table, auction, bid, self._kernels), roles)
 
     def _fit(self, bids: Bids, roles: Roles) -> CombinatorialResult:

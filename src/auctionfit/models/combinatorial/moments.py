@@ -95,7 +95,7 @@ class _Problem:
         if self.deviation < 1e-6:
             raise DataError(
                 "Bids are a fixed multiple of their estimates, given the covariates, so they have "
-                "no density. Check that estimate= does not name the bids."
+                "no density. Check that estimate= (--estimate) does not name the bids."
             )
         gaps = np.concatenate([discounts(b, x).ravel() for b, x in pairs])
         self.packages = int(np.count_nonzero(gaps))
@@ -123,7 +123,7 @@ class _Problem:
                 f"Only {self.packages} package bids differ from the sum of their parts, and "
                 f"{_LEAST_PACKAGES} are needed. Stand-alone bids are fewer than the bundles' "
                 "values, and cannot reveal them. If a package is worth the sum of its items, pass "
-                "additive=True."
+                "additive=True (--additive-values)."
             )
         if model.shift is not None and model.shift >= self.least:
             raise DataError(

@@ -6,6 +6,7 @@ from auctionfit._numerics.dependence import Dependence
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
+from auctionfit.data.format.check import Format
 from auctionfit.models._shared.first_price.diagnostics import (
     check_costs,
     check_curves,
@@ -81,6 +82,7 @@ class Externalities(ExternalitiesOptions):
         bidder: Column = None,
         n_bidders: CountColumns = None,
         reserve: Column = None,
+        winner: Column = None,
     ) -> ExternalitiesResult:
         """Estimate the externalities, and the value behind each bid. The table is not changed.
 
@@ -103,12 +105,22 @@ class Externalities(ExternalitiesOptions):
             ``{"mill": "n_mills", "logger": "n_loggers"}``.
         reserve
             The public reserve, to check that it does not bind.
+        winner
+            Marks the winning row, to check that the best bid won.
         """
-        return self._fit(Bids(table, auction, bid, self._kernels), bidder, n_bidders, type, reserve)
+        bids = Bids(table, auction, bid, self._kernels)
+        return self._fit(bids, bidder, n_bidders, type, reserve, winner)
 
     def _fit(
-        self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
+        self,
+        bids: Bids,
+        bidder: Column,
+        n_bidders: CountColumns,
+        type: Column,
+        reserve: Column,
+        winner: Column = None,
     ) -> ExternalitiesResult:
+        Format(self._sign, bidder, n_bidders, type, winner).check(bids)
         sample, covariates = read_sample(self, bids, bidder, n_bidders, type, reserve)
         pile, fit = find_pile(bids, None), estimate(self, sample, covariates)
         fit.homogenizer.report(bids, robust=True)

@@ -41,13 +41,14 @@ def read_sample(
     if bidders.kind is None:
         raise DataError(
             "Externalities run between types of bidders, and the table has no column 'type'. Name "
-            "the column of types with type=."
+            "the column of types with type= (--type)."
         )
     setting = read_setting(bids, bidders, reserve, model._sign, model.winners_only, known=True)
     if setting.reserve is not None:
         raise IdentificationError(
             "The reserve binds, and this model has none: an unsold lot would spare everyone a "
-            "loss. Keep the auctions whose reserve is too low to matter, and pass reserve=False."
+            "loss. Keep the auctions whose reserve is too low to matter, and pass reserve=False "
+            "(--ignore reserve)."
         )
     design, covariates = _design(model, bids)
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)

@@ -37,8 +37,8 @@ def check_risk(ledger: Ledger, risk: RiskEstimate) -> None:
         ledger.warn(
             ModelFitWarning,
             f"Bids hardly respond to the number of bidders, so risk aversion is held at its bound "
-            f"of {MOST_AVERSE}. Bidders may not know their number (known_count=False), or values "
-            "may be lower where there are more of them.",
+            f"of {MOST_AVERSE}. Values may be lower where there are more bidders. If they do not "
+            "know their number, pass known_count=False (--unknown-count).",
         )
     elif risk.raw < -np.fmax(2 * risk.error, 0.1):
         ledger.warn(
@@ -114,8 +114,8 @@ def check_prediction(
         ledger.warn(
             ModelFitWarning,
             f"{verdict or f'{gaps}, so the markups may be as far off. '}Look for auctions of "
-            "several kinds and fit them apart with by=, and for bids that are rounded, tied or "
-            "piled on a floor or a ceiling.",
+            "several kinds and fit them apart with by= (--by), and for bids that are rounded, tied "
+            "or piled on a floor or a ceiling.",
         )
 
 

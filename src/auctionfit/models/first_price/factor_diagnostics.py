@@ -24,7 +24,7 @@ def _at_bounds(model: FirstPriceOptions, bids: Bids) -> dict[str, Mask]:
     names = formula_columns(model.covariates, bids.table) if model.covariates else []
     reserve, at_bounds = bids.columns.get("reserve", False), {}
     for name in [*names, *[reserve] * (reserve is not False)]:
-        column = get_column(bids.table, name, "covariates=")
+        column = get_column(bids.table, name, "covariates= (--covariates)")
         if column.dtype.kind in "iuf":
             amounts = bids.order.arrange(column.to_numpy(np.float64, na_value=np.nan))
             at_bounds[f"equals {column.name}"] = (amounts == bids.amount) & bids.ledger.kept
@@ -88,7 +88,7 @@ def independence_table(ledger: Ledger, bids: LogBids, sign: int, classes: bool) 
             f"a bid is high (correlation {test.estimate:.2f}), so the private parts are not "
             "independent of the factor. Each row's markup is then that of a typical auction: too "
             "low where bids spread widely, and too high elsewhere. Fit classes of auctions apart "
-            "with by=.",
+            "with by= (--by).",
         )
     entries = test.estimate, error, test.pvalue, auctions
     return pd.DataFrame([entries], columns=["correlation", "std_error", "pvalue", "auctions"])

@@ -13,6 +13,7 @@ from auctionfit._typing import Floats
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
+from auctionfit.data.format.check import Format
 from auctionfit.models._shared.first_price.diagnostics import (
     PILED,
     check_costs,
@@ -115,6 +116,7 @@ class FirstPrice(FirstPriceOptions):
         n_bidders: CountColumns = None,
         type: Column = None,
         reserve: Column = None,
+        winner: Column = None,
     ) -> FirstPriceResult:
         """Estimate the value behind each bid. The table is not changed.
 
@@ -140,9 +142,11 @@ class FirstPrice(FirstPriceOptions):
             The bidder's type. Each type has its own value distribution.
         reserve
             The public reserve price; in procurement, the highest acceptable bid.
+        winner
+            Marks the winning row, to check that the best bid won.
         """
         bids = Bids(table, auction, bid, self._kernels)
-        return self._fit(bids, bidder, n_bidders, type, reserve)
+        return self._fit(bids, bidder, n_bidders, type, reserve, winner)
 
     def _fit_partitions(
         self, source: Any, executor: AnyExecutor, roles: dict[str, Any]
@@ -150,8 +154,15 @@ class FirstPrice(FirstPriceOptions):
         return fit_partitions(self, source, executor, roles)
 
     def _fit(
-        self, bids: Bids, bidder: Column, n_bidders: CountColumns, type: Column, reserve: Column
+        self,
+        bids: Bids,
+        bidder: Column,
+        n_bidders: CountColumns,
+        type: Column,
+        reserve: Column,
+        winner: Column = None,
     ) -> FirstPriceResult:
+        Format(self._sign, bidder, n_bidders, type, winner).check(bids)
         sample = read_sample(self, bids, bidder, n_bidders, type, reserve)
         robust, pile = self.method != "textbook", find_pile(bids, sample.setting.reserve)
         if self.unobserved and pile is not None:  # Tied rivals would pass for a large factor.

@@ -65,14 +65,14 @@ def _irregular_rows(sample: Sample, bids: Bids) -> Ints | None:
     return np.concatenate(parts)
 
 
-def regular_markets(sample: Sample, bids: Bids, market: Codes, count: int) -> Markets | None:
-    """Given each row's market. Large markets are as quick alone."""
+def regular_markets(sample: Sample, bids: Bids, market: Codes, doubted: Mask) -> Markets | None:
+    """Given each row's market, and those of a doubtful format. Large ones are as quick alone."""
     if (irregular := _irregular_rows(sample, bids)) is None:
         return None
     backend, of_auction = bids.backend, np.full(bids.n_auctions + 1, -1, np.int32)
     of_auction[bids.member] = market
-    sizes = backend.count_rows(of_auction[:-1], count)
-    chosen = np.append((sizes > 0) & (sizes <= PAIRED_AUCTIONS), False)
+    sizes = backend.count_rows(of_auction[:-1], doubted.size)
+    chosen = np.append((sizes > 0) & (sizes <= PAIRED_AUCTIONS) & ~doubted, False)
     chosen[market[irregular]] = False
     if (places := np.flatnonzero(chosen)).size == 0:
         return None

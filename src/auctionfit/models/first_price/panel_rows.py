@@ -13,6 +13,7 @@ from auctionfit.data.absorbing import absorbing_design
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted, name_rows
+from auctionfit.data.format.check import Format
 from auctionfit.data.homogenize import note_outliers
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.repeats import MOST_REPEATS, note_repeats
@@ -148,9 +149,10 @@ def fit_panel(
     run: Callable[..., list[Any]],
 ) -> Panel | None:
     """`market` is that of each row of the table, and part of the key of the `bids`' auctions."""
-    sample, count = _read_panel(model, bids, roles), int(market.max()) + 1
-    markets = sample and regular_markets(sample, bids, bids.order.arrange(market), count)
-    if sample is None or markets is None:
+    if (sample := _read_panel(model, bids, roles)) is None:
+        return None
+    doubted = Format.of(model._sign, roles).doubted(bids, market, int(market.max()) + 1)
+    if (markets := regular_markets(sample, bids, bids.order.arrange(market), doubted)) is None:
         return None
     if (terms := panel_terms(sample.design, model.covariates or "1", markets, bids.live)) is None:
         return None

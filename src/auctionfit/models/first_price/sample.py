@@ -48,8 +48,9 @@ def read_sample(
     )
     if model.method == "textbook" and (setting.reserve is not None or len(bidders.labels) > 1):
         raise SpecificationError(
-            'method="textbook" covers symmetric bidders without a binding reserve. Use the default '
-            "method, or pass type=False and reserve=False."
+            'method="textbook" (--textbook) covers symmetric bidders without a binding reserve. '
+            "Use the default method, or pass type=False (--ignore type) and reserve=False "
+            "(--ignore reserve)."
         )
     if model.unobserved:
         check_identified(model, setting, len(bidders.labels))

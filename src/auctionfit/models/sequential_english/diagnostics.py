@@ -26,7 +26,8 @@ _CHECKS = {
     "AS4: second values rise with first values": (
         "the largest rise of their distribution function",
         (0.0, 0.02, 4.0),
-        "Look for a wrong procurement= or missing covariates; ordered=True imposes it.",
+        "Look for a wrong procurement= (--procurement) or missing covariates; ordered=True "
+        "(--ordered) imposes it.",
     ),
     "AS5: they rise less than one for one": (
         "the steepest slope of their mean",
@@ -129,7 +130,7 @@ def _note_risk(ledger: Ledger, fit: Estimation) -> None:
                 AssumptionWarning,
                 f"If risk neutral, {share:.0%} of bidders would bid past their first value for the "
                 "sake of synergy. A power utility allows no loss, which holds their values at "
-                'their bids. utility="cara" has no such bound.',
+                'their bids. utility="cara" (--utility cara) has no such bound.',
             )
 
 

@@ -61,7 +61,7 @@ def _first_auctions(
     if prices.amount.size < MIN_DISTINCT:
         raise DataError(
             f"The second auctions end at only {prices.amount.size} different prices, which do not "
-            "reveal a distribution of values. Check that bid= holds the price in stage 2."
+            "reveal a distribution of values. Check that bid= (--bid) holds the price in stage 2."
         )
     # Bidder sets lend one another markups as if risk neutral, which would bias an estimate of risk.
     alone = model.risk_aversion != 0

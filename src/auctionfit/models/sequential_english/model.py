@@ -6,6 +6,7 @@ import numpy as np
 
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
+from auctionfit.data.format.check import Format
 from auctionfit.data.pairs import StagedBids, identify_bidders
 from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
@@ -68,6 +69,7 @@ class SequentialEnglish(SequentialEnglishOptions):
         bidder: Column = None,
         n_bidders: Column = None,
         type: Column = None,
+        winner: Column = None,
     ) -> SequentialEnglishResult:
         """Estimate values, synergy and affiliation. The table is not changed.
 
@@ -89,13 +91,21 @@ class SequentialEnglish(SequentialEnglishOptions):
             A stated number of bidders, to check the first auction's rows against.
         type
             The bidder's type, if types differ in their values or synergy.
+        winner
+            Marks the winning row, to check that the best bid won.
         """
         bids = StagedBids(table, auction, stage, bid, self._kernels)
-        return self._fit(bids, bidder, n_bidders, type)
+        return self._fit(bids, bidder, n_bidders, type, winner)
 
     def _fit(
-        self, bids: StagedBids, bidder: Column, n_bidders: Column, type: Column
+        self,
+        bids: StagedBids,
+        bidder: Column,
+        n_bidders: Column,
+        type: Column,
+        winner: Column = None,
     ) -> SequentialEnglishResult:
+        Format(self._sign, bidder, n_bidders, type, winner, first_stage=True).check(bids)
         pairs, first, second, codes = read_sample(
             self, bids, *identify_bidders(bids, bidder, n_bidders, type)
         )

@@ -30,8 +30,8 @@ def choose_route(model: SequentialEnglishOptions, sets: Ints, sizes: Ints) -> Ro
     if route == "counts" and not _varies(sets[sizes > 0]):
         raise IdentificationError(
             "Every usable pair has the same number of bidders, so that number cannot reveal risk "
-            'aversion. Pass risk_route="sequence" if the two objects are worth alike, or a number '
-            "for risk_aversion."
+            'aversion. Pass risk_route="sequence" (--risk-route sequence) if the two objects are '
+            "worth alike, or a number for risk_aversion."
         )
     return route
 

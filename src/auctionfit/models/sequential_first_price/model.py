@@ -6,6 +6,7 @@ import numpy as np
 
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import Column
+from auctionfit.data.format.check import Format
 from auctionfit.data.pairs import StagedBids
 from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
@@ -55,6 +56,7 @@ class SequentialFirstPrice(SequentialFirstPriceOptions):
         bid: Column = None,
         bidder: Column = None,
         n_bidders: Column = None,
+        winner: Column = None,
     ) -> SequentialFirstPriceResult:
         """Estimate values, synergy and affiliation. The table is not changed.
 
@@ -74,12 +76,16 @@ class SequentialFirstPrice(SequentialFirstPriceOptions):
             Who bid. Labels need only agree within a pair.
         n_bidders
             The number of bidders, which winning bids alone do not give.
+        winner
+            Marks the winning row, to check that the best bid won.
         """
-        return self._fit(StagedBids(table, auction, stage, bid, self._kernels), bidder, n_bidders)
+        bids = StagedBids(table, auction, stage, bid, self._kernels)
+        return self._fit(bids, bidder, n_bidders, winner)
 
     def _fit(
-        self, bids: StagedBids, bidder: Column, n_bidders: Column
+        self, bids: StagedBids, bidder: Column, n_bidders: Column, winner: Column = None
     ) -> SequentialFirstPriceResult:
+        Format(self._sign, bidder, n_bidders, False, winner).check(bids)
         pairs, entries, codes = read_sample(self, bids, bidder, n_bidders)
         fit, values = estimate(self, pairs), np.full(bids.amount.size, np.nan)
         values[entries.first_row], values[entries.second_row] = entry_values(self, pairs, fit)

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from auctionfit._typing import Codes, Floats, Ints, Mask
-from auctionfit.data.bidders import Bidders, drop_contradicted
+from auctionfit.data.bidders import Bidders, drop_contradicted, drop_miscounted
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
@@ -47,7 +47,9 @@ def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, b
     column = bids.role("reserve", given)
     if column is None:
         return None
-    reserve = bids.per_auction(column.name, as_numbers(column), "Pass reserve=False to ignore it.")
+    reserve = bids.per_auction(
+        column.name, as_numbers(column), "Pass reserve=False (--ignore reserve) to ignore it."
+    )
     reserve[~((reserve > 0) & (reserve < np.inf))] = np.nan
     with np.errstate(over="ignore"):
         margin = sign * (bids.amount / np.append(reserve, np.nan)[bids.member] - 1)
@@ -56,7 +58,7 @@ def _read_reserve(bids: Bids, given: Column, sign: int) -> tuple[Floats, Mask, b
     if seen.size and np.mean(seen < 0) > 0.95:
         raise DataError(
             f"Nearly all bids fail to meet the reserve in column {column.name!r}. Check that the "
-            "two are in one unit, and that procurement= is right."
+            "two are in one unit, and that procurement= is right (--procurement)."
         )
     bids.ledger.drop(margin < 0, "bid does not meet the reserve")
     return reserve, ~(margin < 0) & (bids.amount > 0), reach_reserve(seen)
@@ -84,14 +86,15 @@ def _winning_bids(
     if bidders.stated is None:
         raise DataError(
             "Every auction has a single bid, so the rows do not give the number of bidders. If "
-            "these are winning bids, name the column of bidder counts with n_bidders=. Otherwise, "
-            f"check that auction={bids.columns['auction']!r} identifies auctions, not bids."
-            f"{wide_hint(bids.table)}"
+            "these are winning bids, name the column of bidder counts with n_bidders= "
+            f"(--n-bidders). Otherwise, check that auction={bids.columns['auction']!r} identifies "
+            f"auctions, not bids.{wide_hint(bids.table)}"
         )
     if not known and (reserve is not None or len(bidders.labels) > 1):
         raise SpecificationError(
-            "With winning bids only, types and a binding reserve need known_count=True. Set it, "
-            "or pass type=False and reserve=False."
+            "With winning bids only, types and a binding reserve need known_count=True (leave out "
+            "--unknown-count). Set it, or pass type=False (--ignore type) and reserve=False "
+            "(--ignore reserve)."
         )
     counts = _stated_counts(bids, bidders.stated, rows, "winning bids only")
     drop_contradicted(
@@ -108,7 +111,7 @@ def _winning_bids(
         raise IdentificationError(
             "Winning bids reach down to the reserve, but no auction in the table went unsold, so "
             "the share of bidders it keeps out is unknown. Add a row with a missing bid for each "
-            "unsold auction, or pass reserve=False if the reserve does not bind."
+            "unsold auction, or pass reserve=False (--ignore reserve) if the reserve does not bind."
         )
     return Setting(counts, known, True, reserve, sold[:, None])
 
@@ -135,7 +138,8 @@ def _screened_bids(
         "Bids reach down to the reserve, so it is taken to bind, and bidders are taken not to know "
         "how many rivals will meet it. The value distribution also takes the largest number of "
         "bids as the number of potential bidders. If the table has that number, name it with "
-        "n_bidders=. If the reserve does not bind, pass reserve=False.",
+        "n_bidders= (--n-bidders). If the reserve does not bind, pass reserve=False (--ignore "
+        "reserve).",
     )
     return Setting(active, False, False, reserve, active, only_active=True)
 
@@ -143,12 +147,13 @@ def _screened_bids(
 def _all_bids(bids: Bids, bidders: Bidders, rows: Codes, totals: Codes, known: bool) -> Setting:
     if bidders.stated is not None:
         counted = rows if bidders.stated.shape == rows.shape else totals[:, None]
-        drop_contradicted(
+        drop_miscounted(
             bids,
-            np.abs(bidders.stated - counted) > 0,
-            "Pass n_bidders=False to count the rows. If it counts potential bidders whom a reserve "
-            "kept out, name that with reserve=. If losing bids are incomplete, keep only the "
-            "winning ones.",
+            bidders.stated,
+            counted,
+            "Pass n_bidders=False (--ignore n_bidders) to count the rows. If it counts potential "
+            "bidders whom a reserve kept out, name that with reserve= (--reserve). If losing bids "
+            "are incomplete, keep only the winning ones.",
         )
     return Setting(rows, known, winners_only=False)
 

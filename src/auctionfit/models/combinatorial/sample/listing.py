@@ -9,6 +9,7 @@ from auctionfit._numerics.packages import BINDING, MOST_ITEMS
 from auctionfit._typing import Floats, Mask
 from auctionfit.data.bids import HUGE, Bids
 from auctionfit.data.columns import Column, as_numbers, counted, encode, find_column, get_column
+from auctionfit.data.format.check import Format
 from auctionfit.errors import AssumptionWarning, DataError, SpecificationError
 
 from ..options import CombinatorialOptions
@@ -23,6 +24,7 @@ class Roles(NamedTuple):
     estimate: Column
     reserve: Column
     n_bidders: Column
+    winner: Column = None
 
 
 class Listing(NamedTuple):
@@ -68,8 +70,8 @@ def _per_item(bids: Bids, alone: pd.DataFrame, column: pd.Series) -> pd.Series:
     if differs.sum() > max(1, 0.1 * differs.size):
         raise DataError(
             f"Column {column.name!r} must be the same for all stand-alone bids on an item, but it "
-            f"varies for {differs.sum():,} of {differs.size:,} items. Check that auction= names "
-            "the tranche and bundle= the items."
+            f"varies for {differs.sum():,} of {differs.size:,} items. Check that auction= "
+            "(--auction) names the tranche and bundle= (--bundle) the items."
         )
     reason = f"an item's rows disagree on {column.name}"
     drop_tranches(bids, differs[differs].reset_index()["tranche"], reason)
@@ -86,8 +88,8 @@ def _items(bids: Bids, alone: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     ):
         raise DataError(
             "Items differ in size, so bids are compared as multiples of an estimate, and the table "
-            "has no column 'estimate'. Name it with estimate=, or pass estimate=False if all items "
-            "are alike."
+            "has no column 'estimate'. Name it with estimate= (--estimate), or pass estimate=False "
+            "(--no-estimate) if all items are alike."
         )
     estimate, reserve = bids.role("estimate", roles.estimate), bids.role("reserve", roles.reserve)
     items["estimate"] = (
@@ -131,7 +133,8 @@ def _set_reserves(
     """Without reserves, the paper takes the worst ratio of a bid to its estimate (section 6)."""
     if model.reserve_ratio is not None and bids.columns.get("reserve"):
         raise SpecificationError(
-            "The table has reserves. Leave out reserve_ratio, or pass reserve=False."
+            "The table has reserves. Leave out reserve_ratio, or pass reserve=False (--ignore "
+            "reserve)."
         )
     ratio = model.reserve_ratio
     alone = rows.merge(items.assign(mask=1 << items["bit"].to_numpy())).dropna(subset="bid")
@@ -151,7 +154,7 @@ def _set_reserves(
             AssumptionWarning,
             "Some bidders left items out, which only a reserve explains. Where none is given, it "
             f"is taken as {ratio:.4g} times the estimate, just past the worst bid. If it is known, "
-            "pass reserve= or reserve_ratio=.",
+            "pass reserve= (--reserve) or reserve_ratio= (--reserve-ratio).",
         )
     items.loc[lacking, "reserve"] = items["estimate"] * (ratio or np.nan)
 
@@ -160,7 +163,9 @@ def read_listing(model: CombinatorialOptions, bids: Bids, roles: Roles) -> Listi
     """A bidder whose rows are all unusable is still a potential bidder."""
     ledger, arrange = bids.ledger, bids.order.arrange
     who, labels = encode(_required(bids, "bidder", roles.bidder), bids.backend)
-    codes, bundles = read_bundles(_required(bids, "bundle", roles.bundle), bids.backend)
+    packages = _required(bids, "bundle", roles.bundle)
+    codes, bundles = read_bundles(packages, bids.backend)
+    Format(model._sign, roles.bidder, roles.n_bidders, False, roles.winner, packages).check(bids)
     who, codes, sizes = arrange(who), arrange(codes), np.array([*map(len, bundles), 0])
     ledger.drop(who < 0, "bidder is missing")
     ledger.drop(codes < 0, "bundle is missing")
@@ -183,7 +188,9 @@ def read_listing(model: CombinatorialOptions, bids: Bids, roles: Roles) -> Listi
 
     potential = np.full(bids.n_auctions, np.nan)
     if (stated := bids.role("n_bidders", roles.n_bidders)) is not None:
-        potential = bids.per_auction(stated.name, as_numbers(stated), "Pass n_bidders=False.")
+        potential = bids.per_auction(
+            stated.name, as_numbers(stated), "Pass n_bidders=False (--ignore n_bidders)."
+        )
         listed = (
             rows.groupby("tranche")["bidder"].nunique().reindex(range(bids.n_auctions)).to_numpy()
         )
@@ -199,7 +206,7 @@ def read_listing(model: CombinatorialOptions, bids: Bids, roles: Roles) -> Listi
     if beyond.sum() > 0.9 * rows["bid"].count():
         raise DataError(
             "Nearly all bids fail to meet the reserve. Check that the two are in one unit, and "
-            "that procurement= is right."
+            f"that procurement={model.procurement} is right (--procurement)."
         )
     ledger.drop(_rows(bids, rows.index[beyond]), "bid does not meet the reserve")
     usable = rows[ledger.kept[rows.index]].sort_values(

@@ -11,7 +11,9 @@ from auctionfit._numerics.dependence import Dependence, within_auctions
 from auctionfit._numerics.tally import Tally
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Floats
+from auctionfit.data.bids import Bids
 from auctionfit.data.columns import counted
+from auctionfit.data.format.check import Format
 from auctionfit.data.homogenize import note_collinear, note_confounded
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.partitions import Partitions
@@ -131,6 +133,8 @@ def fit_partitions(
     """Four passes; two more for each round of outliers, and one if rows must be shuffled."""
     plan, parts = first_plan(model, Partitions.of(data, executor, model._kernels.threads), roles)
     plan, survey, tallies, far = homogenize(plan, parts)
+    checked = Bids(survey.sample, roles.get("auction"), roles.get("bid"), model._kernels)
+    Format.of(model._sign, roles).check(checked, parts.rows)
     search = _search(model, plan, parts, survey) if model.unobserved else None
     source, inversion = _estimate(plan, parts, survey, tallies, search)
     sample, factor = Part(source.plan, source.sample), search.factor if search else None
@@ -148,6 +152,8 @@ def fit_partitions(
     tables = curve_tables(model, types, inversion)
     tables |= {"dependence": pd.DataFrame([dependence]), "fit": fit_table(medians)}
 
+    for category, message, _ in checked.ledger.warnings:
+        ledger.warn(category, message)
     _note_rows(ledger, survey, parts.rows, 0 if factor else far)
     if search and factor:
         _note_factor(ledger, tables, search, len(source.sample) >= used)
@@ -176,7 +182,7 @@ def fit_partitions(
     }
     preview = Preview(
         **vars(estimates) | by_row,
-        columns=dict(sample.bids.columns),
+        columns=sample.bids.columns | checked.columns,
         values=valued["value"],
         dropped=pd.DataFrame({"reason": []}),
         diagnostics=Tables(outliers=pd.DataFrame()) | tables,

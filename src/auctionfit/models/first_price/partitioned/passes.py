@@ -37,8 +37,8 @@ def _survey(plan: Plan, parts: Partitions) -> Survey:
         surveys.append(survey._replace(sums=None))
     if len(settings := set().union(*(survey.settings for survey in surveys))) > 1:
         raise DataError(
-            "Some parts of the data hold all bids and others winning bids alone. Pass "
-            "winners_only=, and keep the auctions that fit it."
+            "Some parts of the data hold all bids and others winning bids alone. Keep only "
+            "the auctions of one kind, or only the winning bids of all."
         )
     noted: dict[Any, list[str]] = defaultdict(list)
     for category, message in (pair for part in surveys for pair in part.warnings):

@@ -130,7 +130,7 @@ class Part:
         if self.setting.reserve is not None:
             raise SpecificationError(
                 "The reserve binds, and that needs all bids in memory. Fit a sample of the "
-                "auctions, or pass reserve=False if it does not bind."
+                "auctions, or pass reserve=False (--ignore reserve) if it does not bind."
             )
         self.design = plan.formula.design(bids) if plan.formula else None
         if model.unobserved:  # Tied rivals would pass for a large factor.
