@@ -16,6 +16,8 @@ import auctionfit as af
 from auctionfit.bench import workloads
 from auctionfit.bench.peers import simple_fpa_fit, simple_fpa_model
 from auctionfit.bench.timing import best_times
+from auctionfit.data.bids import Bids
+from auctionfit.data.format.check import Format
 from memory import extra_memory
 from workers import in_new_process
 
@@ -69,6 +71,22 @@ def whole_fits() -> None:
         show(f"10 million {order} rows: extra memory over the input's", ratio, "at most 3")
 
 
+def format_check() -> None:
+    """The check weighs every column, so the wider table has names, a flag and five more numbers."""
+    for rows in 10**6, 10**7:
+        table, rng = panel(rows, shuffled=False), np.random.default_rng(0)
+        more = {f"trait_{i}": rng.random(len(table)) for i in range(5)}
+        more["bidder"] = pd.Series([f"firm {i}" for i in range(997)]).array.take(table.index % 997)
+        more["winner"] = table["bid"] == table.groupby("auction")["bid"].transform("max")
+        for columns in table, table.assign(**more):
+            bids = Bids(columns, None, None, MODEL._kernels)
+            check, fit = best_times(
+                partial(Format.of(1, {}).check, bids), partial(MODEL.fit, columns), turns=7
+            )
+            work = f"{rows:,} rows, {columns.shape[1]} columns: format check, % of the fit"
+            show(work, 100 * check / fit, "under 5", check, fit)
+
+
 def reading() -> None:
     numbers = panel(10**6, shuffled=False)
     dates = pd.Timestamp("2000-01-01") + pd.to_timedelta(numbers["auction"] % 5000, "D")
@@ -88,4 +106,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", af.AuctionFitWarning)
     print(f"{'work':<58}{'ratio':>7}  {'target':<12}times")
     whole_fits()
+    format_check()
     reading()

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from auctionfit._version import __version__ as __version__
     from auctionfit.data import datasets as datasets
     from auctionfit.data.geography import geographic_index as geographic_index
+    from auctionfit.data.lines import sum_lines as sum_lines
     from auctionfit.data.read import read_bids as read_bids
     from auctionfit.evidence.evidence import SequenceEvidence as SequenceEvidence
     from auctionfit.evidence.evidence import sequence_evidence as sequence_evidence
@@ -43,6 +44,7 @@ _HOMES = {
     "load": "models.load",
     "monte_carlo": "inference.studies",
     "read_bids": "data.read",
+    "sum_lines": "data.lines",
     "__version__": "_version",
 } | {
     name: f"models.{entry.folder}.{role}"

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,15 @@ import pandas as pd
 import typer
 
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import counted, get_column, listing, read_numbers, shortened
+from auctionfit.data.columns import (
+    counted,
+    direction_in_words,
+    get_column,
+    listing,
+    read_numbers,
+    shortened,
+)
+from auctionfit.data.files import split_row_label
 from auctionfit.errors import AuctionFitError, DataError
 from auctionfit.models._shared.command.flags import (
     Checked,
@@ -42,8 +51,15 @@ def _item(text: str) -> str:
     )
 
 
-def _in_rows(numbers: Iterable[int]) -> str:
-    """Every row, with runs shortened: "rows 4, 9-12"."""
+def _in_rows(labels: Iterable[object]) -> str:
+    """Every row, with runs shortened: "rows 4, 9-12", or "row 4 of may.csv; row 2 of june.csv"."""
+    files: dict[str, list[int]] = {}
+    for number, file in map(split_row_label, labels):
+        files.setdefault(file, []).append(number)
+    return "; ".join(_runs(rows) + f" of {file}" * bool(file) for file, rows in files.items())
+
+
+def _runs(numbers: Iterable[int]) -> str:
     rows = np.unique(np.fromiter(numbers, dtype=np.int64))
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
     spans = (str(run[0]) if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs)
@@ -101,15 +117,15 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
 
     A file with stages is checked as pairs. `options` are those that every model takes.
     """
-    table, log = source.read()
-    _section(f"How {printable(source.file.name)} was read", fact_lines(log.facts))
+    table, log = source.read(stage=hints.stage, bundle=hints.bundle)
+    _section(f"How {printable(Path(source.name).name)} was read", fact_lines(log.facts))
     _section("Columns", table_lines(_columns(table)))
     problems: list[str] = []
     try:
         cleaned = _without_text(table, source.bid, problems)
     except DataError:
         cleaned = table  # The fit's own message on the missing column says more.
-    verdicts, usable, fitted = [], False, False
+    verdicts, usable, fitted, refusal = [], False, False, ""
     bids: Bids | None = None
     for command, (read, fit, _) in _trials(Checked(source, cleaned, log, hints, options)):
         try:
@@ -117,6 +133,7 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
             bids = bids if fitted else rows
             result = fit(rows)
         except AuctionFitError as error:
+            refusal = refusal or str(error)
             verdicts.append(f"{command}: no. {error}")
             continue
         fitted, usable, facts = True, cleaned is table, result._facts()
@@ -124,14 +141,17 @@ def check_file(source: Source, hints: Hints, options: dict[str, Any]) -> None:
         verdicts.append(f"{command}: {answer}. {facts['Data']}. Bidders: {facts['Bidders']}.")
     if bids is not None:
         roles = {role: repr(name) for role, name in bids.columns.items() if name is not False}
-        _section("Roles", fact_lines(roles))
+        direction = {"Direction": direction_in_words(options["procurement"])}
+        _section("Roles", fact_lines(roles | direction))
         title = f"Bidder counts in {counted(bids.n_auctions, 'auction')}, by their rows"
         _section(title, table_lines(_bidder_counts(bids)))
-    problems += log.warnings if bids is None else _problems(bids)
+    problems += [text for _, text in log.messages()] if bids is None else _problems(bids)
+    problems += [] if fitted else [refusal]
+    shown = [text if fitted else text.replace(refusal, "See the problems.") for text in verdicts]
     _section("Problems", map(_item, problems or ["none found"]))
-    _section("Models", map(_item, verdicts))
+    _section("Models", map(_item, shown))
     if not usable:
-        raise DataError(f"No model can run on {source.file} as it is. {verdicts[0]}")
+        raise DataError(f"No model can run on {source.name} as it is. {verdicts[0]}")
 
 
 def check(

@@ -24,7 +24,7 @@ def demo(
     compute: Compute,
 ) -> None:
     """Estimate the values behind 60,758 US Forest Service timber bids, and the optimal reserve."""
-    check_out(out, None, FIT_FILES)
+    check_out(out, [], FIT_FILES)
     table = datasets.timber()
     covariates = "log(adv_value) + log(hhi) + C(year) + C(forest)"
     model = FirstPrice(covariates=covariates, unobserved=True, **compute.keywords())

@@ -15,6 +15,7 @@ def sequence_evidence(
     procurement: Procurement = False,
 ) -> None:
     """Show whether first winners win again, and whether a narrow win is enough, with no model."""
-    model, (table, log) = Options(covariates=covariates, procurement=procurement), source.read()
+    model = Options(covariates=covariates, procurement=procurement)
+    table, log = source.read(stage=stage)
     bids, roles = source.staged_bids(table, log, model, stage), source.bidder_roles(table)
     typer.echo(gather(bids, **roles, covariates=covariates, sign=model._sign).summary())

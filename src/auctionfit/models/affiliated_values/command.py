@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from auctionfit.data.read.options import ReadLog
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.command.flags import (
     Checked,
@@ -16,6 +15,7 @@ from auctionfit.models._shared.command.flags import (
     Trial,
     takes,
 )
+from auctionfit.models._shared.command.inputs import InputLog, column_or_false
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw, parse_distribution
 
@@ -76,9 +76,9 @@ def fit_command(
     if groups and not run.bootstrap:
         raise SpecificationError("--group is for the test, which needs draws. Add --bootstrap 199.")
 
-    def fit(table: pd.DataFrame, log: ReadLog) -> Any:
+    def fit(table: pd.DataFrame, log: InputLog) -> Any:
         bids, roles = source.bids(table, log, model), source.bidder_roles(table)
-        result = model._fit(bids, **roles, sold=False if no_sold else sold)
+        result = model._fit(bids, **roles, sold=False if no_sold else column_or_false(table, sold))
         if groups:  # Before the draws, so that a bad group wastes no time.
             choose_groups(result, result._auctions.pools, groups)
         return result

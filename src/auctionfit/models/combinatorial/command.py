@@ -1,7 +1,7 @@
 """The commands that fit, simulate and check package bids."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 import typer
@@ -17,6 +17,7 @@ from auctionfit.models._shared.command.flags import (
     Trial,
     takes,
 )
+from auctionfit.models._shared.command.inputs import column_or_false
 from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw
 
@@ -25,12 +26,21 @@ from .sample.listing import Roles
 from .simulate import combinatorial
 
 
-def _roles(source: Source, table: pd.DataFrame, bundle: Column, estimate: Column) -> Roles:
+def _roles(
+    source: Source, table: pd.DataFrame, bundle: Column, estimate: str | Literal[False] | None
+) -> Roles:
     """The columns, from the options that all commands share and from this one's own."""
     roles = source.roles(table)
-    if source.kind or isinstance(roles["n_bidders"], dict):
+    if roles["type"] or isinstance(roles["n_bidders"], dict):
         raise SpecificationError("This model has no bidder types. Put them in --covariates.")
-    return Roles(roles["bidder"], bundle, estimate, roles["reserve"], roles["n_bidders"])
+    return Roles(
+        roles["bidder"],
+        bundle,
+        estimate and column_or_false(table, estimate),
+        roles["reserve"],
+        roles["n_bidders"],
+        roles["winner"],
+    )
 
 
 def fit_command(
@@ -62,7 +72,12 @@ def fit_command(
         **common.keywords(),
     )
     roles = partial(_roles, source, bundle=bundle, estimate=False if no_estimate else estimate)
-    run(source, model, lambda table, log: model._fit(source.bids(table, log, model), roles(table)))
+    run(
+        source,
+        model,
+        lambda table, log: model._fit(source.bids(table, log, model), roles(table)),
+        bundle=bundle,
+    )
 
 
 def simulate_command(

@@ -85,7 +85,7 @@ def fit_command(
     def closing(result: Any) -> str | None:
         return None if seller_value is None else verdict(result, seller_value, fixed_reserve)
 
-    if not source.file.is_dir():
+    if (folder := source.folder) is None:
         return run(
             source,
             model,
@@ -96,11 +96,16 @@ def fit_command(
         raise SpecificationError(
             "A folder of Parquet files does not take --by. Fit each group's files."
         )
-    check_out(run.out, source.file, _PARTITIONED_FILES)
+    if source.sum_lines:
+        raise SpecificationError(
+            "A folder of Parquet files does not take --sum-lines. Name its files, as in "
+            f'"{folder / "**" / "*.parquet"}".'
+        )
+    check_out(run.out, [folder], _PARTITIONED_FILES)
     with run.executor() as executor:
-        roles = source.roles(Partitions.of(source.file, None, 1).empty)
+        roles = source.roles(Partitions.of(folder, None, 1).empty)
         roles |= {"auction": list(source.auction or []), "bid": source.bid}
-        partitioned = run.resample(model._fit_partitions(source.file, executor, roles), executor)
+        partitioned = run.resample(model._fit_partitions(folder, executor, roles), executor)
         return _deliver_partitioned(partitioned, run.out, closing(partitioned._preview))
 
 

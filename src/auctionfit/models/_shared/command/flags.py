@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -13,12 +13,16 @@ import typer
 
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import find_column, role_column
+from auctionfit.data.columns import Column, find_column, role_column
+from auctionfit.data.files import FILE
+from auctionfit.data.lines.options import LineOptions
 from auctionfit.data.pairs import StagedBids
-from auctionfit.data.read.options import ReadLog, ReadOptions
-from auctionfit.errors import ReadingWarning, SpecificationError
+from auctionfit.data.read.options import ReadOptions
+from auctionfit.data.read.paths import find_files, is_one_file
+from auctionfit.errors import SpecificationError
 
 from ..options import Options
+from .inputs import InputLog, column_or_false, keep_files_apart, read_input, sum_input
 
 AnyBids = TypeVar("AnyBids", bound=Bids)
 
@@ -94,9 +98,9 @@ class Compute:
         return {"backend": self.backend.value, "threads": self.threads}
 
 
-def _with_reading_warnings(bids: AnyBids, log: ReadLog) -> AnyBids:
-    for message in log.warnings:
-        bids.ledger.warn(ReadingWarning, message)
+def _with_reading_warnings(bids: AnyBids, log: InputLog) -> AnyBids:
+    for category, message in log.messages():
+        bids.ledger.warn(category, message)
     return bids
 
 
@@ -107,9 +111,15 @@ def takes(metavar: str, text: str, *names: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """A file, how to read it, and which of its columns play which role."""
+    """The files, how to read them, and which of their columns play which role."""
 
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Text, Excel, Stata or Parquet.")]
+    file: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Text, Excel, Stata, R, JSON or Parquet. Several files are stacked.",
+        ),
+    ]
     auction: Annotated[
         list[str] | None, takes("COL", "The auction; repeat it for a composite key.")
     ] = None
@@ -120,15 +130,17 @@ class Source:
     ] = None
     kind: Annotated[str | None, takes("COL", "The bidder's type.", "--type")] = None
     reserve: Annotated[str | None, takes("COL", "The public reserve price.")] = None
+    winner: Annotated[str | None, takes("COL", "Marks the winning row.")] = None
     ignore: Annotated[
-        list[str] | None, takes("ROLE", "Leave bidder, n_bidders, type or reserve unfilled.")
+        list[str] | None,
+        takes("ROLE", "Leave an optional role unfilled; or file, to join auctions across files."),
     ] = None
     encoding: Annotated[str | None, takes("NAME", "Such as cp1250.")] = None
     delimiter: Annotated[str | None, takes("CHAR", 'Between fields; also "tab" or "space".')] = None
     decimal: Annotated[str | None, takes("MARK", 'The decimal mark, "." or ",".')] = None
     header: Annotated[int | None, takes("ROW", "The line or row of column names, from 1.")] = None
     no_header: Annotated[bool, typer.Option("--no-header", help="The first row is data.")] = False
-    sheet: Annotated[str | None, takes("NAME", "A workbook's sheet.")] = None
+    sheet: Annotated[str | None, takes("NAME", "A sheet, R data frame or JSON list.")] = None
     dayfirst: Annotated[
         bool | None, typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024.")
     ] = None
@@ -138,6 +150,49 @@ class Source:
     wide_column: Annotated[
         list[str] | None, takes("COL", "A bidder's column; repeat it for each.")
     ] = None
+    keep_na: Annotated[
+        bool | None, typer.Option("--keep-na/--no-keep-na", help="Whether the text NA is a label.")
+    ] = None
+    sum_lines: Annotated[
+        bool, typer.Option("--sum-lines", help="Rows are line items: add up each bidder's.")
+    ] = False
+    estimate_bidder: Annotated[
+        str | None, takes("NAME", "This bidder's total becomes the column estimate.")
+    ] = None
+    line: Annotated[
+        list[str] | None, takes("COL", "A line's item; repeat it for a composite key.")
+    ] = None
+    quantity: Annotated[
+        str | None, takes("COL", "A line's quantity, if --bid is a unit price.")
+    ] = None
+    drop_incomplete: Annotated[
+        bool,
+        typer.Option("--drop-incomplete", help="Give no total to a bidder with missing lines."),
+    ] = False
+
+    def __post_init__(self) -> None:
+        for name in "estimate_bidder", "line", "quantity", "drop_incomplete":
+            if getattr(self, name) not in (None, False, []) and not self.sum_lines:
+                flag = name.replace("_", "-")
+                raise SpecificationError(f"--{flag} is for adding up lines. Add --sum-lines.")
+
+    @property
+    def name(self) -> str:
+        """The files, for a message."""
+        return f"{self.file[0]}{f' and {len(self.file) - 1:,} more' * bool(self.file[1:])}"
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder, if one was given in place of files."""
+        return self.file[0] if len(self.file) == 1 and self.file[0].is_dir() else None
+
+    def paths(self) -> list[Path]:
+        """The files, with any pattern expanded."""
+        return (
+            self.file
+            if len(self.file) == 1 and is_one_file(self.file[0])
+            else find_files(self.file)
+        )
 
     def options(self) -> ReadOptions:
         """The keywords for `auctionfit.read_bids`."""
@@ -150,46 +205,77 @@ class Source:
             self.sheet,
             self.dayfirst,
             list(self.wide_column) if self.wide_column else self.wide,
+            self.keep_na,
         )
 
-    def read(self) -> tuple[pd.DataFrame, ReadLog]:
-        """The table, indexed by row number in the file, and how it was read."""
-        from auctionfit.data.read.table import read_table
+    def read(self, by: Sequence[str] = (), **parts: str | None) -> tuple[pd.DataFrame, InputLog]:
+        """The table, indexed by row number in the file, and how it was read.
 
-        return read_table(self.file, self.options())
+        `by` are the columns of groups. `parts` are the roles, such as the stage, that tell a
+        bidder's bids in one auction apart, each with its flag's column.
+        """
+        table, log = read_input(self.file, self.options(), FILE in (self.ignore or []))
+        auction: list[Column] = [*(self.auction or [])]
+        if not self.sum_lines:
+            if not log.row_for_row:
+                keep_files_apart(table, log, auction, self.bid, [*by])
+            return table, log
+        line = [column_or_false(table, name) for name in self.line or []]
+        options = LineOptions(
+            auction,
+            self.roles(table)["bidder"],
+            self.bid,
+            self.estimate_bidder,
+            line if line[1:] else next(iter(line), None),
+            column_or_false(table, self.quantity),
+            self.drop_incomplete,
+        )
+        within = [
+            name or role
+            for role, name in parts.items()
+            if name or find_column(table, role) is not None
+        ]
+        return sum_input(table, log, options, [*by, *within]), log
 
-    def bids(self, table: pd.DataFrame, log: ReadLog, model: Options) -> Bids:
+    def _key(self, log: InputLog) -> list[Column]:
+        return [FILE, *(self.auction or ["auction"])] if log.by_file else [*(self.auction or [])]
+
+    def bids(self, table: pd.DataFrame, log: InputLog, model: Options) -> Bids:
         """The rows of a fit, with the warnings from reading them."""
-        bids = Bids(table, list(self.auction or []), self.bid, model._kernels, True)
+        bids = Bids(table, self._key(log), self.bid, model._kernels, True)
         return _with_reading_warnings(bids, log)
 
     def staged_bids(
-        self, table: pd.DataFrame, log: ReadLog, model: Options, stage: str | None
+        self, table: pd.DataFrame, log: InputLog, model: Options, stage: str | None
     ) -> StagedBids:
         """The same, for a model of pairs."""
-        bids = StagedBids(table, list(self.auction or []), stage, self.bid, model._kernels, True)
+        bids = StagedBids(table, self._key(log), stage, self.bid, model._kernels, True)
         return _with_reading_warnings(bids, log)
 
     def bidder_roles(self, table: pd.DataFrame, types: bool = False) -> dict[str, Any]:
         """The `roles` of a model with no public reserve."""
         roles = self.roles(table)
-        if (self.kind and not types) or self.reserve or isinstance(roles["n_bidders"], dict):
+        if (
+            (roles["type"] and not types)
+            or roles["reserve"]
+            or isinstance(roles["n_bidders"], dict)
+        ):
             lacks = "counts by type" if types else "bidder types"
             raise SpecificationError(
                 f"This model has neither {lacks} nor a reserve. Leave them out."
             )
-        return {role: roles[role] for role in ["bidder", "n_bidders", *["type"] * types]}
+        return {role: roles[role] for role in ["bidder", "n_bidders", "winner", *["type"] * types]}
 
     def _count_columns(self, table: pd.DataFrame) -> CountColumns:
         """One column, or from TYPE=COL pairs a column for each type as the table spells it."""
         given = self.n_bidders or []
         if len(given) == 1 and ("=" not in given[0] or find_column(table, given[0]) is not None):
-            return given[0]
+            return column_or_false(table, given[0])
         if not all("=" in pair for pair in given):
             raise SpecificationError(
                 "Give --n-bidders one column, or one TYPE=COL for each bidder type."
             )
-        column = role_column(table, "type", self.kind) if given else None
+        column = role_column(table, "type", column_or_false(table, self.kind)) if given else None
         types = [] if column is None else column.dropna().unique().tolist()
         spelled = {(f"{t:g}" if isinstance(t, float) else str(t)): t for t in types}
         pairs = (pair.rpartition("=") for pair in given)
@@ -199,15 +285,16 @@ class Source:
         """The optional roles, as keywords for ``fit``."""
         counts = self._count_columns(table)
         roles = {
-            "bidder": self.bidder,
+            "bidder": column_or_false(table, self.bidder),
             "n_bidders": counts,
-            "type": self.kind,
-            "reserve": self.reserve,
+            "type": column_or_false(table, self.kind),
+            "reserve": column_or_false(table, self.reserve),
+            "winner": column_or_false(table, self.winner),
         }
-        for role in (name.replace("-", "_") for name in self.ignore or []):
+        for role in (name.replace("-", "_") for name in self.ignore or [] if name != FILE):
             if role not in roles:
                 raise SpecificationError(
-                    f"--ignore {role} names no role. Choose from {', '.join(roles)}."
+                    f"--ignore {role} names no role. Choose from {', '.join(roles)}, {FILE}."
                 )
             roles[role] = False
         return roles
@@ -250,7 +337,7 @@ class Checked:
 
     source: Source
     table: pd.DataFrame
-    log: ReadLog
+    log: InputLog
     hints: Hints
     options: dict[str, Any]
 

@@ -67,13 +67,13 @@ def _refuse_to_touch(source: Path, out: Path, names: tuple[str, ...]) -> None:
         )
 
 
-def check_out(out: Path | None, source: Path | None, names: tuple[str, ...]) -> None:
+def check_out(out: Path | None, sources: list[Path], names: tuple[str, ...]) -> None:
     """Refuse, before any work, a folder that cannot take the named files or holds the input."""
     if out is None:
         return
     if out.exists() and not out.is_dir():
         raise SpecificationError(f"{out} is a file. Give --out a folder.")
-    if source is not None and source.exists():
+    for source in filter(Path.exists, sources):
         _refuse_to_touch(source.resolve(), out, names)
     for name in names:
         if name != VALUE_PARTS:

@@ -13,8 +13,8 @@ import pandas as pd
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Codes
 from auctionfit.data.bids import key_columns
-from auctionfit.data.read.options import ReadLog
-from auctionfit.errors import SpecificationError
+from auctionfit.data.ledger import with_column
+from auctionfit.errors import DataError, IdentificationError, SpecificationError
 from auctionfit.inference.bootstrap import check_bootstrap
 
 from ..groups import Panel, fit_groups
@@ -22,9 +22,10 @@ from ..options import Options
 from ..result import Result
 from .flags import Out, Source, takes
 from .folder import check_out
+from .inputs import InputLog
 from .outputs import FIT_FILES, GROUP_FILES, deliver, deliver_groups, panel_columns, row_columns
 
-FitTable = Callable[[pd.DataFrame, ReadLog], Any]
+FitTable = Callable[[pd.DataFrame, InputLog], Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +97,7 @@ class Run:
         model: Options,
         fit: FitTable,
         table: pd.DataFrame,
-        log: ReadLog,
+        log: InputLog,
         executor: AnyExecutor,
     ) -> None:
         # The bids of a wide file share its row numbers, so their positions go with them.
@@ -118,7 +119,9 @@ class Run:
         together = at_once if model._fits_panels and not self.bootstrap else None
         groups = fit_groups(model, alone, numbered, names, executor, self._group_entries, together)
         rows += [held.table for held in groups.pop("_rows").dropna()] if "_rows" in groups else []
-        deliver_groups(numbered, groups, pd.concat(rows), self.out)
+        deliver_groups(
+            _with_places(table, log).set_axis(numbered.index), groups, pd.concat(rows), self.out
+        )
 
     def __call__(
         self,
@@ -126,27 +129,48 @@ class Run:
         model: Options,
         fit: FitTable,
         closing: Callable[[Any], str | None] = lambda _: None,
+        **parts: str | None,
     ) -> None:
-        """`closing` gives the last paragraph of a single fit."""
-        check_out(self.out, source.file, GROUP_FILES if self.by else FIT_FILES)
+        """`closing` gives the last paragraph of a single fit. `parts` are as in `Source.read`."""
+        check_out(self.out, source.paths(), GROUP_FILES if self.by else FIT_FILES)
         if self.scheduler and not (self.bootstrap or self.by):
             raise SpecificationError(
                 "--scheduler shares out draws or groups. Add --bootstrap or --by."
             )
         with self.executor() as executor:
-            table, log = source.read()
-            if self.by:
-                return self._by_group(source, model, fit, table, log, executor)
-            result = self.resample(fit(table, log), executor)
-        result = replace(result, _source=source.options().call(source.file))
-        return deliver(table, result, self.out, closing(result))
+            table, log = source.read(self.by or (), **parts)
+            with _recalling(log):
+                if self.by:
+                    return self._by_group(source, model, fit, table, log, executor)
+                result = self.resample(fit(table, log), executor)
+        result = replace(result, _source=log.call)
+        return deliver(_with_places(table, log), result, self.out, closing(result))
 
     def pairs(self, source: Source, model: Any, stage: str | None, types: bool = False) -> None:
         """The same for a model of pairs, with or without bidder types."""
         bids, roles = source.staged_bids, source.bidder_roles
         self(
-            source, model, lambda t, log: model._fit(bids(t, log, model, stage), **roles(t, types))
+            source,
+            model,
+            lambda t, log: model._fit(bids(t, log, model, stage), **roles(t, types)),
+            stage=stage,
         )
+
+
+@contextmanager
+def _recalling(log: InputLog) -> Iterator[None]:
+    """A fit that fails prints no summary, and stacking or summing may be why it fails."""
+    try:
+        yield
+    except (DataError, IdentificationError) as error:
+        earlier = [] if log.row_for_row else log.messages()
+        error.args = (str(error) + "".join(f"\nBefore the fit: {text}" for _, text in earlier),)
+        raise
+
+
+def _with_places(table: pd.DataFrame, log: InputLog) -> pd.DataFrame:
+    """The table to write. Unless it is one file row for row, each row says where it came from."""
+    return table if log.row_for_row else with_column(table, "file_row", table.index)
 
 
 @dataclass(frozen=True)
@@ -156,7 +180,7 @@ class _Held:
     table: pd.DataFrame
 
 
-def _numbered(fit: FitTable, log: ReadLog, table: pd.DataFrame) -> Any:
+def _numbered(fit: FitTable, log: InputLog, table: pd.DataFrame) -> Any:
     """A group's result, with its values under the file's row numbers and their positions."""
     result = fit(table.droplevel(-1), log)
     return replace(result, values=result.values.set_axis(table.index))
