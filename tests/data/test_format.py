@@ -44,7 +44,8 @@ OUTCOMES = {
     "v9": RANK - 1,
     "v10": LOW_BIDDER,
     "Rank": RANK.map({1: "1st", 2: "2nd", 3: "3rd", 4: "4th", 5: "5th"}),
-    "Awarded To": LOW_BIDDER,
+    "Awarded To": LOW_BIDDER.str.upper(),
+    "Importo di aggiudicazione": BY_AUCTION.transform("min"),
     "Contract Amount": BY_AUCTION.transform("min"),
 }
 
@@ -60,6 +61,14 @@ def test_any_column_that_tells_the_winner_gives_the_direction(name):
 OTHER_KINDS = {
     "average bid": (BIDS.assign(aggiudicataria=CENTRAL), "nearest the average"),
     "average bid, unnamed": (BIDS.assign(v3=CENTRAL), "nearest the average"),
+    "average bid, by its price": (
+        BIDS.assign(price=BIDS["bid"].where(CENTRAL).groupby(BIDS["auction"]).transform("max")),
+        "nearest the average",
+    ),
+    "history, with a zone": (
+        HISTORY[["auction", "bid"]].assign(t=HISTORY["when"].dt.strftime("%b-%d-%y %H:%M:%S PST")),
+        "Bids rise with column 't'",
+    ),
     "score": (BIDS.assign(winner=BIDS["auction"] % 3 + 1 == RANK), "A score may decide"),
     "two winners": (BIDS.assign(winner=RANK <= 2), "several winners"),
     "second price": (
@@ -74,7 +83,10 @@ OTHER_KINDS = {
         "Bids fall with column 'when'",
     ),
     "units": (STEPS.rename(columns={"bidder": "Bieter"}), "refused.*several units"),
-    "quantities": (BIDS.assign(Cantidad=RNG.integers(1, 50, len(BIDS))), "several units"),
+    "quantities": (
+        BIDS.assign(**{"Cantidad (MW)": RNG.integers(1, 50, len(BIDS))}),
+        "several units",
+    ),
     "lines": (LINES, "refused.*sum_lines.*auction=\\['auction', 'item'\\]"),
     "lines, unnamed": (LINES.rename(columns={"bidder": "a", "item": "b"}), "refused.*'a'.*sum_l"),
     "lines, no items": (LINES.drop(columns="item").rename(columns={"bidder": "a"}), "sum_lines"),
@@ -113,6 +125,9 @@ INNOCENT = {
     "counters": {"Line": BY_AUCTION.cumcount() + 1, "No": BIDS.index},
     "statistics": {name: BY_AUCTION.transform(name) for name in ("min", "median", "max")},
     "an upset or two": {"winner": np.where(BIDS["auction"] < 5, 2, 1) == RANK},
+    "the runner-up": {"v2": RANK == 2},
+    "valid bids": {"Bid Status": np.where(RNG.random(SIZE) < 0.95, "Accepted", "Rejected")},
+    "a price net of tax": {"Award Value": BY_AUCTION.transform("min") / 1.2},
     "odd entries": {"tags": [[1]] * SIZE, "none": None, "inf": np.where(LOW, np.inf, -np.inf)},
 }
 

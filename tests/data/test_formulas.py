@@ -49,7 +49,8 @@ def test_so_is_one_that_describes_package_bids(kind):
     [
         ("size**2", "I(size**2)"),
         ("size ^ 2", "I(size**2)"),
-        ("(size)^3", "I(size**3)"),
+        ("(size)^3", "I((size)**3)"),
+        ("(size-2)^2", "I((size-2)**2)"),
         ("size*size", "I(size**2)"),
         ("size:size", "I(size**2)"),
         ("log(size)**2", "I(log(size)**2)"),

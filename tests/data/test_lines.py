@@ -81,15 +81,39 @@ def test_a_bidder_with_a_missing_line_is_named_and_marked(lines):
         assert af.sum_lines(lines, drop_incomplete=True)["bid"].isna().equals(sums["incomplete"])
 
 
+def test_unit_prices_are_told_from_extensions_by_the_other_columns():
+    lines = LINES.eval("Menge = 2 ** item").eval("p = bid / Menge")
+    assert_sums(af.sum_lines(lines))
+    for table, options, remedy in [
+        (lines, {"bid": "p"}, "pass bid='bid'"),
+        (lines.drop(columns="bid"), {"bid": "p"}, "pass quantity='Menge'"),
+        (lines, {"quantity": "Menge"}, "leave out quantity="),
+    ]:
+        with pytest.warns(AssumptionWarning, match=remedy):
+            af.sum_lines(table, **options)
+
+
+def test_a_lump_sum_is_an_item_and_a_column_of_totals_is_compared():
+    assert_sums(af.sum_lines(LINES.assign(unit=np.where(LINES["item"] == 3, "Sum", "m2"))))
+    lines = LINES.assign(stated=BIDS["bid"].repeat(6).to_numpy()).query("auction > 0 or item < 5")
+    with pytest.warns(AssumptionWarning, match="do not add up to column 'stated' in . bids"):
+        af.sum_lines(lines)
+
+
 def test_alternates_are_reported():
     lines = LINES.assign(item=LINES["item"].mask(LINES.index == 5, 7))
     with pytest.warns(AssumptionWarning, match=r"1 auction \(0\), as with alternates"):
         assert_sums(af.sum_lines(lines))
-    with pytest.warns(AssumptionWarning, match="differ in column 'Alt' were added together"):
-        af.sum_lines(LINES.assign(Alt=LINES["item"].map({5: "A", 6: "B"})))
+    for name, label in ("Alt Code", "A"), ("Los", "1."), ("Section", "Alternate "):
+        with pytest.warns(AssumptionWarning, match=f"differ in column {name!r} were added"):
+            af.sum_lines(
+                LINES.assign(**{name: LINES["item"].map({5: f"{label}1", 6: f"{label}2"})})
+            )
 
 
-@pytest.mark.parametrize("label", ["Total bid", None])
+@pytest.mark.parametrize(
+    "label", ["Total bid", "Zwischensumme", "Summe", "Sous-total", "合計", None]
+)
 def test_rows_of_totals_are_not_added(label):
     lines = LINES.assign(item=LINES["item"].map("Item {}".format))
     with pytest.warns(DroppedRowsWarning, match=f"Not added: {len(BIDS)} rows"):

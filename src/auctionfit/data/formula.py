@@ -173,9 +173,10 @@ def _without_bar(text: str) -> str:
     return type(text)(" + ".join([before, *terms])) if effects else text
 
 
-def formula_tokens(text: str, option: str) -> list[Any]:
-    """Those of the terms before any bar."""
-    return _tokens(_split_at_bar(text)[0] if option == "covariates" else text, option)
+def formula_tokens(text: str, option: str) -> tuple[str, list[Any]]:
+    """The terms before any bar, as text and as tokens."""
+    before = _split_at_bar(text)[0] if option == "covariates" else text
+    return before, _tokens(before, option)
 
 
 def parse_formula(text: str, option: str = "covariates") -> Any:

@@ -16,15 +16,29 @@ def _operand(token: Any) -> str | None:
     return None
 
 
+def _group(tokens: list[Any], text: str) -> tuple[str, str] | None:
+    """The brackets that end the tokens and the one operand in them, as in ``(x - 20)``."""
+    depth = 0
+    for start in reversed(range(len(tokens))):
+        depth += (tokens[start].token == ")") - (tokens[start].token == "(")
+        if depth <= 0:
+            break
+    operands = set(filter(None, map(_operand, tokens[start:])))
+    if tokens[-1].token != ")" or len(operands) != 1:
+        return None
+    return text[tokens[start].source_start : tokens[-1].source_end + 1], operands.pop()
+
+
 @lru_cache(maxsize=64, typed=True)
 def lost_terms(text: str, option: str) -> list[str]:
     """A warning for each."""
-    tokens = formula_tokens(text, option)
+    source, tokens = formula_tokens(text, option)
     operands, messages = list(map(_operand, tokens)), []
     for i, token in enumerate(tokens[1:-1], start=1):
         left, right, sign = operands[i - 1], operands[i + 1], token.token
-        if i > 2 and (tokens[i - 3].token, tokens[i - 1].token) == ("(", ")"):
-            left = operands[i - 2]
+        fitted = left
+        if sign in ("**", "^") and (group := _group(tokens[:i], source)):
+            left, fitted = group
         if left is None or token.kind is not token.Kind.OPERATOR:
             continue
         if sign in ("**", "^") and (power := tokens[i + 1].token) != "1":
@@ -38,7 +52,7 @@ def lost_terms(text: str, option: str) -> list[str]:
         whole = text.replace(written, meant)
         remedy = spelt(**{option: whole}) if text.count(written) == 1 else None
         messages.append(
-            f"In a formula, {written} means just {left}, so it was fitted as that. For the "
+            f"In a formula, {written} means just {fitted}, so it was fitted as that. For the "
             f"arithmetic, write {meant}{f': pass {remedy}' if remedy else ''}."
         )
     return messages

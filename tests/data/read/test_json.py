@@ -187,3 +187,18 @@ def test_entries_are_counted_before_parsing_and_not_within_text(read, monkeypatc
     assert len(read([{"note": '\\"[{,' * 200, "bid": 1}])) == 1
     with pytest.raises(af.DataError, match="over 100 entries"):
         read(ROWS)
+
+
+@pytest.mark.parametrize("ids", [True, False])
+def test_bids_in_separate_releases_are_kept_though_their_ids_restart(read, ids):
+    releases = []
+    for lot, whole in enumerate(RELEASES):
+        best = min(whole["bids"]["details"], key=lambda offer: offer["value"]["amount"])
+        award = {"id": 1, "relatedLots": [lot]}
+        award |= {"relatedBid": best["id"]} if ids else {"suppliers": best["tenderers"]}
+        for offer in whole["bids"]["details"]:
+            offer = {k: v for k, v in offer.items() if ids or k != "id"} | {"relatedLots": [lot]}
+            releases.append({"ocid": "x", "bids": {"details": [offer]}, "awards": [award]})
+    table = read({"releases": releases})
+    assert table["bid"].equals(BIDS["bid"])
+    assert table["winner"].equals(BIDS["bid"] == BIDS.groupby("auction")["bid"].transform("min"))

@@ -228,7 +228,7 @@ def test_bidders_and_reserves_may_be_implied():
         (TABLE.eval("reserve = reserve / 100"), {}, "in one unit"),
         (TABLE.drop(columns="reserve"), {"procurement": False}, "procurement=False"),
         (TABLE.eval("bid = estimate"), {}, "All bids are equal"),
-        (TABLE.eval("bid = estimate * exp(-distance)"), {"covariates": "distance"}, "no density"),
+        (TABLE.eval("bid = estimate * (1 - 1e-9 * bidder)"), {}, "no density"),
         (TABLE, {"shift": 1}, "Lower it"),
         (TABLE, {"reserve_ratio": 2}, "has reserves"),
         (TABLE, {"simulations": 10}, "512 or more"),

@@ -117,10 +117,13 @@ def _no_firm(sample: Sample, column: Entries, is_firm: bool, bids: Mask | None) 
     return int(first) if is_firm and alone and sample.starts.size >= 20 else None
 
 
-def estimate_as_bidder(sample: Sample, firm: Entries | None) -> str | None:
-    """A bidder who is no firm."""
+def estimate_as_bidder(sample: Sample, firm: Entries | None, stated: Entries | None) -> str | None:
+    """A bidder who is no firm. The `stated` count may include it."""
     matched, rows = _bids_a_column(sample) or (None, None)
     harm = "It counts as a rival, and that makes markups too small."
+    counts = None if stated is None else stated.numbers
+    counted = counts is not None and sample.share(counts[sample.starts] == sample.sizes) > 0.5
+    recount = f" The stated count includes it, so add {option(n_bidders=False)}." * counted
     texts = [c for c in sample.varying if c.numbers is None and c.are_labels and c is not firm]
     for column in [firm, *texts] if firm else texts:
         if (code := _no_firm(sample, column, column is firm, rows)) is None:
@@ -132,11 +135,11 @@ def estimate_as_bidder(sample: Sample, firm: Entries | None) -> str | None:
             f"{sample.which(sample.count(own) > 0, sample.sizes > 0)}"
             f"{f' and bids the amount in column {matched.name!r}' if matched and same else ''}, "
             f"as an agency's estimate would. {harm} If it is no firm, leave its rows out, or use "
-            f"{summed(sample, column, estimate_bidder=label)}."
+            f"{summed(sample, column, estimate_bidder=label)}.{recount}"
         )
     if matched is None or rows is None or reads_as(words.PRICE, matched.name):
         return None
     return (
         f"One bid equals column {matched.name!r} {sample.which(sample.count(rows) == 1)}, as if an "
-        f"agency's estimate were listed as a bid. {harm} If so, leave those rows out."
+        f"agency's estimate were listed as a bid. {harm} If so, leave those rows out.{recount}"
     )

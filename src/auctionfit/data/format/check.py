@@ -95,7 +95,7 @@ class Format:
         found = [
             serial_numbers(sample, rows) or equal_bids(sample, firm, stated),
             rivals or bid_history(sample) or (self.packages is None and several_objects(sample)),
-            estimate_as_bidder(sample, firm),
+            estimate_as_bidder(sample, firm, stated),
             self.winner is not False and check_winners(sample, winner, firm, self.sign),
         ]
         return [message for message in found if message]

@@ -18,6 +18,7 @@ from auctionfit.data.remedies import arguments, flags, option
 from auctionfit.errors import DataError
 
 _UNITS = "a sale of several units, which no model here fits"
+_MISREAD = "If the column means something else, drop it."
 _MOST_PAIRED = 12
 """Of so many columns, each pair is tried as firms by items."""
 
@@ -67,7 +68,8 @@ def _times(column: Entries) -> Floats | None:
         return None
     labels = pd.Series(column.labels)
     if is_text:
-        labels = pd.to_datetime(labels.astype(str), format="mixed", errors="coerce", utc=True)
+        bare = labels.astype(str).str.replace(r" at\b| [A-Z]{3,4}$", "", regex=True)  # PST.
+        labels = pd.to_datetime(bare, format="mixed", errors="coerce", utc=True)
     return np.append(labels.rank().to_numpy(dtype=np.float64, na_value=np.nan), np.nan)[
         column.codes
     ]
@@ -90,11 +92,12 @@ def bid_history(sample: Sample) -> str | None:
     for column in sample.varying:
         times = _times(column)
         if times is not None and (verb := _trend(sample, times, sample.auction, 0.75)):
-            kind = "ascending" if verb == "rise" else "descending"
+            counts_down = bool(re.search("left|remaining", words.plain(str(column.name))))
+            kind = "ascending" if (verb == "rise") != counts_down else "descending"
             return (
                 f"Bids {verb} with column {column.name!r}, as in the history of an open, {kind} "
                 "auction. Such bids are not shaded as sealed ones are, so no first-price model "
-                "fits them: keep only the auctions that had sealed bids."
+                f"fits them: keep only the auctions that had sealed bids. {_MISREAD}"
             )
     return None
 
@@ -257,7 +260,7 @@ def several_objects(sample: Sample) -> str | None:
             return (
                 f"Bidders name different quantities (column {column.name!r}) "
                 f"{sample.which(several)}, as in {_UNITS}. Keep only the auctions of a single "
-                "object."
+                f"object. {_MISREAD}"
             )
         if is_lot and sample.share(several := several & _repeats(sample, column)) > 0.1:
             return (

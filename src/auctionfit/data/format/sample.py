@@ -142,7 +142,7 @@ class Sample:
 
     def share(self, auctions: Mask) -> float:
         """That of some auctions among those with several rows."""
-        return np.count_nonzero(auctions & self.contested) / max(self.contested.sum(), 1)
+        return float(np.count_nonzero(auctions & self.contested) / max(self.contested.sum(), 1))
 
     def firsts(self, *codes: Ints) -> Mask:
         """The first row of each auction with each combination of codes, none of them missing."""

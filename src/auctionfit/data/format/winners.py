@@ -16,13 +16,14 @@ _MOST_STATUSES = 8
 
 def _named_winner(sample: Sample, column: Entries) -> Mask | None:
     """The rows of the bidder whom a column of auctions names."""
-    names = np.array([*map(str, column.labels), None])[column.codes]
+    names = np.array([*(words.plain(str(name)) for name in column.labels), None])[column.codes]
     for other in sample.varying:
         if other.are_labels and len(other.labels) >= max(len(column.labels), 2):
             if column.numbers is not None and other.numbers is not None:
                 rows = column.numbers == other.numbers
             else:
-                rows = names == np.array([*map(str, other.labels), ""])[other.codes]
+                spelt = [words.plain(str(name)) for name in other.labels]
+                rows = names == np.array([*spelt, ""])[other.codes]
             if sample.share(sample.count(rows) == 1) > 0.5:
                 return np.asarray(rows)
     return None
@@ -73,10 +74,18 @@ class _Outcomes:
         self.several = sample.count(sample.firsts(codes)) > 1
         gap = np.abs(amount - (np.bincount(auction, amount) / sample.sizes)[auction])
         self.central = has(gap == np.minimum.reduceat(gap, sample.starts)[auction]) & (distinct > 2)
+        better = sample.count(sign * amount > np.bincount(auction, sign * amount * marked)[auction])
+        self._second = better == 1
         self.count, self._distinct = int(np.count_nonzero(self.decided)), distinct
 
     def share(self, auctions: Mask) -> float:
         return float(np.count_nonzero(auctions & self.decided) / max(self.count, 1))
+
+    @property
+    def runners_up(self) -> bool:
+        """Whether the marked bid is the second best, also where that is not the middle one."""
+        large = self._distinct > 3
+        return bool(np.count_nonzero(self._second & large) >= max(0.9 * large.sum(), 10))
 
     @property
     def middling(self) -> bool:
@@ -108,6 +117,8 @@ def _finding(sample: Sample, column: Entries, seen: _Outcomes, sign: int, sure: 
     """`sure` says that the column is known, or named, as one of winners."""
     if seen.count < (3 if sure else 20):
         return None
+    if not sure and (seen.runners_up or reads_as(words.RUNNER_UP, column.name)):
+        return None
     if sure and seen.share(seen.several) > 0.25:
         return (
             f"Column {column.name!r} marks several winners "
@@ -130,8 +141,8 @@ def _finding(sample: Sample, column: Entries, seen: _Outcomes, sign: int, sure: 
     )
 
 
-def _price(sample: Sample, column: Entries, sign: int) -> str | None:
-    """A winning price that is not the best of the bids."""
+def _price(sample: Sample, column: Entries, sign: int, marked: bool) -> str | None:
+    """A winning price that is not the best of the bids. Another column may have `marked` them."""
     if column.numbers is None:
         return None
     price = column.numbers[sample.starts]
@@ -155,12 +166,17 @@ def _price(sample: Sample, column: Entries, sign: int) -> str | None:
         )
     if mostly(equals(worst)):
         return _wrong_direction(sample, column, sample.which(equals(worst), known), sign)
+    paid = np.abs(column.numbers - sample.amount) <= 1e-6 * sample.amount
+    if mostly(sample.count(paid) > 0):
+        return _finding(sample, column, _Outcomes(sample, paid, sign), sign, True)
     ahead = (
         (sign * (price - best) > 0)
         & ~equals(best)
         & (np.abs(np.log2(np.abs(price / best) + 1e-9)) < 1)
     )
-    if reads_as(words.WINNING, column.name) and mostly(ahead):
+    if reads_as(words.WINNING, column.name) and mostly(ahead) and not marked:
+        if np.ptp(np.quantile((price / best)[ahead & known], [0.25, 0.75])) < 1e-4:
+            return None  # The best bid, with or without a tax.
         return (
             f"Column {column.name!r} beats every bid {sample.which(ahead, known)}, so the winners "
             "seem to have no rows. If so, add a row for each winning bid."
@@ -184,13 +200,16 @@ def check_winners(
         )
     ]
     otherwise = f" If the column says nothing of who won, pass {option(winner=False)}."
-    prices = [column for column in sample.shared if reads_as(words.PRICE, column.name)]
-    price = next(filter(None, (_price(sample, column, sign) for column in prices)), None)
     others = [column for column in sample.varying if column is not firm]
     others += [column for column in sample.shared if firm and column.kind == firm.kind == "O"]
     for sure, columns in (True, [role] if role else named), (False, others):
         marks = [(column, marked_rows(sample, column)) for column in columns]
-        seen = [(c, _Outcomes(sample, rows, sign)) for c, rows in marks if rows is not None]
+        seen = [
+            (column, _Outcomes(sample, rows, sign))
+            for column, rows in marks
+            # What nearly all bids have, such as "accepted", says only that they were valid.
+            if rows is not None and (column is role or rows.mean() <= 0.8)
+        ]
         seen = [(c, o) for c, o in seen if o.count and (sure or o.share(o.several) < 0.1)]
         findings = [_finding(sample, column, outcomes, sign, sure) for column, outcomes in seen]
         agreed = any(o.share(o.best & ~o.several) >= 1 - MOST_UPSETS for _, o in seen)
@@ -198,4 +217,6 @@ def check_winners(
             return finding + otherwise
         if sure and seen:
             break
+    prices = (column for column in sample.shared if reads_as(words.PRICE, column.name))
+    price = next(filter(None, (_price(sample, column, sign, agreed) for column in prices)), None)
     return price and price + otherwise

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_LINKS = "of|the|to|is|de|del|della|do|da|du|des|der|la|el|le|l|d|s"
+_LINKS = "of|the|to|is|de|di|del|della|do|da|du|des|der|la|el|le|l|d|s"
 _LABELS = (
     "id|ids|no|nr|num|number|nummer|numero|name|namen|naam|namn|navn|nom|nombre|nome|nazwa|nazev"
     "|code|codigo|codice|kod|key|cnpj|nif|ruc|rut|cuit|siret|nip|ico|razaosocial|razonsocial"
@@ -42,13 +42,14 @@ PLACE = re.compile(
 )
 QUANTITY = _named(
     "quantity|quantities|qty|units|volume|shares|mw|mwh|menge|stuckzahl|cantidad|unidades|volumen"
-    "|quantite|quantidade|quantita|hoeveelheid|ilosc|mnozstvi|количество|объем|数量|수량",
+    "|quantite|quantidade|quantita|hoeveelheid|ilosc|mnozstvi|количество|объем|数量|수량"
+    "|nominal|facevalue|faceamount|paramount|parvalue",
     f"{_BIDS}|requested|demanded|cumulative|ofertada|solicitada|demandee|mwh?|kg|tonn?e?s?|units",
 )
 TIME = _named(
     "time|timestamp|datetime|date|seconds|elapsed|round|zeit|uhrzeit|zeitpunkt|datum|runde|hora"
-    "|fecha|ronda|tiempo|heure|temps|tour|data|ora|orario|rodada|tijd|czas|время|時刻|时间",
-    f"{_BIDS}|{_LABELS}|placed|submitted|submission|at|date|data|fecha|y|e",
+    "|fecha|ronda|tiempo|heure|temps|tour|data|ora|orario|rodada|tijd|czas|время|時刻|时间|created",
+    f"{_BIDS}|{_LABELS}|placed|left|remaining|submitted|submission|at|date|data|fecha|y|e",
 )
 _WON = (
     "winner|winning|won|win|wins|award|awarded|awardee|successful|accepted|selected|zuschlag"
@@ -63,6 +64,7 @@ RANK = _named(
     "|graduatoria|classifica|miejsce|poradi|место|順位|排名|순위",
     f"{_BIDS}|price|final",
 )
+RUNNER_UP = re.compile(".*(runnerup|second|2nd|zweit|segund|deuxieme|ontable|mlott).*")
 _AMOUNTS = f"{_BIDS}|amount|value|price|preis|summe|betrag|precio|importe|monto|prix|montant|valor"
 WINNING = _named(_WON, f"{_AMOUNTS}|preco|prezzo|importo|价|金額")
 _PAID = _named("price|paid|preis|precio|prix|preco|prezzo", "final|closing|sale|price")
@@ -83,12 +85,13 @@ NO_FIRM = re.compile(
 
 
 @lru_cache(maxsize=4096)
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Without case, accents, spaces and punctuation."""
     latin = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text.casefold()))
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", latin)) or text.strip()
 
 
 def reads_as(words: re.Pattern[str], name: object) -> bool:
-    """Whether a column's name, or an entry, is one of some words."""
-    return words.fullmatch(_plain(str(name)[:80])) is not None
+    """Whether a column's name, or an entry, is one of some words, but for a note in brackets."""
+    bare = re.sub(r"(?<=\w)\s*[(\[].*", "", str(name)[:80])
+    return words.fullmatch(plain(bare)) is not None

@@ -4,21 +4,12 @@ import numpy as np
 import pandas as pd
 
 from auctionfit.data.bids import key_columns
-from auctionfit.data.columns import (
-    counted,
-    get_column,
-    listing,
-    name_rows,
-    read_numbers,
-    shortened,
-    simplified,
-)
+from auctionfit.data.columns import counted, get_column, listing, name_rows, read_numbers, shortened
 from auctionfit.data.files import FILE, name_auction, recurring_auctions
 from auctionfit.data.keys import rounded_key_warning
 from auctionfit.data.labels import combined_codes, key_codes, label_text, sorted_codes
 from auctionfit.data.lines.options import LineOptions
 from auctionfit.errors import (
-    AssumptionWarning,
     AuctionFitWarning,
     DataError,
     DroppedRowsWarning,
@@ -158,40 +149,3 @@ class Lines:
             for row in first
         )
         return f"{counted(len(first), 'bid')} ({listing(names, 3)})"
-
-    def note_doubtful_amounts(self) -> None:
-        """Warn of amounts that were added as they stand, but may not be what they seem."""
-        name, rows = simplified(self.bid.name), self.rows
-        if self.quantity is None and "unit" in name and rows["bid"].duplicated().any():
-            self.warn(
-                AssumptionWarning,
-                f"Column {self.bid.name!r} was added up as it stands. If it holds unit prices, "
-                "name the quantities with quantity= (--quantity).",
-            )
-        if self.quantity is not None and name.startswith(("ext", "total", "linetotal")):
-            self.warn(
-                AssumptionWarning,
-                f"Column {self.bid.name!r} was multiplied by {self.quantity.name!r}. If it is "
-                "already price times quantity, leave out quantity= (--quantity).",
-            )
-        if len(negative := rows[rows["amount"] < 0]):
-            self.warn(
-                AssumptionWarning,
-                f"Negative lines were subtracted, as credits, in {self.name_bids(negative)}: "
-                f"{self.name_rows(negative)}. If they are codes for missing, blank them.",
-            )
-        zero = rows[rows["amount"] == 0]
-        if len(zero):  # An item of no quantity is zero for everyone.
-            zeros = (
-                (rows["amount"] == 0).groupby([rows["auction"], rows["item"], rows["bid"]]).sum()
-            )
-            fewest = zeros.groupby(["auction", "item"]).transform("min")
-            places = pd.MultiIndex.from_frame(zero[["auction", "item", "bid"]])
-            zero = zero[(zeros > fewest).reindex(places).to_numpy()]
-        if len(zero):
-            self.warn(
-                AssumptionWarning,
-                f"Lines of zero, for items that others priced, count as free in "
-                f"{self.name_bids(zero)}: {self.name_rows(zero)}. If they were not bid, blank "
-                "them.",
-            )

@@ -1,5 +1,6 @@
 """The steps from lines to bids, and the columns that go with them."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,25 @@ from auctionfit.data.columns import Column, simplified
 from auctionfit.data.files import Noted
 from auctionfit.data.labels import label_text
 from auctionfit.data.ledger import with_column
+from auctionfit.data.lines.amounts import note_doubtful_amounts
 from auctionfit.data.lines.estimate import find_estimate, with_estimate
 from auctionfit.data.lines.items import note_missing_lines, read_items, settle_repeated_lines
 from auctionfit.data.lines.options import LineOptions
 from auctionfit.data.lines.rows import Lines
-from auctionfit.data.lines.totals import drop_total_rows, take_repeated_totals
+from auctionfit.data.lines.totals import (
+    compare_stated_totals,
+    drop_total_rows,
+    take_repeated_totals,
+)
 from auctionfit.errors import AssumptionWarning, DataError
 
-_SEPARATE_BIDS = {"stage", "bundle", "lot", "alt", "alternate", "alternative"}
+_SEPARATE_BIDS = re.compile(
+    "(stage|bundle|lot|los|lote|lotto|perceel|alt|alternat[eiva]+|option|variante?)"
+    "(code|set|group|no|nr|num|number|nummer|id|name)?"
+)
 """Lines that differ in a column of such a name may not belong to one sum."""
+
+_ALTERNATE = re.compile(r"\W*alt(ernat[eiva]+)?\W+\w{1,3}\b", re.IGNORECASE)
 
 
 class Sums(NamedTuple):
@@ -38,6 +49,15 @@ def _totals(rows: pd.DataFrame) -> pd.Series:
     # Sums of cents that tie on paper must tie as floats.
     in_cents = ((cents - cents.round()).abs() <= 1e-15 * cents.abs()).all()
     return totals.round(2) if in_cents else totals
+
+
+def _tells_bids_apart(lines: Lines, column: pd.Series) -> bool:
+    """By its name, or by entries such as "Alternate A" and "Alternate B"."""
+    if column.name in [item.name for item in lines.item_columns]:
+        return False
+    labels = column.astype(str).dropna().unique().tolist() if column.dtype.kind in "OU" else []
+    alternates = {match[0] for label in labels if (match := _ALTERNATE.match(label))}
+    return len(alternates) > 1 or _SEPARATE_BIDS.fullmatch(simplified(column.name)) is not None
 
 
 def _shared_entries(lines: Lines, rows: pd.DataFrame, column: pd.Series) -> pd.Series | None:
@@ -61,9 +81,7 @@ def _shared_entries(lines: Lines, rows: pd.DataFrame, column: pd.Series) -> pd.S
                 f"{lines.name_bids(varying)}, and is left blank there. Correct those lines, or if "
                 "they are different auctions add the column to auction= (--auction).",
             )
-        elif simplified(column.name) in _SEPARATE_BIDS and column.name not in [
-            c.name for c in lines.item_columns
-        ]:
+        elif _tells_bids_apart(lines, column):
             lines.warn(
                 AssumptionWarning,
                 f"Lines that differ in column {column.name!r} were added together in "
@@ -103,7 +121,7 @@ def _amounts(lines: Lines, options: LineOptions) -> pd.Series:
         settle_repeated_lines(lines)
         drop_total_rows(lines)
         note_missing_lines(lines, options.drop_incomplete)
-        lines.note_doubtful_amounts()
+        note_doubtful_amounts(lines)
     totals = _totals(lines.rows)
     lines.rows = pd.concat([lines.rows, settled]).sort_index()
     every: pd.Series = pd.concat([totals.mask(totals.index.isin(lines.without_total)), given])
@@ -132,6 +150,7 @@ def add_up(table: pd.DataFrame, options: LineOptions) -> Sums:
         elif (shared := _shared_entries(lines, rows, column)) is not None:
             columns[name] = shared
     summed = pd.DataFrame(columns).set_axis(table.index[firms.index])
+    compare_stated_totals(lines, summed, firms)
     if (incomplete := firms["bid"].isin(lines.incomplete).to_numpy()).any():
         summed = with_column(summed, "incomplete", incomplete)
     if options.estimate_bidder is not None:

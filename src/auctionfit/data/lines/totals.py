@@ -9,13 +9,17 @@ from auctionfit._typing import Mask
 from auctionfit.data.columns import read_numbers
 from auctionfit.data.labels import label_text
 from auctionfit.data.lines.rows import Lines
+from auctionfit.data.remedies import option
 from auctionfit.errors import AssumptionWarning, DataError, DroppedRowsWarning
 
-_WORD = r"(sub[ -]?)?totals?"
-_MENTION = re.compile(rf"\b{_WORD}\b", re.IGNORECASE)
+_WORD = (
+    r"(?:(?:sub|sous)[ -]?)?(?:totals?|totale|totaal)|(?:zwischen|gesamt|titel|angebots|end)summe"
+    "|razem|итого|[合小][計计]"
+)
+_MENTION = re.compile(rf"\b(?:{_WORD})\b|^\W*(sum|summe|suma|somme)\b", re.IGNORECASE)
 _LABEL = re.compile(
-    rf"\W*(([\w']+ ){{0,3}}{_WORD}"
-    rf"( (base |of )?(bid|amount|price|cost|section \w+)){{0,2}}|sum)\W*",
+    rf"\W*(([\w']+ ){{0,3}}(?:{_WORD})"
+    rf"( (base |of )?(bid|amount|price|cost|section \w+)){{0,2}})\W*",
     re.IGNORECASE,
 )
 _LONGEST_LABEL = 80
@@ -30,7 +34,7 @@ def _labelled(lines: Lines) -> tuple[Mask, Mask]:
         if column.dtype.kind not in "OU" or name in lines.role_names():
             continue
         codes, texts = pd.factorize(column.take(rows.index.to_numpy()).astype(str))
-        if not any(map(_MENTION.search, texts)) and "sum" not in texts.str.lower():
+        if not any(map(_MENTION.search, texts)):
             continue
         for found, test in (sure, _LABEL.fullmatch), (mention, _MENTION.search):
             marks = [len(text) <= _LONGEST_LABEL and bool(test(text)) for text in texts]
@@ -79,7 +83,7 @@ def _drop_listed_as_bidders(lines: Lines) -> None:
     """A spreadsheet's subtotals stand in the bidders' column, as "Total" or "Alder Total"."""
     names = [label_text(label).strip().casefold() for label in lines.bidders]
     known = {"", "grand", "contract", "bid", *names}
-    matches = (re.fullmatch(rf"(.*?) ?{_WORD}:?", name[:200]) for name in names)
+    matches = (re.fullmatch(rf"(.*?) ?(?:{_WORD}):?", name[:200]) for name in names)
     codes = [code for code, match in enumerate(matches) if match and match[1] in known]
     rows = lines.rows
     if codes:
@@ -128,6 +132,24 @@ def drop_total_rows(lines: Lines) -> None:
     _drop_listed_as_bidders(lines)
     _drop_labelled(lines)
     _settle_unlabelled(lines)
+
+
+def compare_stated_totals(lines: Lines, summed: pd.DataFrame, firms: pd.DataFrame) -> None:
+    """Warn where a column that repeats each bidder's total differs from the sum of her lines."""
+    for name, column in summed.items():
+        if column.dtype.kind not in "iuf" or name in lines.role_names():
+            continue
+        stated = pd.Series(read_numbers(column)[0], firms.index)
+        known = stated.notna() & firms["amount"].notna()
+        differs = known & ((stated - firms["amount"]).abs() > 1e-3 * stated.abs())
+        own = (stated.groupby(firms["auction"]).nunique() > 1).mean() > 0.5
+        named = _MENTION.search(str(name).replace("_", " "))
+        if own and differs.any() and (named or differs.sum() < known.sum() / 2):
+            lines.warn(
+                AssumptionWarning,
+                f"The lines do not add up to column {name!r} in {lines.name_bids(firms[differs])}. "
+                f"If that column is the bid, fit it with {option(bid=name)}.",
+            )
 
 
 def take_repeated_totals(lines: Lines) -> pd.Series:

@@ -56,14 +56,39 @@ def _merged(old: Any, new: Any) -> Any:
     return new
 
 
+def _amend(known: list[Record], by_id: dict[str, list[Record]], listed: list[Record]) -> None:
+    """Enter a release's bids or awards. Publishers omit ids, or restart them in each lot."""
+
+    def marks(record: Record) -> tuple[list[str], list[str]]:
+        return _lots(record), _firms(record.get("tenderers") or record.get("suppliers"))
+
+    entered = set()
+    for record in listed:
+        own = marks(record)
+        earlier = by_id.setdefault(str(record.get("id", own)), [])
+        for old in (old for old in earlier if id(old) not in entered):
+            if all(a == b or not (a and b) for a, b in zip(marks(old), own, strict=True)):
+                entered.add(id(_merged(old, record)))
+                break
+        else:
+            known.append(record)
+            earlier.append(record)
+            entered.add(id(record))
+
+
 def _compiled(releases: list[Record]) -> list[Record]:
-    """The latest state of each contracting process."""
+    """The latest state of each contracting process, with its bids as a list."""
     dates = pd.Series([str(release.get("date")) for release in releases])
     order = pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=True)
-    processes: dict[str, Any] = dict.fromkeys(str(release["ocid"]) for release in releases)
+    processes: dict[str, Record] = {str(r["ocid"]): {"bids": [], "awards": []} for r in releases}
+    by_id: dict[object, dict[str, list[Record]]] = defaultdict(dict)
     for place in order.sort_values(kind="stable", na_position="first").index:
-        ocid = str(releases[place]["ocid"])
-        processes[ocid] = _merged(processes[ocid], releases[place])
+        release = releases[place]
+        process, bids = processes[str(release["ocid"])], release.pop("bids", None)
+        listed = _records(bids if type(bids) is list else _at(bids, "details"))
+        for part, records in ("bids", listed), ("awards", _records(release.pop("awards", None))):
+            _amend(process[part], by_id[id(process), part], records)
+        _merged(process, release)
     return list(processes.values())
 
 
@@ -82,7 +107,8 @@ def _winners(process: Record) -> set[tuple[str, ...]]:
     for award in _records(process.get("awards")):
         if award.get("status") not in _VOID_AWARDS:
             bids = _entries(award.get("relatedBids") or award.get("relatedBid"))
-            named |= {(str(bid),) for bid in bids}
+            named |= {(str(bid), lot) for bid in bids for lot in [*_lots(award), "any"]}
+            named |= {(str(bid), "") for bid in bids if not _lots(award)}
             named |= set() if bids else _parties(award.get("suppliers"), _lots(award))
     return named
 
@@ -99,7 +125,10 @@ def _roles(process: Record, bids: list[Record]) -> list[Record]:
     rows = []
     for bid in bids:
         lot, firms = "+".join(_lots(bid)), bid.get("tenderers")
-        keys = {(str(bid.get("id")),), *_parties(firms, _lots(bid)), *_parties(firms, [])}
+        keys: set[tuple[str, ...]] = {
+            (str(bid.get("id")), named) for named in ["", *(_lots(bid) or ["any"])]
+        }
+        keys |= _parties(firms, _lots(bid)) | _parties(firms, [])
         whole = tender if len(estimates) < 2 else None
         estimate = _at(estimates.get(lot), "value", "amount") or _at(whole, "value", "amount")
         rows.append(
@@ -148,8 +177,7 @@ def bid_records(document: Any, log: ReadLog) -> list[tuple[Cells, Ints]] | None:
     if not any(type(r.get(part)) in (dict, list) for r in releases for part in ("tender", "bids")):
         return None
     processes = _compiled(releases)
-    listed = [_records(_at(p, "bids", "details") or _entries(p.get("bids"))) for p in processes]
-    listed = [[bid for bid in bids if {"id", "value", "tenderers"} & set(bid)] for bids in listed]
+    listed = [process["bids"] for process in processes]
     if not any(listed):
         raise DataError(
             "It is Open Contracting data with no bids under bids.details, and awards alone do not "

@@ -144,6 +144,6 @@ def _report_dominated(
         raise DataError(
             f"{dominated.sum():,} of {packages:,} package bids are {worse} the sum of their parts "
             f"({bids.name_rows(dominated)}), and could never win. Check that "
-            f"procurement={model.procurement} (--procurement) is right."
+            f"procurement={model.procurement} is right (--procurement)."
         )
     bids.ledger.drop(dominated, f"the package is {worse} the sum of its parts, which stands for it")
