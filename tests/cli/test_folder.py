@@ -142,3 +142,16 @@ def test_a_wide_file_by_group_gives_each_bid_its_value(run):
     for _, year in written.groupby("year"):
         expected = quiet_fit(year[["auction", "bid"]]).values
         assert year["value"].to_numpy() == pytest.approx(expected.to_numpy())
+
+
+def test_the_files_are_written_though_the_reader_of_the_summary_has_left(fit_to, monkeypatch):
+    said = []
+
+    def echo_once(text="", **_):
+        if said:
+            raise SystemExit(1)
+        said.append(text)
+
+    monkeypatch.setattr("typer.echo", echo_once)
+    assert fit_to("out", WHOLE)[0] == 1
+    assert names("out") == {"values.csv", "report.html", "result.auctionfit"}

@@ -80,10 +80,10 @@ def check_out(out: Path | None, sources: list[Path], names: tuple[str, ...]) -> 
             check_writable(out / name, "--out")
 
 
-def _set_aside(path: Path) -> None:
+def _set_aside(path: Path) -> str:
     spares = (path.with_name(f"{path.stem}.kept-{n}{path.suffix}") for n in count(1))
     spare = path.rename(next(spare for spare in spares if not os.path.lexists(spare)))
-    typer.echo(f"{path} is not as an earlier run wrote it, and is kept as {spare.name}")
+    return f"{path} is not as an earlier run wrote it, and is kept as {spare.name}"
 
 
 def _write_list(out: Path, checksums: dict[str, str]) -> None:
@@ -96,13 +96,13 @@ def writing(out: Path, names: tuple[str, ...]) -> Iterator[Path]:
     """A scratch folder for the named files. They replace the last run's if the block succeeds."""
     out.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=".", suffix=".part", dir=out))
+    lines = [""]  # Printed last: if the output is piped to head, printing ends the program.
     try:
         yield scratch
         checksums = {}
         for path in filter(Path.is_file, sorted(scratch.rglob("*"))):
             flush_to_disk(path)
             checksums[path.relative_to(scratch).as_posix()] = _checksum(path)
-        typer.echo()
         earlier = _last_run(out)
         for name in earlier:
             (out / name).unlink()
@@ -112,10 +112,10 @@ def writing(out: Path, names: tuple[str, ...]) -> Iterator[Path]:
         _write_list(out, checksums)
         for name in names:
             if os.path.lexists(out / name):
-                _set_aside(out / name)
+                lines.append(_set_aside(out / name))
             (scratch / name).rename(out / name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-    typer.echo(f"Wrote {', '.join(names)} to {out}")
+    typer.echo("\n".join([*lines, f"Wrote {', '.join(names)} to {out}"]))
     if others := [name for name in _NAMES if name not in names and (out / name).exists()]:
         typer.echo(f"Not from this run, and left as found: {', '.join(others)}")
