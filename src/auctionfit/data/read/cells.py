@@ -134,14 +134,15 @@ def _rows_of_data(grid: Grid, columns: list[Any], log: ReadLog) -> Any:
 
 def from_grid(grid: Grid, options: ReadOptions, log: ReadLog) -> pd.DataFrame:
     """The table in a grid, without its empty rows and columns."""
-    columns = list(map(trimmed, grid.columns))
-    known = columns if options.keep_na else [blank_out(cells, [NA]) for cells in columns]
-    keep = _rows_of_data(grid, known, log)
+    columns, missing = list(map(trimmed, grid.columns)), [] if options.keep_na else [NA]
+    keep = _rows_of_data(grid, [blank_out(cells, missing) for cells in columns], log)
     if not keep.all():
         columns = [cells.filter(keep) for cells in columns]
     header = grid.header or [""] * len(columns)
     used = [
-        j for j, cells in enumerate(known) if header[j].strip() or cells.null_count < len(cells)
+        j
+        for j, cells in enumerate(columns)
+        if header[j].strip() or blank_out(cells, missing).null_count < len(cells)
     ]
     names = column_names([header[j] for j in used], log)
     texts = {name: columns[j] for name, j in zip(names, used, strict=True)}

@@ -79,7 +79,8 @@ def _first(cells: Any, mask: Any) -> str:
 
 def blank_out(cells: Any, words: Any) -> Any:
     """The cells, with nulls in place of some words."""
-    if (pc.min(pc.binary_length(cells)).as_py() or 0) > max(len(word.encode()) for word in words):
+    longest = max((len(word.encode()) for word in words), default=-1)
+    if (pc.min(pc.binary_length(cells)).as_py() or 0) > longest:
         return cells
     missing = pc.is_in(cells, pa.array(list(words)))
     return pc.if_else(missing, None, cells) if _any(missing) else cells
