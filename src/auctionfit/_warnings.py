@@ -10,6 +10,9 @@ import pandas as pd
 
 from auctionfit.errors import AuctionFitWarning
 
+Noted = list[tuple[type[AuctionFitWarning], str]]
+"""Warnings that are yet to be issued."""
+
 _GATHERED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
@@ -32,7 +35,7 @@ def warn(category: type[AuctionFitWarning], message: str) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def issue(noted: list[tuple[type[AuctionFitWarning], str]]) -> pd.DataFrame:
+def issue(noted: Noted) -> pd.DataFrame:
     """Warn of each, unless warnings are being gathered, and return them as a table."""
     for category, message in noted:
         if (gathered := _GATHERED.get()) is None:

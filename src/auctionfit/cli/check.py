@@ -1,6 +1,5 @@
 """Look a file over: how it is read, what is wrong with it, and which models it can support."""
 
-import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -30,7 +29,7 @@ from auctionfit.models._shared.command.flags import (
 )
 from auctionfit.models.registry import MODELS
 from auctionfit.output.cells import printable
-from auctionfit.output.summary import WIDTH, fact_lines, table_lines
+from auctionfit.output.summary import fact_lines, table_lines, wrap
 
 _KINDS = {
     "i": "whole numbers",
@@ -46,9 +45,7 @@ def _section(title: str, lines: Iterable[str]) -> None:
 
 
 def _item(text: str) -> str:
-    return textwrap.fill(
-        printable(text), WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-    )
+    return "\n".join(wrap(text, "- "))
 
 
 def _in_rows(labels: Iterable[object]) -> str:

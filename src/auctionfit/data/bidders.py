@@ -110,9 +110,7 @@ def read_bidders(
                 "the types themselves. Name the column of bidder types with type= (--type)."
             )
         bids.columns["n_bidders"] = by_type
-        columns = [
-            get_column(bids.table, by_type[label], "n_bidders= (--n-bidders)") for label in labels
-        ]
+        columns = [get_column(bids.table, by_type[label], "n_bidders=") for label in labels]
         stated = np.column_stack([_read_counts(bids, column, 0) for column in columns])
     elif (totals := bids.role("n_bidders", n_bidders)) is not None:
         stated = _read_counts(bids, totals, 1)[:, None]

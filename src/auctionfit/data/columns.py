@@ -135,19 +135,24 @@ def number_integers(keys: Ints, backend: Backend) -> tuple[Codes, Ints]:
     return codes.astype(np.int32), distinct
 
 
+def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """As pandas' own, but entries that are no labels are refused."""
+    try:
+        return pd.factorize(column)
+    except TypeError:
+        raise DataError(
+            f"Column {column.name!r} holds lists or other entries that cannot serve as labels. "
+            "Use numbers or text."
+        ) from None
+
+
 def encode(column: pd.Series, backend: Backend) -> tuple[Codes, pd.Index]:
     """A code for each entry, -1 where it is missing or blank, and the label of each code."""
     if isinstance(column.dtype, np.dtype) and np.can_cast(column.dtype, np.int64):
         integers = np.ascontiguousarray(column.to_numpy(), dtype=np.int64)
         numbered, distinct = number_integers(integers, backend)
         return numbered, pd.Index(distinct.astype(str(column.dtype), copy=False), copy=False)
-    try:
-        numbered_labels, labels = pd.factorize(column)
-    except TypeError:
-        raise DataError(
-            f"Column {column.name!r} holds lists or other entries that cannot serve as labels. "
-            "Use numbers or text."
-        ) from None
+    numbered_labels, labels = factorize(column)
     codes, labels = numbered_labels.astype(np.int32), pd.Index(labels)
     blank = labels.get_indexer(pd.Index([""]))[0] if labels.dtype.kind in "OU" else -1
     if blank >= 0:

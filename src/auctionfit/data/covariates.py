@@ -176,7 +176,7 @@ def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
     formula, positions = parse_formula(text), bids.order.positions(rows)
     frame = pd.DataFrame(index=pd.RangeIndex(rows.size))
     for name in _columns_read(bids, text, "covariates"):
-        column = get_column(bids.table, name, "covariates= (--covariates)").take(positions)
+        column = get_column(bids.table, name, "covariates=").take(positions)
         if column.dtype.kind == "M" and not is_factor(name, text) and f"{name}." not in text:
             column = _years(column)
         elif _is_text(column):

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Ints
+from auctionfit._warnings import Noted
 from auctionfit.data.columns import counted, listing
 from auctionfit.data.labels import key_codes, label_text, sorted_codes
 from auctionfit.data.remedies import option
-from auctionfit.errors import AssumptionWarning, AuctionFitWarning, RepeatedRowsWarning
+from auctionfit.errors import AssumptionWarning, RepeatedRowsWarning
 
 FILE = "file"
 
 SAME_AUCTIONS = "If the files hold parts of the same auctions, drop column 'file' (--ignore file)."
-
-Noted = list[tuple[type[AuctionFitWarning], str]]
 
 
 def row_labels(numbers: Ints, files: pd.Series) -> pd.Index:

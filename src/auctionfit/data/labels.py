@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._typing import Ints
-from auctionfit.errors import DataError
+from auctionfit.data.columns import factorize
 
 
 def label_text(label: object) -> str:
@@ -18,13 +18,7 @@ def label_text(label: object) -> str:
 
 def sorted_codes(column: pd.Series) -> tuple[Ints, list[Any]]:
     """Each entry's place among the sorted labels, -1 if it is missing or blank; and the labels."""
-    try:
-        codes, distinct = pd.factorize(column)
-    except TypeError:
-        raise DataError(
-            f"Column {column.name!r} holds lists or other entries that cannot serve as labels. "
-            "Use numbers or text."
-        ) from None
+    codes, distinct = factorize(column)
     labels = list(distinct.tolist())
     order = [i for i, label in enumerate(labels) if not isinstance(label, str) or label.strip()]
     try:

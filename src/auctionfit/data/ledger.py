@@ -5,7 +5,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from auctionfit._typing import Codes, Ints, Mask
-from auctionfit._warnings import issue
+from auctionfit._warnings import Noted, issue
 from auctionfit.errors import AuctionFitWarning, DroppedRowsWarning
 
 _MOST_REASONS = 12
@@ -78,7 +78,7 @@ class Ledger:
         """Issue every warning, and return them as a table."""
         return issue(self.messages())
 
-    def messages(self) -> list[tuple[type[AuctionFitWarning], str]]:
+    def messages(self) -> Noted:
         """Every warning, with that of dropped rows first."""
         noted = [(category, message) for category, message, _ in self.warnings]
         if self.n_dropped:

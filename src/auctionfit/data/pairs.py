@@ -36,7 +36,7 @@ class StagedBids(Bids):
     ) -> None:
         table = as_frame(source)
         keys = key_columns(table, auction)
-        column = get_column(table, "stage" if stage is None else stage, "stage= (--stage)")
+        column = get_column(table, "stage" if stage is None else stage, "stage=")
         names = [key.name for key in keys]
         # A loser's second bid may be next to nothing, and still tells that she bid low.
         super().__init__(table, [*names, column.name], bid, backend, from_file, least=0.0)

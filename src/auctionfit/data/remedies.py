@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import fields
 from typing import Any
 
 
@@ -33,6 +34,13 @@ def flags(**keywords: Any) -> str:
 def arguments(**keywords: Any) -> str:
     """Keywords as they stand in a call."""
     return ", ".join(f"{name}={value!r}" for name, value in keywords.items())
+
+
+def call(function: str, first: str, options: Any) -> str:
+    """A call with the code of its first argument, and a dataclass's fields that were given."""
+    entries = ((field, getattr(options, field.name)) for field in fields(options))
+    given = {field.name: value for field, value in entries if value is not field.default}
+    return f"auctionfit.{function}({first}{f', {arguments(**given)}' * bool(given)})"
 
 
 def option(**keywords: Any) -> str:

@@ -68,17 +68,21 @@ def settle_repeated_bidders(bids: Bids, bidder: pd.Series, kind: Codes | None) -
     bids.drop_auctions(unclear, "a bidder of the auction is listed under two types")
 
 
+def repeats_an_earlier_row(table: pd.DataFrame) -> Mask:
+    """In every column, even one of lists."""
+    try:
+        return table.duplicated().to_numpy()
+    except TypeError:
+        return table.astype(str).duplicated().to_numpy()
+
+
 def settle_identical_rows(bids: Bids, stated: Floats | None) -> None:
     """Drop identical rows where a stated count shows them to be duplicates; otherwise warn."""
     tied = _sharing_a_key(bids, bids.member, bids.amount.view(np.int64))
     if tied is None or (tied := tied[bids.ledger.kept[tied.index.to_numpy()]]).empty:
         return
     rows = bids.table.take(bids.order.positions(tied.index.to_numpy()))
-    try:
-        repeated = rows.duplicated()
-    except TypeError:
-        repeated = rows.astype(str).duplicated()
-    copies = _mask(bids, tied.index[repeated.to_numpy()])
+    copies = _mask(bids, tied.index[repeats_an_earlier_row(rows)])
     if stated is not None:
         rows_in = bids.count(bids.member)
         distinct = bids.count(without(bids.member, copies))

@@ -7,7 +7,6 @@ as long as the rest of a small fit.
 import ast
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache, reduce
 from types import CodeType
 from typing import Any, NamedTuple
@@ -120,7 +119,12 @@ def pooled_arguments(formula: Any, table: pd.DataFrame) -> Iterator[tuple[str, F
     """
     factors = (f for term in formula for f in term.factors if f.eval_method.value == "python")
     for code in dict.fromkeys(c for factor in factors for c in _pooled_arguments(factor.expr)):
-        if (factor := _factor(code, "python")) is not None:
-            numbers = {str(n): x.to_numpy() for n, x in table.items() if x.dtype == np.float64}
-            with suppress(*_FAILURES), np.errstate(all="ignore"):
-                yield code, _evaluate(factor, numbers).reshape(len(table))
+        if (factor := _factor(code, "python")) is None:
+            continue
+        numbers = {str(n): x.to_numpy() for n, x in table.items() if x.dtype == np.float64}
+        try:
+            with np.errstate(all="ignore"):
+                entries = _evaluate(factor, numbers).reshape(len(table))
+        except _FAILURES:
+            continue
+        yield code, entries

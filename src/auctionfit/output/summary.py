@@ -16,8 +16,8 @@ WIDTH = 88
 Target = str | PathLike[str] | None
 
 
-def _wrap(text: str, first: str) -> list[str]:
-    """A flag stays in one piece."""
+def wrap(text: str, first: str) -> list[str]:
+    """Lines that hang under a `first` prefix. A flag stays in one piece."""
     return textwrap.wrap(
         printable(text),
         WIDTH,
@@ -30,7 +30,7 @@ def _wrap(text: str, first: str) -> list[str]:
 def fact_lines(facts: dict[str, str]) -> list[str]:
     """Names and their facts, side by side."""
     indent = max(map(len, facts)) + 2
-    return [line for name, fact in facts.items() for line in _wrap(fact, name.ljust(indent))]
+    return [line for name, fact in facts.items() for line in wrap(fact, name.ljust(indent))]
 
 
 def table_lines(table: pd.DataFrame) -> list[str]:
@@ -76,7 +76,7 @@ class Summary(str):
                 "",
                 "Warnings",
                 "--------",
-                *(x for text in warnings for x in _wrap(text, "- ")),
+                *(x for text in warnings for x in wrap(text, "- ")),
             ]
         summary = super().__new__(cls, "\n".join(lines))
         summary.heading, summary.facts = heading, facts

@@ -65,9 +65,7 @@ def serial_numbers(sample: Sample, rows: int | None) -> str | None:
             f"Column {name!r} counts 1, 2, 3 {sample.which(ranks)}, so it holds ranks or serial "
             f"numbers, and not amounts. {_other_amounts(sample, remedy)}"
         )
-    every = sample.bids.input_amount[
-        slice(None) if sample.drawn_from is None else sample.drawn_from
-    ]
+    every = sample.bids.input_amount[sample.drawn_from]
     if np.ptp(amount) >= 2 * (rows or every.size) or np.unique(amount).size < 0.9 * amount.size:
         return None
     amount = every[np.isfinite(every)]
@@ -87,7 +85,7 @@ def _bids_a_column(sample: Sample) -> tuple[Entries, Mask] | None:
     for column in sample.shared:
         if column.numbers is None:
             continue
-        rows = np.abs(sample.amount - column.numbers) <= 1e-6 * sample.amount
+        rows = sample.bidding(column.numbers)
         if np.count_nonzero(rows) < 5 or sample.share(sample.count(rows) == 1) < 0.8:
             continue
         below = np.flatnonzero(rows) - sample.starts[sample.auction[rows]]

@@ -88,9 +88,7 @@ class Format:
         if merged := several_files(sample):  # It would pass for any of the other faults.
             return [merged]
         rivals = None
-        if self.packages is not None:
-            rivals = bid_history(sample)
-        elif self.bidder is not False:
+        if self.packages is None and self.bidder is not False:
             rivals = several_bids_each(sample, firm, firm is bidder)
         found = [
             serial_numbers(sample, rows) or equal_bids(sample, firm, stated),

@@ -26,8 +26,7 @@ _MOST_PAIRED = 12
 def summed(sample: Sample, firm: Entries, **more: Any) -> str:
     """The call of `sum_lines` for this table, and its flags."""
     roles = sample.bids.columns
-    keys = roles["auction"] if isinstance(roles["auction"], list) else [roles["auction"]]
-    keys = [*keys, roles["stage"]] if "stage" in roles else roles["auction"]  # type: ignore[assignment]
+    keys = [*sample.keys, roles["stage"]] if "stage" in roles else roles["auction"]
     call = arguments(auction=keys, bidder=firm.name, bid=roles["bid"], **more)
     return (
         f"auctionfit.sum_lines(table, {call}) ({flags(bidder=firm.name, sum_lines=True, **more)})"
@@ -108,8 +107,7 @@ def _quantity(sample: Sample) -> Entries | None:
 
 
 def _as_lots(sample: Sample, item: Entries) -> str:
-    keys = sample.bids.columns["auction"]
-    return option(auction=[*(keys if isinstance(keys, list) else [keys]), item.name])
+    return option(auction=[*sample.keys, item.name])
 
 
 def _explain(sample: Sample, firm: Entries, item: Entries | None) -> str:
@@ -229,9 +227,10 @@ def several_bids_each(sample: Sample, firm: Entries | None, named: bool) -> str 
     """
     if firm is not None and not (named or reads_as(words.FIRM, firm.name)):
         firm = None  # It was taken for one because it hardly repeats.
-    repeats = sample.sizes < 0 if firm is None else _repeats(sample, firm)
-    if firm is not None and (sample.share(repeats) <= 0.1 or np.count_nonzero(repeats) < 2):
-        return None
+    if firm is not None:
+        repeats = _repeats(sample, firm)
+        if sample.share(repeats) <= 0.1 or np.count_nonzero(repeats) < 2:
+            return None
     repeating = [c for c in sample.varying if sample.share(_repeats(sample, c)) > 0.1]
     firm, item = _firm_and_item(sample, firm, repeating)
     if firm is None:
@@ -251,8 +250,9 @@ def several_bids_each(sample: Sample, firm: Entries | None, named: bool) -> str 
 
 def several_objects(sample: Sample) -> str | None:
     """Bids for different quantities, or on different lots, under one auction."""
+    quantity = _quantity(sample)
     for column in sample.varying:
-        is_lot, is_quantity = reads_as(words.LOT, column.name), column is _quantity(sample)
+        is_lot, is_quantity = reads_as(words.LOT, column.name), column is quantity
         if not (is_lot or is_quantity):
             continue
         several = sample.count(sample.firsts(column.codes)) > 1
@@ -273,9 +273,7 @@ def several_objects(sample: Sample) -> str | None:
 
 def several_files(sample: Sample) -> str | None:
     """Auctions whose rows come from different files. A few would escape a sample."""
-    bids, rows = sample.bids, slice(None) if sample.drawn_from is None else sample.drawn_from
-    keys = bids.columns["auction"]
-    keys = keys if isinstance(keys, list) else [keys]
+    bids, rows, keys = sample.bids, sample.drawn_from, sample.keys
     column = next((c for c in [*sample.varying, *sample.shared] if c.name == FILE), None)
     if column is None or FILE in keys or column.numbers is not None:
         return None

@@ -81,9 +81,10 @@ class Sample:
         self, bids: Bids, among: Ints | None, within: pd.Series | None, first_stage: bool
     ) -> None:
         """It is drawn `among` some rows. Bids compete if they share an entry `within` too."""
-        codes = bids.input_auction if among is None else bids.input_auction[among]
+        self.drawn_from = slice(None) if among is None else among
+        codes = bids.input_auction[self.drawn_from]
         rows = _sampled_rows(codes, bids.n_auctions * codes.size // len(bids.table))
-        self.bids, self.whole, self.drawn_from = bids, codes.size <= _ALL_ROWS, among
+        self.bids, self.whole = bids, codes.size <= _ALL_ROWS
         rows = rows if among is None else among[rows]
         usable = (bids.input_amount[rows] > 0) & (bids.input_amount[rows] < HUGE)
         if first_stage:
@@ -107,7 +108,8 @@ class Sample:
         self.shared: list[Entries] = []
         """Those that describe auctions."""
         keys = bids.columns["auction"]
-        known = [*(keys if isinstance(keys, list) else [keys]), bids.columns["bid"]]
+        self.keys: list[Column] = keys if isinstance(keys, list) else [keys]
+        known = [*self.keys, bids.columns["bid"]]
         known += [bids.columns.get("stage"), *([] if within is None else [within.name])]
         opening = self.starts[self.auction]
         for name, column in bids.table.items() if self.contested.any() else ():
@@ -135,6 +137,10 @@ class Sample:
                 codes = np.where(codes == blank, -1, codes - (codes > blank))
                 labels = np.delete(labels, blank)
         return Entries(column.name, column.dtype.kind, codes[self._order], labels)
+
+    def bidding(self, amounts: Floats) -> Mask:
+        """The rows whose bid is their entry of some amounts, but for rounding."""
+        return np.asarray(np.abs(self.amount - amounts) <= 1e-6 * self.amount)
 
     def count(self, rows: Mask) -> Ints:
         """How many of some rows each auction has."""

@@ -166,7 +166,7 @@ def _price(sample: Sample, column: Entries, sign: int, marked: bool) -> str | No
         )
     if mostly(equals(worst)):
         return _wrong_direction(sample, column, sample.which(equals(worst), known), sign)
-    paid = np.abs(column.numbers - sample.amount) <= 1e-6 * sample.amount
+    paid = sample.bidding(column.numbers)
     if mostly(sample.count(paid) > 0):
         return _finding(sample, column, _Outcomes(sample, paid, sign), sign, True)
     ahead = (

@@ -1,6 +1,7 @@
 """What columns and entries are called, in the languages of public bid files.
 
 A name strengthens the evidence in a column's entries. It is never evidence alone.
+The patterns stay text, so that only those that a table needs are compiled.
 """
 
 import re
@@ -16,10 +17,10 @@ _LABELS = (
 _BIDS = "bid|bids|offer|offered|gebot|angebot|oferta|offre|offerta|proposta|lance"
 
 
-def _named(words: str, others: str = _LABELS) -> re.Pattern[str]:
+def _named(words: str, others: str = _LABELS) -> str:
     """One of the words, among nothing but the others. So "firm size" names no firm."""
     rest = f"(?:{others}|{_LINKS}){{0,3}}"
-    return re.compile(f"{rest}(?:{words}){rest}")
+    return f"{rest}(?:{words}){rest}"
 
 
 FIRM = _named(
@@ -35,7 +36,7 @@ LOT = _named(
     "lot|item|line|lineitem|payitem|biditem|los|position|pos|posten|lote|partida|renglon|linea"
     "|lotto|voce|ligne|poste|perceel|pozycja|czesc|лота?|позиция|标段"
 )
-PLACE = re.compile(
+PLACE = (
     ".*(city|town|state|county|country|region|regione|province|provincia|district|zip|zipcode"
     "|postcode|location|stadt|land|plz|sitz|ville|pays|departement|ciudad|estado|pais|municipio"
     "|cidade|citta|comune|город)(code|name|id)?"
@@ -64,7 +65,7 @@ RANK = _named(
     "|graduatoria|classifica|miejsce|poradi|место|順位|排名|순위",
     f"{_BIDS}|price|final",
 )
-RUNNER_UP = re.compile(".*(runnerup|second|2nd|zweit|segund|deuxieme|ontable|mlott).*")
+RUNNER_UP = ".*(runnerup|second|2nd|zweit|segund|deuxieme|ontable|mlott).*"
 _AMOUNTS = f"{_BIDS}|amount|value|price|preis|summe|betrag|precio|importe|monto|prix|montant|valor"
 WINNING = _named(_WON, f"{_AMOUNTS}|preco|prezzo|importo|价|金額")
 _PAID = _named("price|paid|preis|precio|prix|preco|prezzo", "final|closing|sale|price")
@@ -72,12 +73,10 @@ _CONTRACTED = (
     "(contract|auftrags|vertrags)(amount|value|price|sum|wert|summe|preis)"
     "|(valor|importe|monto|montant|importo)(del?|d[ou])?(contrat+o?|contratado|marche)"
 )
-PRICE = re.compile(f"{WINNING.pattern}|{_PAID.pattern}|{_CONTRACTED}")
-YES = re.compile(
-    f"1|10|1st|1er|1o|first|true|t|yes|y|x|w|ja|j|si|s|sim|oui|o|tak|ano|да|так|是|[*✓✔○]|{_WON}"
-)
-NO = re.compile("0|00|false|f|no|n|nein|non|nao|nee|nej|nie|ne|нет|否|lost|loser|l|-|")
-NO_FIRM = re.compile(
+PRICE = f"{WINNING}|{_PAID}|{_CONTRACTED}"
+YES = f"1|10|1st|1er|1o|first|true|t|yes|y|x|w|ja|j|si|s|sim|oui|o|tak|ano|да|так|是|[*✓✔○]|{_WON}"
+NO = "0|00|false|f|no|n|nein|non|nao|nee|nej|nie|ne|нет|否|lost|loser|l|-|"
+NO_FIRM = (
     ".*(estimate|estimation|estimad[oa]|estimativ[ao]|schatzung|presupuesto|orcamento|raming"
     "|basedasta|kosztorys|смета|予定価格|控制价).*|(engineers?|engr?|state)est|ee|budget|reserve"
     "(price)?|average|mean|total"
@@ -91,7 +90,7 @@ def plain(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", latin)) or text.strip()
 
 
-def reads_as(words: re.Pattern[str], name: object) -> bool:
+def reads_as(words: str, name: object) -> bool:
     """Whether a column's name, or an entry, is one of some words, but for a note in brackets."""
     bare = re.sub(r"(?<=\w)\s*[(\[].*", "", str(name)[:80])
-    return words.fullmatch(plain(bare)) is not None
+    return re.fullmatch(words, plain(bare)) is not None

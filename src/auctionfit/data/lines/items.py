@@ -11,6 +11,7 @@ from auctionfit.data.columns import Column, get_column, listing, simplified
 from auctionfit.data.labels import combined_codes, key_codes, sorted_codes
 from auctionfit.data.lines.rows import Lines
 from auctionfit.data.remedies import option
+from auctionfit.data.repeats import repeats_an_earlier_row
 from auctionfit.errors import AssumptionWarning, DroppedRowsWarning, RepeatedRowsWarning
 
 _ITEM = re.compile(
@@ -22,11 +23,7 @@ _ITEM = re.compile(
 def _copies(lines: Lines, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that are alike in every column to an earlier one."""
     rows = rows[rows.duplicated(["bid", "item", "amount"], keep=False)]
-    cells = lines.table.take(rows.index.to_numpy())
-    try:
-        return rows[cells.duplicated().to_numpy()]
-    except TypeError:
-        return rows[cells.astype(str).duplicated().to_numpy()]
+    return rows[repeats_an_earlier_row(lines.table.take(rows.index.to_numpy()))]
 
 
 def _share_identified(rows: pd.DataFrame, column: pd.Series) -> float:
@@ -56,7 +53,7 @@ def read_items(lines: Lines, line: Column | list[Column]) -> None:
         lines.item_columns = _find_item_column(lines)
     elif line is not False:
         names = line if isinstance(line, list) else [line]
-        lines.item_columns = [get_column(lines.table, name, "line= (--line)") for name in names]
+        lines.item_columns = [get_column(lines.table, name, "line=") for name in names]
     if len(lines.item_columns) == 1:
         lines.rows["item"] = key_codes(lines.item_columns)[lines.rows.index]
     elif lines.item_columns:
@@ -156,7 +153,7 @@ def _without_lump_sums(lines: Lines, priced: pd.DataFrame) -> pd.DataFrame:
 
 def note_missing_lines(lines: Lines, drop_incomplete: bool) -> None:
     """Compare each bidder's priced items with her rivals', or without items their number."""
-    rows = lines.rows[~lines.rows["bid"].isin(lines.without_total)]
+    rows = lines.rows
     priced, blank = rows[rows["amount"].notna()], rows[rows["amount"].isna()]
     priced = _without_lump_sums(lines, priced)
     # The second line of an item is another item, and so is each line that names none.
@@ -182,7 +179,6 @@ def note_missing_lines(lines: Lines, drop_incomplete: bool) -> None:
             f"judge by the rivals' {by}. {outcome}",
         )
         lines.incomplete = short
-        lines.without_total |= short if drop_incomplete else set()
     if different:
         exact = "" if lines.item_columns else " To compare items, name them with line= (--line)."
         lines.warn(

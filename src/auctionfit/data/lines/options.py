@@ -1,6 +1,6 @@
 """What the user says of a table of line items."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from auctionfit._options import check_flag
 from auctionfit.data.columns import Column
@@ -25,11 +25,3 @@ class LineOptions:
             raise SpecificationError(
                 "Lines are added up for each bidder. Name that column with bidder= (--bidder)."
             )
-
-    def call(self, table: str) -> str:
-        """The Python call that adds up the table that an expression gives."""
-        given = ((f.name, getattr(self, f.name), f.default) for f in fields(self))
-        keywords = "".join(
-            f", {name}={value!r}" for name, value, none in given if value is not none
-        )
-        return f"auctionfit.sum_lines({table}{keywords})"

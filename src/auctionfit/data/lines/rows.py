@@ -28,12 +28,12 @@ class Lines:
     def __init__(self, table: pd.DataFrame, options: LineOptions) -> None:
         self.table, self.keys = table, key_columns(table, options.auction)
         self.bidder, self.bid = (
-            get_column(table, role if given is None else given, f"{role}= (--{role})")
+            get_column(table, role if given is None else given, f"{role}=")
             for role, given in (("bidder", options.bidder), ("bid", options.bid))
         )
         self.quantity = None
         if options.quantity is not None and options.quantity is not False:
-            self.quantity = get_column(table, options.quantity, "quantity= (--quantity)")
+            self.quantity = get_column(table, options.quantity, "quantity=")
         self._check_roles()
         self.noted = recurring_auctions(table, self.keys, self.bid)
         if self.noted:
@@ -41,8 +41,6 @@ class Lines:
         for warning in filter(None, map(rounded_key_warning, [*self.keys, self.bidder])):
             self.warn(ReadingWarning, warning)
         self.item_columns: list[pd.Series] = []
-        self.without_total: set[int] = set()
-        """The bids whose lines cannot be added up."""
         self.incomplete: set[int] = set()
         """The bids that lack some lines."""
         self.estimate = -2

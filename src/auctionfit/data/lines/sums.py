@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._warnings import Noted
 from auctionfit.data.columns import Column, simplified
-from auctionfit.data.files import Noted
 from auctionfit.data.labels import label_text
 from auctionfit.data.ledger import with_column
 from auctionfit.data.lines.amounts import note_doubtful_amounts
@@ -124,7 +124,8 @@ def _amounts(lines: Lines, options: LineOptions) -> pd.Series:
         note_doubtful_amounts(lines)
     totals = _totals(lines.rows)
     lines.rows = pd.concat([lines.rows, settled]).sort_index()
-    every: pd.Series = pd.concat([totals.mask(totals.index.isin(lines.without_total)), given])
+    blank = totals.index.isin(lines.incomplete) & options.drop_incomplete
+    every: pd.Series = pd.concat([totals.mask(blank), given])
     return every
 
 
@@ -155,5 +156,5 @@ def add_up(table: pd.DataFrame, options: LineOptions) -> Sums:
         summed = with_column(summed, "incomplete", incomplete)
     if options.estimate_bidder is not None:
         summed = with_estimate(lines, summed, firms, bids.drop(firms.index))
-    names = ([column.name for column in part] for part in (lines.keys, lines.item_columns))
-    return Sums(summed, next(names), next(names), lines.noted)
+    keys, items = ([column.name for column in part] for part in (lines.keys, lines.item_columns))
+    return Sums(summed, keys, items, lines.noted)

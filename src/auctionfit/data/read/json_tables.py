@@ -14,7 +14,7 @@ from auctionfit.data.read.header import column_names
 from auctionfit.data.read.json_text import parse_json
 from auctionfit.data.read.open_contracting import bid_records
 from auctionfit.data.read.options import ReadLog
-from auctionfit.data.read.records import Cells, Record, as_column, flatten, has_lists
+from auctionfit.data.read.records import Cells, Record, as_column, as_list, flatten, has_lists
 from auctionfit.data.remedies import option
 from auctionfit.errors import DataError
 
@@ -94,7 +94,7 @@ def _next_list(columns: Cells, wanted: str | None, wrapper: bool) -> str | None:
         )
     chosen = [n for n in lists if any(_leads_to_bids(cell, n) for cell in columns[n])]
     if wrapper and not chosen:
-        chosen = [n for n in lists if any(dict in map(type, c or ()) for c in _lists(columns[n]))]
+        chosen = [n for n in lists if any(dict in map(type, as_list(c)) for c in columns[n])]
         chosen = [n for n in chosen if n.rpartition(".")[2].lower() in _ROWS] or chosen
     chosen = [name for name in chosen if not name.lower().endswith("bidders")] or chosen
     if len(chosen) > 1:
@@ -105,18 +105,13 @@ def _next_list(columns: Cells, wanted: str | None, wrapper: bool) -> str | None:
     return chosen[0] if chosen else None
 
 
-def _lists(cells: list[Any]) -> list[list[Any]]:
-    """Each entry as a list."""
-    return [cell if type(cell) is list else [] if cell is None else [cell] for cell in cells]
-
-
 def _settle_lists(columns: Cells, prefix: str, left_out: list[str]) -> Cells:
     """Lists of one record are flattened, and lists of labels joined with +, as bundles are."""
     settled: Cells = {}
     for name, cells in columns.items():
         if not has_lists(cells):
             settled[name] = cells
-        elif all(map(_is_plain, lists := _lists(cells))):
+        elif all(map(_is_plain, lists := list(map(as_list, cells)))):
             settled[name] = [x[0] if len(x) == 1 else "+".join(map(str, x)) or None for x in lists]
         elif max(map(len, lists)) == 1:
             inner = flatten([{name: entries[0]} if entries else {} for entries in lists])
@@ -152,7 +147,7 @@ def _table(
     while True:
         columns, prefix = flatten(records), f"{path}." * bool(path)
         name = _next_list(columns, wanted, wrapper)
-        lists = [] if name is None else _lists(columns.pop(name))
+        lists = [] if name is None else list(map(as_list, columns.pop(name)))
         if name is None or not wrapper or _names_bids(name):
             settled = _settle_lists(columns, prefix, left_out)
             levels.append((path, settled, np.arange(len(records))))
@@ -190,7 +185,7 @@ def read_json(text: bytes, sheet: str | None, size: int, log: ReadLog) -> pd.Dat
         return _join(levels, size)
     if (rows := _laid_out(document, log)) is not None:
         return _table(rows, sheet, False, size, log)
-    rows = _lists([document])[0]
+    rows = as_list(document)
     if odd := [number for number, row in enumerate(rows, start=1) if type(row) is not dict]:
         raise DataError(f"Entries {listing(odd)} are not records like the others. Remove them.")
     # A portal's pages may have been saved one after another.

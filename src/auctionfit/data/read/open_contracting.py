@@ -10,7 +10,7 @@ import pandas as pd
 from auctionfit._typing import Ints
 from auctionfit.data.columns import counted, listing
 from auctionfit.data.read.options import ReadLog
-from auctionfit.data.read.records import Cells, Record, flatten
+from auctionfit.data.read.records import Cells, Record, as_list, flatten, has_lists
 from auctionfit.errors import DataError
 
 _WRAPPERS = "compiledRelease", "releases", "records", "releasePackage", "data", "results"
@@ -24,12 +24,8 @@ def _at(record: Any, *keys: str) -> Any:
     return record
 
 
-def _entries(entry: Any) -> list[Any]:
-    return entry if type(entry) is list else [] if entry is None else [entry]
-
-
 def _records(entry: Any) -> list[Record]:
-    return [record for record in _entries(entry) if type(record) is dict]
+    return [record for record in as_list(entry) if type(record) is dict]
 
 
 def _releases(document: Any) -> Iterator[Record]:
@@ -93,7 +89,7 @@ def _compiled(releases: list[Record]) -> list[Record]:
 
 
 def _lots(record: Record) -> list[str]:
-    return sorted(map(str, _entries(record.get("relatedLots") or record.get("relatedLot"))))
+    return sorted(map(str, as_list(record.get("relatedLots") or record.get("relatedLot"))))
 
 
 def _firms(firms: Any) -> list[str]:
@@ -106,7 +102,7 @@ def _winners(process: Record) -> set[tuple[str, ...]]:
     named: set[tuple[str, ...]] = set()
     for award in _records(process.get("awards")):
         if award.get("status") not in _VOID_AWARDS:
-            bids = _entries(award.get("relatedBids") or award.get("relatedBid"))
+            bids = as_list(award.get("relatedBids") or award.get("relatedBid"))
             named |= {(str(bid), lot) for bid in bids for lot in [*_lots(award), "any"]}
             named |= {(str(bid), "") for bid in bids if not _lots(award)}
             named |= set() if bids else _parties(award.get("suppliers"), _lots(award))
@@ -168,7 +164,7 @@ def _warn_of_bids(bids: list[Record], log: ReadLog) -> None:
 
 def _without_lists(records: list[Record]) -> Cells:
     columns = flatten(records).items()
-    return {name: cells for name, cells in columns if list not in map(type, cells)}
+    return {name: cells for name, cells in columns if not has_lists(cells)}
 
 
 def bid_records(document: Any, log: ReadLog) -> list[tuple[Cells, Ints]] | None:

@@ -1,7 +1,7 @@
 """What the user says of a file, and what the reader has to say back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from auctionfit._options import check_choice, check_flag
 from auctionfit.errors import SpecificationError
@@ -44,14 +44,6 @@ class ReadOptions:
             raise SpecificationError(
                 f"wide={self.wide!r} is not valid. Pass True, or a list of the bidders' columns."
             )
-
-    def call(self, path: str | list[str]) -> str:
-        """The Python call that reads some files with these options."""
-        given = ((f.name, getattr(self, f.name), f.default) for f in fields(self))
-        keywords = "".join(
-            f", {name}={value!r}" for name, value, none in given if value is not none
-        )
-        return f"auctionfit.read_bids({path!r}{keywords})"
 
 
 @dataclass

@@ -78,7 +78,8 @@ def _column_types(head: pd.DataFrame, grid: Grid, data: Any, delimiter: str) -> 
 
 def _read_body(data: Any, options: ReadOptions, log: ReadLog) -> pd.DataFrame | None:
     start = b"\n".join(data[: MIN_BYTES // 4].to_pybytes().split(b"\n", _HEAD_LINES)[:-1])
-    if b"\0" in start or is_json(start.removeprefix(codecs.BOM_UTF8)):  # Or UTF-16.
+    # A zero byte means binary or UTF-16: spare the search for its encoding.
+    if b"\0" in start or is_json(start.removeprefix(codecs.BOM_UTF8)):
         return None
     grid = read_text(to_utf8(start, options.encoding, log), options, log)
     head = from_grid(grid, options, log)

@@ -34,6 +34,11 @@ def flatten(records: Sequence[Record]) -> Cells:
     return columns
 
 
+def as_list(entry: Any) -> list[Any]:
+    """A list as it is, nothing as an empty one, and any other entry as a list of one."""
+    return entry if type(entry) is list else [] if entry is None else [entry]
+
+
 def has_lists(cells: list[Any]) -> bool:
     """Whether some of a column's entries are lists."""
     return list in set(map(type, cells))

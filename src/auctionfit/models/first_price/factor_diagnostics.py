@@ -24,7 +24,7 @@ def _at_bounds(model: FirstPriceOptions, bids: Bids) -> dict[str, Mask]:
     names = formula_columns(model.covariates, bids.table) if model.covariates else []
     reserve, at_bounds = bids.columns.get("reserve", False), {}
     for name in [*names, *[reserve] * (reserve is not False)]:
-        column = get_column(bids.table, name, "covariates= (--covariates)")
+        column = get_column(bids.table, name, "covariates=")
         if column.dtype.kind in "iuf":
             amounts = bids.order.arrange(column.to_numpy(np.float64, na_value=np.nan))
             at_bounds[f"equals {column.name}"] = (amounts == bids.amount) & bids.ledger.kept

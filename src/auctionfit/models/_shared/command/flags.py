@@ -18,7 +18,7 @@ from auctionfit.data.files import FILE
 from auctionfit.data.lines.options import LineOptions
 from auctionfit.data.pairs import StagedBids
 from auctionfit.data.read.options import ReadOptions
-from auctionfit.data.read.paths import find_files, is_one_file
+from auctionfit.data.remedies import flag
 from auctionfit.errors import SpecificationError
 
 from ..options import Options
@@ -173,8 +173,7 @@ class Source:
     def __post_init__(self) -> None:
         for name in "estimate_bidder", "line", "quantity", "drop_incomplete":
             if getattr(self, name) not in (None, False, []) and not self.sum_lines:
-                flag = name.replace("_", "-")
-                raise SpecificationError(f"--{flag} is for adding up lines. Add --sum-lines.")
+                raise SpecificationError(f"{flag(name)} is for adding up lines. Add --sum-lines.")
 
     @property
     def name(self) -> str:
@@ -185,14 +184,6 @@ class Source:
     def folder(self) -> Path | None:
         """The folder, if one was given in place of files."""
         return self.file[0] if len(self.file) == 1 and self.file[0].is_dir() else None
-
-    def paths(self) -> list[Path]:
-        """The files, with any pattern expanded."""
-        return (
-            self.file
-            if len(self.file) == 1 and is_one_file(self.file[0])
-            else find_files(self.file)
-        )
 
     def options(self) -> ReadOptions:
         """The keywords for `auctionfit.read_bids`."""

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from auctionfit._warnings import Noted
 from auctionfit.data.bids import key_columns
 from auctionfit.data.columns import Column, counted, find_column, get_column, listing
-from auctionfit.data.files import FILE, Noted, recurring_auctions
+from auctionfit.data.files import FILE, recurring_auctions
 from auctionfit.data.lines.options import LineOptions
 from auctionfit.data.read.options import ReadLog, ReadOptions
 from auctionfit.data.read.paths import is_one_file
+from auctionfit.data.remedies import call
 from auctionfit.errors import DataError, ReadingWarning
 
 
@@ -48,7 +50,10 @@ def read_input(
     paths = list(map(str, files)) if files[1:] else str(files[0])
     table, read = read_files(paths, options)
     log = InputLog(
-        read.facts, read.warnings, call=options.call(paths), row_for_row=is_one_file(paths)
+        read.facts,
+        read.warnings,
+        call=call("read_bids", repr(paths), options),
+        row_for_row=is_one_file(paths),
     )
     if ignore_file and FILE in table.columns:
         table, log.call = table.drop(columns=FILE), f"{log.call}.drop(columns={FILE!r})"
@@ -78,7 +83,7 @@ def sum_input(
     auction = list(dict.fromkeys(key.name for key in keys))
     sums = add_up(table, replace(options, auction=auction))
     key = sums.auction if sums.auction[1:] else sums.auction[0]
-    log.call, log.row_for_row = replace(options, auction=key).call(log.call), False
+    log.call, log.row_for_row = call("sum_lines", log.call, replace(options, auction=key)), False
     log.noted, log.by_file = log.noted + sums.noted, sums.auction != auction
     items = f"; items by {listing(map(repr, sums.items))}" * bool(sums.items)
     log.facts["Lines"] = f"{len(table):,} added up to {counted(len(sums.table), 'bid')}{items}"

@@ -14,6 +14,7 @@ from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Codes
 from auctionfit.data.bids import key_columns
 from auctionfit.data.ledger import with_column
+from auctionfit.data.read.paths import find_files
 from auctionfit.errors import DataError, IdentificationError, SpecificationError
 from auctionfit.inference.bootstrap import check_bootstrap
 
@@ -132,7 +133,7 @@ class Run:
         **parts: str | None,
     ) -> None:
         """`closing` gives the last paragraph of a single fit. `parts` are as in `Source.read`."""
-        check_out(self.out, source.paths(), GROUP_FILES if self.by else FIT_FILES)
+        check_out(self.out, find_files(source.file), GROUP_FILES if self.by else FIT_FILES)
         if self.scheduler and not (self.bootstrap or self.by):
             raise SpecificationError(
                 "--scheduler shares out draws or groups. Add --bootstrap or --by."
