@@ -145,3 +145,25 @@ def test_every_flag_in_a_message_exists():
     }
     assert len(named) > 100
     assert {(file, flag) for file, flag in named if flag not in known} == set()
+
+
+@pytest.mark.parametrize(
+    ("model", "role", "draw"),
+    [
+        ("SequentialFirstPrice", "stage", {"pairs": 300}),
+        ("Combinatorial", "bundle", {"tranches": 20, "items": 2, "simulations": 1024}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::auctionfit.AuctionFitWarning")
+def test_a_refusal_names_the_model_that_fits_and_it_does(run, model, role, draw):
+    folder = re.sub("(?<=.)([A-Z])", r"_\1", model).lower()
+    table = getattr(af.simulate, folder)(**draw, seed=0).rename(columns={role: "v3"})
+    with pytest.raises(af.DataError) as refusal:
+        af.FirstPrice().fit(table)
+    pattern = rf"use {model} \(auctionfit (\S+)\) with (.*?) \((.*?)\)"
+    command, python, shell = re.search(pattern, str(refusal.value)).groups()
+    options = {"simulations": 512} if "simulations" in draw else {}
+    assert getattr(af, model)(**options).fit(table, **eval(f"dict({python})")).columns[role] == "v3"
+    table.to_csv("a.csv", index=False)
+    status, output, _ = run(command, "a.csv", *shlex.split(f"{shell} {flags(**options)}"))
+    assert (status, f"{role}='v3'" in output) == (0, True)
