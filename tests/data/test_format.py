@@ -205,3 +205,18 @@ def test_check_lists_the_format_and_a_missing_role_as_problems(run):
         table.to_csv("a.csv", index=False)
         report = " ".join(run("check", "a.csv")[1].split())
         assert problem in report.partition("Problems ---")[2].partition("Models ---")[0]
+
+
+def test_the_command_takes_the_winners_column(run):
+    BIDS.assign(w=LOW).to_csv("a.csv", index=False)
+    assert "winner='w'" in run("first-price", "a.csv", "--procurement", "--winner", "w")[1]
+
+
+def test_a_file_of_many_columns_gets_no_warning_from_pandas(run):
+    more = pd.DataFrame({f"x{i}": BIDS["auction"] + i for i in range(150)})
+    pd.concat([BIDS.assign(bid=BIDS["bid"].iloc[1:]), more], axis=1).to_csv("a.csv", index=False)
+    status, output, _ = run("first-price", "a.csv", "--procurement", "--out=fit")
+    assert (status, "1 row dropped" in output) == (0, True)  # Any warning would be an error.
+    assert run("check", "*.csv", "--procurement")[0] == 0
+    more.to_csv("b.csv", index=False)
+    assert af.read_bids("b.csv", wide=["x1", "x2"])["auction"].max() == len(more)

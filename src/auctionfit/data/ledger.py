@@ -1,5 +1,7 @@
 """The record of one fit's dropped rows and warnings."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
@@ -12,13 +14,14 @@ _MOST_REASONS = 12
 """A message lists so many."""
 
 
-def with_column(table: pd.DataFrame, name: str, entries: object) -> pd.DataFrame:
+def with_column(table: pd.DataFrame, name: str, entries: Any) -> pd.DataFrame:
     """The table and one more column. A column that had this name stays, as ``input_<name>``."""
     spare = name
     while spare in table.columns:
         spare = f"input_{spare}"
     kept = table if spare == name else table.rename(columns={name: spare})
-    return kept.assign(**{name: entries})  # type: ignore[arg-type]
+    # Inserting into a table that was read column by column would make pandas warn.
+    return pd.concat([kept, pd.Series(entries, kept.index, name=name)], axis=1)
 
 
 class Ledger:

@@ -128,6 +128,6 @@ def to_long(
     rows, columns = np.nonzero(present)
     long = table.drop(columns=names).take(rows)
     if find_column(long, "auction") is None:
-        long.insert(0, "auction", rows + 1)
+        long = pd.concat([pd.Series(rows + 1, long.index, name="auction"), long], axis=1)
     long = with_column(long, "bidder", np.array(names, dtype=object)[columns])
     return with_column(long, "bid", amounts[rows, columns]), names, not sure
