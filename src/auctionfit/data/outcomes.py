@@ -7,7 +7,7 @@ import numpy as np
 from auctionfit._typing import Codes, Ints, Mask
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.covariates import Design
-from auctionfit.data.pairs import StagedBids
+from auctionfit.data.pairs import TIED, StagedBids
 from auctionfit.data.regression import Terms
 from auctionfit.errors import DataError
 
@@ -51,7 +51,7 @@ def match_outcomes(
     if bidders.kind is not None:
         bids.drop_pairs(bids.pairs_with(first & (bidders.kind < 0)), "a bidder has no type")
     for name, tied in zip(("first", "second"), bids.stage_sizes(top).T > 1, strict=True):
-        bids.drop_pairs(tied, f"the {name} auction is tied, so its winner is unknown")
+        bids.drop_pairs(tied, TIED.format(name))
 
     def by_pair(rows: Mask) -> Ints:
         row_of_pair = np.full(bids.n_pairs, -1, dtype=np.int64)

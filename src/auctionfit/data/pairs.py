@@ -19,7 +19,10 @@ from auctionfit.data.columns import (
     read_numbers,
 )
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
+from auctionfit.data.ties import break_ties
 from auctionfit.errors import DataError
+
+TIED = "the {} auction is tied, and no column given as winner= (--winner) tells who won"
 
 
 class StagedBids(Bids):
@@ -55,6 +58,18 @@ class StagedBids(Bids):
         self.whole = np.ones(self.n_pairs, dtype=bool)
         """The pairs that have not been dropped."""
 
+    def per_auction(self, name: Column, entries: Floats, remedy: str) -> Floats:
+        """A column that never differs between the stages describes pairs: either may give it."""
+        shared = super().per_auction(name, entries, remedy)
+        if not np.isnan(shared).any():
+            return shared
+        pair = np.full(self.n_auctions, -1, dtype=np.int32)
+        pair[self.member[self.staged]] = self.pair[self.staged]
+        of_pair, differs = self.backend.shared_value(pair, shared, self.n_pairs)
+        if differs.any():
+            return shared
+        return np.where(np.isnan(shared), np.append(of_pair, np.nan)[pair], shared)
+
     def pairs_with(self, rows: Mask | Ints) -> Mask:
         """The pairs to which some rows belong."""
         pair = self.pair[rows]
@@ -66,12 +81,15 @@ class StagedBids(Bids):
         return np.bincount(cells, minlength=2 * self.n_pairs).reshape(-1, 2)
 
     def best_rows(self, rows: Mask, sign: int) -> Mask:
-        """Those of some rows whose bids none of the others in their auction beat."""
+        """Those of some rows whose bids none of the others in their auction beat.
+
+        Of tied ones, only that which the table marks as the winner, if it does.
+        """
         best, amount = np.full(self.n_auctions, -np.inf), sign * self.amount[rows]
         np.maximum.at(best, self.member[rows], np.nan_to_num(amount, nan=-np.inf))
         top = np.zeros_like(rows)
         top[rows] = amount == best[self.member[rows]]
-        return top
+        return break_ties(self, rows, top)
 
     def drop_pairs(self, pairs: Mask, reason: str) -> None:
         """Take whole pairs out of use."""
@@ -100,10 +118,18 @@ class Entries:
         return Entries(*rows, self.won[kept], self.n_bidders, self.winners_only)
 
 
-def _stated_counts(bids: StagedBids, stated: Floats, rows: Ints) -> Floats:
+def stated_counts(bids: StagedBids, stated: Floats) -> Floats:
     """Each pair's stated number of bidders; NaN if neither stage states one."""
-    entries = stated[bids.member[rows], 0]
+    rows = np.flatnonzero(bids.staged)
+    entries = stated.sum(axis=1)[bids.member[rows]]
     shared, differs = bids.backend.shared_value(bids.pair[rows], entries, bids.n_pairs)
+    if (count := np.count_nonzero(differs & bids.whole)) > np.count_nonzero(bids.whole) / 2:
+        raise DataError(
+            f"The stated bidder count ({bids.columns['n_bidders']!r}) differs between the stages "
+            f"of {count:,} pairs, and the model has the same bidders in both. If the second "
+            "stage's count is not that of its bidders, leave it blank. Otherwise keep the pairs "
+            "whose counts agree."
+        )
     bids.drop_pairs(differs, "the stated bidder count differs between the stages")
     return shared
 
@@ -143,7 +169,7 @@ def _all_rows(
     lone = np.maximum(first, second)[~both]
     bids.drop_pairs(bids.pairs_with(lone), "the bidders differ between the stages")
     winners = np.bincount(bids.pair[top & ~bids.second], minlength=bids.n_pairs)
-    bids.drop_pairs(winners > 1, "the first auction is tied, so its winner is unknown")
+    bids.drop_pairs(winners > 1, TIED.format("first"))
     bids.drop_pairs(bids.pairs_with(top & (bids.amount == 0)), "the winning bid is zero")
     if stated is not None:
         bids.drop_pairs(
@@ -178,7 +204,7 @@ def match_stages(bids: StagedBids, who: Codes, stated: Floats | None, sign: int)
     usable = bids.ledger.kept | (nothing & ~winners_only)
     bids.drop_pairs(bids.pairs_with(counted & ~usable), "another row of the pair is unusable")
     bids.drop_pairs(bids.pairs_with(counted & (who < 0)), "a bidder of the pair is not named")
-    stated = None if stated is None else _stated_counts(bids, stated, rows)
+    stated = None if stated is None else stated_counts(bids, stated)
     if winners_only:
         entries = _winning_rows(bids, rows, who, sizes, stated)
     else:
