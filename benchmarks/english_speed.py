@@ -11,6 +11,7 @@ from auctionfit.bench.timing import best_times
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.models.sequential_english import spline
 from auctionfit.models.sequential_english.estimator import estimate
+from auctionfit.models.sequential_english.homogenize import homogenize
 
 PAIRS = 20_000
 
@@ -19,7 +20,8 @@ def kernel_calls(n_bidders):
     """Each takes a backend. The inputs are those of a fit."""
     table = af.simulate.sequential_english(pairs=PAIRS, n_bidders=n_bidders, seed=1)
     fit = af.SequentialEnglish().fit(table)
-    (batch,) = fit._pairs.batches(estimate(fit.model, fit._pairs).rank, fit._pairs.price)
+    ranks = estimate(fit.model, fit._pairs, homogenize(fit.model, fit._pairs), None).rank
+    (batch,) = fit._pairs.batches(ranks, fit._pairs.price)
     likelihood = spline._Likelihood([batch], 1, False, Backend())
     warped = likelihood.terms.widths, *likelihood.data[n_bidders][0]
     tables, market = fit._parts.second.tables[0].copy(), fit._markets[0]

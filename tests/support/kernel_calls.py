@@ -86,7 +86,7 @@ def ascending_calls(size):
         ],
         "score_warped": lambda k: [
             np.array(part) / size
-            for informed in (False, True)
+            for informed, nodes in [(False, 1), (True, 1), (True, np.gcd(size, 16))]
             for part in k.score_warped(
                 tables,
                 np.array([8] * 8 + [7, 5, 2], np.int32),
@@ -96,7 +96,8 @@ def ascending_calls(size):
                 bends,
                 terms,
                 winner,
-                1.0 + np.arange(size) % 3,
+                1.0 + np.arange(size) // nodes % 3,
+                rank[0].reshape(-1, nodes),
                 informed,
             )
         ],

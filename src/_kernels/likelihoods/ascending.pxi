@@ -17,17 +17,15 @@ cdef inline Py_ssize_t count_parts(Py_ssize_t auctions, Py_ssize_t side) noexcep
 
 
 cdef cloned price_setter_probability(
-    const double* mass, double* share, Py_ssize_t bidders, Py_ssize_t n, const double* repeats,
-    double* total,
+    const double* mass, double* share, Py_ssize_t bidders, Py_ssize_t n, double* logs
 ) noexcept nogil:
-    """Add the log likelihood of n auctions to the total, each as often as it `repeats`, or once.
+    """The log likelihoods of n auctions.
 
     `mass` is the chance of a value above the price for the winner, and below it for a loser.
     `share` holds the losers' densities and zero for the winner. It is turned into each bidder's
     chance of having set the price.
     """
     cdef double[SPAN] hazard
-    cdef double[SPAN] logs
     cdef Py_ssize_t k, t
     for t in range(n):
         hazard[t], logs[t] = 1e-200, 0.0
@@ -47,9 +45,35 @@ cdef cloned price_setter_probability(
     for k in range(bidders):
         for t in range(n):
             share[k * SPAN + t] *= hazard[t]
-    for t in range(n):
-        hazard[t] = 1.0
-    total[0] += vdot(logs, repeats if repeats != NULL else hazard, n)
+
+
+cdef cloned mix_nodes(
+    double* logs, Py_ssize_t nodes, Py_ssize_t n, double* posterior
+) noexcept nogil:
+    """Each run of `nodes` rows is one auction. Its rows all get its log likelihood."""
+    cdef double most, total
+    cdef Py_ssize_t auction, t
+    for auction in range(n // nodes):
+        most, total = -1e300, 0.0
+        for t in range(auction * nodes, (auction + 1) * nodes):
+            most = max(most, logs[t])
+        for t in range(auction * nodes, (auction + 1) * nodes):
+            posterior[t] = vexp(max(logs[t] - most, -200.0))
+            total += posterior[t]
+        most += vlog(total)
+        for t in range(auction * nodes, (auction + 1) * nodes):
+            logs[t], posterior[t] = most, posterior[t] / total
+
+
+cdef cloned add_nodes(double* row, Py_ssize_t nodes, Py_ssize_t n) noexcept nogil:
+    """Move the sum of each run of `nodes` entries to the front."""
+    cdef double total
+    cdef Py_ssize_t auction, t
+    for auction in range(n // nodes):
+        total = 0.0
+        for t in range(auction * nodes, (auction + 1) * nodes):
+            total += row[t]
+        row[auction] = total
 
 
 cdef cloned add_products(

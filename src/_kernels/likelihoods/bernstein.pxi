@@ -64,6 +64,7 @@ cdef cloned add_bernstein_tile(
     cdef double* rank_basis
     cdef const int32_t* winner = s.winner + start
     cdef Py_ssize_t k, i, j, t, at, lane
+    cdef double[SPAN] logs
     cdef const double* weights
     fill_slopes(s.price + start, n, s.rows, basis, slope)
     for k in range(s.bidders):
@@ -86,7 +87,9 @@ cdef cloned add_bernstein_tile(
             mass[k * SPAN + t] = max(1.0 - cdf[t] if winner[t] == k else cdf[t], 1e-100)
             densities[k * SPAN + t] = max(density[t], 1e-100)
             share[k * SPAN + t] = 0.0 if winner[t] == k else max(density[t], 1e-100)
-    price_setter_probability(mass, share, s.bidders, n, NULL, sums + s.size)
+    price_setter_probability(mass, share, s.bidders, n, logs)
+    for t in range(n):
+        sums[s.size] += logs[t]
 
     for i in range(s.size * SPAN if information != NULL else 0):
         scores[i] = 0.0

@@ -20,7 +20,9 @@ cdef struct SplineSample:
     const double* terms
     const int32_t* winner
     const double* repeats
-    Py_ssize_t auctions, bidders, knots, warps, rows, wide, size
+    const double* log_prior
+    double* posterior
+    Py_ssize_t nodes, auctions, bidders, knots, warps, rows, wide, size
     double curvature, low, step
 
 
@@ -179,13 +181,12 @@ cdef inline double* open_row(
 
 cdef cloned add_bidder(
     SplineSample s, Py_ssize_t k, Py_ssize_t start, Py_ssize_t n, const Tile* b,
-    const double* share, double tail, double* sums, Scores* scores,
+    const double* share, const double* repeats, double tail, double* sums, Scores* scores,
 ) noexcept nogil:
     cdef double[SPAN] weight
     cdef double[SPAN] by_place
     cdef double[SPAN] by_stretch
     cdef const double* bend
-    cdef const double* repeats = s.repeats + start
     cdef double* link
     cdef double u, chosen
     cdef Py_ssize_t i, j, t, row, first = s.table_of[k] * s.rows
@@ -245,6 +246,8 @@ cdef void add_spline_tile(
     cdef Scores scores = Scores(<char*>(tails + s.bidders), NULL)
     cdef const double* link
     cdef int32_t* places
+    cdef double[SPAN] logs
+    cdef double[SPAN] weights
     cdef Py_ssize_t k, a, count = 0, rows = s.size // s.wide
     if information != NULL:
         scores.cells = aligned(tails + s.bidders + rows)
@@ -256,17 +259,29 @@ cdef void add_spline_tile(
         apply_link(
             tiles + k, s.winner + start, k, n, tails[k], link[1], mass + k * SPAN, share + k * SPAN
         )
-    price_setter_probability(mass, share, s.bidders, n, s.repeats + start, sums + s.size)
+    price_setter_probability(mass, share, s.bidders, n, logs)
+    for a in range(n):
+        logs[a] += s.log_prior[start + a]
+    if s.nodes > 1:
+        mix_nodes(logs, s.nodes, n, s.posterior + start)
+    for a in range(n):
+        weights[a] = s.repeats[start + a] * s.posterior[start + a]
+    sums[s.size] += vdot(logs, weights, n)
     for k in range(s.bidders):
         differentiate_tile(tiles + k, share + k * SPAN, n, tails[k])
-        add_bidder(s, k, start, n, tiles + k, share + k * SPAN, tails[k], sums, &scores)
+        add_bidder(s, k, start, n, tiles + k, share + k * SPAN, weights, tails[k], sums, &scores)
     if information != NULL:
         work = scores.cells + s.size * SPAN
         places = <int32_t*>(work + padded(s.size) * SPAN)
         for k in range(rows):
             for a in range(k * s.wide, k * s.wide + scores.used[k]):
                 places[count], count = <int32_t>a, count + 1
-        unrepeat(scores.cells, places, count, s.repeats + start, n)
+        if s.nodes > 1:
+            add_nodes(weights, s.nodes, n)
+            for a in range(count):
+                add_nodes(scores.cells + places[a] * SPAN, s.nodes, n)
+            n //= s.nodes
+        unrepeat(scores.cells, places, count, weights, n)
         add_information(scores.cells, places, count, n, work, information, s.size)
 
 
@@ -274,7 +289,7 @@ def score_warped(
     const double[:, :, ::1] tables, const int32_t[::1] widths, const double[::1] scale,
     const int32_t[::1] table_of, const double[::1] price, const double[:, :, ::1] bends,
     const double[:, :, ::1] terms, const int32_t[::1] winner, const double[::1] repeats,
-    bint informed, int threads,
+    const double[:, ::1] log_prior, bint informed, int threads,
 ):
     """The log likelihood, its gradient by the tables, and if `informed` the scores' outer product.
 
@@ -284,22 +299,28 @@ def score_warped(
     by terms by auctions. `scale` holds the c of log(1 + c x) / c, which gives way to a line 2.5
     from zero on its pole's side; then the second knot and the step between knots. An auction
     counts as often as it `repeats`.
+
+    `log_prior` is auctions by nodes. An auction has a row for each node of something unseen, and
+    its likelihood is their weighted sum. The nodes' posterior chances are returned last.
     """
     cdef SplineSample s
     cdef Py_ssize_t part, tile, k
     s.auctions, s.bidders, s.rows = price.shape[0], table_of.shape[0], tables.shape[1]
     s.warps, s.wide = bends.shape[1], tables.shape[2]
     s.size = tables.shape[0] * s.rows * s.wide
-    s.knots = s.rows - s.warps - 1
+    s.knots, s.nodes = s.rows - s.warps - 1, log_prior.shape[1]
     if not (
         terms.shape[2] == bends.shape[2] == winner.shape[0] == s.auctions and s.knots > 3
         and terms.shape[0] == s.bidders > 1 and 1 < terms.shape[1] == s.wide <= WIDEST
-        and repeats.shape[0] == s.auctions
+        and repeats.shape[0] == log_prior.shape[0] * s.nodes == s.auctions
+        and s.nodes > 0 and SPAN % s.nodes == 0
         and bends.shape[0] == 2 and scale.shape[0] == 3 and widths.shape[0] == s.rows - 1
         and all([0 <= widths[k] <= s.wide for k in range(s.rows - 1)])
         and all([0 <= table_of[k] < tables.shape[0] for k in range(s.bidders)])
     ):
         raise ValueError("shapes differ")
+    cdef double[:, ::1] posterior = np.ones((log_prior.shape[0], s.nodes))
+    s.log_prior, s.posterior = &log_prior[0, 0], &posterior[0, 0]
     s.tables, s.table_of, s.price = &tables[0, 0, 0], &table_of[0], &price[0]
     s.curvature, s.low, s.step, s.repeats = scale[0], scale[1], scale[2], &repeats[0]
     s.bends, s.terms, s.winner, s.widths = &bends[0, 0, 0], &terms[0, 0, 0], &winner[0], &widths[0]
@@ -322,4 +343,4 @@ def score_warped(
     if informed:
         mirror(&whole[0, 0], side)
     total = sums.base.sum(axis=0)
-    return float(total[s.size]), total[:s.size], whole.base
+    return float(total[s.size]), total[:s.size], whole.base, posterior.base

@@ -259,15 +259,25 @@ def test_repeats_and_widths_equal_copied_pairs_and_zero_coefficients(backend):
     by_pair = [rng.uniform(-4, 4, 200), rng.normal(size=(2, 2, 200))]
     by_pair += [rng.uniform(size=(3, 8, 200)) / 4, rng.integers(3, size=200, dtype=np.int32)]
     copies = [*(array.repeat(repeats, axis=-1) for array in by_pair), np.ones(repeats.sum())]
-    total, gradient, information = score(tables, widths, *shared, *by_pair, 1.0 * repeats, True)
-    whole = score(tables * used, np.full(11, 8, np.int32), *shared, *copies, True)
+    by_pair += [1.0 * repeats, np.zeros((200, 1))]
+    total, gradient, information, _ = score(tables, widths, *shared, *by_pair, True)
+    whole = score(
+        tables * used,
+        np.full(11, 8, np.int32),
+        *shared,
+        *copies,
+        np.zeros((repeats.sum(), 1)),
+        True,
+    )
     assert total == pytest.approx(whole[0], rel=1e-12)
     assert gradient == pytest.approx(whole[1] * used.ravel(), rel=1e-9)
     assert information == pytest.approx(whole[2] * np.outer(used, used), rel=1e-9)
 
 
-@pytest.mark.parametrize("kernel", ["score_bernstein", "score_warped"])
-def test_gradients_match_differences(kernel):
+@pytest.mark.parametrize(
+    ("kernel", "nodes"), [("score_bernstein", 1), ("score_warped", 1), ("score_warped", 8)]
+)
+def test_gradients_match_differences(kernel, nodes):
     rng = np.random.default_rng(0)
     kinds, winner = np.array([1, 0, 1], np.int32), rng.integers(3, size=200, dtype=np.int32)
     tables, price = np.sort(rng.uniform(size=(2, 12, 8)), axis=1), rng.uniform(size=200)
@@ -276,7 +286,8 @@ def test_gradients_match_differences(kernel):
         tables[:, 9:] /= 20
         bends, terms = rng.normal(size=(2, 2, 200)), rng.uniform(size=(3, 8, 200)) / 4
         widths = np.array([8] * 9 + [5, 2], np.int32)
-        by_pair = 8 * price - 4, bends, terms, winner, rng.integers(1, 4, 200) * 1.0
+        repeats = rng.integers(1, 4, 200 // nodes).repeat(nodes) * 1.0
+        by_pair = 8 * price - 4, bends, terms, winner, repeats, price.reshape(-1, nodes)
         rest = widths, np.array([0.3, -2, 0.7]), kinds, *by_pair
     score, step = getattr(Backend(), kernel), 1e-7 * rng.normal(size=tables.shape)
     change = score(tables + step, *rest, False)[0] - score(tables - step, *rest, False)[0]

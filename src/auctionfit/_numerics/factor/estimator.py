@@ -42,7 +42,7 @@ def _may_have_classes(bids: LogBids) -> bool:
     return bool(untested or z > 2 or abs(correlation) > 3 * error)
 
 
-def _solve(bids: LogBids, rules: Rules) -> tuple[Solution, Split]:
+def _solve(bids: LogBids, rules: Rules, classes: bool) -> tuple[Solution, Split]:
     sample = bids.thinned(SAMPLE_AUCTIONS)
     lattice, total = Lattice.of(bids, sample), np.ptp(np.quantile(sample.means, [0.16, 0.84])) / 2
     variance = max(
@@ -61,7 +61,7 @@ def _solve(bids: LogBids, rules: Rules) -> tuple[Solution, Split]:
         return likelihood, first_mode(likelihood, to_beat)
 
     likelihood, mode = with_classes(np.zeros(1), -np.inf)
-    for scales in _CLASS_SCALES if _may_have_classes(first) else ():
+    for scales in _CLASS_SCALES if classes and _may_have_classes(first) else ():
         richer, its_mode = with_classes(scales, mode.log_likelihood)
         if not its_mode.log_likelihood > mode.log_likelihood + _LEAST_GAIN:
             break
@@ -74,11 +74,14 @@ def _solve(bids: LogBids, rules: Rules) -> tuple[Solution, Split]:
 
 @one_blas_thread()
 def estimate_factor(
-    bids: LogBids, rules: Rules, start: Solution | None = None
+    bids: LogBids, rules: Rules, start: Solution | None = None, classes: bool = True
 ) -> tuple[Split, RiskEstimate, Solution]:
-    """A resample starts from the solution of the bids that it was drawn from."""
+    """A resample starts from the solution of the bids that it was drawn from.
+
+    Without `classes`, the private parts of all auctions spread alike.
+    """
     if start is None:
-        solution, fitted = _solve(bids, rules)
+        solution, fitted = _solve(bids, rules, classes)
         prior, mode = solution.prior, solution.mode
     else:
         likelihood = Likelihood(bids, rules, start.lattices, start.prior)

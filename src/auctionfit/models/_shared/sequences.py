@@ -11,11 +11,7 @@ from numpy.typing import ArrayLike
 from auctionfit._arrays import as_floats, like_input
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Floats, Mask
-from auctionfit.data.bids import Rows
-from auctionfit.data.columns import counted
-from auctionfit.data.homogenize import Controls, Homogenizer
-from auctionfit.data.pairs import StagedBids
-from auctionfit.errors import IdentificationError, OutlierWarning, SpecificationError
+from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.inference.units import Clusters
 from auctionfit.inference.wald import WaldTest
 from auctionfit.output.cells import format_entry, with_interval
@@ -39,25 +35,6 @@ def check_both_outcomes(same_winner: Mask) -> None:
             f"take for the {whose} to win it, and synergy cannot be told from affiliation. Check "
             "that bidder= (--bidder) names the same bidder alike in both stages, and procurement= "
             "(--procurement)."
-        )
-
-
-def note_outliers(bids: StagedBids, winning_bids: Floats, sign: int) -> None:
-    """Winning bids (stages by pairs) far better than the others. A far worse one moves nothing."""
-    each, far = np.arange(winning_bids.shape[1], dtype=np.int32), np.zeros_like(bids.second)
-    for stage, winning in zip((~bids.second, bids.second), winning_bids, strict=True):
-        scan = Homogenizer(Rows(winning, each, each.size, bids.backend), None, True)
-        scan.fit(Controls(0 * each, 1), robust=False)
-        if scan.outliers is not None:
-            best = sign * winning[scan.outliers & (sign * winning > sign * np.median(winning))]
-            far |= stage & bids.ledger.kept & (sign * bids.amount >= best.min(initial=np.inf))
-    if far.any():
-        bids.ledger.warn(
-            OutlierWarning,
-            f"Far from all others: {counted(np.count_nonzero(far), 'bid')} "
-            f"({bids.name_rows(far)}). Revenue and efficiency follow such amounts: check them, and "
-            "set any that are wrong to missing.",
-            far,
         )
 
 

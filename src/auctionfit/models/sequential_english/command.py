@@ -12,6 +12,7 @@ from auctionfit.models._shared.command.flags import (
     Source,
     Stage,
     Trial,
+    Unobserved,
     number_or_word,
     takes,
 )
@@ -51,6 +52,7 @@ def fit_command(
     ordered: Annotated[
         bool, typer.Option("--ordered", help="Make second values rise with first values.")
     ] = False,
+    unobserved: Unobserved = False,
     run: Run,
     common: Common,
 ) -> None:
@@ -70,6 +72,7 @@ def fit_command(
         orders=_orders(orders),
         ordered=ordered,
         **words,
+        unobserved=unobserved,
         **common.keywords(),
     )
     run.pairs(source, model, stage, types=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
+from auctionfit.models._shared.pair_factor import factor_assumption, factor_facts
 from auctionfit.models._shared.sequences import QUARTILES, headlines, synergy_table
 from auctionfit.output.cells import pointwise, spaced, with_interval
 
@@ -46,6 +47,7 @@ def facts(fit: SequentialEnglishFit) -> dict[str, str]:
     if isinstance(second, BernsteinFit):
         chosen = "" if isinstance(model.orders, tuple) else f" by {(model.orders or 'ic4').upper()}"
         method += f", orders {second.tables.shape[2] - 1} and {second.tables.shape[3] - 1}{chosen}"
+    lines |= factor_facts(fit)
     lines["Estimator"] = f"{method}, {model.backend} backend"
     lines |= headlines(fit)
     if fit._route is not None:
@@ -102,6 +104,7 @@ def details(fit: SequentialEnglishFit) -> dict[str, pd.DataFrame]:
     orders = diagnostics.get("orders", pd.DataFrame())
     return {
         "Checks of the assumptions": diagnostics["assumptions"],
+        "Checks of independence": diagnostics.get("independence", pd.DataFrame()),
         "All counterfactuals": pd.DataFrame() if policies is None else _flat(policies),
         "All coefficients": fit._param_intervals(),
         "Orders that were tried": spaced(orders.set_axis(pd.Index(map(str, orders.index)))),
@@ -118,8 +121,7 @@ def assumptions(fit: SequentialEnglishFit) -> list[str]:
         "the price reaches it.",
         f"Synergy is a fixed function of the two {word}s, and rises with the second.",
         "Bidders do not collude, and play one monotone Bayesian Nash equilibrium.",
-        "Pairs are independent. Differences between pairs that bidders see and the covariates "
-        "miss are read as affiliation, and inflate the markups.",
+        factor_assumption(fit, word),
         f"Second {word}s beyond the range of prices continue the fitted tails. One lot would draw "
         f"the same bidders, and they would know both {word}s.",
     ]

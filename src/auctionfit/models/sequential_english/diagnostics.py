@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from auctionfit._kernels.whole_fit import PAIRED_AUCTIONS
-from auctionfit._numerics.dependence import within_auctions
-from auctionfit.data.bids import without
+from auctionfit._numerics.dependence import Dependence
+from auctionfit._numerics.pairs.independence import LEAST_Z
 from auctionfit.data.columns import listing
 from auctionfit.data.ledger import Ledger
 from auctionfit.equilibrium.sequence.contest import Utility
@@ -16,6 +15,7 @@ from auctionfit.errors import (
     ModelFitWarning,
     SmallSampleWarning,
 )
+from auctionfit.models._shared.pair_factor import FIRST_BIDS, independence_table
 
 from .bernstein import BernsteinFit
 from .estimator import Estimation
@@ -49,17 +49,13 @@ _CHECKS = {
         (0.0, 0.02, 1.0),
         "Look for missing covariates or bidder types.",
     ),
-    "AS1: rivals' values are independent": (
-        "the correlation of their first bids",
-        (0.0, 0.05, 5.0),
-        "Differences between pairs that the covariates miss inflate markups and affiliation, and "
-        "distort synergy. Add covariates.",
-    ),
 }
 """What is measured; its limit, and the slack as a constant plus a multiple of 1 / √pairs; a remedy.
 
 The value with synergy always rises with the second value, since it comes from matching quantiles.
 """
+
+_INDEPENDENT = "AS1: rivals' values are independent"
 
 
 def _statistics(market: Market, kind: int, highest_loss: float) -> list[float]:
@@ -89,27 +85,25 @@ def _statistics(market: Market, kind: int, highest_loss: float) -> list[float]:
     ]
 
 
-def assumption_table(fit: Estimation, pairs: Pairs) -> pd.DataFrame:
+def assumption_table(fit: Estimation, pairs: Pairs, rivals: Dependence) -> pd.DataFrame:
     """Each statistic is a mean over bidder sets and types. It holds up to its limit and slack."""
     picked, sign = fit.estimates._picked(None, None), fit.estimates.model._sign
-    highest_loss = (sign * fit.amounts.price[pairs.taker > 0]).max()
+    highest_loss = (sign * fit.private.price[pairs.taker > 0]).max()
     means = np.average(
         [_statistics(market, kind, highest_loss) for market, kind in picked],
         axis=0,
         weights=[market.seen.pairs * market.counts[kind] for market, kind in picked],
     )
-    # The pairs are in order of price, so a part of them must be spread over all.
-    auction, skipped = np.divmod(pairs.pair, pairs.price.size // PAIRED_AUCTIONS + 1)
-    spread = without(auction, skipped > 0)
-    rivals = within_auctions(fit.rank, spread, 0 * spread, np.array([0.5])).correlation
     what, bounds, _ = zip(*_CHECKS.values(), strict=True)
-    (limit, constant, multiple), statistic = np.transpose(bounds), np.append(means, rivals)
+    limit, constant, multiple = np.transpose(bounds)
     slack = constant + multiple / np.sqrt(pairs.price.size)
-    columns = {"statistic": statistic, "limit": limit, "slack": slack}
-    return pd.DataFrame(
-        columns | {"holds": ~(statistic > limit + slack), "measure": what},
-        index=pd.Index(list(_CHECKS), name="assumption"),
-    )
+    columns = {"statistic": means, "limit": limit, "slack": slack, "measure": what}
+    table = pd.DataFrame(columns, pd.Index(list(_CHECKS), name="assumption"))
+    if fit.posterior is None:
+        slack, measure = LEAST_Z / np.sqrt(rivals.pairs), "the correlation of their first bids"
+        table.loc[_INDEPENDENT] = rivals.correlation, 0.0, slack, measure
+    table.insert(3, "holds", ~(table["statistic"] > table["limit"] + table["slack"]))
+    return table
 
 
 def _note_risk(ledger: Ledger, fit: Estimation) -> None:
@@ -153,14 +147,16 @@ def note_warnings(ledger: Ledger, fit: Estimation, checks: pd.DataFrame) -> None
             f"The instruments are weak (F = {fit.amounts.strength:.1f}, under 10), so the "
             "unobserved part's effect is poorly known, and risk aversion too. Find stronger ones.",
         )
-    for name in checks.index[~checks["holds"]]:
+    for name in checks.index[~checks["holds"]].drop(_INDEPENDENT, errors="ignore"):
         what, _, remedy = _CHECKS[name]
         statistic = checks.loc[name, "statistic"]
         ledger.warn(ModelFitWarning, f'"{name}" fails: {what} is {statistic:.2f}. {remedy}')
     _note_risk(ledger, fit)
 
 
-def diagnostic_tables(fit: Estimation, pairs: Pairs) -> dict[str, pd.DataFrame]:
+def diagnostic_tables(
+    ledger: Ledger, fit: Estimation, pairs: Pairs, rivals: Dependence
+) -> dict[str, pd.DataFrame]:
     """The bidder counts, the assumptions, and any profile of risk aversion or orders tried."""
     estimates, rows = fit.estimates, {}
     for market in estimates._markets:
@@ -170,7 +166,10 @@ def diagnostic_tables(fit: Estimation, pairs: Pairs) -> dict[str, pd.DataFrame]:
         rows[key] = seen.pairs, seen.same_winner, 1 / seen.counts.sum(), *ends
     columns = ["pairs", "same_winner", "even_odds", "first_bid_from", "first_bid_to"]
     counts = pd.DataFrame(rows.values(), pd.Index(list(rows), name="bidders"), columns)
-    tables = {"counts": counts, "assumptions": assumption_table(fit, pairs)}
+    tables = {"counts": counts, "assumptions": assumption_table(fit, pairs, rivals)}
+    checks = {FIRST_BIDS: rivals} | (fit.posterior.checks() if fit.posterior else {})
+    opening = f'"{_INDEPENDENT}" fails. '
+    tables["independence"] = independence_table(ledger, checks, bool(fit.posterior), opening)
     if fit.misfit is not None:
         tables["risk_profile"] = fit.misfit.profile()
     if isinstance(second := estimates._parts.second, BernsteinFit):

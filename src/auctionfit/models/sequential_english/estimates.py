@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_shares, like_input
 from auctionfit._options import check_flag, check_number
-from auctionfit._typing import Codes, Floats
+from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, listing
 from auctionfit.data.index_map import IndexMap
 from auctionfit.equilibrium.sequence.contest import Utility
 from auctionfit.equilibrium.sequence.design import BidderSet
 from auctionfit.errors import SpecificationError
-from auctionfit.models._shared.fit import Fit
+from auctionfit.models._shared.pair_factor import PairFit
 from auctionfit.models._shared.sequences import Queries, mean_where_known
 
 from . import policy
@@ -261,12 +261,10 @@ class SequentialEnglishEstimates(Queries):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SequentialEnglishFit(Fit[SequentialEnglishOptions], SequentialEnglishEstimates):
+class SequentialEnglishFit(PairFit[SequentialEnglishOptions], SequentialEnglishEstimates):
     """The estimates, with the rows of the table that they come from."""
 
     _pairs: Pairs
-    _pair: Codes
-    """That of each row of the table, or -1."""
     _pair_index: Floats
 
     @property

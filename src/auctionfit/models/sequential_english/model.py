@@ -11,13 +11,16 @@ from auctionfit.data.pairs import StagedBids, identify_bidders
 from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
-from auctionfit.models._shared.sequences import note_outliers
+from auctionfit.models._shared.pair_amounts import check_piles, note_outliers
+from auctionfit.models._shared.pair_factor import FoundFactor, first_bid_test, shows_factor
 
 from .diagnostics import diagnostic_tables, note_warnings
-from .estimator import estimate, row_values
+from .estimator import estimate, first_stage
+from .homogenize import homogenize
 from .options import SequentialEnglishOptions
 from .result import SequentialEnglishResult
 from .sample import read_sample
+from .values import row_values
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -54,6 +57,9 @@ class SequentialEnglish(SequentialEnglishOptions):
         the second value and in the first.
     ordered
         Whether to impose that second values rise, stochastically, with first values.
+    unobserved
+        Whether a factor that all bidders see, and the table lacks, scales every value of a pair.
+        Covariates then scale values too, and risk aversion is estimated from the ``"sequence"``.
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
@@ -88,11 +94,11 @@ class SequentialEnglish(SequentialEnglishOptions):
         bidder
             Who bid or won. Labels need only agree within a pair.
         n_bidders
-            A stated number of bidders, to check the first auction's rows against.
+            A stated number of bidders, in either stage, to check the first auction's rows against.
         type
             The bidder's type, if types differ in their values or synergy.
         winner
-            Marks the winning row, to check that the best bid won.
+            Marks the winning row, to check that the best bid won and to settle ties.
         """
         bids = StagedBids(table, auction, stage, bid, self._kernels)
         return self._fit(bids, bidder, n_bidders, type, winner)
@@ -109,10 +115,22 @@ class SequentialEnglish(SequentialEnglishOptions):
         pairs, first, second, codes = read_sample(
             self, bids, *identify_bidders(bids, bidder, n_bidders, type)
         )
-        fit, values = estimate(self, pairs), np.full(bids.amount.size, np.nan)
-        values[np.append(first, second)] = row_values(self, pairs, fit)
-        tables, winning = diagnostic_tables(fit, pairs), [pairs.bid[pairs.starts[:-1]], pairs.price]
-        note_outliers(bids, np.array(winning), self._sign)
+        check_piles(self, bids)
+        amounts, additive = homogenize(self, pairs), self.homogenization == "additive"
+        test = first_bid_test(pairs.first_bids(amounts.bid), self._sign, additive)
+        stage = (
+            first_stage(self, pairs, amounts) if self.unobserved and shows_factor(test) else None
+        )
+        fit, rows = estimate(self, pairs, amounts, stage), np.append(first, second)
+        values, homogenized = np.full((2, bids.amount.size), np.nan)
+        values[rows], homogenized[rows] = (
+            row_values(pairs, fit),
+            np.append(amounts.bid, amounts.price),
+        )
+        note_outliers(
+            bids, homogenized, self._sign, fit.posterior and fit.posterior.wild_rows(bids, first)
+        )
+        tables = diagnostic_tables(bids.ledger, fit, pairs, test)
         note_warnings(bids.ledger, fit, tables["assumptions"])
         note_binding_reserve(bids, self._sign)
         return SequentialEnglishResult(
@@ -122,6 +140,7 @@ class SequentialEnglish(SequentialEnglishOptions):
             _parts=fit.estimates._parts,
             _labels=pairs.labels,
             _pairs=pairs,
+            _factor=FoundFactor.of(fit.posterior),
             _pair=codes[bids.input_pair],
             _pair_index=fit.amounts.pair_index,
         )

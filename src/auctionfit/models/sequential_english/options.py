@@ -10,6 +10,7 @@ from auctionfit._options import check_choice, check_count, check_flag
 from auctionfit.equilibrium.sequence.design import UtilityName, as_utility
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.options import Options
+from auctionfit.models._shared.pair_factor import ADDITIVE, check_options
 
 Route = Literal["counts", "sequence"]
 Criterion = Literal["aic", "bic", "ic3", "ic4"]
@@ -36,6 +37,7 @@ class SequentialEnglishOptions(Options):
     method: Literal["spline", "bernstein"] = "spline"
     orders: Criterion | tuple[int, int] | None = None
     ordered: bool = False
+    unobserved: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,6 +57,26 @@ class SequentialEnglishOptions(Options):
                 )
         if self.orders is not None:
             self._check_orders()
+        self._check_unobserved()
+
+    def _check_unobserved(self) -> None:
+        """Covariates must act as the factor does, and the bidder count may move with it."""
+        by_count = "The unobserved factor may move with the number of bidders, which leaves "
+        conflicts = {
+            ADDITIVE: self.homogenization == "additive",
+            "The unobserved factor scales bids only under a power utility, not under "
+            'utility="cara" (--utility cara)': self.utility == "cara",
+            'The paper\'s sieve, method="bernstein" (--method bernstein), has no unobserved '
+            "factor": self.method == "bernstein",
+            f'{by_count}risk_route="counts" (--risk-route counts) nothing to compare': (
+                self.risk_route == "counts"
+            ),
+            f"{by_count}instruments= (--instruments) nothing to do": self.instruments is not None,
+        }
+        check_options(self.unobserved, conflicts)
+        if self.unobserved:
+            object.__setattr__(self, "homogenization", "multiplicative")
+            object.__setattr__(self, "risk_route", "sequence" if self._estimates_risk else None)
 
     def _check_orders(self) -> None:
         if self.method != "bernstein":

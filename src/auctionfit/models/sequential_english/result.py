@@ -23,8 +23,8 @@ class SequentialEnglishResult(SequenceResult[SequentialEnglishOptions], Sequenti
     In `values`, a first bid has the value of the first object alone. A price has its winner's
     expected value, given that it was higher; with synergy, if she won the first auction too.
 
-    Beside ``"warnings"``, `diagnostics` holds ``"counts"`` and ``"assumptions"``; and where they
-    apply, ``"risk_profile"`` and ``"orders"``.
+    Beside ``"warnings"``, `diagnostics` holds ``"counts"``, ``"assumptions"`` and
+    ``"independence"``; and where they apply, ``"risk_profile"`` and ``"orders"``.
     """
 
     _title = "A first-price auction, then an English one"
@@ -37,4 +37,5 @@ class SequentialEnglishResult(SequenceResult[SequentialEnglishOptions], Sequenti
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1, risk_route=self._route)
-        return Resampler(model, self._pairs), self._pair, np.arange(self._pairs.price.size)
+        resampler = Resampler.of(model, self._pairs, self._factor is not None)
+        return resampler, self._pair, np.arange(self._pairs.price.size)

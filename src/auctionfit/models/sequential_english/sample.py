@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auctionfit._numerics.pairs.first_stage import FirstBids
 from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bidders import Bidders
 from auctionfit.data.covariates import auction_design
 from auctionfit.data.outcomes import Outcomes, match_outcomes, pair_terms
-from auctionfit.data.pairs import StagedBids
+from auctionfit.data.pairs import StagedBids, stated_counts
 from auctionfit.data.regression import Terms
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.data.rows import repeat_groups
@@ -21,6 +22,15 @@ from .options import SequentialEnglishOptions
 LEAST_PAIRS, LEAST_IN_SET = 30, 15
 
 
+class Unseen(NamedTuple):
+    """What each value of an unobserved factor makes of some pairs. The last axis is over those."""
+
+    rank: Floats
+    price: Floats
+    log_prior: Floats
+    """The log of its chance given the first bids, and of the private price per unit of price."""
+
+
 class Batch(NamedTuple):
     """Pairs with one bidder set and type of first winner, by price. She is the first bidder."""
 
@@ -29,6 +39,19 @@ class Batch(NamedTuple):
     """Bidders by pairs."""
     price: Floats
     taker: Codes
+    members: Ints | None = None
+    """Their places among all pairs."""
+    unseen: Unseen | None = None
+
+    def rows(self, pairs: Ints) -> tuple["Batch", Floats]:
+        """Some of the pairs, each once for every node that it has; and the nodes' log prior."""
+        if self.unseen is None:
+            rows = Batch(self.kinds, self.rank[:, pairs], self.price[pairs], self.taker[pairs])
+            return rows, np.zeros((pairs.size, 1))
+        rank, price = self.unseen.rank[:, pairs], self.unseen.price[pairs]
+        taker = self.taker[pairs].repeat(price.shape[1])
+        rows = Batch(self.kinds, rank.reshape(len(rank), -1), price.ravel(), taker)
+        return rows, self.unseen.log_prior[pairs]
 
 
 @dataclass(frozen=True)
@@ -63,6 +86,10 @@ class Pairs:
         """The number of pairs with each bidder set."""
         return np.bincount(self.group, minlength=len(self.sets))
 
+    def first_bids(self, homogenized: Floats) -> FirstBids:
+        """Given their amounts."""
+        return FirstBids(homogenized, self.kind, self.starts, self.group, self.sets)
+
     def repeated(self, counts: Ints) -> "Pairs":
         """Each pair that many times."""
         pairs, _, bids = repeat_groups(self.starts, counts)
@@ -78,7 +105,7 @@ class Pairs:
             instruments=self.instruments and self.instruments.take(pairs),
         )
 
-    def batches(self, rank: Floats, price: Floats) -> list[Batch]:
+    def batches(self, rank: Floats, price: Floats, unseen: Unseen | None = None) -> list[Batch]:
         """Given the rank of each first bid among those of its type and bidder set, and each
         homogenized price.
         """
@@ -88,9 +115,11 @@ class Pairs:
             bids = (
                 self.starts[members] + np.arange(self.sets[self.group[members[0]]].sum())[:, None]
             )
-            batches.append(
-                Batch(self.kind[bids[:, 0]], rank[bids], price[members], self.taker[members])
+            own = unseen and Unseen(
+                unseen.rank[bids], unseen.price[members], unseen.log_prior[members]
             )
+            by_pair = rank[bids], price[members], self.taker[members], members, own
+            batches.append(Batch(self.kind[bids[:, 0]], *by_pair))
         return batches
 
 
@@ -105,7 +134,7 @@ def _bidder_sets(bids: StagedBids, outcomes: Outcomes, bidders: Bidders) -> Ints
             "with the losers, so it needs every first bid. Add the losing ones."
         )
     if bidders.stated is not None:
-        wrong = np.abs(bidders.stated[auction].sum(axis=1) - totals) > 0
+        wrong = np.abs(stated_counts(bids, bidders.stated) - totals) > 0
         bids.drop_pairs(wrong, "the stated bidder count contradicts the rows")
     bids.drop_pairs(totals < 2, "the pair has one bidder")
     bids.drop_pairs(outcomes.taker < 0, "the second winner was absent from the first")

@@ -5,6 +5,7 @@ from typing import Any
 
 from auctionfit.data.index_map import IndexMap
 from auctionfit.data.regression import Terms
+from auctionfit.models._shared.pair_factor import factor_content, saved_factor
 from auctionfit.models._shared.saved import pack_params, unpack_params
 
 from .bernstein import ROWS, BernsteinFit
@@ -38,7 +39,7 @@ def content(fit: SequentialEnglishFit) -> dict[str, Any]:
         "pairs": asdict(fit._pairs),
         "row_pair": fit._pair,
         "pair_index": fit._pair_index,
-    }
+    } | factor_content(fit)
 
 
 def fields(saved: dict[str, Any]) -> dict[str, Any]:
@@ -64,6 +65,7 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         "_pairs": pairs,
         "_pair": saved["row_pair"],
         "_pair_index": saved["pair_index"],
+        "_factor": saved_factor(saved, pairs.price.size),
     }
 
 

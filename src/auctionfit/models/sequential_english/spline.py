@@ -244,16 +244,20 @@ class _Likelihood:
         self.waves = _rank_waves(self.wide)
         self.steps = np.diff(_rank_terms(rank_cells(2 * self.wide).middle, self.wide), axis=0)
         self.steps = self.steps @ self.waves
+        self.repeats, self._arrays = [], []
         for batch in batches:
             # A bootstrap draw repeats pairs, which stand side by side.
             changes = np.diff([batch.price, batch.taker, *batch.rank], prepend=np.nan) != 0
             distinct = np.flatnonzero(changes.any(axis=0))
             repeats = np.diff(distinct, append=batch.price.size).astype(np.float64)
-            price = ((batch.price[distinct] - self.scale.centre) / self.scale.spread).clip(*fences)
-            terms = self.waves.T @ _rank_terms(batch.rank[:, distinct], self.wide).swapaxes(1, 2)
-            by_pair = price, self.scale.bends(price), terms, batch.taker[distinct], repeats
-            arrays = placing, batch.kinds, *by_pair
-            self.data[batch.kinds.size].append(arrays)
+            rows, log_prior = batch.rows(distinct)
+            self.repeats.append(repeats.astype(np.intp))
+            repeats = repeats.repeat(log_prior.shape[1])
+            price = ((rows.price - self.scale.centre) / self.scale.spread).clip(*fences)
+            terms = self.waves.T @ _rank_terms(rows.rank, self.wide).swapaxes(1, 2)
+            by_row = price, self.scale.bends(price), terms, rows.taker, repeats, log_prior
+            self._arrays.append((placing, batch.kinds, *by_row))
+            self.data[batch.kinds.size].append(self._arrays[-1])
         self.counts = np.array(sorted(self.data))
         self.terms = _Terms(self.knots, self.wide, step, self.counts.size, types, self.pairs)
 
@@ -271,13 +275,22 @@ class _Likelihood:
         gradient = -self.stiffness * (excess @ steps).ravel()
         return -self.stiffness * float((excess**2).sum()) / 2, gradient, information
 
+    def chances(self, point: Floats) -> list[Floats]:
+        """By batch: the posterior chance of each pair's nodes."""
+        chances = []
+        for arrays, repeats in zip(self._arrays, self.repeats, strict=True):
+            tables = self.terms.tables(point, int(self.counts.searchsorted(arrays[1].size)))[0]
+            scores = self.backend.score_warped(tables, self.terms.widths, *arrays, False)
+            chances.append(scores[3].repeat(repeats, axis=0))
+        return chances
+
     def __call__(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The log likelihood, its gradient and the scores' outer product."""
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         for count, n_bidders in enumerate(self.counts):
             tables, rises = self.terms.tables(point, count)
             parts = [
-                self.backend.score_warped(tables, self.terms.widths, *arrays, True)
+                self.backend.score_warped(tables, self.terms.widths, *arrays, True)[:3]
                 for arrays in self.data[n_bidders]
             ]
             parts += [self._disorder(tables)] if self.stiffness else []
@@ -288,8 +301,10 @@ class _Likelihood:
         return total, gradient, information
 
 
-def estimate(batches: list[Batch], types: int, ordered: bool, backend: Backend) -> SplineFit:
-    """The most probable coefficients."""
+def estimate(
+    batches: list[Batch], types: int, ordered: bool, backend: Backend
+) -> tuple[SplineFit, list[Floats]]:
+    """The most probable coefficients; and for each batch with `unseen` nodes, their chances."""
     likelihood = _Likelihood(batches, types, ordered, backend)
     terms, pairs = likelihood.terms, likelihood.pairs
     priors = Priors(terms.deviation, terms.block, np.array(list(_SIZES.values())))
@@ -303,4 +318,5 @@ def estimate(batches: list[Batch], types: int, ordered: bool, backend: Backend) 
     point = maximize(likelihood, priors, start, pairs / 100, stop, fault)[0].point
     tables = np.array([terms.tables(point, count)[0] for count in range(likelihood.counts.size)])
     tables[:, :, :-1] = tables[:, :, :-1] @ likelihood.waves.T
-    return SplineFit(np.array(likelihood.scale), likelihood.counts, tables, ordered)
+    chances = [] if batches[0].unseen is None else likelihood.chances(point)
+    return SplineFit(np.array(likelihood.scale), likelihood.counts, tables, ordered), chances

@@ -11,6 +11,7 @@ from auctionfit.models._shared.command.flags import (
     Source,
     Stage,
     Trial,
+    Unobserved,
     takes,
 )
 from auctionfit.models._shared.command.run import Run
@@ -28,6 +29,7 @@ def fit_command(
     method: Annotated[
         str, typer.Option(metavar="NAME", help='"sieve", or "kernel" for Choi\'s own estimator.')
     ] = "sieve",
+    unobserved: Unobserved = False,
     run: Run,
     common: Common,
 ) -> None:
@@ -38,6 +40,7 @@ def fit_command(
     model = SequentialFirstPrice(
         homogenization="additive" if additive else "multiplicative",
         method=cast("Literal['sieve', 'kernel']", method),
+        unobserved=unobserved,
         **common.keywords(),
     )
     run.pairs(source, model, stage)

@@ -8,6 +8,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import counted, listing
 from auctionfit.models._shared.describe import coefficient_table, format_in_words, value_word
+from auctionfit.models._shared.pair_factor import factor_assumption, factor_facts
 from auctionfit.models._shared.sequences import QUARTILES, headlines, synergy_table
 from auctionfit.output.cells import pointwise, spaced
 
@@ -42,6 +43,7 @@ def facts(fit: SequentialFirstPriceFit) -> dict[str, str]:
         weights = f"kernel weights at {model.at or 'the means'}"
         how = weights if model.homogenization == "kernel" else model.homogenization
         lines["Covariates"] = f"{model.covariates} ({how})"
+    lines |= factor_facts(fit, pairs.winners_only)
     lines["Estimator"] = f"{model.method}, {model.backend} backend"
     return lines | headlines(fit)
 
@@ -75,6 +77,7 @@ def details(fit: SequentialFirstPriceFit) -> dict[str, pd.DataFrame]:
     """The longer tables of the report."""
     return {
         "All bidder counts": fit.diagnostics["counts"],
+        "Checks of independence": fit.diagnostics.get("independence", pd.DataFrame()),
         "All coefficients": fit._param_intervals(),
     }
 
@@ -89,8 +92,7 @@ def assumptions(fit: SequentialFirstPriceFit) -> list[str]:
         "just who won.",
         f"Synergy is a fixed function of the two {word}s, and rises with the second.",
         "Bidders are risk neutral, do not collude, and play a monotone Bayesian Nash equilibrium.",
-        "Pairs are independent. Differences between pairs that bidders see and the covariates "
-        "miss are read as affiliation, and inflate the markups.",
+        factor_assumption(fit, word),
     ]
     if model.covariates is not None and model.homogenization == "multiplicative":
         lines.append(

@@ -3,16 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from auctionfit._numerics.dependence import Dependence
 from auctionfit._typing import Floats
 from auctionfit.data.columns import listing
 from auctionfit.data.pairs import StagedBids
 from auctionfit.errors import CollinearityWarning, ModelFitWarning, SmallSampleWarning
+from auctionfit.models._shared.pair_factor import SECOND_BIDS
 
 from .estimates import SequentialFirstPriceEstimates
 from .estimator import Estimation
 from .options import SequentialFirstPriceOptions
 from .sample import Pairs
 from .surface import Surface
+from .values import second_bid_test
 
 _MOST_ADJUSTMENT, _WILD_MARKUP = 0.2, 100
 
@@ -22,6 +25,14 @@ def _is_wild(surface: Surface) -> bool:
     low, high = surface.row_of_bid(surface.first_range).round().astype(int)
     bids, values = surface.quantiles[:, :, low : high + 1]
     return bool((values - bids).max() > _WILD_MARKUP * np.ptp(surface.second_bid))
+
+
+def further_checks(pairs: Pairs, fit: Estimation, shown: bool) -> dict[str, Dependence]:
+    """Those that mean something once any factor that is `shown` in first bids is allowed for."""
+    if fit.posterior is not None:
+        return {SECOND_BIDS: second_bid_test(pairs, fit)} | fit.posterior.checks()
+    plain = not shown and fit.estimates.model.method == "sieve"
+    return {SECOND_BIDS: second_bid_test(pairs, fit)} if plain else {}
 
 
 def note_warnings(
@@ -55,7 +66,7 @@ def note_warnings(
         ledger.warn(
             ModelFitWarning,
             f"{share:.0%} of second costs come out negative. Differences between pairs inflate the "
-            "markups, so add covariates.",
+            "markups, so add covariates, or with all bids pass unobserved=True (--unobserved).",
         )
 
 

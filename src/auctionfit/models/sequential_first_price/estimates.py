@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_shares, like_input
 from auctionfit._options import check_flag
-from auctionfit._typing import Codes, Floats
+from auctionfit._typing import Floats
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
-from auctionfit.models._shared.fit import Fit
+from auctionfit.models._shared.pair_factor import PairFit
 from auctionfit.models._shared.sequences import Queries, mean_where_known
 
 from .measures import bundling_outcomes
@@ -194,9 +194,7 @@ class SequentialFirstPriceEstimates(Queries):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SequentialFirstPriceFit(Fit[SequentialFirstPriceOptions], SequentialFirstPriceEstimates):
+class SequentialFirstPriceFit(PairFit[SequentialFirstPriceOptions], SequentialFirstPriceEstimates):
     """The estimates, with the rows of the table that they come from."""
 
     _pairs: Pairs
-    _pair: Codes
-    """That of each row of the table, or -1."""

@@ -6,22 +6,27 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from auctionfit._blas import one_blas_thread
 from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.knots import Knots
+from auctionfit._numerics.dependence import Dependence
+from auctionfit._numerics.pairs.first_stage import FirstStage, Start, signed_logs
+from auctionfit._numerics.pairs.nodes import Nodes
 from auctionfit._typing import Floats, Ints, Mask
 from auctionfit.data.bids import Rows
 from auctionfit.data.covariates import Design
 from auctionfit.data.homogenize import Controls, Homogenizer
 from auctionfit.data.rows import repeat_groups
 from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models._shared.pair_factor import Posterior, first_bid_test
 from auctionfit.models._shared.sequences import check_both_outcomes
 
-from . import kernel, sieve
+from . import kernel, sieve, unobserved
 from .estimates import SequentialFirstPriceEstimates
 from .measures import mean_affiliation, mean_synergy
 from .options import SequentialFirstPriceOptions
 from .sample import LEAST_PAIRS, Pairs
-from .surface import LOSER, WINNER, Surface
+from .surface import Surface
 
 _UNSEEN_PAIRS = 3
 """First bids below that of so many winners are outside the identified region."""
@@ -36,6 +41,9 @@ class Estimation(NamedTuple):
     distance: Floats | None
     """With kernel weights, each pair's distance in bandwidths."""
     choices: list[sieve.Choice]
+    bids: Floats
+    """Stages by entries, homogenized."""
+    posterior: Posterior | None
 
 
 def _homogenize(
@@ -48,7 +56,7 @@ def _homogenize(
     lines, coefficients = [], []
     for bids, terms in zip(pairs.winning(model._sign), pairs.terms, strict=True):
         rows, design = Rows(bids, each, each.size, backend), Design(slice(None), terms, pairs.names)
-        homogenizer = Homogenizer(rows, design, model.homogenization == "multiplicative")
+        homogenizer = Homogenizer(rows, design, model.homogenization != "additive")
         lines.append(homogenizer.fit(controls, robust=True)[1])
         coefficients.append(homogenizer.coefficients)
     return np.array(lines), np.concatenate(coefficients)
@@ -94,18 +102,57 @@ def _surface(
     return Surface.invert(tables, n_bidders, size, ends, False, stride)
 
 
-def estimate(model: SequentialFirstPriceOptions, pairs: Pairs) -> Estimation:
-    """Estimate each bidder count on its own, and average what they say of values."""
-    sign, bids = model._sign, np.array([pairs.first, pairs.second])
-    names, coefficients, lines, distance, weights = [], np.zeros(0), None, None, None
-    if model.homogenization == "kernel":
-        distance = _distances(model, pairs)
-        weights = np.exp(-(distance**2) / 2) + 1e-300
-    elif pairs.terms:
-        lines, coefficients = _homogenize(model, pairs, model._kernels)
-        names = [f"{stage}: {name}" for stage in ("first", "second") for name in pairs.names]
-        bids = (bids - lines[:, pairs.pair, 0]) / lines[:, pairs.pair, 1]
+def _homogenized(
+    model: SequentialFirstPriceOptions, pairs: Pairs
+) -> tuple[Floats, Floats | None, Floats]:
+    """The bids as stages by entries, any lines that turn them into money, and the coefficients."""
+    bids = np.array([pairs.first, pairs.second])
+    if not pairs.terms:
+        return bids, None, np.zeros(0)
+    lines, coefficients = _homogenize(model, pairs, model._kernels)
+    return (bids - lines[:, pairs.pair, 0]) / lines[:, pairs.pair, 1], lines, coefficients
 
+
+def rival_test(model: SequentialFirstPriceOptions, pairs: Pairs) -> Dependence | None:
+    """Whether rivals' first bids move together; None with winning bids only."""
+    if pairs.winners_only:
+        return None
+    first = pairs.first_bids(_homogenized(model, pairs)[0][0])
+    return first_bid_test(first, model._sign, model.homogenization == "additive")
+
+
+@one_blas_thread()
+def _surfaces_with_factor(
+    model: SequentialFirstPriceOptions, pairs: Pairs, bids: Floats, start: Start | None
+) -> tuple[list[Surface], list[sieve.Choice], Posterior]:
+    """The factor is fitted to all first bids, and the second bids count by count."""
+    sign, (entries, _), first = model._sign, pairs.in_order(), pairs.first_bids(bids[0])
+    stage = FirstStage.fit(first, sign, 0.0, model._kernels, start)
+    shifts, second = (
+        stage.quantiles(unobserved.SHARES),
+        signed_logs(bids[1], sign, stage.start.unit),
+    )
+    surfaces, choices, nodes, before = [], [], [], np.empty(len(shifts))
+    for group, n in enumerate(first.sets[:, 0].tolist()):
+        chosen = np.flatnonzero(first.group == group)
+        members = entries[first.starts[chosen, None] + np.arange(n)]
+        tables, choice, prior, posterior = unobserved.estimate(
+            stage, chosen, shifts[chosen], second[members], pairs.won[members]
+        )
+        seen = (np.array([_UNSEEN_PAIRS, chosen.size]) / (chosen.size + 1)) ** (1 / n)
+        ends = np.interp(seen, tables.rank, tables.first_bid)
+        surfaces.append(Surface.invert(tables, n, chosen.size, ends, True, sieve.STRIDE))
+        choices.append(choice)
+        before[chosen] = prior.expected
+        nodes.append((chosen, posterior))
+    return surfaces, choices, Posterior(stage, before, Nodes.joined(nodes))
+
+
+def _surfaces(
+    model: SequentialFirstPriceOptions, pairs: Pairs, bids: Floats, weights: Floats | None
+) -> tuple[list[Surface], list[sieve.Choice]]:
+    """Each bidder count on its own."""
+    sign = model._sign
     sizes, surfaces = np.bincount(pairs.n_bidders, weights), []
     choices: list[sieve.Choice] = []
     # Draws and weights may leave a count short of what it had, so the bar here is lower.
@@ -121,12 +168,32 @@ def estimate(model: SequentialFirstPriceOptions, pairs: Pairs) -> Estimation:
             f"No bidder count has {LEAST_PAIRS // 2} pairs' worth of weight. Move at nearer to the "
             "data, or use fewer covariates."
         )
+    return surfaces, choices
+
+
+def estimate(
+    model: SequentialFirstPriceOptions, pairs: Pairs, factor: bool, start: Start | None = None
+) -> Estimation:
+    """Estimate each bidder count, with or without a `factor`, and average what they say."""
+    distance, weights, posterior = None, None, None
+    if model.homogenization == "kernel":
+        bids, lines, coefficients = np.array([pairs.first, pairs.second]), None, np.zeros(0)
+        distance = _distances(model, pairs)
+        weights = np.exp(-(distance**2) / 2) + 1e-300
+    else:
+        bids, lines, coefficients = _homogenized(model, pairs)
+    if factor:
+        surfaces, choices, posterior = _surfaces_with_factor(model, pairs, bids, start)
+    else:
+        surfaces, choices = _surfaces(model, pairs, bids, weights)
+    stages = () if lines is None else ("first", "second")
+    names = [f"{stage}: {name}" for stage in stages for name in pairs.names]
     measures = [(mean_synergy(surface), mean_affiliation(surface)) for surface in surfaces]
     means = np.average(measures, axis=0, weights=[surface.pairs for surface in surfaces])
     index = pd.Index(["synergy", "affiliation", *names], name="term", dtype="str")
     params = pd.Series(np.append(means, coefficients), index=index, name="estimate")
     estimates = SequentialFirstPriceEstimates(model=model, params=params, _surfaces=surfaces)
-    return Estimation(estimates, lines, distance, choices)
+    return Estimation(estimates, lines, distance, choices, bids, posterior)
 
 
 @dataclass(frozen=True)
@@ -136,55 +203,27 @@ class Resampler:
     model: SequentialFirstPriceOptions
     pairs: Pairs
     starts: Ints
+    start: Start | None
+    """The fit of the factor, if there is one."""
 
     @classmethod
-    def of(cls, model: SequentialFirstPriceOptions, pairs: Pairs) -> tuple["Resampler", Ints]:
+    def of(
+        cls, model: SequentialFirstPriceOptions, pairs: Pairs, factor: bool
+    ) -> tuple["Resampler", Ints]:
         """Also returns the order, which no label, row order or currency changes."""
         order = np.lexsort(np.vstack([pairs.winning(model._sign)[::-1], pairs.n_bidders]))
         place = np.argsort(order).astype(np.int32)[pairs.pair]
         entries = np.lexsort(np.vstack([pairs.second, pairs.first, place]))
         starts = np.searchsorted(place[entries], np.arange(order.size + 1))
-        return cls(
-            replace(model, threads=1), pairs.take(order, place[entries], entries), starts
-        ), order
+        model, pairs = replace(model, threads=1), pairs.take(order, place[entries], entries)
+        start = None
+        if factor:
+            first = pairs.first_bids(_homogenized(model, pairs)[0][0])
+            start = FirstStage.fit(first, model._sign, 0.0, model._kernels, None).start
+        return cls(model, pairs, starts, start), order
 
     def __call__(self, counts: Ints) -> SequentialFirstPriceEstimates:
         """Estimate from a sample in which each pair occurs the given number of times."""
         drawn = self.pairs.take(*repeat_groups(self.starts, counts))
         check_both_outcomes(drawn.same_winner(self.model._sign))
-        return estimate(self.model, drawn).estimates
-
-
-def _markups(
-    surface: Surface, bids: Floats, won: Mask, winners_only: bool, backend: Backend
-) -> Floats:
-    """For each entry: her first markup before the prospect, the prospect, and her second markup."""
-    row, tables = surface.row_of_bid(bids[0], strict=False), surface.value - surface.second_bid
-    if (
-        winners_only
-    ):  # A loser's first bid is unseen: take her mean markup, given that it was lower.
-        chances = np.maximum(np.gradient(surface.cdf[LOSER], axis=1), 1e-100)
-        chances *= np.gradient(surface.rank)[:, None]
-        tables[LOSER] = np.cumsum(chances * tables[LOSER], axis=0) / np.cumsum(chances, axis=0)
-    markups, knots = np.empty((3, row.size)), np.arange(surface.rank.size, dtype=np.float64)
-    first = surface.first_value + surface.prospect - surface.first_bid
-    backend.interpolate(row, knots, first, markups[0])
-    backend.interpolate(row, knots, np.ascontiguousarray(surface.prospect), markups[1])
-    for role, members in (WINNER, np.flatnonzero(won)), (LOSER, np.flatnonzero(~won)):
-        second = surface.at(tables[role], row[members], bids[1][members], backend, False)
-        markups[2][members] = np.maximum(second, 0)
-    return markups
-
-
-def entry_values(model: SequentialFirstPriceOptions, pairs: Pairs, fit: Estimation) -> Floats:
-    """Stages by entries, in money."""
-    sign, money = model._sign, np.array([pairs.first, pairs.second])
-    shift, scale = (0.0, 1.0) if fit.lines is None else np.moveaxis(fit.lines[:, pairs.pair], 2, 0)
-    bids, markups = sign * (money - shift) / scale, np.full((3, pairs.pair.size), np.nan)
-    for surface in fit.estimates._surfaces:
-        members = np.flatnonzero((pairs.n_bidders == surface.n_bidders)[pairs.pair])
-        entries = bids[:, members], pairs.won[members], pairs.winners_only
-        markups[:, members] = _markups(surface, *entries, model._kernels)
-    # The prospect is a profit in the second auction, and is on that auction's scale.
-    markups *= sign * np.broadcast_to(scale, money.shape)[[0, 1, 1]]
-    return np.asarray(money + np.array([markups[0] - markups[1], markups[2]]))
+        return estimate(self.model, drawn, self.start is not None, self.start).estimates

@@ -11,13 +11,20 @@ from auctionfit.data.pairs import StagedBids
 from auctionfit.data.reserve import note_binding_reserve
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
-from auctionfit.models._shared.sequences import note_outliers
+from auctionfit.models._shared.pair_amounts import check_piles, note_outliers
+from auctionfit.models._shared.pair_factor import (
+    FIRST_BIDS,
+    FoundFactor,
+    independence_table,
+    shows_factor,
+)
 
-from .diagnostics import count_table, note_warnings
-from .estimator import entry_values, estimate
+from .diagnostics import count_table, further_checks, note_warnings
+from .estimator import estimate, rival_test
 from .options import SequentialFirstPriceOptions
 from .result import SequentialFirstPriceResult
 from .sample import read_sample
+from .values import entry_values
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -42,6 +49,9 @@ class SequentialFirstPrice(SequentialFirstPriceOptions):
     method
         ``"sieve"`` is a likelihood whose distributions are proper and whose inverse bid functions
         rise. ``"kernel"`` is the paper's estimator, which is far noisier.
+    unobserved
+        Whether a factor that all bidders see, and the table lacks, scales every value of a pair.
+        It takes all bids of both auctions.
     backend, threads
         ``"compiled"`` or ``"python"``; and the number of threads, by default one per core.
     """
@@ -77,7 +87,7 @@ class SequentialFirstPrice(SequentialFirstPriceOptions):
         n_bidders
             The number of bidders, which winning bids alone do not give.
         winner
-            Marks the winning row, to check that the best bid won.
+            Marks the winning row, to check that the best bid won and to settle ties.
         """
         bids = StagedBids(table, auction, stage, bid, self._kernels)
         return self._fit(bids, bidder, n_bidders, winner)
@@ -87,21 +97,30 @@ class SequentialFirstPrice(SequentialFirstPriceOptions):
     ) -> SequentialFirstPriceResult:
         Format(self._sign, bidder, n_bidders, False, winner).check(bids)
         pairs, entries, codes = read_sample(self, bids, bidder, n_bidders)
-        fit, values = estimate(self, pairs), np.full(bids.amount.size, np.nan)
-        values[entries.first_row], values[entries.second_row] = entry_values(self, pairs, fit)
+        check_piles(self, bids)
+        test = rival_test(self, pairs)
+        fit = estimate(self, pairs, self.unobserved and test is not None and shows_factor(test))
+        values, homogenized = np.full((2, bids.amount.size), np.nan)
+        rows = np.array([entries.first_row, entries.second_row])
+        values[rows], homogenized[rows] = entry_values(pairs, fit), fit.bids
         if fit.distance is not None:
             far = np.append(fit.distance > 1, False)[codes[bids.pair]] | np.isnan(values)
             bids.ledger.drop(far, "the covariates are too far from those of the kernel weights")
         values[~bids.ledger.kept] = np.nan
-        table = count_table(self, pairs, fit)
-        note_outliers(bids, pairs.winning(self._sign), self._sign)
-        note_warnings(bids, fit.estimates, table, values)
+        tables, first_rows = {"counts": count_table(self, pairs, fit)}, entries.first_row
+        wild = fit.posterior and fit.posterior.wild_rows(bids, first_rows[pairs.in_order()[0]])
+        note_outliers(bids, homogenized, self._sign, wild)
+        if test is not None:
+            checks = {FIRST_BIDS: test} | further_checks(pairs, fit, shows_factor(test))
+            tables["independence"] = independence_table(bids.ledger, checks, bool(fit.posterior))
+        note_warnings(bids, fit.estimates, tables["counts"], values)
         note_binding_reserve(bids, self._sign)
         return SequentialFirstPriceResult(
             model=self,
             params=fit.estimates.params,
-            **common_fields(bids, values, {"counts": table}),
+            **common_fields(bids, values, tables),
             _surfaces=fit.estimates._surfaces,
             _pairs=pairs,
+            _factor=FoundFactor.of(fit.posterior),
             _pair=np.append(codes, np.int32(-1))[bids.input_pair],
         )

@@ -9,6 +9,7 @@ import numpy as np
 from auctionfit._options import check_choice, check_number
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.options import Options
+from auctionfit.models._shared.pair_factor import ADDITIVE, check_options
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -18,6 +19,7 @@ class SequentialFirstPriceOptions(Options):
     homogenization: Literal["multiplicative", "additive", "kernel"] = "multiplicative"
     at: Mapping[str, float] | None = None
     method: Literal["sieve", "kernel"] = "sieve"
+    unobserved: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -25,6 +27,13 @@ class SequentialFirstPriceOptions(Options):
             "homogenization", self.homogenization, ["multiplicative", "additive", "kernel"]
         )
         check_choice("method", self.method, ["sieve", "kernel"])
+        conflicts = {
+            ADDITIVE: self.homogenization == "additive",
+            'The paper\'s estimator, method="kernel" (--method kernel), has no unobserved factor': (
+                self.method == "kernel"
+            ),
+        }
+        check_options(self.unobserved, conflicts)
         weighted = self.homogenization == "kernel"
         if weighted and (self.method != "kernel" or self.covariates is None):
             raise SpecificationError(

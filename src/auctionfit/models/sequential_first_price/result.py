@@ -26,7 +26,7 @@ class SequentialFirstPriceResult(
     second object, with synergy if its bidder won the first. `params` opens with ``synergy``, the
     mean gain in money from owning the first object, and ``affiliation``, a correlation.
 
-    Beside ``"warnings"``, `diagnostics` holds ``"counts"``.
+    Beside ``"warnings"``, `diagnostics` holds ``"counts"``, and with all bids ``"independence"``.
     """
 
     _title = "Two first-price auctions in sequence"
@@ -38,5 +38,5 @@ class SequentialFirstPriceResult(
     }
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
-        resampler, order = Resampler.of(self.model, self._pairs)
+        resampler, order = Resampler.of(self.model, self._pairs, self._factor is not None)
         return resampler, self._pair, order

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auctionfit._numerics.pairs.first_stage import FirstBids
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.columns import Column
 from auctionfit.data.covariates import Design, auction_design
 from auctionfit.data.pairs import Entries, StagedBids, identify_bidders, match_stages
 from auctionfit.data.regression import Terms
-from auctionfit.errors import DataError
+from auctionfit.data.remedies import option
+from auctionfit.errors import DataError, IdentificationError
 from auctionfit.models._shared.sequences import check_both_outcomes
 
 from .options import SequentialFirstPriceOptions
@@ -38,6 +40,19 @@ class Pairs:
         bids = self.first[entries], self.second[entries], self.won[entries], self.n_bidders[pairs]
         return Pairs(
             codes, *bids, self.winners_only, [t.take(pairs) for t in self.terms], self.names
+        )
+
+    def in_order(self) -> tuple[Ints, Ints]:
+        """The entries pair after pair, and where each pair's start."""
+        entries = np.argsort(self.pair, kind="stable")
+        return entries, np.append(0, np.cumsum(np.bincount(self.pair)))
+
+    def first_bids(self, homogenized: Floats) -> FirstBids:
+        """Given those of all entries."""
+        (entries, starts), (counts, group) = self.in_order(), np.unique_inverse(self.n_bidders)
+        kind = np.zeros(entries.size, dtype=np.int32)
+        return FirstBids(
+            homogenized[entries], kind, starts, group.astype(np.int32), counts[:, None]
         )
 
     def winning(self, sign: int) -> Floats:
@@ -94,6 +109,11 @@ def read_sample(
     del bids.columns["type"]
     design = None if model.covariates is None else auction_design(bids, model.covariates)
     entries = match_stages(bids, who, bidders.stated, model._sign)
+    if entries.winners_only and model.unobserved:
+        raise IdentificationError(
+            "Winning bids alone cannot tell an unobserved factor from affiliation. Add the losing "
+            f"bids of both auctions, or leave out {option(unobserved=True)}."
+        )
     pairs, codes = _pairs(bids, entries, design)
     same = pairs.same_winner(model._sign)
     check_both_outcomes(same)

@@ -5,6 +5,7 @@ These names are part of the file format, and stay as they are when the classes b
 
 from typing import Any
 
+from auctionfit.models._shared.pair_factor import factor_content, saved_factor
 from auctionfit.models._shared.saved import (
     attributes,
     pack_params,
@@ -47,7 +48,7 @@ def content(fit: SequentialFirstPriceFit) -> dict[str, Any]:
         "terms": [terms_content(terms) for terms in fit._pairs.terms],
         "term_names": fit._pairs.names,
         "row_pair": fit._pair,
-    }
+    } | factor_content(fit)
 
 
 def fields(saved: dict[str, Any]) -> dict[str, Any]:
@@ -63,7 +64,8 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
     ):
         raise ValueError("its parts do not fit together")
     surfaces = list(map(_surface, saved["surfaces"]))
-    return {"_surfaces": surfaces, "_pairs": pairs, "_pair": saved["row_pair"]}
+    factor = saved_factor(saved, pairs.n_bidders.size)
+    return {"_surfaces": surfaces, "_pairs": pairs, "_pair": saved["row_pair"], "_factor": factor}
 
 
 def pack_draws(estimates: list[SequentialFirstPriceEstimates]) -> dict[str, Any]:

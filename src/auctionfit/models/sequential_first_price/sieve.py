@@ -7,6 +7,7 @@ first bid is unseen, and her hazard is the mix over all lower ranks, which is Ra
 forwards. Degrees grow while the evidence does, and the fits are averaged by it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +29,11 @@ DEGREES = [(1, 0), (1, 1), (2, 1), (2, 2), (3, 2), (3, 3), (4, 4), (5, 5)]
 FAMILIES = ("power", "normal")
 """The leading term in the first rank: its log, or something close to its normal score."""
 STRIDE = (3, 3)
+LEVEL = (0, 0, 0)
+
+Label = tuple[int, int, int]
+Score = Callable[[Floats], tuple[float, Floats, Floats]]
+"""The log likelihood at some coefficients, its gradient and its information."""
 
 
 class Choice(NamedTuple):
@@ -39,30 +45,38 @@ class Choice(NamedTuple):
     weight: float
 
 
-def _arcs(positions: Floats) -> Floats:
+def arcs(positions: Floats) -> Floats:
     """The inverse of `arc_position`."""
     return np.asarray(np.sin(np.pi / 2 * positions) ** 2)
 
 
+_FIRST_EDGES = arcs(np.linspace(0, 1, 122))
+FIRST_RANKS = (_FIRST_EDGES[1:] + _FIRST_EDGES[:-1]) / 2
+COLUMNS = 145
+
+
 @dataclass(frozen=True)
-class _Sieve:
+class Sieve:
+    """The terms of the log hazards, and their priors."""
+
     family: str
     degrees: tuple[int, int]
     baseline: int
 
-    def _tensor(self) -> list[tuple[int, int, int]]:
+    def _tensor(self) -> list[Label]:
         """Terms by degree in each rank, and by whether they tell the winner from a loser."""
         pairs = np.ndindex(self.degrees[0] + 1, self.degrees[1] + 1)
         return [(i, j, apart) for i, j in pairs for apart in (0, 1) if i or apart]
 
     @property
-    def labels(self) -> list[tuple[int, int, int]]:
+    def labels(self) -> list[Label]:
+        """Each term's degree in the first rank and in the second, and whether it tells roles."""
         return [(0, j, 0) for j in range(-1, self.baseline + 1)] + self._tensor()
 
     @property
     def precision(self) -> Floats:
         """The terms that carry synergy and affiliation are left all but free."""
-        deviations = {(0, 0, 0): 10.0, (0, -1, 0): 1.0, (0, 0, 1): 5.0, (1, 0, 0): 3.0}
+        deviations = {LEVEL: 10.0, (0, -1, 0): 1.0, (0, 0, 1): 5.0, (1, 0, 0): 3.0}
         usual = (0.8 / (max(i, 1) * max(j, 1) * (1 + apart / 2)) for i, j, apart in self.labels)
         pairs = zip(self.labels, usual, strict=True)
         return np.asarray(np.power([deviations.get(label, rest) for label, rest in pairs], -2.0))
@@ -79,10 +93,43 @@ class _Sieve:
         signs = np.where(apart, [[0.5], [-0.5]], 1.0)
         return signs[:, None] * rows[:, i], np.asarray(columns[:, j])
 
-    def log_hazard(self, coefficients: Floats, first: Floats, second: Floats) -> Floats:
+
+class Fitted(NamedTuple):
+    """A sieve with its most probable coefficients, and the log evidence for it."""
+
+    sieve: Sieve
+    coefficients: dict[Label, float]
+    evidence: float
+
+    def log_hazard(self, first: Floats, second: Floats) -> Floats:
         """Roles by first ranks by second ranks."""
-        rows, columns = self.factors(first, second)
-        return np.asarray((rows * coefficients) @ columns.T)
+        rows, columns = self.sieve.factors(first, second)
+        return np.asarray((rows * [self.coefficients[x] for x in self.sieve.labels]) @ columns.T)
+
+
+def most_probable(
+    likelihood: Score, precision: Floats, point: Floats, tolerance: float = 1e-4
+) -> tuple[Floats, float]:
+    """Under normal priors about zero, by Fisher scoring from a point; and the log evidence."""
+
+    def score(point: Floats) -> tuple[float, Floats, Floats]:
+        total, gradient, information = likelihood(point)
+        by_prior = precision * point
+        total -= float(by_prior @ point) / 2
+        return total, gradient - by_prior, information + np.diag(precision)
+
+    total, gradient, information = score(point)
+    for _ in range(200):
+        step = np.linalg.solve(information, gradient)
+        if gradient @ step < tolerance:
+            volume = np.log(precision).sum() - np.linalg.slogdet(information)[1]
+            return point + step, total + volume / 2
+        for length in min(1, 2 / np.abs(step).max()) * 0.5 ** np.arange(30):
+            trial = score(point + length * step)
+            if trial[0] >= total + 0.1 * length * (gradient @ step):
+                break
+        point, (total, gradient, information) = point + length * step, trial
+    return point, -np.inf
 
 
 @dataclass(frozen=True)
@@ -96,69 +143,66 @@ class _Cells:
     mixed: bool
     backend: Backend
 
-    def fit(self, sieve: _Sieve, start: dict[tuple[int, int, int], float]) -> tuple[Floats, float]:
-        """The most probable coefficients, by Fisher scoring, and the log evidence for the sieve."""
+    def fit(self, sieve: Sieve, start: dict[Label, float]) -> Fitted:
+        """From the coefficients of a smaller sieve."""
         ranks, times = (
             (edges[1:] + edges[:-1]) / 2 for edges in (self.rank_edges, self.time_edges)
         )
         rows, columns = sieve.factors(ranks, np.exp(-times))
-        terms, precision = np.multiply(rows[:, :, None], columns, order="C"), sieve.precision
+        terms = np.multiply(rows[:, :, None], columns, order="C")
         grid = self.events, self.exposure, np.diff(self.rank_edges), np.diff(self.time_edges)
-
-        def score(point: Floats) -> tuple[float, Floats, Floats]:
-            total, gradient, information = self.backend.score_hazards(
-                terms, point, *grid, self.mixed
-            )
-            pull = precision * point
-            return (
-                total - float(pull @ point) / 2,
-                gradient - pull,
-                information + np.diag(precision),
-            )
-
-        point = np.array([start.get(label, 0.0) for label in sieve.labels])
-        total, gradient, information = score(point)
-        for _ in range(200):
-            step = np.linalg.solve(information, gradient)
-            if gradient @ step < 1e-4:
-                volume = np.log(precision).sum() - np.linalg.slogdet(information)[1]
-                return point + step, total + volume / 2
-            for length in min(1, 2 / np.abs(step).max()) * 0.5 ** np.arange(30):
-                trial = score(point + length * step)
-                if trial[0] >= total + 0.1 * length * (gradient @ step):
-                    break
-            point, (total, gradient, information) = point + length * step, trial
-        return point, -np.inf
+        point, evidence = most_probable(
+            lambda point: self.backend.score_hazards(terms, point, *grid, self.mixed),
+            sieve.precision,
+            np.array([start.get(label, 0.0) for label in sieve.labels]),
+        )
+        return Fitted(sieve, dict(zip(sieve.labels, point, strict=True)), evidence)
 
 
-def _average(cells: _Cells, baseline: int, first: Floats, second: Floats) -> tuple[Floats, Choice]:
-    """Each role's log hazard at the given ranks."""
-    fits: list[tuple[_Sieve, Floats, float]] = []
+def average(
+    fit: Callable[[Sieve, dict[Label, float]], Fitted], baseline: int, first: dict[Label, float]
+) -> tuple[list[tuple[float, Fitted]], Choice]:
+    """The fits that have some weight by their evidence, given a start for the smallest sieves."""
+    fits: list[Fitted] = []
     for family in FAMILIES:
-        start = {(0, 0, 0): float(np.log(cells.events.sum() / cells.exposure.sum()))}
-        evidences = [-np.inf]
+        start, evidences = first, [-np.inf]
         for degrees in DEGREES:
-            sieve = _Sieve(family, degrees, baseline)
-            point, evidence = cells.fit(sieve, start)
-            fits.append((sieve, point, evidence))
+            fits.append(fit(Sieve(family, degrees, baseline), start))
+            _, start, evidence = fits[-1]
             evidences.append(evidence)
             if max(evidences[-2:]) < max(evidences) or evidence < max(evidences) - 6:
                 break
-            start = dict(zip(sieve.labels, point, strict=True))
-    if max(evidence for *_, evidence in fits) == -np.inf:
+    if max(each.evidence for each in fits) == -np.inf:
         raise ConvergenceError(
             "The likelihood of second bids did not converge. Look for bids in another unit than "
             'the rest, add covariates, or pass method="kernel".'
         )
-    weights = evidence_weights(np.array([evidence for *_, evidence in fits]))[0]
+    weights = evidence_weights(np.array([each.evidence for each in fits]))[0]
     weights *= weights > 1e-3
-    log_hazard = sum(
-        weight * sieve.log_hazard(point, first, second)
-        for weight, (sieve, point, _) in zip(weights / weights.sum(), fits, strict=True)
-        if weight
-    )
-    best = fits[int(weights.argmax())][0]
-    return np.asarray(log_hazard), Choice(best.family, *best.degrees, float(weights.max()))
+    best = fits[int(weights.argmax())].sieve
+    weighted = [(w, each) for w, each in zip(weights / weights.sum(), fits, strict=True) if w]
+    return weighted, Choice(best.family, *best.degrees, float(weights.max()))
+
+
+def baseline_degree(bids: int) -> int:
+    """That of the log hazard which both roles share."""
+    return int(np.clip(np.cbrt(bids) / 2, 4, 12))
+
+
+def role_tables(
+    fits: list[tuple[float, Fitted]], second_rank: Floats, time: Floats, run: Floats
+) -> Floats:
+    """The tables of `BidTables`, on the rows of `FIRST_RANKS`.
+
+    Each column has a rank, a time since the top bid, and the money that a unit of time takes.
+    """
+    log_hazard = sum(weight * each.log_hazard(FIRST_RANKS, second_rank) for weight, each in fits)
+    hazard = np.exp(np.minimum(log_hazard, 50))
+    steps = (hazard[..., 1:] + hazard[..., :-1]) / 2 * -np.diff(time)
+    spent = np.cumsum(np.dstack([steps, hazard[..., -1] * time[-1]])[..., ::-1], axis=2)[..., ::-1]
+    cdf = np.exp(-np.minimum(spent, 200))
+    roles = np.stack([cdf, cdf * hazard / (run + 1e-200)], axis=1)
+    return with_lower_losers(np.diff(_FIRST_EDGES), *roles)
 
 
 def _marginal(bids: Floats, rivals: Rivals, backend: Backend) -> tuple[Knots, BidQuantiles, Floats]:
@@ -176,14 +220,14 @@ def _tally(
     rows, columns = (
         int(np.clip(c * np.cbrt(size), low, 3 * low)) for c, low in ((1.5, 16), (2, 20))
     )
-    edges = -np.log(_arcs(np.linspace(1, arc_position(np.array(0.5 / (size + 1))), columns + 1)))
+    edges = -np.log(arcs(np.linspace(1, arc_position(np.array(0.5 / (size + 1))), columns + 1)))
     row = rows * arc_position(first)
     roles = np.array([won, ~won], dtype=np.float64)
     tallies = np.array([backend.tally_events(row, time, role, edges, rows) for role in roles])
     events, exposure = np.ascontiguousarray(tallies.swapaxes(0, 1))
     if mixed:  # Everyone is at risk until the winning bid, whoever makes it.
         exposure = exposure.sum(axis=0) * np.array([1.0, n_bidders - 1])[:, None, None]
-    return _Cells(events, exposure, _arcs(np.linspace(0, 1, rows + 1)), edges, mixed, backend)
+    return _Cells(events, exposure, arcs(np.linspace(0, 1, rows + 1)), edges, mixed, backend)
 
 
 def estimate(
@@ -202,19 +246,15 @@ def estimate(
     knots, smooth, ranks = _marginal(amounts, rivals, backend)
     cells = _tally(first_ranks**root, -np.log(ranks), won, n_bidders, winners_only, backend)
 
-    edges = _arcs(np.linspace(0, 1, 122))
-    rank, ends = (edges[1:] + edges[:-1]) / 2, arc_position(knots.rank[[0, -1]])
-    second_rank = _arcs(np.linspace(ends[0], ends[1], 145))
-    baseline = int(np.clip(np.cbrt(first.size) / 2, 4, 12))
-    log_hazard, choice = _average(cells, baseline, rank, second_rank)
+    level = float(np.log(cells.events.sum() / cells.exposure.sum()))
+    fits, choice = average(cells.fit, baseline_degree(first.size), {LEVEL: level})
 
-    hazard, time = np.exp(np.minimum(log_hazard, 50)), -np.log(second_rank)
-    steps = (hazard[..., 1:] + hazard[..., :-1]) / 2 * -np.diff(time)
-    spent = np.cumsum(np.dstack([steps, hazard[..., -1] * time[-1]])[..., ::-1], axis=2)[..., ::-1]
-    cdf, bid = np.exp(-np.minimum(spent, 200)), np.interp(second_rank, knots.rank, knots.amount)
+    rank, ends = FIRST_RANKS, arc_position(knots.rank[[0, -1]])
+    second_rank = arcs(np.linspace(ends[0], ends[1], COLUMNS))
+    bid = np.interp(second_rank, knots.rank, knots.amount)
     slope = np.interp(logit(second_rank), logit(knots.rank), np.log(smooth.slope))
     slope, bid = (np.exp(slope + bid), np.exp(bid)) if logs else (np.exp(slope), bid)
-    roles = np.stack([cdf, cdf * hazard / (second_rank * slope + 1e-200)], axis=1)
+    tables = role_tables(fits, second_rank, -np.log(second_rank), second_rank * slope)
 
     seen = first_knots.rank**root
     markup = np.interp(logit(rank), logit(seen), first_smooth.markup)
@@ -222,5 +262,4 @@ def estimate(
     first_bid = (
         np.interp(rank, seen, first_knots.amount) + 1e-12 * np.ptp(first_knots.amount) * rank
     )
-    tables = with_lower_losers(np.diff(edges), *roles)
     return BidTables(rank, first_bid, markup, bid, tables), choice

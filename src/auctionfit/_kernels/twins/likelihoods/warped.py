@@ -1,7 +1,7 @@
 """The likelihood of ascending auctions in which one bidder's value is a warp of a common one."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from auctionfit._kernels.twins.likelihoods.bernstein import _price_setter_probability
 from auctionfit._typing import Codes, Floats
@@ -20,10 +20,11 @@ def score_warped(
     terms: Floats,
     winner: Codes,
     repeats: Floats,
+    log_prior: Floats,
     informed: bool,
     threads: int,
-) -> tuple[float, Floats, Floats]:
-    """The log likelihood, its gradient, and if `informed` the scores' outer product."""
+) -> tuple[float, Floats, Floats, Floats]:
+    """The log likelihood, its gradient, any outer product of scores, and the nodes' chances."""
     used = np.arange(tables.shape[2]) < np.append(widths, 2)[:, None]
     by_bidder, shape = (tables * used)[table_of], terms[:, 0].shape
     knots, won = tables.shape[1] - bends.shape[1] - 1, winner == np.arange(shape[0])[:, None]
@@ -48,6 +49,9 @@ def score_warped(
     density = np.where(won, 0, normal * tail / root * slope / held)
     density[0] *= np.maximum(stretch, 1e-6)
     logs, share = _price_setter_probability(mass, density)
+    logs, nodes = logs.reshape(log_prior.shape) + log_prior, log_prior.shape[1]
+    totals = logsumexp(logs, axis=1) if nodes > 1 else logs[:, 0]
+    posterior = np.exp(logs - totals[:, None])
 
     by_skew = (1 - share) * side * normal / mass + share * score * (1 / rise - rise)
     by_skew *= np.abs(angle) < 3.6
@@ -65,7 +69,8 @@ def score_warped(
     by_link = np.array([by_skew * tail * inner + share, by_skew])
     # Each factor of a product takes the root of the repeats.
     roots = np.sqrt(repeats)
-    terms, by_link = terms * roots, by_link * roots
+    shares = roots * posterior.ravel()
+    terms, by_link = terms * shares, by_link * shares
 
     gradient, starts = np.zeros(tables.shape), np.append(0, np.cumsum(widths))
     scores = np.zeros((len(tables), starts[-1] + 2, price.size * informed))
@@ -80,5 +85,6 @@ def score_warped(
     if informed:
         places = np.flatnonzero(np.broadcast_to(used, tables.shape))
         flat = scores.reshape(places.size, price.size)
+        flat = flat.reshape(places.size, -1, nodes).sum(axis=2) if nodes > 1 else flat
         information[np.ix_(places, places)] = flat @ flat.T
-    return float(logs @ repeats), (gradient * used).ravel(), information
+    return float(totals @ repeats[::nodes]), (gradient * used).ravel(), information, posterior

@@ -41,6 +41,9 @@ Instruments = Annotated[
 Additive = Annotated[
     bool, typer.Option("--additive", help="Covariates shift values, not scale them.")
 ]
+Unobserved = Annotated[
+    bool, typer.Option("--unobserved", help="A factor that the file lacks scales each pair.")
+]
 Bundle = Annotated[str | None, typer.Option(metavar="COL", help="A bid's items, such as A+B.")]
 Estimate = Annotated[str | None, typer.Option(metavar="COL", help="The estimate of an item.")]
 Stage = Annotated[str | None, typer.Option(metavar="COL", help="1 or 2, within a pair.")]
