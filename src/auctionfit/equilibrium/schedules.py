@@ -61,6 +61,9 @@ class Schedule(Protocol):
     def at(self, reserves: Floats, second_price: bool) -> Floats:
         """Rows of revenue, the winner's value and the chance of a sale, each per auction."""
 
+    def by_type(self, reserve: float, second_price: bool) -> Floats:
+        """The same at one reserve, with a column for each type: of the sales to all its bidders."""
+
     @property
     def corners(self) -> Floats | None:
         """Reserves between which the outcomes are linear, if there are such."""
@@ -87,6 +90,10 @@ class SymmetricBidders:
             outcomes[0] += short * (self._alone if second_price else self._table[4, 0])
         return outcomes
 
+    def by_type(self, reserve: float, second_price: bool) -> Floats:
+        """See `Schedule`."""
+        return self.at(np.array([reserve]), second_price)
+
 
 class AsymmetricBidders:
     """A first-price equilibrium is solved for each reserve."""
@@ -100,7 +107,7 @@ class AsymmetricBidders:
         self._sets = sets
         self._shares = shares
         self._one_minus_crra = one_minus_crra
-        self._solved: dict[float, tuple[float, float, float]] = {}
+        self._solved: dict[float, Floats] = {}
 
     @cached_property
     def _game(self) -> Game:
@@ -109,16 +116,32 @@ class AsymmetricBidders:
         # Estimated values are rough, and solving to more digits than they have only takes time.
         return Game(values, self._sets, self._shares, *rest, self._types[0].backend, accuracy=3e-5)
 
-    def _first_price(self, reserve: float) -> tuple[float, float, float]:
+    def _first_price(self, reserve: float) -> Floats:
         if reserve not in self._solved:
-            self._solved[reserve] = 0.0, 0.0, 0.0
+            totals = np.zeros((3, len(self._types)))
             if any(each.log_share_below(reserve) < -1e-9 for each in self._game.values):
                 outcomes = solve_game(replace(self._game, reserve=reserve))[1]
-                totals = np.array(
-                    [outcomes.payments, outcomes.payments + outcomes.surplus, outcomes.wins]
-                )
-                self._solved[reserve] = tuple(totals @ self._game.counts)
+                totals[:] = outcomes.payments, outcomes.payments + outcomes.surplus, outcomes.wins
+            self._solved[reserve] = totals * self._game.counts
         return self._solved[reserve]
+
+    def _second_price_by_type(self, reserve: float) -> Floats:
+        """A bidder who wins with the chance W(v) gains ∫ W from the reserve to v (Myerson 1981)."""
+        grid = np.unique(np.concatenate([each.filled[1] for each in self._types]))
+        grid = grid if reserve == -np.inf else np.append(reserve, grid[grid > reserve])
+        # Each cell has a start, a middle and an end.
+        points = np.array([grid[:-1], (grid[1:] + grid[:-1]) / 2, grid[1:]])
+        cdfs = np.array([each.cdf(points) for each in self._types])
+        logs, totals = np.log(np.maximum(cdfs, 1e-30)), np.zeros((3, len(self._types)))
+        simpson = np.array([1, 4, 1]) / 6
+        for kind, cdf in enumerate(cdfs):
+            rivals = np.maximum(self._sets - np.eye(len(cdfs))[kind], 0)
+            weights = self._shares * self._sets[:, kind]
+            wins = np.tensordot(weights, np.exp(np.tensordot(rivals, logs, 1)), 1)
+            masses = cdf[2] - cdf[0]
+            value, surplus = simpson @ (wins * points) @ masses, simpson @ (wins * (1 - cdf))
+            totals[:, kind] = value - surplus @ np.diff(grid), value, simpson @ wins @ masses
+        return totals
 
     def _second_price(self, reserves: Floats) -> Floats:
         """Each bids her value, so only the distributions of the two highest values matter."""
@@ -143,7 +166,11 @@ class AsymmetricBidders:
         """See `Schedule`."""
         if second_price:
             return self._second_price(reserves)
-        return np.array([self._first_price(r) for r in reserves.tolist()]).reshape(-1, 3).T
+        return np.reshape([self._first_price(r).sum(axis=1) for r in reserves.tolist()], (-1, 3)).T
+
+    def by_type(self, reserve: float, second_price: bool) -> Floats:
+        """See `Schedule`."""
+        return self._second_price_by_type(reserve) if second_price else self._first_price(reserve)
 
 
 def schedule(
