@@ -59,7 +59,9 @@ def check_piles(model: Options, bids: StagedBids) -> None:
             where = f"one amount, {amount:,.10g}"
             if name is not None:
                 where = f"{np.exp(amount):.4g} times " * (amount != 0) + f"column {name!r}"
-            piles.append((count, where, rows & (ratios == amount)))
+            piled = rows & (ratios == amount)
+            if name is None or (count and np.ptp(bound[piled]) > 0):
+                piles.append((count, where, piled))
         count, where, piled = max(piles, key=lambda pile: pile[0])
         fault = f"{count:,} of {size:,} amounts in the {stage} auctions are piled on {where}"
         remedy = (
