@@ -137,7 +137,8 @@ def _finding(sample: Sample, column: Entries, seen: _Outcomes, sign: int, sure: 
         f"The bid that column {column.name!r} marks is not the best bid, the "
         f"{'highest' if sign > 0 else 'lowest'}, {sample.which(upsets, seen.decided)}. {rule}, and "
         f"in every model here the price alone does, {harm}. Keep only the auctions that were "
-        "awarded on price, without the bids that were thrown out."
+        "awarded on price, without the bids that were thrown out. If a type of bidder was favoured "
+        "by a share of its bid, FirstPrice takes that as preference= (--preference)."
     )
 
 

@@ -1,9 +1,11 @@
 """The commands that fit, simulate and check first-price auctions."""
 
 import textwrap
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 from auctionfit.data.partitions import Partitions
@@ -32,15 +34,93 @@ from auctionfit.models._shared.first_price.simulate import first_price
 from auctionfit.output.summary import WIDTH
 
 from .describe import verdict
+from .describe_policy import rule_change
 from .model import FirstPrice
 from .partitioned.result import PartitionedResult
+from .preference import in_words
 
 _PARTITIONED_FILES = (VALUE_PARTS, REPORT, RESULT)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Source(Source):
+    """With the role that only this model has."""
+
+    potential: Annotated[
+        list[str] | None,
+        takes("COL", "The number of potential bidders; or TYPE=COL for each type."),
+    ] = None
+
+    def _given_roles(self, table: pd.DataFrame) -> dict[str, Any]:
+        return super()._given_roles(table) | {"potential": self._count_columns(table, "potential")}
+
+
+def _preference(flag: str, texts: list[str] | None) -> dict[Any, float] | None:
+    """From texts such as small=0.05, or the word none."""
+    try:
+        pairs = [text.rsplit("=", 1) for text in texts or [] if text != "none"]
+        return {label: float(share) for label, share in pairs} if texts else None
+    except ValueError:
+        raise SpecificationError(
+            f"{flag} takes a type and a share. Write it like {flag} small=0.05."
+        ) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Questions:
+    """The counterfactuals with which the command ends."""
+
+    seller_value: Annotated[
+        float | None, typer.Option(help="End with the optimal reserve for this own value.")
+    ] = None
+    fixed_reserve: Annotated[
+        bool, typer.Option("--fixed-reserve", help="That reserve does not move with the factor.")
+    ] = False
+    new_preference: Annotated[
+        list[str] | None, takes("TYPE=SHARE", 'End with the effect of this preference, or "none".')
+    ] = None
+    set_aside: Annotated[
+        list[str] | None, takes("TYPE", "End with the effect of letting only this type bid.")
+    ] = None
+    entry: Annotated[bool, typer.Option("--entry", help="In those, entry responds.")] = False
+    dispersed_entry: Annotated[
+        bool, typer.Option("--dispersed-entry", help="It does, and entry costs differ.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        _preference("--new-preference", self.new_preference)
+        if self.fixed_reserve and self.seller_value is None:
+            raise SpecificationError(
+                "--fixed-reserve is for the optimal reserve. Add --seller-value 0."
+            )
+        changed = self.new_preference or self.set_aside or self.seller_value is not None
+        if (self.entry or self.dispersed_entry) and not changed:
+            raise SpecificationError(
+                "Entry responds to a change of rules. Add --seller-value 0, --new-preference none "
+                "or --set-aside with a type."
+            )
+
+    def answers(self, result: Any) -> str | None:
+        """The closing paragraph."""
+        preference, entry = _preference("--new-preference", self.new_preference), self.entry
+        rules = result._rules(
+            None,
+            self.fixed_reserve,
+            preference,
+            self.set_aside or None,
+            "dispersed" if self.dispersed_entry else entry,
+        )
+        changes = [f"the preference at {in_words(preference or {})}"] * (preference is not None)
+        changes += [f"a set-aside for {', '.join(self.set_aside or [])}"] * bool(self.set_aside)
+        texts = [rule_change(result, rules, f"With {' and '.join(changes)}")] if changes else []
+        if self.seller_value is not None:
+            texts.append(verdict(result, self.seller_value, rules))
+        return " ".join(texts) or None
+
+
 def fit_command(
     *,
-    source: Source,
+    source: _Source,
     unobserved: Annotated[
         bool, typer.Option("--unobserved", help="A factor that the file lacks scales each auction.")
     ] = False,
@@ -52,12 +132,10 @@ def fit_command(
         str,
         typer.Option(metavar="A", help='Constant relative risk aversion: below 1, or "estimate".'),
     ] = "0",
-    seller_value: Annotated[
-        float | None, typer.Option(help="End with the optimal reserve for this own value.")
+    preference: Annotated[
+        list[str] | None, takes("TYPE=SHARE", "The bid preference in force, such as small=0.05.")
     ] = None,
-    fixed_reserve: Annotated[
-        bool, typer.Option("--fixed-reserve", help="That reserve does not move with the factor.")
-    ] = False,
+    questions: _Questions,
     textbook: Annotated[
         bool, typer.Option("--textbook", help="Use the trimmed kernel estimator.")
     ] = False,
@@ -69,12 +147,9 @@ def fit_command(
     Each column option defaults to the column of its own name, if the file has one. FILE may be
     a folder of Parquet files that memory cannot hold.
     """
-    if fixed_reserve and seller_value is None:
-        raise SpecificationError(
-            "--fixed-reserve is for the optimal reserve. Add --seller-value 0."
-        )
     model = FirstPrice(
         unobserved=unobserved,
+        preference=_preference("--preference", preference),
         homogenization="additive" if additive else "multiplicative",
         known_count=not unknown_count,
         risk_aversion=number_or_word(risk_aversion),
@@ -82,15 +157,12 @@ def fit_command(
         **common.keywords(),
     )
 
-    def closing(result: Any) -> str | None:
-        return None if seller_value is None else verdict(result, seller_value, fixed_reserve)
-
     if (folder := source.folder) is None:
         return run(
             source,
             model,
             lambda t, log: model._fit(source.bids(t, log, model), **source.roles(t)),
-            closing,
+            questions.answers,
         )
     if run.by:
         raise SpecificationError(
@@ -106,7 +178,7 @@ def fit_command(
         roles = source.roles(Partitions.of(folder, None, 1).empty)
         roles |= {"auction": list(source.auction or []), "bid": source.bid}
         partitioned = run.resample(model._fit_partitions(folder, executor, roles), executor)
-        return _deliver_partitioned(partitioned, run.out, closing(partitioned._preview))
+        return _deliver_partitioned(partitioned, run.out, questions.answers(partitioned._preview))
 
 
 def _deliver_partitioned(result: PartitionedResult, out: Path | None, closing: str | None) -> None:

@@ -16,6 +16,8 @@ from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
 
 from .options import FirstPriceOptions
+from .potential import Entry
+from .preference import rank_scales
 
 EVEN_SHARES = np.arange(0.5, 128) / 128
 _ACROSS_CLASSES = 0.15
@@ -57,6 +59,12 @@ class FittedCurves:
     """If an unobserved one was found. The curves then hold where it is one."""
     _index_variance: float = np.nan
     """That of the covariates' index, over the bids."""
+    _entry: Entry | None = None
+
+    @property
+    def _scales(self) -> Floats:
+        """By type: a ranked amount over the amount itself, which is what the curves hold."""
+        return rank_scales(self.model.preference, self._types, self.model._sign)
 
     @property
     def risk_aversion(self) -> float:
@@ -88,7 +96,8 @@ class FittedCurves:
         """The distribution of the values behind some of the curves."""
         if chosen not in self._distributions:
             curves = [self._curves[i] for i in chosen]
-            reserves = [self._markets[curve.group].reserve for curve in curves]
+            ranked = ((self._markets[c.group].reserve, self._scales[c.kind]) for c in curves)
+            reserves = [reserve and reserve / scale for reserve, scale in ranked]
             trimmed = self.model.method == "textbook" and self.model.trim != 0
             unseen = trimmed or reserves[0] is not None or self._markets[0].rivals.winners_only
             bandwidth = 0.0 if self._markets[0].spread is None else _ACROSS_CLASSES

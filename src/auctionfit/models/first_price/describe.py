@@ -20,7 +20,9 @@ from auctionfit.models._shared.first_price.diagnostics import SPREADS
 from auctionfit.output.cells import MOST_TERMS, pointwise, with_interval
 
 from .curves import EVEN_SHARES, weighted_quantiles
+from .describe_policy import policy_assumptions, policy_facts, policy_tables
 from .estimates import FirstPriceEstimates, FirstPriceFit, markup
+from .rules import Rules
 
 _SHARES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -86,6 +88,7 @@ def facts(fit: FirstPriceFit) -> dict[str, str]:
     }
     if fit._types != [None]:
         lines["Types"] = ", ".join(map(str, fit._types))
+    lines |= policy_facts(fit)
     if markets[0].reserve is not None:
         table = fit.diagnostics["groups"]
         potential = table["bids"] / (1 - table["screened"])
@@ -167,7 +170,8 @@ def tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     by_title |= _groups(fit)
     effects = fit._param_intervals().iloc[int(fit.model.risk_aversion == "estimate") :]
     scale = "log " * (fit.model.homogenization == "multiplicative")
-    return by_title | coefficient_table(f"Effects on {scale}bids", effects) | _reserve_tables(fit)
+    by_title |= coefficient_table(f"Effects on {scale}bids", effects)
+    return by_title | policy_tables(fit, at_average) | _reserve_tables(fit)
 
 
 def details(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
@@ -224,7 +228,7 @@ def assumptions(fit: FirstPriceFit) -> list[str]:
         )
     if fit._markets[0].reserve is not None:
         lines.append(f"The reserve is public, and everyone whose {word} meets it bids.")
-    lines.append("Another reserve or format would change neither who takes part nor their values.")
+    lines += policy_assumptions(fit)
     if fit._draws is not None:
         units = "Auctions" if fit._draws.cluster is None else "Clusters of auctions"
         lines.append(f"{units} are independent of one another. Intervals take the model as true.")
@@ -238,31 +242,27 @@ def has_quick_counterfactuals(fit: FirstPriceFit) -> bool:
 
 
 def _at_reserve(
-    reserve: float, seller_value: float | None, fixed: bool, fit: FirstPriceEstimates
+    reserve: float, seller_value: float | None, rules: Rules, fit: FirstPriceEstimates
 ) -> Floats:
     """A fit's own optimum, and what it makes of the reserve that is being recommended."""
     try:
-        best = fit._optimum(seller_value, fixed=fixed)[0]
+        best = fit._optimum(seller_value, rules)[0]
     except IdentificationError:
         best = np.nan
-    sign, policies = fit.model._sign, fit._policies(fixed=fixed)
+    sign, policies = fit.model._sign, fit._all_policies.policies(rules)
     retained = fit._signed_seller_value(seller_value)
     asked = np.array([max(sign * reserve, policies.floor)])
     revenue, _, sale, forgone = np.hstack([policies.outcomes(r, False) for r in (None, asked)])
-    factors = fit.factor_distribution().ppf(EVEN_SHARES) if fixed else 1.0
+    factors = fit.factor_distribution().ppf(EVEN_SHARES) if rules.fixed_reserve else 1.0
     gain = np.diff(revenue - retained * forgone)[0]
     below = np.mean(fit.value_cdf(sign * asked[0] / factors))
     kept_out = below if sign > 0 else 1 - below
     return np.array([best, 100 * kept_out, 100 * sale[1], gain, 100 * gain / abs(revenue[0])])
 
 
-def _reserve_table(
-    fit: FirstPriceFit, seller_value: float | None, fixed: bool = False
-) -> pd.DataFrame:
-    at_reserve = partial(
-        _at_reserve, fit._optimum(seller_value, fixed=fixed)[0], seller_value, fixed
-    )
-    intervals = fit._intervals(f"reserve {seller_value} {fixed}", at_reserve)
+def _reserve_table(fit: FirstPriceFit, seller_value: float | None, rules: Rules) -> pd.DataFrame:
+    at_reserve = partial(_at_reserve, fit._optimum(seller_value, rules)[0], seller_value, rules)
+    intervals = fit._intervals(f"reserve {seller_value} {rules}", at_reserve)
     intervals = pointwise(intervals).set_axis(_RESERVE_ROWS)
     intervals.iloc[1:3, 2:] = intervals.iloc[1:3, 2:].clip(0, 100)
     return intervals
@@ -275,10 +275,11 @@ def _in_summary(fit: FirstPriceFit) -> bool:
 def _reserve_tables(fit: FirstPriceFit) -> dict[str, pd.DataFrame]:
     """The summary's table for a seller who gains nothing by keeping the lot."""
     try:
-        table = _reserve_table(fit, None) if _in_summary(fit) else None
+        table = _reserve_table(fit, None, fit._rules()) if _in_summary(fit) else None
     except IdentificationError:
         table = None
     title = "Optimal reserve" + (", moving with the factor" if fit._factor else where(fit))
+    title += ", with entry fixed" * (fit._entry is not None)
     return {} if table is None else {f"{title}, if unsold lots are worth nothing": table}
 
 
@@ -287,18 +288,21 @@ def notes(fit: FirstPriceFit) -> list[str]:
     if not _in_summary(fit):
         return []
     try:
-        noted = [*fit._optimum(None)[1], fit._level_warning]
+        noted = [*fit._optimum(None, fit._rules())[1], fit._level_warning]
     except IdentificationError as error:
         return [f"No optimal reserve: {error}"]
     return [f"CounterfactualWarning: {message}" for message in noted if message]
 
 
-def verdict(fit: FirstPriceFit, seller_value: float | None, fixed: bool = False) -> str:
+def verdict(fit: FirstPriceFit, seller_value: float | None, rules: Rules | None = None) -> str:
     """The same table in words, for any value of the seller's."""
+    rules = rules or fit._rules()
+    fixed = rules.fixed_reserve
     reserve, kept_out, _, gain, share = (
-        row for _, row in _reserve_table(fit, seller_value, fixed).iterrows()
+        row for _, row in _reserve_table(fit, seller_value, rules).iterrows()
     )
     at = " at the average auction" * bool(fit.model.covariates) if fixed else where(fit)
+    at += ", with free entry," * bool(rules.entry)
     what = "seller's payoff" if seller_value else "revenue"
     effect = "lowers the buyer's total cost" if fit.model.procurement else f"raises {what}"
     text = (
@@ -314,6 +318,6 @@ def verdict(fit: FirstPriceFit, seller_value: float | None, fixed: bool = False)
         )
     if fit._draws is not None:
         text += f" In brackets: {100 * fit._draws.level:g}% intervals."
-    if not _in_summary(fit) or seller_value or fixed:
-        text = " ".join([text, *fit._optimum(seller_value, fixed=fixed)[1]])
+    if not _in_summary(fit) or seller_value or rules != Rules():
+        text = " ".join([text, *fit._optimum(seller_value, rules)[1]])
     return text

@@ -17,6 +17,8 @@ from .curves import index_variance, weighted_quantiles
 from .estimates import FirstPriceEstimates
 from .inverter import Inverter
 from .options import FirstPriceOptions
+from .potential import Participation
+from .preference import rank_scales, scaled_curves
 from .unobserved import FactorFit, FactorSample, Start
 from .whole_fit import fit_whole, inverts_in_one_call, takes_weights
 
@@ -37,7 +39,21 @@ def estimate(
     start: Start | None = None,
     weights: Codes | None = None,
 ) -> Estimation:
-    """Fit the model to a table's bids; or to a resample, from the fit's factor or by weights."""
+    """Fit the model to a table's bids; or to a resample, from the fit's factor or by weights.
+
+    The bids are the ranked ones, and the curves are in the amounts themselves.
+    """
+    estimation = _in_ranked_amounts(model, sample, start, weights)
+    if not model.preference:
+        return estimation
+    scales = rank_scales(model.preference, sample.bidders.labels, model._sign)
+    curves = scaled_curves(estimation.inversion.curves, 1 / scales)
+    return estimation._replace(inversion=replace(estimation.inversion, curves=curves))
+
+
+def _in_ranked_amounts(
+    model: FirstPriceOptions, sample: Sample, start: Start | None, weights: Codes | None
+) -> Estimation:
     homogenizer = sample.homogenizer(model.homogenization)
     inverter, searched = Inverter(model, sample, homogenizer), None
     if model.unobserved:
@@ -102,21 +118,31 @@ class Resampler:
     params: pd.Series
     start: Start | None
     weighted: bool
+    participation: Participation | None
+    """Its auctions are places among the counts, in which those of the pool come first."""
 
     @classmethod
     def of(
-        cls, model: FirstPriceOptions, pool: BootstrapPool, cells: Ints, params: pd.Series
+        cls,
+        model: FirstPriceOptions,
+        pool: BootstrapPool,
+        cells: Ints,
+        params: pd.Series,
+        participation: Participation | None,
     ) -> Self:
         """An unobserved factor is fitted once more, so that a saved result needs no start."""
         factor = estimate(model, pool.whole).factor if model.unobserved else None
         start, weighted = factor.start if factor else None, takes_weights(model, pool.whole)
-        return cls(replace(model, threads=1), pool, cells, params, start, weighted)
+        return cls(replace(model, threads=1), pool, cells, params, start, weighted, participation)
 
     def _fingerprinted(self) -> object:
-        return self.model, self.pool, self.cells, self.params
+        return self.model, self.pool, self.cells, self.params, self.participation
 
     def __call__(self, counts: Ints) -> FirstPriceEstimates:
         model, sample, weights = self.model, self.pool.whole, None
+        seen = self.participation
+        entry = None if seen is None else seen.estimate(counts[seen.auction].astype(np.float64))
+        counts = counts[: sample.bids.n_auctions]
         if self.weighted:
             weights = counts.astype(np.int32)
         else:
@@ -134,6 +160,7 @@ class Resampler:
         fields["_curves"] = [curve.monotone() for curve in inversion.curves]
         return FirstPriceEstimates(
             **fields,
+            _entry=entry,
             params=pd.Series(estimates, index=self.params.index, name="estimate", copy=False),
             _markups=factor
             and weighted_quantiles(factor.expectations.markup, factor.expectations.weights),

@@ -12,7 +12,9 @@ import numpy as np
 from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.factor.shapes import RANKS, SCORES
 from auctionfit._typing import Floats
-from auctionfit.equilibrium.schedules import Quantiles, Schedule
+from auctionfit.equilibrium.schedules import Quantiles
+
+from .policy import Outcomes
 
 _SOLVED_RANKS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99, 1])
 """Where each reserve takes an equilibrium, outcomes are interpolated between these."""
@@ -22,13 +24,13 @@ class FixedReserves:
     """What the markets of one fit share."""
 
     def __init__(
-        self, values: list[Quantiles], factor: Factor, sign: int, moving: list[Schedule]
+        self, values: list[Quantiles], factor: Factor, sign: int, moving: list[Outcomes]
     ) -> None:
         self.sign, self._factor, self._moving = sign, factor, moving
         quantiles = np.array([each.ppf(RANKS) for each in values])
         ends = np.linspace(0, 1, RANKS.size)
         self._private = quantiles.min(axis=0) * (1 - ends) + quantiles.max(axis=0) * ends
-        self._steps: dict[tuple[Schedule, bool], tuple[Floats, Floats]] = {}
+        self._steps: dict[tuple[Outcomes, bool], tuple[Floats, Floats]] = {}
         # Values and the factor at equal ranks span every reserve that matters.
         levels = np.linspace(factor.levels.min(), factor.levels.max(), RANKS.size)
         scales = np.exp(factor.logs + levels)[::sign]
@@ -37,7 +39,7 @@ class FixedReserves:
         self.corners = self.reserves.ppf(np.linspace(0, 1, 513))
         self._lowest = self._private[0] * np.exp(-sign * np.ptp(np.log(scales)))
 
-    def steps(self, moving: Schedule, second_price: bool) -> tuple[Floats, Floats]:
+    def steps(self, moving: Outcomes, second_price: bool) -> tuple[Floats, Floats]:
         """At a factor of one: reserves, and by how much the outcomes fall as each is passed."""
         if (moving, second_price) not in self._steps:
             # A bidder who may be alone pays a reserve even below the lowest value.
@@ -63,7 +65,7 @@ class FixedReserves:
         parts = masses * np.exp(self.sign * (logs[1:] + logs[:-1]) / 2), masses
         return logs, np.pad(np.cumsum(np.fliplr(parts), axis=1)[:, ::-1], ((0, 0), (0, 1)))
 
-    def schedules(self) -> list[Schedule]:
+    def schedules(self) -> list[Outcomes]:
         """One for each market."""
         pairs = zip(self._moving, self._factor.levels.tolist(), strict=True)
         return [_Averaged(self, moving, level) for moving, level in pairs]
@@ -74,7 +76,7 @@ class _Averaged:
     """One market's outcomes, averaged over its factor."""
 
     shared: FixedReserves
-    moving: Schedule
+    moving: Outcomes
     level: float
 
     @property
@@ -88,5 +90,6 @@ class _Averaged:
         asked, passed = (sign * np.log(np.maximum(sign * x, 1e-300)) for x in (reserves, steps))
         least = asked[:, None] - passed - sign * self.level
         means, chances = (np.interp(least, logs, moment) for moment in above)
-        amounts = np.exp(self.level) * np.einsum("kj,ij->ki", falls[:2], means)
-        return np.vstack([amounts, np.einsum("j,ij->i", falls[2], chances)])
+        amounts = np.exp(self.level) * np.einsum("kj,ij->ki", falls, means)
+        amounts[2::3] = np.einsum("kj,ij->ki", falls[2::3], chances)
+        return np.asarray(amounts)

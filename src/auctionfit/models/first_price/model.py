@@ -1,6 +1,6 @@
 """The specification of the first-price model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
 from auctionfit.data.format.check import Format
+from auctionfit.errors import AssumptionWarning, DataError
 from auctionfit.models._shared.first_price.diagnostics import (
     PILED,
     check_costs,
@@ -23,12 +24,13 @@ from auctionfit.models._shared.first_price.diagnostics import (
     find_pile,
     outlier_table,
 )
-from auctionfit.models._shared.first_price.sample import FittedRows
+from auctionfit.models._shared.first_price.sample import FittedRows, Sample
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 from auctionfit.output.tables import Tables
 
 from .diagnostics import Margins, check_prediction, check_risk, check_term_share, check_values
+from .entry_diagnostics import check_entry, selection_table, selection_test
 from .estimates import FirstPriceEstimates
 from .estimator import Estimation, estimate, parameters, shared_fields
 from .factor_diagnostics import flagged_table, independence_table
@@ -36,19 +38,27 @@ from .options import FirstPriceOptions
 from .panel_rows import fit_panel
 from .partitioned.estimator import fit_partitions
 from .partitioned.result import PartitionedResult
+from .potential import Entry, Participation, potential_columns, read_participation
 from .prediction import Prediction, fit_table
+from .preference import ranked, row_scales
 from .result import FirstPriceResult
 from .sample import read_sample
 from .whole_fit import inverts_in_one_call
 
 
 def _row_values(
-    model: FirstPriceOptions, bids: Bids, estimation: Estimation, tables: Tables
+    model: FirstPriceOptions,
+    bids: Bids,
+    estimation: Estimation,
+    tables: Tables,
+    scales: Floats | None,
 ) -> tuple[Floats, Dependence, dict[str, Any]]:
     """Each row's value, and under a factor the result's further fields. It adds to the tables."""
     inversion, homogenizer, searched, factor = estimation
     if searched is None or factor is None:
         values, dependence = inversion.finish()
+        if scales is not None:
+            values /= bids.order.arrange(scales)
         homogenizer.report(bids, model.method != "textbook")
         return values, searched.dependence if searched else dependence, {}
     rows = searched.by_row(factor.expectations)
@@ -60,6 +70,35 @@ def _row_values(
     restore, wild = bids.order.restore, (rows.wild | rows.wild_auction).astype(np.int32)
     fields = {"_markups": restore(rows.markup), "_row_factor": restore(rows.factor)}
     return values, searched.dependence, {**fields, "_row_wild": restore(wild) > 0}
+
+
+def _check_format(format: Format, bids: Bids, scales: Floats | None) -> None:
+    """Ranked bids decide who should have won. The rest concerns the amounts as they stand."""
+    if scales is not None:
+        replace(format, winner=False).check(bids)
+        del bids.columns["winner"]
+    with ranked(bids, scales):
+        format.check(bids)
+
+
+def _entry(
+    model: FirstPriceOptions,
+    bids: Bids,
+    sample: Sample,
+    potential: CountColumns,
+    estimation: Estimation,
+    tables: Tables,
+) -> tuple[Entry, Participation] | tuple[None, None]:
+    """If there are potential bidders. It adds to the tables."""
+    if potential is False:
+        return None, None
+    homogenizer = estimation.homogenizer
+    seen = read_participation(model, bids, sample, potential, homogenizer.index)
+    entry = seen.estimate(np.ones(seen.auction.size))
+    check_entry(bids, sample, seen, entry)
+    test = selection_test(bids, sample, seen, homogenizer.apply(np.empty_like(bids.amount))[0])
+    tables["selection"] = selection_table(model, bids.ledger, *test)
+    return entry, seen
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -78,6 +117,9 @@ class FirstPrice(FirstPriceOptions):
     unobserved
         Whether a factor that all bidders see, and the table lacks, scales every value of an auction
         (Krasnokutskaya 2011). It needs the losing bids, and no binding reserve.
+    preference
+        The bid preference that was in force, by type, such as ``{"small": 0.05}``. That type's bid
+        is ranked as bid / 1.05 in procurement and as bid * 1.05 in a sale, and paid as it stands.
     homogenization
         Whether covariates scale values (``"multiplicative"``) or shift them (``"additive"``).
     procurement
@@ -117,6 +159,7 @@ class FirstPrice(FirstPriceOptions):
         type: Column = None,
         reserve: Column = None,
         winner: Column = None,
+        potential: CountColumns = None,
     ) -> FirstPriceResult:
         """Estimate the value behind each bid. The table is not changed.
 
@@ -144,13 +187,21 @@ class FirstPrice(FirstPriceOptions):
             The public reserve price; in procurement, the highest acceptable bid.
         winner
             Marks the winning row, to check that the best bid won.
+        potential
+            The number of bidders who could have entered, or a mapping from each type to the column
+            that counts them. It gives `entry_cost`, and lets counterfactuals take ``entry=True``.
         """
         bids = Bids(table, auction, bid, self._kernels)
-        return self._fit(bids, bidder, n_bidders, type, reserve, winner)
+        return self._fit(bids, bidder, n_bidders, type, reserve, winner, potential)
 
     def _fit_partitions(
         self, source: Any, executor: AnyExecutor, roles: dict[str, Any]
     ) -> PartitionedResult:
+        if self.preference or roles.pop("potential", None):
+            raise DataError(
+                "A preference and potential bidders need the table in memory. Read it with "
+                "auctionfit.read_bids, or name its files."
+            )
         return fit_partitions(self, source, executor, roles)
 
     def _fit(
@@ -161,22 +212,32 @@ class FirstPrice(FirstPriceOptions):
         type: Column,
         reserve: Column,
         winner: Column = None,
+        potential: CountColumns = None,
     ) -> FirstPriceResult:
-        Format(self._sign, bidder, n_bidders, type, winner).check(bids)
-        sample = read_sample(self, bids, bidder, n_bidders, type, reserve)
+        scales = row_scales(self.preference, bids, type, self._sign)
+        potential = potential_columns(self, bids, potential, n_bidders)
+        _check_format(Format(self._sign, bidder, n_bidders, type, winner), bids, scales)
+        with ranked(bids, scales):
+            sample = read_sample(
+                self, bids, bidder, n_bidders, type, reserve, potential is not False
+            )
         robust, pile = self.method != "textbook", find_pile(bids, sample.setting.reserve)
         if self.unobserved and pile is not None:  # Tied rivals would pass for a large factor.
             bids.ledger.drop(pile, PILED)
-        estimation = estimate(self, sample)
-        estimates = FirstPriceEstimates(
-            **shared_fields(self, sample, estimation), params=parameters(self, sample, estimation)
-        )
+        with ranked(bids, scales):
+            estimation = estimate(self, sample)
         tables = curve_tables(self, sample.bidders.labels, estimation.inversion)
+        entry, seen = _entry(self, bids, sample, potential, estimation, tables)
+        estimates = FirstPriceEstimates(
+            **shared_fields(self, sample, estimation),
+            params=parameters(self, sample, estimation),
+            _entry=entry,
+        )
         if self.risk_aversion == "estimate":
             check_risk(bids.ledger, estimation.inversion.risk)
         inversion, homogenizer = estimation[:2]
         rows, ledger = FittedRows.of(bids, sample, homogenizer, robust), bids.ledger
-        values, dependence, by_row = _row_values(self, bids, estimation, tables)
+        values, dependence, by_row = _row_values(self, bids, estimation, tables, scales)
         check_term_share(ledger, homogenizer.size, values.size - ledger.n_dropped, bool(by_row))
         inversion = inversion.without_rows()
         del estimation  # It holds the grouped bids.
@@ -198,6 +259,15 @@ class FirstPrice(FirstPriceOptions):
         check_curves(ledger, inversion, sample.bidders.labels, values.size - ledger.n_dropped)
         check_costs(self, bids, values)
         check_values(bids, values)
+        if binds and scales is not None:
+            ledger.warn(
+                AssumptionWarning,
+                "The reserve binds, and is taken to apply to ranked bids. If it applied to a "
+                "favoured bid as it stands, values near it are off by up to the preference.",
+            )
         return FirstPriceResult(
-            **vars(estimates) | by_row, **common_fields(bids, values, tables), _rows=rows
+            **vars(estimates) | by_row,
+            **common_fields(bids, values, tables),
+            _rows=rows,
+            _participation=seen,
         )

@@ -12,6 +12,13 @@ from auctionfit._typing import KernelName
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.options import Options
 
+from .preference import Preference, check_preference
+
+ADDITIVE_PREFERENCE = (
+    "A preference scales bids, so the covariates must scale values too. Leave out "
+    'homogenization="additive" (--additive).'
+)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class FirstPriceOptions(Options):
@@ -26,6 +33,7 @@ class FirstPriceOptions(Options):
     bandwidth: float | None = None
     trim: float | None = None
     unobserved: bool = False
+    preference: Preference | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,3 +67,7 @@ class FirstPriceOptions(Options):
                 'The textbook estimator has no unobserved factor. Leave out method="textbook" '
                 "(--textbook)."
             )
+        if self.preference is not None:
+            object.__setattr__(self, "preference", check_preference(self.preference))
+        if self.preference and self.covariates and self.homogenization == "additive":
+            raise SpecificationError(ADDITIVE_PREFERENCE)

@@ -12,7 +12,7 @@ from auctionfit._typing import Codes, Mask
 from auctionfit.data.absorbing import absorbing_design
 from auctionfit.data.bidders import read_bidders
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import counted, name_rows
+from auctionfit.data.columns import counted, find_column, name_rows
 from auctionfit.data.format.check import Format
 from auctionfit.data.homogenize import note_outliers
 from auctionfit.data.ledger import Ledger
@@ -46,6 +46,8 @@ def _read_panel(model: FirstPriceOptions, bids: Bids, roles: dict[str, Any]) -> 
     """None unless the markets would be read alike, and each fitted in one call."""
     text, given = model.covariates, roles.get
     if model.unobserved or bids.role("reserve", given("reserve")) is not None:
+        return None
+    if model.preference or given("potential") or find_column(bids.table, "potential") is not None:
         return None
     if text is not None and model.homogenization == "additive":
         return None

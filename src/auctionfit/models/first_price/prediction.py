@@ -15,6 +15,7 @@ from auctionfit.models._shared.first_price.grouping import BidderSets
 from auctionfit.models._shared.first_price.sample import FittedRows
 
 from .curves import FittedCurves
+from .preference import fitted_row_scales, ranked_rows, scaled_curves
 
 _EDGES = np.sin(np.linspace(0, np.pi / 2, 49)) ** 2
 _MIDDLES, _MASSES = WINNER_RANKS = np.array([(_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)])
@@ -53,7 +54,7 @@ def _mixture(parts: list[Distribution], weights: list[float], grid: Floats) -> D
 
 def observed_outcomes(fit: FittedCurves, rows: FittedRows) -> tuple[Floats, Floats]:
     """Each auction's homogenized winning bid; and the larger of its best two over the smaller."""
-    model, given = fit.model, (rows.used, rows.bid, rows.auction_index)
+    model, given = fit.model, (rows.used, ranked_rows(rows, fit._scales).bid, rows.auction_index)
     multiplicative = model.homogenization == "multiplicative"
     winning, ratios = (
         each[~missing] if (missing := np.isnan(each)).any() else each
@@ -100,15 +101,14 @@ def _row_cells(
 
 
 class Prediction:
-    """The distribution of each type's signed, homogenized bids in each market, at a factor of 1."""
+    """Each type's signed, homogenized and ranked bids in each market, at a factor of 1."""
 
     def __init__(self, fit: FittedCurves, rows: FittedRows) -> None:
         self._fit, self._rows, sign = fit, rows, fit.model._sign
         self._multiplicative = fit.model.homogenization == "multiplicative"
         self._sizes = {(c.group, c.kind): c.size for c in fit._curves}
-        self._bids = {
-            (c.group, c.kind): Distribution(c.bid, c.events / c.size) for c in fit._curves
-        }
+        ranked = scaled_curves(fit._curves, fit._scales)
+        self._bids = {(c.group, c.kind): Distribution(c.bid, c.events / c.size) for c in ranked}
         if fit.model.method == "textbook" and rows.record is not None:  # Its curves are trimmed.
             cells, index = _row_cells(fit, rows)[1], rows.auction_index[rows.auction]
             amounts = sign * (
@@ -230,4 +230,5 @@ class Prediction:
             logs = np.interp(rng.uniform(size=index.size), RANKS, fit._factor.logs)
             index = index + logs + fit._factor.levels[market]
         index = index[rows.auction]
-        return np.asarray(bids * np.exp(index) if self._multiplicative else bids + index)
+        bids = bids * np.exp(index) if self._multiplicative else bids + index
+        return bids if (scales := fitted_row_scales(rows, fit._scales)) is None else bids / scales

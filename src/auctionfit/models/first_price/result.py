@@ -21,6 +21,7 @@ from .estimates import FirstPriceFit
 from .estimator import Resampler
 from .options import FirstPriceOptions
 from .prediction import Prediction
+from .preference import ranked_rows
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -30,7 +31,8 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
     Distributions and counterfactuals are in the units of `homogenized_values`.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
-    ``"dependence"``, ``"outliers"`` and ``"fit"``; and under a factor, ``"independence"``.
+    ``"dependence"``, ``"outliers"`` and ``"fit"``; under a factor, ``"independence"``; and with
+    potential bidders, ``"selection"``.
     """
 
     _title = "First-price auctions"
@@ -43,6 +45,8 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
         "bidder_surplus": (0, np.inf),
         "efficiency": (-np.inf, 1),
         "decompose": (0, 1),
+        "entry_probability": (0, 1),
+        "entry_cost": (0, np.inf),
         "markup_quantile": (0, np.inf),
     }
 
@@ -80,12 +84,10 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
         return surplus_warning(self)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
-        pool, order = BootstrapPool.of(
-            self._rows, self._types, replace(self.model, threads=1)._kernels
-        )
-        assert self._rows.record is not None
-        return (
-            Resampler.of(self.model, pool, self._rows.record.cells, self.params),
-            self._rows.auction,
-            order,
-        )
+        rows, seen = ranked_rows(self._rows, self._scales), self._participation
+        pool, order = BootstrapPool.of(rows, self._types, replace(self.model, threads=1)._kernels)
+        if seen is not None:
+            seen, order = seen.among(order, rows.auction_index.size)
+        assert rows.record is not None
+        resampler = Resampler.of(self.model, pool, rows.record.cells, self.params, seen)
+        return resampler, rows.auction, order

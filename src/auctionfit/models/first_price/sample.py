@@ -1,5 +1,9 @@
 """Read a table's bids, bidders, setting and covariates."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from auctionfit.data.absorbing import absorbing_design
 from auctionfit.data.bidders import CountColumns, read_bidders
 from auctionfit.data.bids import Bids
@@ -40,11 +44,17 @@ def read_sample(
     n_bidders: CountColumns,
     type: Column,
     reserve: Column,
+    entrants: bool = False,
 ) -> Sample:
-    """The roles are as in `FirstPrice.fit`."""
-    bidders = read_bidders(bids, bidder, n_bidders, type)
+    """The roles are as in `FirstPrice.fit`.
+
+    If the rows are the `entrants`, a small number of them is no sign of a binding reserve.
+    """
+    bidders = listed = read_bidders(bids, bidder, n_bidders, type)
+    if entrants and bidders.stated is None and bids.count(bids.counted).max() > 1:
+        listed = replace(bidders, stated=bidders.count(bids, bids.counted).astype(np.float64))
     setting = read_setting(
-        bids, bidders, reserve, model._sign, model.winners_only, model.known_count
+        bids, listed, reserve, model._sign, model.winners_only, model.known_count
     )
     if model.method == "textbook" and (setting.reserve is not None or len(bidders.labels) > 1):
         raise SpecificationError(

@@ -4,7 +4,7 @@ These names are part of the file format, and stay as they are when the classes b
 """
 
 import itertools
-from dataclasses import astuple
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from auctionfit.models._shared.first_price.saved import rows_content, saved_rows
 from auctionfit.models._shared.saved import attributes, pack_params, unpack_params
 
 from .estimates import FirstPriceEstimates, FirstPriceFit
+from .potential import MOST_POTENTIAL, Entry, Participation
 
 _CURVE = ("group", "kind", "size", "bid", "raw_value", "value", "events", "at_risk")
 _RIVALS = ("counts", "shares", "idle", "winners_only")
@@ -55,6 +56,28 @@ def _row_fields(saved: dict[str, Any]) -> dict[str, Any]:
     return fields | {"_index_variance": variance}
 
 
+def _entry(saved: dict[str, Any] | None) -> Entry | None:
+    entry = Entry(**saved) if saved else None
+    if entry and not (
+        entry.chance.shape == entry.potential.shape
+        and entry.offered.shape == entry.chance.shape[:1]
+        and 0 <= entry.potential.min() <= entry.potential.max() <= MOST_POTENTIAL
+    ):
+        raise ValueError("its entry does not fit together")
+    return entry
+
+
+def _participation(saved: dict[str, Any]) -> Participation | None:
+    seen = Participation(**saved["participation"]) if saved.get("participation") else None
+    if seen and not (
+        seen.auction.shape == seen.cell.shape == seen.lone_bid.shape == seen.entrants.shape[:1]
+        and seen.auction.max() < saved["auction_index"].size
+        and seen.cell.max() < len(seen.potential)
+    ):
+        raise ValueError("its entry does not fit together")
+    return seen
+
+
 def content(fit: FirstPriceFit) -> dict[str, Any]:
     """The model's own part of the file."""
     return {
@@ -74,6 +97,8 @@ def content(fit: FirstPriceFit) -> dict[str, Any]:
         **rows_content(fit._rows),
         "auction_labels": fit._auction_labels(),
         "index_variance": fit._index_variance,
+        "entry": fit._entry and fit._entry._asdict(),
+        "participation": fit._participation and asdict(fit._participation),
         "factor": fit._factor
         and {**_factor_content(fit), "by_row": fit._row_factor, "wild": fit._row_wild},
     }
@@ -109,6 +134,8 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         "_auctions": [m.get("auctions", listed.get(i, 0)) for i, m in enumerate(saved["markets"])],
         "_types": saved["types"],
         "_known": saved["count_known"],
+        "_entry": _entry(saved.get("entry")),
+        "_participation": _participation(saved),
         **_row_fields(saved),
         **_factor_fields(saved.get("factor"), len(markets)),
     }
@@ -132,6 +159,7 @@ def pack_draws(draws: list[FirstPriceEstimates]) -> dict[str, Any]:
         "shares": np.concatenate([market.rivals.shares for market in markets]),
         "index_variances": np.array([draw._index_variance for draw in draws]),
         "factors": [draw._factor and _factor_content(draw) for draw in draws],
+        "entries": [draw._entry and draw._entry._asdict() for draw in draws],
     }
 
 
@@ -178,9 +206,10 @@ def unpack_draws(fit: FirstPriceFit, packed: dict[str, Any]) -> list[FirstPriceE
             _types=fit._types,
             _known=fit._known,
             _index_variance=variance,
+            _entry=_entry(entry),
             **_factor_fields(factor, len(its_markets)),
         )
-        for shared, its_curves, its_markets, auctions, variance, factor in zip(
+        for shared, its_curves, its_markets, auctions, variance, factor, entry in zip(
             unpack_params(fit, packed),
             _parts(curves, n_curves),
             _parts(markets, n_markets),
@@ -189,6 +218,7 @@ def unpack_draws(fit: FirstPriceFit, packed: dict[str, Any]) -> list[FirstPriceE
                 "index_variances", np.full(len(n_curves), np.nan if fit.model.covariates else 0.0)
             ).tolist(),
             packed.get("factors", [None] * len(n_curves)),
+            packed.get("entries", [None] * len(n_curves)),
             strict=True,
         )
     ]

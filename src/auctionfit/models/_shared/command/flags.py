@@ -260,14 +260,14 @@ class Source:
             )
         return {role: roles[role] for role in ["bidder", "n_bidders", "winner", *["type"] * types]}
 
-    def _count_columns(self, table: pd.DataFrame) -> CountColumns:
+    def _count_columns(self, table: pd.DataFrame, role: str) -> CountColumns:
         """One column, or from TYPE=COL pairs a column for each type as the table spells it."""
-        given = self.n_bidders or []
+        given = getattr(self, role) or []
         if len(given) == 1 and ("=" not in given[0] or find_column(table, given[0]) is not None):
             return column_or_false(table, given[0])
         if not all("=" in pair for pair in given):
             raise SpecificationError(
-                "Give --n-bidders one column, or one TYPE=COL for each bidder type."
+                f"Give {flag(role)} one column, or one TYPE=COL for each bidder type."
             )
         column = role_column(table, "type", column_or_false(table, self.kind)) if given else None
         types = [] if column is None else column.dropna().unique().tolist()
@@ -275,16 +275,18 @@ class Source:
         pairs = (pair.rpartition("=") for pair in given)
         return {spelled.get(label, label): name for label, _, name in pairs} or None
 
-    def roles(self, table: pd.DataFrame) -> dict[str, Any]:
-        """The optional roles, as keywords for ``fit``."""
-        counts = self._count_columns(table)
-        roles = {
+    def _given_roles(self, table: pd.DataFrame) -> dict[str, Any]:
+        return {
             "bidder": column_or_false(table, self.bidder),
-            "n_bidders": counts,
+            "n_bidders": self._count_columns(table, "n_bidders"),
             "type": column_or_false(table, self.kind),
             "reserve": column_or_false(table, self.reserve),
             "winner": column_or_false(table, self.winner),
         }
+
+    def roles(self, table: pd.DataFrame) -> dict[str, Any]:
+        """The optional roles, as keywords for ``fit``."""
+        roles = self._given_roles(table)
         for role in (name.replace("-", "_") for name in self.ignore or [] if name != FILE):
             if role not in roles:
                 raise SpecificationError(

@@ -1,0 +1,346 @@
+"""What other rules would yield: a reserve, bidders, a format, a preference or a set-aside."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from auctionfit._arrays import as_counts, as_floats, like_input
+from auctionfit._options import check_choice, check_flag, check_number
+from auctionfit._typing import Floats
+from auctionfit.data.columns import Column
+from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models._shared.describe import name_set
+from auctionfit.output.cells import format_entry
+
+from .curves import FittedCurves
+from .markets import Markets
+from .options import ADDITIVE_PREFERENCE
+from .policy import Policies
+from .potential import entry_series
+from .preference import Preference, check_preference, find_type, in_words, rank_scales
+from .rules import EntryRule, Rules
+
+Format = Literal["first_price", "second_price"]
+BidderSet = int | Mapping[Column, int] | None
+Types = Column | list[Column]
+
+_COLUMNS = ["revenue", "bidder_surplus", "sale_probability", "efficiency"]
+
+
+def _is_second_price(format: Format) -> bool:
+    check_choice("format", format, ["first_price", "second_price"])
+    return format == "second_price"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Counterfactuals(FittedCurves):
+    """The policy questions that a fit answers, as does each of its bootstrap draws."""
+
+    @property
+    def entry_probability(self) -> pd.Series:
+        """A potential bidder's chance of entering, by the number of potential bidders.
+
+        If those are given by type, the index has each type's number and then the type.
+        """
+        entry = self._all_policies.observed_entry.entry
+        return entry_series(entry, entry.chance, self._types, "entry_probability")
+
+    @property
+    def entry_cost(self) -> pd.Series:
+        """An entrant's expected profit, which free entry makes equal to the cost of entering.
+
+        It is in money at the average auction, on the index of `entry_probability`.
+        """
+        markets = self._all_policies
+        costs = markets.mean_factor * markets.observed_entry.costs
+        return entry_series(markets.observed_entry.entry, costs, self._types, "entry_cost")
+
+    def revenue(
+        self,
+        reserve: ArrayLike | None = None,
+        *,
+        n_bidders: BidderSet = None,
+        format: Format = "first_price",
+        fixed_reserve: bool = False,
+        preference: Preference | None = None,
+        set_aside: Types = None,
+        entry: EntryRule = False,
+    ) -> Floats | float:
+        """The expected price per auction, with zero if unsold. In procurement, the buyer pays it.
+
+        Parameters
+        ----------
+        reserve
+            The reserve price; by default, whatever the data had.
+        n_bidders
+            The number of bidders, or with types a mapping from each type to its number. They know
+            it, and draw on the values of all bidders of their type. By default, the bidder sets of
+            the data in their shares, each with its own values.
+        format
+            ``"first_price"``, or ``"second_price"`` with each bidding her value.
+        fixed_reserve
+            Revenue is a mean over any unobserved factor. By default the seller sees the factor, and
+            her reserve and her own value move with it. If true, they are the same amounts whatever
+            the factor.
+        preference
+            As for `FirstPrice`; ``{}`` is none. By default, the one that was in force.
+        set_aside
+            The type, or a list of the types, that alone may bid.
+        entry
+            Whether entry responds, which takes a fit with the role ``potential``. Figures are then
+            per auction offered. With ``True``, bidders of a type have one entry cost (Levin and
+            Smith 1994); with ``"dispersed"``, each draws her own.
+        """
+        self._warn(self._level_warning)
+        given = None if reserve is None else as_floats("reserve", reserve)
+        signed = None if given is None else self.model._sign * given.ravel()
+        rules = self._rules(n_bidders, fixed_reserve, preference, set_aside, entry)
+        self._warn_of(rules, given is None)
+        revenue = self._all_policies.policies(rules).outcomes(signed, _is_second_price(format))[0]
+        return like_input(self.model._sign * revenue.reshape(() if given is None else given.shape))
+
+    def optimal_reserve(
+        self,
+        seller_value: float | None = None,
+        *,
+        n_bidders: BidderSet = None,
+        format: Format = "first_price",
+        fixed_reserve: bool = False,
+        preference: Preference | None = None,
+        set_aside: Types = None,
+        entry: EntryRule = False,
+    ) -> float:
+        """The reserve that maximizes revenue plus the seller's value of what goes unsold.
+
+        `seller_value` is zero by default. In procurement it must be given: it is what the buyer
+        pays elsewhere, or loses, if no bid meets her ceiling. The rest is as in `revenue`.
+        """
+        rules = self._rules(n_bidders, fixed_reserve, preference, set_aside, entry)
+        best, noted = self._optimum(seller_value, rules, format)
+        self._warn_of(rules, False)
+        for message in noted:
+            self._warn(message)
+        return best
+
+    def _optimum(
+        self, seller_value: float | None, rules: Rules, format: Format = "first_price"
+    ) -> tuple[float, list[str]]:
+        """The optimal reserve, and any warnings about it."""
+        retained, sign = self._signed_seller_value(seller_value), self.model._sign
+        if np.isnan(retained):
+            raise SpecificationError(
+                "The best ceiling on bids depends on what the buyer pays or loses if nobody meets "
+                "it. Pass that amount as seller_value."
+            )
+        optimum = self._all_policies.policies(rules).best_reserve(
+            retained, _is_second_price(format)
+        )
+        best, noted = sign * optimum.reserve, []
+        if optimum.at_end:
+            raise IdentificationError(
+                f"The payoff is still rising at a reserve of {format_entry(best)}, and too few "
+                "bids lie beyond it to say where it peaks. Check seller_value, and any outliers."
+            )
+        if optimum.at_floor:
+            noted.append(
+                f"No reserve beats {format_entry(best)}, the least demanding one in the data. An "
+                "easier one may, but the values of the bidders it would admit were never seen."
+            )
+        if optimum.remote is not None:
+            noted.append(
+                f"A reserve of {format_entry(sign * optimum.remote)}, which few auctions would "
+                f"meet, seems to earn more than the peak at {format_entry(best)}. It rests on "
+                "a few extreme bids, and was passed over. Check them, or add covariates."
+            )
+        return best, noted
+
+    def counterfactual(
+        self,
+        reserve: ArrayLike | None = None,
+        *,
+        n_bidders: BidderSet | Sequence[BidderSet] = None,
+        format: Format | Sequence[Format] = "first_price",
+        seller_value: float | None = None,
+        fixed_reserve: bool = False,
+        preference: Preference | Sequence[Preference] | None = None,
+        set_aside: Types = None,
+        entry: EntryRule = False,
+    ) -> pd.DataFrame:
+        """A row for every combination of the reserves, bidder sets, formats and preferences given.
+
+        The columns are ``revenue``, ``bidder_surplus`` (of all bidders), ``sale_probability``
+        and ``efficiency``: the gains from trade as a share of the most that are possible. Those
+        depend on `seller_value`, which is as in `optimal_reserve`. The rest is as in `revenue`.
+
+        With types and a preference, a set-aside or entry, each type has a ``win_share`` and a
+        ``surplus``. Entry adds the ``entrants`` and the ``entry_costs`` that they pay. Surplus is
+        before those costs, and the gains from trade are after them.
+        """
+        self._warn(self._level_warning or self._surplus_warning)
+        reserves = None if reserve is None else as_floats("reserve", reserve).ravel()
+        many = not isinstance(n_bidders, Mapping) and np.ndim(n_bidders) > 0  # type: ignore[arg-type]
+        sets: list[BidderSet] = list(n_bidders) if many else [n_bidders]  # type: ignore[arg-type, list-item]
+        formats = list(format) if isinstance(format, list | tuple) else [format]
+        several = isinstance(preference, list | tuple)
+        preferences: list[Any] = list(preference) if several else [preference]  # type: ignore[arg-type]
+        retained, blocks = self._signed_seller_value(seller_value), []
+        for bidders, rule, favoured in itertools.product(sets, formats, preferences):
+            rules = self._rules(bidders, fixed_reserve, favoured, set_aside, entry)
+            self._warn_of(rules, reserves is None)
+            blocks.append(self._columns(rules, reserves, _is_second_price(rule), retained))
+        levels: dict[str, Any] = {"n_bidders": list(map(self._name_set, sets))} if many else {}
+        if not isinstance(format, str):
+            levels["format"] = formats
+        if several:
+            given = (self.model.preference if each is None else each for each in preferences)
+            levels["preference"] = [in_words(each or {}) for each in given]
+        if reserves is not None or not levels:
+            levels["reserve"] = ["as observed"] if reserves is None else reserves
+        factors = [pd.Index(level, name=name) for name, level in levels.items()]
+        index = pd.MultiIndex.from_product(factors) if factors[1:] else factors[0]
+        table = pd.concat(blocks) if blocks else pd.DataFrame(columns=_COLUMNS, dtype=np.float64)
+        return table.set_axis(index)
+
+    def _columns(
+        self, rules: Rules, reserves: Floats | None, second_price: bool, retained: float
+    ) -> pd.DataFrame:
+        """Those of `counterfactual`, by reserve."""
+        sign, types, markets = self.model._sign, self._types, self._all_policies
+        split = markets.policies(rules).split(
+            None if reserves is None else sign * reserves, second_price
+        )
+        level = tuple(np.ones(len(types))) if rules.entry else None
+        efficient = markets.policies(rules._replace(scales=level, barred=()))
+        gains, possible = (
+            blocks[0, 1] - retained * blocks[0, 3] - blocks[len(types) + 1 :, 0].sum(axis=0)
+            for blocks in (split, efficient.split(np.array([retained]), second_price=True))
+        )
+        revenue, value, sale, _ = split[0]
+        totals = (
+            sign * revenue,
+            value - revenue,
+            sale,
+            gains / np.where(possible > 0, possible, np.nan),
+        )
+        columns = dict(zip(_COLUMNS, totals, strict=True))
+        by_type, entering = split[1 : len(types) + 1], split[len(types) + 1 :]
+        if len(by_type) > 1:
+            sold = np.where(sale > 1e-9, sale, np.nan)
+            columns |= {f"win_share[{k}]": x[2] / sold for k, x in zip(types, by_type, strict=True)}
+            columns |= {f"surplus[{k}]": x[1] - x[0] for k, x in zip(types, by_type, strict=True)}
+        if rules.entry:
+            names = [f"entrants[{k}]" for k in types] if len(entering) > 1 else ["entrants"]
+            columns |= dict(zip(names, entering[:, 2], strict=True))
+            columns["entry_costs"] = entering[:, 0].sum(axis=0)
+        return pd.DataFrame(columns)
+
+    def _rules(
+        self,
+        n_bidders: BidderSet = None,
+        fixed: bool = False,
+        preference: Preference | None = None,
+        set_aside: Types = None,
+        entry: EntryRule = False,
+    ) -> Rules:
+        model, types = self.model, self._types
+        check_flag("fixed_reserve", fixed)
+        if not isinstance(entry, bool | np.bool_) and entry != "dispersed":
+            raise SpecificationError(
+                f'entry={entry!r} is not known. Pass True, False or "dispersed".'
+            )
+        if entry and n_bidders is not None:
+            raise SpecificationError(
+                "With entry, the number of bidders is an outcome. Leave out n_bidders or entry."
+            )
+        favoured = model.preference if preference is None else check_preference(preference)
+        if favoured and model.covariates and model.homogenization == "additive":
+            raise SpecificationError(ADDITIVE_PREFERENCE)
+        barred: tuple[int, ...] = ()
+        if set_aside is not None:
+            named = list(set_aside) if isinstance(set_aside, list | tuple) else [set_aside]
+            allowed = {find_type(label, types, "set_aside") for label in named or [None]}
+            barred = tuple(sorted(set(range(len(types))) - allowed))
+        if entry and barred and self._all_policies.observed_entry.entry.chance.shape[1] == 1:
+            raise SpecificationError(
+                "Entry under a set-aside depends on how many potential bidders are eligible. Fit "
+                "the model with a column of them for each type, as potential= (--potential)."
+            )
+        split = preference is not None or favoured or barred or entry
+        scales = tuple(rank_scales(favoured, types, model._sign).tolist()) if split else None
+        counts = None if n_bidders is None else tuple(self._counts(n_bidders).tolist())
+        return Rules(counts, fixed and self._factor is not None, scales, barred, entry)
+
+    def _warn_of(self, rules: Rules, reserve_as_observed: bool) -> None:
+        """What qualifies the answers under a set-aside, or with entry."""
+        entry, markets = self._entry, self._markets
+        if rules.entry is True and entry is not None and entry.chance.shape[1] > 1:
+            self._warn(
+                "With types whose entry costs do not vary, entry has several equilibria, and the "
+                "one observed is often unstable. These figures are for the stable one that the "
+                "types reach from it in turn, so a small change may drive a type out. With "
+                'entry="dispersed" (--dispersed-entry), entry responds by degrees.'
+            )
+        if rules.barred and reserve_as_observed and markets[0].reserve is None and not rules.entry:
+            eligible = [
+                m.rivals.shares @ (np.delete(m.rivals.counts, rules.barred, 1).sum(1) < 2)
+                for m in markets
+            ]
+            if (share := np.average(eligible, weights=self._auctions)) > 0.01 and not rules.counts:
+                self._warn(
+                    f"The set-aside leaves {share:.0%} of the auctions with one bidder or none. "
+                    "Without a reserve, a lone bidder bids the worst value seen; an auction "
+                    "without a bidder counts as zero. Pass a reserve, and see sale_probability."
+                )
+
+    def _warn(self, message: str | None) -> None:
+        """A draw keeps its warnings to itself."""
+
+    @cached_property
+    def _level_warning(self) -> str | None:
+        """Whether means can be trusted. A draw does not ask."""
+        return None
+
+    @cached_property
+    def _surplus_warning(self) -> str | None:
+        """The same for surplus alone."""
+        return None
+
+    def _signed_seller_value(self, seller_value: float | None) -> float:
+        """With the high bid winning; NaN if unknown."""
+        if seller_value is None:
+            return np.nan if self.model.procurement else 0.0
+        check_number("seller_value", seller_value, -np.inf, np.inf)
+        return self.model._sign * float(seller_value)
+
+    def _counts(self, n_bidders: BidderSet) -> Floats:
+        by_type = n_bidders if isinstance(n_bidders, Mapping) else {self._types[0]: n_bidders}
+        named = isinstance(n_bidders, Mapping) or len(self._types) == 1
+        if not (named and set(by_type) <= set(self._types)) or np.ndim([*by_type.values()]) != 1:
+            example = 3 if self._types == [None] else dict.fromkeys(self._types, 2)
+            raise SpecificationError(
+                f"n_bidders={n_bidders!r} is not a bidder set of this fit. Pass one like "
+                f"{example}; counterfactual() also takes a list of them."
+            )
+        counts = as_counts("n_bidders", [by_type.get(kind, 0) for kind in self._types], 0)  # type: ignore[arg-type]
+        as_counts("n_bidders", counts.sum(), 1)
+        return counts.astype(np.float64)
+
+    def _name_set(self, n_bidders: BidderSet) -> int | str:
+        if n_bidders is None:
+            return "as observed"
+        counts = self._counts(n_bidders)
+        return int(counts[0]) if counts.size == 1 else name_set(counts, self._types)
+
+    @cached_property
+    def _all_policies(self) -> Markets:
+        return Markets(self)
+
+    def _policies(self) -> Policies:
+        """The bidder sets of the data, without any preference."""
+        return self._all_policies.policies(Rules())
