@@ -64,7 +64,8 @@ def test_only_columns_follow_the_bar(text):
 def test_other_models_read_the_bar_too():
     table = af.simulate.sequential_first_price(pairs=600, seed=0)
     table = table.assign(year=table["auction"] % 3, bid=table["bid"] + 1)
-    fits = [af.SequentialFirstPrice(covariates=text).fit(table) for text in ("| year", "C(year)")]
+    with pytest.warns(af.errors.MassPointWarning):  # The lowest second bids round to 1.
+        fits = [af.SequentialFirstPrice(covariates=x).fit(table) for x in ("| year", "C(year)")]
     assert_allclose(fits[0].values, fits[1].values)
 
 
