@@ -9,14 +9,21 @@ import numpy as np
 from auctionfit._numerics.group import Curve
 from auctionfit._typing import Floats
 
-from .contests import Contest
 
+def tally_winners(
+    counts: Floats,
+    auctions: int,
+    amounts: Floats,
+    ranks: Floats,
+    pooled: Floats,
+    curves: list[Curve],
+) -> Floats:
+    """The expected tally of one bidder set, whose bids are known only in distribution.
 
-def tally_winners(contest: Contest, curves: list[Curve]) -> Floats:
-    """The expected tally of one bidder set, whose losing bids are known only in distribution."""
-    amounts, tops = contest.knots.amount, contest.ranks ** contest.counts[:, None]
-    bids = np.interp(np.linspace(0, 1, 257), contest.knots.rank, amounts)
-    middles, wins, both, best = (bids[1:] + bids[:-1]) / 2, *np.zeros((3, contest.counts.size))
+    At ascending `amounts`, `ranks` are each type's distribution of bids and `pooled` is all types'.
+    """
+    tops, bids = ranks ** counts[:, None], np.interp(np.linspace(0, 1, 257), pooled, amounts)
+    middles, wins, both, best = (bids[1:] + bids[:-1]) / 2, *np.zeros((3, counts.size))
     for curve in curves:
         masses = np.diff(np.interp(bids, amounts, tops[curve.kind]))
         values, chances = np.interp(middles, curve.bid, curve.value), np.ones((3, middles.size))
@@ -25,9 +32,9 @@ def tally_winners(contest: Contest, curves: list[Curve]) -> Floats:
             limits = [middles, np.minimum(middles, matched), matched]
             chances *= np.interp(limits, amounts, tops[rival.kind])
         wins[curve.kind], both[curve.kind], best[curve.kind] = chances @ masses
-    scale = contest.auctions / wins.sum() if wins.any() else 0.0
+    scale = auctions / wins.sum() if wins.any() else 0.0
     lost, passed_over = (wins - both) * scale, best - both
     passed_over *= lost.sum() / max(passed_over.sum(), 1e-300)
-    sizes = np.array([lost.sum(), contest.auctions - lost.sum()])
+    sizes = np.array([lost.sum(), auctions - lost.sum()])
     by_type = np.column_stack([np.append(lost, passed_over), np.tile(both * scale, 2)])
-    return np.vstack([sizes, np.outer(contest.counts, sizes), by_type])
+    return np.vstack([sizes, np.outer(counts, sizes), by_type])

@@ -71,6 +71,10 @@ def fit_command(
     quantile: Annotated[float, typer.Option(help="The one that --method median matches.")] = 0.5,
     trim: Annotated[float | None, takes("SHARE", "Of the bids at each end, to leave out.")] = None,
     instruments: Instruments = None,
+    unobserved: Annotated[
+        bool,
+        typer.Option("--unobserved", help="A quality that the file lacks may draw some types."),
+    ] = False,
     additive: Additive = False,
     revenue: Annotated[
         bool, typer.Option("--revenue", help="End with the price if nobody minded who wins.")
@@ -90,6 +94,7 @@ def fit_command(
         quantile=quantile,
         trim=trim,
         instruments=instruments,
+        unobserved=unobserved,
         homogenization="additive" if additive else "multiplicative",
         **words,
         **common.keywords(),

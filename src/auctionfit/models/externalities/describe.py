@@ -33,7 +33,9 @@ def units(fit: ExternalitiesFit) -> str:
     if model.proportional:
         return f"share of the winner's {value_word(fit.model)}"
     scaled = (model.covariates or model.instruments) and model.homogenization == "multiplicative"
-    return "money at the average auction" if scaled else "money, as the bids are"
+    return (
+        "money at the average auction" if scaled or model.unobserved else "money, as the bids are"
+    )
 
 
 def facts(fit: ExternalitiesFit) -> dict[str, str]:
@@ -51,7 +53,16 @@ def facts(fit: ExternalitiesFit) -> dict[str, str]:
     for name in "covariates", "instruments":
         if getattr(model, name) is not None:
             lines[name.title()] = getattr(model, name)
-    lines["Estimator"] = f"{_METHODS[model.method].format(model.quantile)}, {model.backend} backend"
+    method = _METHODS[model.method].format(model.quantile)
+    if model.unobserved:
+        method = "the likelihood of the ratios among each auction's bids"
+        lines["Unobserved factor"] = (
+            f"its expected logarithm has a standard deviation of "
+            f"{np.log(fit.auction_factor).std():.2f}, and a level for each bidder set"
+            + f"; each set's {value_word(model)}s have their own spread"
+            * fit._stretched
+        )
+    lines["Estimator"] = f"{method}, {model.backend} backend"
     lines["Units"] = units(fit)
     if not np.isnan(median := fit.value_quantile(0.5)):
         lines["Units"] += f"; the median {value_word(fit.model)} is {format_entry(median)}"
@@ -63,6 +74,16 @@ def facts(fit: ExternalitiesFit) -> dict[str, str]:
     share: Any = _misallocation(fit).loc["share", "misallocated"]
     lines["Misallocated"] = f"{with_interval(share, '{:.1%}'.format)} of the auctions"
     return lines
+
+
+def notes(fit: ExternalitiesFit) -> list[str]:
+    """What no warning could show."""
+    if fit._rows.record and fit._rows.record.setting.winners_only and not fit.model.instruments:
+        return [
+            "Winning bids cannot show whether lots differ in ways that the table lacks. If better "
+            "lots draw one type, that passes for an externality."
+        ]
+    return []
 
 
 def _misallocation(fit: ExternalitiesFit) -> pd.DataFrame:
@@ -126,11 +147,23 @@ def assumptions(fit: ExternalitiesFit) -> list[str]:
             "once they are scaled by each type's surplus of bidders over what the instruments "
             "predict."
             if model.instruments
+            else "once a factor is taken out that all bidders see and the table lacks."
+            if model.unobserved
             else "so better lots that draw more bidders of one type would pass for an externality."
         ),
         "Externalities that are not estimated are zero, or as fixed. The others are measured "
         f"against those: adding one amount to all of a type's looks like a change in its {values}.",
     ]
+    if model.unobserved:
+        lines.append(
+            f"The factor scales all {values} and externalities of an auction alike, whatever the "
+            "bidder's type. It may draw any bidders, but is independent of their private parts. "
+            + (
+                "The spread of those parts is estimated for each bidder set."
+                if fit._stretched
+                else "The spread of those parts is the same in all bidder sets."
+            )
+        )
     if model.same_values is not None:
         lines.append(f"All types' {values} have one {model.same_values}.")
     if model.covariates is not None:

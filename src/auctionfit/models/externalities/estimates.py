@@ -41,6 +41,8 @@ class Tables(NamedTuple):
     """Sets by types by `FEW_RANKS`: what winning spares a bidder."""
     price: float
     """The mean winning bid."""
+    factors: Floats | None = None
+    """Each set's mean unobserved factor, if the model has one."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -48,7 +50,8 @@ class ExternalitiesEstimates:
     """Externalities, the distributions of values, and what externalities do to the outcome.
 
     Amounts are homogenized: in money, at the average auction. With ``externalities=False``, values
-    are those of an analysis that ignores externalities and reads them as values.
+    are those of an analysis that ignores externalities and reads them as values. Under an
+    unobserved factor, externalities and distributions are at a factor of 1.
     """
 
     model: ExternalitiesOptions
@@ -132,7 +135,8 @@ class ExternalitiesEstimates:
                 self._solved_price(worth, counts[kinds]) for worth in (values + shifts, values)
             ]
             effects.append(prices[0] - prices[1])
-        return float(np.average(effects, weights=tables.auctions))
+        factors = 1.0 if tables.factors is None else tables.factors
+        return float(np.average(np.array(effects) * factors, weights=tables.auctions))
 
     def revenue(self, *, externalities: bool = True) -> float:
         """The mean winning bid; or that of the equilibrium in which nobody minds who wins.
@@ -152,6 +156,31 @@ class ExternalitiesFit(Fit[ExternalitiesOptions], ExternalitiesEstimates):
     _rows: FittedRows
     _covariates: int
     _compared: Mask
+    _row_factor: Floats | None = None
+    _markups: Floats | None = None
+    _stretched: bool = False
+    """Whether each bidder set's values were given a spread of their own."""
+
+    @property
+    def markups(self) -> pd.Series:
+        """Each row's 1 - bid/value, or 1 - cost/bid. Under a factor it is an expectation.
+
+        It is negative for one who bids past her value to keep a rival out.
+        """
+        shares = self._markups
+        if shares is None:
+            with np.errstate(divide="ignore"):
+                shares = 1 - (self.values.to_numpy() / self._rows.bid) ** -self.model._sign
+        return pd.Series(shares, self.values.index, name="markup", copy=True)
+
+    @property
+    def auction_factor(self) -> pd.Series:
+        """Each row's unobserved factor: e to its expected logarithm, given the auction's bids.
+
+        The logarithm averages zero. Without ``unobserved=True`` it is 1.
+        """
+        factor = 1.0 if self._row_factor is None else self._row_factor
+        return (0 * self.values + factor).rename("auction_factor")
 
     def regression(self) -> pd.DataFrame:
         """Log bids on the type, the number of bidders, one's own type's rivals and the covariates.

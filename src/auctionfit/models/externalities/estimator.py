@@ -9,8 +9,6 @@ import pandas as pd
 
 from auctionfit._blas import one_blas_thread
 from auctionfit._kernels.backend import Backend
-from auctionfit._numerics.dependence import Dependence
-from auctionfit._numerics.distribution import ValueDistribution
 from auctionfit._numerics.group import Curve
 from auctionfit._numerics.inverse import monotone_curves, type_markups
 from auctionfit._numerics.risk import RiskEstimate
@@ -19,39 +17,37 @@ from auctionfit.data.covariates import Design
 from auctionfit.data.entry import surplus_bidders
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.data.regression import Terms
-from auctionfit.models._shared.first_price.inversion import Grouped, Inversion, group_bids
+from auctionfit.models._shared.first_price.inversion import Grouped, group_bids
 from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
 
 from .allocation import tally_winners
 from .contests import Contest, Losses
-from .estimates import FEW_RANKS, RANKS, ExternalitiesEstimates, Tables
-from .identification import check_identified
+from .estimates import FEW_RANKS, ExternalitiesEstimates, Tables
+from .identification import LEAST_AUCTIONS, LEAST_BIDS, check_identified
 from .options import ExternalitiesOptions
 from .paper import estimate_as_in_paper
 from .pooled import Solution, estimate_pooled
+from .recovered import Recovered, mean_price, quantile_table
 from .restrictions import Restrictions
+from .unobserved.estimator import recover_with_factor
+from .unobserved.fitting import Start
 
-_LEAST_AUCTIONS, _LEAST_BIDS, _LEAST_FOR_KERNELS = 3, 5, 10
+_LEAST_FOR_KERNELS = 10
 
 
 class Estimation(NamedTuple):
     """The estimates, and what only the fit to the table itself needs."""
 
     estimates: ExternalitiesEstimates
-    values: Floats
+    recovered: Recovered
     homogenizer: Homogenizer
-    inversion: Inversion
-    dependence: Dependence
-    solution: Solution
-    restrictions: Restrictions
-    contests: list[Contest]
-    compared: Mask
-    """The sample's bidder sets by types: whose bids inform the externalities."""
+    covariates: int
+    """How many of the design's terms are those."""
     strength: float
     """The least F statistic of the instruments."""
 
 
-def _with_unobserved(sample: Sample, covariates: int) -> tuple[Design | None, float]:
+def _with_surplus(sample: Sample, covariates: int) -> tuple[Design | None, float]:
     """Swap the instruments, which follow the covariates, for each type's surplus of bidders."""
     design, backend = sample.design, sample.bids.backend
     if design is None or len(design.names) == covariates:
@@ -80,21 +76,13 @@ def _contests(grouped: Grouped, sign: int, backend: Backend) -> list[Contest]:
     return [Contest(*part, sign, backend) for part in parts]
 
 
-def _quantiles(curves: list[Curve], contest: Contest) -> Floats:
-    """By type, and then for all."""
-    quantiles = np.full((contest.counts.size + 1, RANKS.size), np.nan)
-    for kind in range(-1, contest.counts.size):
-        if type_curves := [curve for curve in curves if kind in (-1, curve.kind)]:
-            rest = 1, contest.winners_only, False, contest.backend
-            quantiles[kind] = ValueDistribution(
-                type_curves, [None] * len(type_curves), *rest
-            ).quantile(RANKS)
-    return quantiles
-
-
 def _tally_curves(contests: list[Contest], curves: list[Curve]) -> Floats:
-    pairs = ((contest, [c for c in curves if c.group == i]) for i, contest in enumerate(contests))
-    return np.asarray(sum(tally_winners(*pair) for pair in pairs))
+    by_set = ([curve for curve in curves if curve.group == i] for i in range(len(contests)))
+    tallies = (
+        tally_winners(c.counts, c.auctions, c.knots.amount, c.ranks, c.knots.rank, of_set)
+        for c, of_set in zip(contests, by_set, strict=True)
+    )
+    return np.asarray(sum(tallies))
 
 
 def _tally_rows(sample: Sample, sign: int, cases: list[Floats]) -> list[Floats]:
@@ -111,17 +99,14 @@ def _solve(
     """Also says whose bids were compared."""
     sets = np.array([contest.counts for contest in contests])
     sizes = np.array([c.sizes for c in contests])
-    least = _LEAST_BIDS if model.method == "pooled" else _LEAST_FOR_KERNELS
+    least = LEAST_BIDS if model.method == "pooled" else _LEAST_FOR_KERNELS
     places = [np.flatnonzero((sample.sets.counts == counts).all(axis=1))[0] for counts in sets]
     if allowed is None:
-        compared = (sizes >= least) & [
-            [contest.auctions >= _LEAST_AUCTIONS] for contest in contests
-        ]
+        compared = (sizes >= least) & [[contest.auctions >= LEAST_AUCTIONS] for contest in contests]
     else:  # A draw's repeated auctions must not pass for more evidence.
         compared = allowed[places] & (sizes >= least - 2)
     compared &= [[contest.knots.amount.size >= 3] for contest in contests]
-    rule = f"{least} of them, from {_LEAST_AUCTIONS} or more auctions"
-    restrictions = check_identified(model, sample.bidders.labels, sets, sizes > 0, compared, rule)
+    restrictions = check_identified(model, sample.bidders.labels, sets, sizes > 0, compared, least)
     solution = Solution(np.zeros(0))
     if compared.any() and (restrictions.names or model.method == "pooled"):
         ends = [
@@ -140,24 +125,17 @@ def _solve(
     return solution, restrictions, by_set
 
 
-@one_blas_thread()
-def estimate(
-    model: ExternalitiesOptions, sample: Sample, covariates: int, allowed: Mask | None = None
-) -> Estimation:
-    """The design's first `covariates` terms are those. A draw passes the fit's `compared`."""
-    bids, bidders, setting, sets, _, _ = sample
-    backend = bids.backend
-    sign = model._sign
-    (design, strength) = _with_unobserved(sample, covariates)
-    homogenizer = sample._replace(design=design).homogenizer(model.homogenization)
+def _recover(
+    model: ExternalitiesOptions,
+    sample: Sample,
+    homogenizer: Homogenizer,
+    amounts: tuple[Floats, Floats, Floats],
+    allowed: Mask | None,
+) -> Recovered:
+    """Without a factor. `amounts` are the homogenized bids, the same clipped, and their lines."""
+    sign, backend, setting = model._sign, sample.bids.backend, sample.setting
+    (homogenized, clipped, lines), far = amounts, homogenizer.outliers
     group = partial(group_bids, sample, homogenizer, sign=sign)
-    homogenized, lines = homogenizer.fit(sets.controls(setting), robust=True)
-    clipped, far = homogenized.copy(), homogenizer.outliers
-    if far is not None:  # They get values, but must not sway the externalities.
-        ordinary = clipped[~far]
-        clipped = clipped.clip(np.nanmin(ordinary), np.nanmax(ordinary))
-    best = np.full(bids.n_auctions + 1, np.nan)
-    np.fmax.at(best, bids.usable, sign * clipped)
     # Each case overwrites its own copy of the bids with their values.
     (groups, knots, inversion), plain = (group(homogenized.copy(), lines) for _ in "ab")
     contests, neutral = _contests(plain, sign, backend), RiskEstimate(0.0, 0.0)
@@ -165,7 +143,7 @@ def estimate(
     ignoring = plain.inversion(monotone_curves(groups, knots, markups), neutral)
     steady = contests if far is None else _contests(group(clipped, lines), sign, backend)
     solution, restrictions, compared = _solve(model, sample, steady, allowed)
-    names, table = restrictions.names, restrictions.table(solution.parameters)
+    table = restrictions.table(solution.parameters)
     losses = Losses(table * sign if model.proportional else table, model.proportional)
     spared = [contest.losses(losses) for contest in contests]
     markups = [
@@ -173,7 +151,7 @@ def estimate(
     ]
     net = inversion(monotone_curves(groups, knots, markups), neutral)
 
-    values, dependence = net.finish()
+    values = net.finish()[0]
     cases = ignoring.curves, net.curves
     tallies = (
         [_tally_curves(contests, curves) for curves in cases]
@@ -182,7 +160,7 @@ def estimate(
     )
     tables = Tables(
         losses=table,
-        quantiles=np.array([_quantiles(curves, contests[0]) for curves in cases]),
+        quantiles=np.array([quantile_table(curves, sample) for curves in cases]),
         tallies=np.array(tallies),
         sets=np.array([contest.counts for contest in contests]),
         auctions=np.array(net.auctions, dtype=np.float64),
@@ -192,17 +170,49 @@ def estimate(
                 for contest, amounts in zip(contests, spared, strict=True)
             ]
         ),
-        price=float(np.nanmean(best[:-1])),
+        price=mean_price(sample, sign * clipped),
     )
-    index = pd.Index(names + (design.names if design else []), name="term", dtype="str")
+    owners = [(contests[curve.group], curve) for curve in net.curves]
+    medians = [
+        np.interp(curve.at_median(curve.bid), contest.knots.amount, contest.ignoring[curve.kind])
+        for contest, curve in owners
+    ]
+    return Recovered(tables, values, net, np.array(medians), solution, restrictions, compared)
+
+
+@one_blas_thread()
+def estimate(
+    model: ExternalitiesOptions,
+    sample: Sample,
+    covariates: int,
+    allowed: Mask | None = None,
+    start: Start | None = None,
+) -> Estimation:
+    """The design's first `covariates` terms are those.
+
+    A draw passes the fit's `compared`, and under a factor the fit's `start`.
+    """
+    design, strength = _with_surplus(sample, covariates)
+    homogenizer = sample._replace(design=design).homogenizer(model.homogenization)
+    homogenized, lines = homogenizer.fit(sample.sets.controls(sample.setting), robust=True)
+    clipped, far = homogenized.copy(), homogenizer.outliers
+    if far is not None:  # They get values, but must not sway the externalities.
+        ordinary = clipped[~far]
+        clipped = clipped.clip(np.nanmin(ordinary), np.nanmax(ordinary))
+    if model.unobserved:
+        recovered = recover_with_factor(model, sample, homogenized, clipped, start)
+    else:
+        recovered = _recover(model, sample, homogenizer, (homogenized, clipped, lines), allowed)
+    names = recovered.restrictions.names + (design.names if design else [])
     params = pd.Series(
-        np.append(solution.parameters, homogenizer.coefficients), index, name="estimate"
+        np.append(recovered.solution.parameters, homogenizer.coefficients),
+        pd.Index(names, name="term", dtype="str"),
+        name="estimate",
     )
     estimates = ExternalitiesEstimates(
-        model=model, params=params, _tables=tables, _types=bidders.labels
+        model=model, params=params, _tables=recovered.tables, _types=sample.bidders.labels
     )
-    rest = dependence, solution, restrictions, contests, compared, strength
-    return Estimation(estimates, values, homogenizer, net, *rest)
+    return Estimation(estimates, recovered, homogenizer, covariates, strength)
 
 
 @dataclass(frozen=True)
@@ -214,10 +224,11 @@ class Resampler:
     covariates: int
     compared: Mask
     params: Floats
+    start: Start | None
 
     def __call__(self, counts: Ints) -> ExternalitiesEstimates:
         drawn = self.pool.draw(counts, self.model._kernels)
-        fit = estimate(self.model, drawn, self.covariates, self.compared)
-        params, free = fit.estimates.params.copy(), fit.solution.parameters.size
+        fit = estimate(self.model, drawn, self.covariates, self.compared, self.start)
+        params, free = fit.estimates.params.copy(), fit.recovered.solution.parameters.size
         params.iloc[free:] = fit.homogenizer.comparable(self.params[free:])
         return replace(fit.estimates, params=params)

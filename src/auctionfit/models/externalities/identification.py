@@ -18,6 +18,8 @@ from .options import ExternalitiesOptions
 from .restrictions import Restrictions
 
 _ZERO = 1e-9
+LEAST_AUCTIONS, LEAST_BIDS = 3, 5
+"""Of a type in a bidder set, for its bids there to count."""
 
 
 def rival_shares(sets: Floats, kinds: Ints) -> Floats:
@@ -27,15 +29,26 @@ def rival_shares(sets: Floats, kinds: Ints) -> Floats:
 
 
 def _identified(
-    model: ExternalitiesOptions, restrictions: Restrictions, sets: Floats, compared: Mask
+    model: ExternalitiesOptions,
+    restrictions: Restrictions,
+    sets: Floats,
+    compared: Mask,
+    within: bool = False,
 ) -> tuple[Floats, list[int]]:
-    """The identified combinations of parameters in reduced row echelon form, and their pivots."""
+    """The identified combinations of parameters in reduced row echelon form, and their pivots.
+
+    If `within`, each set has a level of its own, so that only its types can be compared. That is
+    so for proportional externalities under an unobserved factor, since both scale bids.
+    """
     which, kinds = np.nonzero(compared)
     scale = np.abs(restrictions.loadings).max(axis=(0, 1), initial=1e-300)
     rows = np.einsum("ij,ijp->ip", rival_shares(sets[which], kinds), restrictions.loadings[kinds])
     levels = kinds * (model.same_values is None)
     _, first, level = np.unique(levels, return_index=True, return_inverse=True)
     rows = (rows - rows[first[level]]) / scale
+    if which.size and (within or (model.unobserved and model.proportional)):
+        dummies = np.hstack([np.eye(len(sets))[which], np.eye(first.size)[level]])
+        rows -= dummies @ np.linalg.lstsq(dummies, rows)[0]
     pivots: list[int] = []
     for column in range(rows.shape[1]):
         rest = np.abs(rows[(top := len(pivots)) :, column])
@@ -48,6 +61,13 @@ def _identified(
             pivots.append(column)
     rows = np.where(np.abs(rows) > _ZERO, rows, 0)[: len(pivots)]
     return rows * scale / scale[pivots, None], pivots
+
+
+def identified_within_sets(
+    model: ExternalitiesOptions, restrictions: Restrictions, sets: Floats, compared: Mask
+) -> bool:
+    """Whether the gaps between types who meet in one auction identify all the parameters."""
+    return len(_identified(model, restrictions, sets, compared, True)[1]) == len(restrictions.names)
 
 
 def _combination(row: Floats, names: list[str]) -> str:
@@ -88,9 +108,9 @@ def check_identified(
     sets: Floats,
     seen: Mask,
     compared: Mask,
-    rule: str,
+    least: int,
 ) -> Restrictions:
-    """`seen` and `compared` are sets by types: those with bids, and those that meet the `rule`."""
+    """`seen` and `compared` are sets by types: those with any bids, and with the `least`."""
     restrictions = Restrictions.of(model, types)
     names = restrictions.names
     rows, pivots = _identified(model, restrictions, sets, compared)
@@ -99,8 +119,8 @@ def check_identified(
     if len(_identified(model, restrictions, sets, seen)[1]) == len(names):
         raise IdentificationError(
             "The bidder sets that would identify the externalities are too rare: a type's bids in "
-            f"a set are compared only if there are {rule}. Add auctions, merge types, or free "
-            "fewer pairs."
+            f"a set are compared only if there are {least} of them, from {LEAST_AUCTIONS} or more "
+            "auctions. Add auctions, merge types, or free fewer pairs."
         )
     loose = [name for i, name in enumerate(names) if i not in pivots]
     fixing = "leaving out" if model._has_traits else "fixing"
@@ -110,6 +130,11 @@ def check_identified(
         repr(kind) for kind, in_sets in zip(types, compared.T, strict=True) if not in_sets.any()
     ]
     hint = f" The rare type {listing(rare)} may be misspelt, or best merged." if rare else ""
+    if model.unobserved and model.proportional:
+        hint += (
+            " An unobserved factor scales bids as proportional externalities do, so only auctions "
+            "with several types count here."
+        )
     raise IdentificationError(
         f"These bidder sets identify {f'only {known}' if known else 'no externality'}. A type's "
         "bids show only how its loss changes with the shares of its rivals' types: adding one "

@@ -1,8 +1,8 @@
 """The specification of the model of externalities between bidder types."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from auctionfit._numerics.dependence import Dependence
 from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, Table
 from auctionfit.data.columns import Column
@@ -10,7 +10,6 @@ from auctionfit.data.format.check import Format
 from auctionfit.models._shared.first_price.diagnostics import (
     check_costs,
     check_curves,
-    check_dependence,
     drop_pile,
     find_pile,
     outlier_table,
@@ -19,7 +18,7 @@ from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 
-from .diagnostics import group_tables, note_warnings
+from .diagnostics import group_tables, note_warnings, report_outliers
 from .estimator import estimate
 from .options import ExternalitiesOptions
 from .result import ExternalitiesResult
@@ -63,6 +62,9 @@ class Externalities(ExternalitiesOptions):
     instruments
         A formula of what moves each type's number of bidders but not values, such as the numbers
         of potential bidders. It guards against better lots that draw more bidders of one type.
+    unobserved
+        Whether a factor that all bidders see and the table lacks scales each auction's values and
+        externalities. It may draw any type of bidder, and needs no instruments, but losing bids.
     winners_only
         Whether the table holds winning bids alone. By default its rows decide.
     procurement
@@ -123,25 +125,31 @@ class Externalities(ExternalitiesOptions):
         Format(self._sign, bidder, n_bidders, type, winner).check(bids)
         sample, covariates = read_sample(self, bids, bidder, n_bidders, type, reserve)
         pile, fit = find_pile(bids, None), estimate(self, sample, covariates)
-        fit.homogenizer.report(bids, robust=True)
+        values, factor = fit.recovered.values, fit.recovered.factor
+        far = report_outliers(bids, fit)
         rows = FittedRows.of(bids, sample, fit.homogenizer, robust=True)
-        drop_pile(bids, pile, fit.values)
         tables = group_tables(self, sample, fit)
-        tables["outliers"] = outlier_table(bids, fit.homogenizer.outliers, fit.values)
-        note_warnings(bids, fit, tables)
-        used, dependence = fit.values.size - bids.ledger.n_dropped, tables["dependence"].iloc[0]
-        check_curves(bids.ledger, fit.inversion, sample.bidders.labels, used)
-        check_costs(self, bids, fit.values)
-        check_dependence(
-            bids.ledger, Dependence(*dependence), "Add covariates that describe the auctions."
-        )
+        drop_pile(bids, pile, values)
+        tables["outliers"] = outlier_table(bids, far, values)
+        note_warnings(bids, sample, fit, tables)
+        used = values.size - bids.ledger.n_dropped
+        check_curves(bids.ledger, fit.recovered.inversion, sample.bidders.labels, used)
+        check_costs(self, bids, values)
+        expected: dict[str, Any] = {}
+        if factor is not None:
+            expected = {
+                "_row_factor": bids.order.restore(factor.by_row),
+                "_markups": bids.order.restore(factor.markups + 0 * values),
+                "_stretched": factor.start.stretched,
+            }
         return ExternalitiesResult(
             model=self,
             params=fit.estimates.params,
-            **common_fields(bids, fit.values, tables),
+            **common_fields(bids, values, tables),
             _tables=fit.estimates._tables,
             _types=sample.bidders.labels,
             _rows=rows,
             _covariates=covariates,
-            _compared=fit.compared,
+            _compared=fit.recovered.compared,
+            **expected,
         )

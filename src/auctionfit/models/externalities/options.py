@@ -79,6 +79,7 @@ class ExternalitiesOptions(Options):
     trim: float | None = None
     homogenization: Literal["multiplicative", "additive"] = "multiplicative"
     instruments: str | None = None
+    unobserved: bool = False
     winners_only: bool | None = None
 
     def __post_init__(self) -> None:
@@ -86,6 +87,7 @@ class ExternalitiesOptions(Options):
         check_choice("homogenization", self.homogenization, ["multiplicative", "additive"])
         if self.winners_only is not None:
             check_flag("winners_only", self.winners_only)
+        check_flag("unobserved", self.unobserved)
         check_flag("symmetric", self.symmetric)
         check_flag("proportional", self.proportional)
         check_choice("method", self.method, ["pooled", "median", "mean", "ks"])
@@ -108,6 +110,18 @@ class ExternalitiesOptions(Options):
             ),
             "Characteristics already say how the pairs relate. Leave out symmetric.": (
                 self.symmetric and self._has_traits
+            ),
+            "The unobserved factor scales values, so the covariates must scale them too. Leave out "
+            'homogenization="additive" (--additive).': (
+                self.unobserved and self.homogenization == "additive"
+            ),
+            "An unobserved factor is estimated from all bids, by their likelihood. Leave out "
+            "method (--method) and trim (--trim).": (
+                self.unobserved and (self.method != "pooled" or self.trim is not None)
+            ),
+            "An unobserved factor may draw bidders in any way, and needs no instruments. Leave out "
+            "instruments (--instruments), or unobserved=True (--unobserved).": (
+                self.unobserved and self.instruments is not None
             ),
         }
         for message in (text for text, holds in conflicts.items() if holds):

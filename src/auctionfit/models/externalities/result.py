@@ -12,7 +12,7 @@ from auctionfit.models._shared.result import Result, RoleModules
 
 from . import describe, plots, saved
 from .estimates import ExternalitiesFit
-from .estimator import Resampler
+from .estimator import Resampler, estimate
 from .options import ExternalitiesOptions
 
 
@@ -38,5 +38,10 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)
         pool, order = BootstrapPool.of(self._rows, self._types, model._kernels)
-        refit = Resampler(model, pool, self._covariates, self._compared, self.params.to_numpy())
+        start = None
+        if model.unobserved:
+            factor = estimate(model, pool.whole, self._covariates).recovered.factor
+            start = factor and factor.start
+        params = self.params.to_numpy()
+        refit = Resampler(model, pool, self._covariates, self._compared, params, start)
         return refit, self._rows.auction, order

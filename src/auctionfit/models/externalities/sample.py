@@ -50,6 +50,12 @@ def read_sample(
             "loss. Keep the auctions whose reserve is too low to matter, and pass reserve=False "
             "(--ignore reserve)."
         )
+    if model.unobserved and setting.winners_only:
+        raise IdentificationError(
+            "An unobserved factor is taken out by comparing the bids of one auction, and the table "
+            "has only the winning ones. Add the losing bids, or leave out unobserved=True "
+            "(--unobserved) and give instruments for the bidder counts."
+        )
     design, covariates = _design(model, bids)
     sets = BidderSets.of(setting.counts, bids.live, bids.backend)
     return Sample(bids, bidders, setting, sets, design, None), covariates

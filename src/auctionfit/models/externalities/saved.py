@@ -18,6 +18,7 @@ def _restored(saved: dict[str, Any], types: int) -> Tables:
     sets = len(tables.sets)
     shapes = [(types, types), (2, types + 1, RANKS.size), (2, 1 + 3 * types, 2)]
     shapes += [(sets, types), (sets,), (sets, types, FEW_RANKS.size), ()]
+    shapes += [() if tables.factors is None else (sets,)]
     if [np.asarray(table).shape for table in tables] != shapes:
         raise ValueError("its tables do not fit together")
     return tables
@@ -31,6 +32,9 @@ def content(fit: ExternalitiesFit) -> dict[str, Any]:
         **rows_content(fit._rows),
         "covariates": fit._covariates,
         "compared": fit._compared,
+        "row_factor": fit._row_factor,
+        "markups": fit._markups,
+        "stretched": fit._stretched,
     }
 
 
@@ -38,7 +42,11 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
     """The result's own fields, from a file's content."""
     if not saved["sample"]:
         raise ValueError("it has no sample")
-    return {
+    by_row = {f"_{name}": saved.get(name) for name in ("row_factor", "markups")}
+    if any(x is not None and x.shape != saved["values"].shape for x in by_row.values()):
+        raise ValueError("its factor does not fit its rows")
+    return by_row | {
+        "_stretched": bool(saved.get("stretched")),
         "_tables": _restored(saved["tables"], len(saved["types"])),
         "_types": saved["types"],
         "_rows": saved_rows(saved),
