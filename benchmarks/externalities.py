@@ -5,6 +5,7 @@ Each sample gets one bootstrap draw, and the draws are pooled (Giacomini, Politi
 
 import sys
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from auctionfit.inference.intervals import intervals
 from workers import spread
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.support.externalities import OTHERS, PAPER, exact, fit_types
+from tests.support.externalities import ENTRY, OTHERS, PAPER, UNSEEN, exact, fit_types, with_quality
 
 DESIGNS, METHODS = PAPER | OTHERS, ["pooled", "median", "mean", "ks"]
 
@@ -57,6 +58,56 @@ def others():
         study(name, 10 if len(design.sets) > 10 else 250, 100, METHODS[:2])
 
 
+def warned(fit, words):
+    return fit.diagnostics["warnings"]["message"].str.contains(words).any()
+
+
+def replicate_unseen(seed, name, auctions, samples):
+    design, rng, found = UNSEEN[name], np.random.default_rng(seed), []
+    pool = design.draw(20_000, seed)
+    for _ in range(samples):
+        table = with_quality(pool, auctions, rng)
+        plain, fit = (design.fit(table, unobserved=on, threads=1) for on in (False, True))
+        drawn = fit._resampler()[0](rng.multinomial(auctions, np.ones(auctions) / auctions))
+        errors = [each.params - design.truth for each in (plain, fit)]
+        pvalue = fit.diagnostics["overidentification"]["pvalue"][0]
+        flags = [pvalue < 0.05 or fit._stretched, warned(fit, "negative beyond")]
+        misses = [(each.values / table["value"] - 1).abs().mean() for each in (plain, fit)]
+        found.append([*errors, drawn.params - fit.params, flags, misses])
+    return found
+
+
+def unseen(names=UNSEEN, sizes=((1500, 16),)):
+    """Lots whose unseen quality draws mills."""
+    for name, (auctions, samples) in product(names, sizes):
+        found = np.concatenate(spread(replicate_unseen, range(2), name, auctions, samples // 2))
+        plain, errors, redrawn, flags, misses = found.swapaxes(0, 1)
+        covered = np.mean(np.abs(errors) < 1.96 * np.mean(redrawn**2, axis=0) ** 0.5)
+        print(
+            f"{name}, {auctions}: plain bias {plain.mean(axis=0).round(3)}; bias "
+            f"{errors.mean(axis=0).round(3)}; RMSE {np.mean(errors**2) ** 0.5:.3f}; bootstrap "
+            f"{np.mean(redrawn**2) ** 0.5:.3f}; covered {covered:.1%}; test rejects, sign warned "
+            f"{flags.mean(axis=0).round(3)}; values off by {misses.mean(axis=0).round(3)}",
+            flush=True,
+        )
+
+
+def unseen_by_size():
+    unseen(list(UNSEEN)[:1], [(300, 16), (10_000, 8)])
+
+
+def checks():
+    """How often a plain fit warns of unseen quality, and of a negative loss."""
+    pool = exact(4000, ENTRY, loss=0)
+    for deviation in 0, 0.03, 0.06:
+        fits = [fit_types(with_quality(pool, 500, seed, deviation)) for seed in range(100)]
+        rates = [
+            np.mean([warned(fit, words) for fit in fits])
+            for words in ("a correlation of", "negative beyond")
+        ]
+        print(f"Log deviation {deviation}: {rates[0]:.1%}, {rates[1]:.1%}")
+
+
 def speed():
     rng = np.random.default_rng(0)
     for size in 20_000, 200_000, 1_000_000:
@@ -77,6 +128,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    for part in (paper, others, speed):
+    for part in (paper, others, unseen, unseen_by_size, checks, speed):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -93,3 +93,44 @@ OTHERS = {
         {"proportional": True},
     ),
 }
+
+
+ENTRY = [(a, b) for a in range(4) for b in range(4) if a + b >= 2]
+
+
+def with_quality(pool, auctions, seed=0, deviation=0.25, pull=1.0):
+    """Lots whose unseen quality scales all values, and makes each of three mills likelier to come.
+
+    `pool` has equally many auctions of each of the `ENTRY` sets in turn, of which some are drawn.
+    """
+    rng = np.random.default_rng(seed)
+    score = rng.normal(size=4 * auctions)
+    counts = np.column_stack(
+        [rng.binomial(3, 0.5, score.size), rng.binomial(3, 1 / (1 + np.exp(-pull * score)))]
+    )
+    held = np.flatnonzero(counts.sum(axis=1) >= 2)[:auctions]
+    of_set = np.array([ENTRY.index(tuple(pair)) for pair in counts[held].tolist()])
+    turns = rng.permutation(pool["auction"].max() // len(ENTRY))
+    chosen = turns[pd.Series(of_set).groupby(of_set).cumcount()] * len(ENTRY) + of_set
+    table = pool[pool["auction"].isin(chosen)].rename(columns={"true_value": "value"})
+    logs = table["auction"].map(dict(zip(chosen, deviation * score[held], strict=True)))
+    table = table.assign(factor=np.exp(logs - logs.mean())).reset_index(drop=True)
+    return table.assign(bid=table["bid"] * table["factor"], value=table["value"] * table["factor"])
+
+
+NARROW = stats.lognorm(0.25)
+UNSEEN = {
+    "Lognormal, none": Design(NARROW, NARROW, ENTRY, {}),
+    "Lognormal, 0.1 and 0.2": Design(NARROW, NARROW, ENTRY, {("L", "L"): 0.1, ("M", "M"): 0.2}),
+    "Unlike lognormal, none": Design(
+        stats.lognorm(0.35), stats.lognorm(0.2, scale=1.25), ENTRY, {}
+    ),
+    "Uniform, 0 and 0.2": Design(stats.uniform(1), stats.uniform(1), ENTRY, {("M", "M"): 0.2}),
+    "Unlike Weibull costs, 0.1 and 0": Design(
+        stats.weibull_min(2, 0.6, 0.5),
+        stats.weibull_min(2.5, 0.6, 0.45),
+        ENTRY,
+        {("L", "L"): 0.1},
+        {"procurement": True},
+    ),
+}

@@ -46,10 +46,11 @@ def facts(fit: ExternalitiesFit) -> dict[str, str]:
         "Format": format_in_words(model),
         "Data": f"{fit.values.count():,} {seen} in {tables.auctions.sum():,.0f} auctions; "
         f"{counted(len(fit.dropped), 'row')} dropped",
-        "Bidders": f"{counted(len(tables.sets), 'set')} of the types {listing(fit._types, 12)}; "
-        f"{groups['bids'][groups['compared']].sum() / groups['bids'].sum():.0%} of the bids are in "
-        "sets common enough to compare",
+        "Bidders": f"{counted(len(tables.sets), 'set')} of the types {listing(fit._types, 12)}",
     }
+    if not model.unobserved:
+        compared = groups["bids"][groups["compared"]].sum() / groups["bids"].sum()
+        lines["Bidders"] += f"; {compared:.0%} of the bids are in sets common enough to compare"
     for name in "covariates", "instruments":
         if getattr(model, name) is not None:
             lines[name.title()] = getattr(model, name)
@@ -69,7 +70,8 @@ def facts(fit: ExternalitiesFit) -> dict[str, str]:
     if "overidentification" in fit.diagnostics:
         statistic, freedom, pvalue = fit.diagnostics["overidentification"].iloc[0]
         lines["Test of the model"] = (
-            f"J = {statistic:,.1f} on {freedom:,.1f} degrees of freedom, p = {pvalue:.2g}"
+            f"{'LR' if model.unobserved else 'J'} = {statistic:,.1f} on {freedom:,.1f} degrees of "
+            f"freedom, p = {pvalue:.2g}"
         )
     share: Any = _misallocation(fit).loc["share", "misallocated"]
     lines["Misallocated"] = f"{with_interval(share, '{:.1%}'.format)} of the auctions"
@@ -78,6 +80,11 @@ def facts(fit: ExternalitiesFit) -> dict[str, str]:
 
 def notes(fit: ExternalitiesFit) -> list[str]:
     """What no warning could show."""
+    if fit.model.unobserved:
+        return [
+            "The factor is common to all types. Lots that suit one type in ways that the table "
+            "lacks, and so draw it, would still pass for a loss to rivals of one's own type."
+        ]
     if fit._rows.record and fit._rows.record.setting.winners_only and not fit.model.instruments:
         return [
             "Winning bids cannot show whether lots differ in ways that the table lacks. If better "

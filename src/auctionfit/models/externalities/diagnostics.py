@@ -23,7 +23,7 @@ from auctionfit.models._shared.first_price.sample import Sample
 from auctionfit.output.cells import format_entry
 from auctionfit.output.tables import Tables
 
-from .dependence import rival_dependence
+from .dependence import rival_dependence, type_advantages
 from .estimator import Estimation, estimate
 from .options import ExternalitiesOptions
 from .recovered import Recovered
@@ -46,6 +46,12 @@ def group_tables(model: ExternalitiesOptions, sample: Sample, fit: Estimation) -
     )
     homogenized = fit.homogenizer.apply(np.empty_like(sample.bids.amount))[0]
     tables["dependence"] = pd.DataFrame([rival_dependence(sample, homogenized)])
+    if sample.design is not None and fit.covariates and not sample.setting.winners_only:
+        tables["advantages"] = pd.DataFrame(
+            type_advantages(sample, model._sign * homogenized, fit.covariates).T,
+            pd.Index(sample.design.names[: fit.covariates], name="term"),
+            pd.Index(sample.bidders.labels, name="type"),
+        )
     if solution.freedom >= 0.5:
         test = {"statistic": solution.statistic, "freedom": solution.freedom}
         test["pvalue"] = float(chdtrc(solution.freedom, solution.statistic))
@@ -94,13 +100,13 @@ def _errors(recovered: Recovered) -> Floats | None:
 
 
 def _negative(recovered: Recovered) -> Mask:
-    """The estimates that are so at 2.5%, over all the free parameters together (Bonferroni)."""
+    """The estimates that are so at 1%, over all the free parameters together (Bonferroni)."""
     from scipy.special import ndtri
 
     errors, losses = _errors(recovered), recovered.tables.losses
     if errors is None:
         return np.zeros(losses.shape, dtype=bool)
-    bound = ndtri(0.025 / max(recovered.solution.parameters.size, 1))
+    bound = ndtri(0.01 / max(recovered.solution.parameters.size, 1))
     return np.asarray((losses < bound * errors) & (errors > 0))
 
 
@@ -146,6 +152,23 @@ def _check_dependence(bids: Bids, sample: Sample, fit: Estimation, tables: Table
         )
 
 
+def _check_advantages(bids: Bids, advantages: pd.DataFrame) -> None:
+    """At 1% over all the terms and types together. Two types' scores mirror each other."""
+    from scipy.special import ndtri
+
+    scores = advantages.to_numpy()
+    term, kind = divmod(int(np.abs(scores).argmax()), scores.shape[1])
+    tests = len(scores) * (scores.shape[1] if scores.shape[1] > 2 else 1)
+    if abs(z := scores[term, kind]) > -ndtri(0.005 / tests):
+        bids.ledger.warn(
+            ModelFitWarning,
+            f"Against the same rivals, bidders of type {advantages.columns.tolist()[kind]!r} do "
+            f"{'better' if z > 0 else 'worse'} as {advantages.index[term]} rises (z = {z:.1f}). "
+            "Lots that suit one type, and so draw it, pass for a loss to rivals of one's own type. "
+            "Fit like lots apart with by= (--by).",
+        )
+
+
 def _check_factor(bids: Bids, fit: Estimation) -> None:
     factor, values = fit.recovered.factor, f"{value_word(fit.estimates.model)}s"
     if factor is not None and not factor.within_sets:
@@ -175,6 +198,8 @@ def note_warnings(bids: Bids, sample: Sample, fit: Estimation, tables: Tables) -
             "unobserved differences between auctions are poorly removed. Find stronger ones.",
         )
     _check_dependence(bids, sample, fit, tables)
+    if "advantages" in tables:
+        _check_advantages(bids, tables["advantages"])
     _check_factor(bids, fit)
     _check_signs(bids, sample, fit)
     if "overidentification" in tables and (p := tables["overidentification"]["pvalue"][0]) < 0.01:

@@ -67,6 +67,9 @@ def panels(fit: ExternalitiesFit) -> list[Panel]:
     """The externalities, values with and without them, and how the bidder sets line up."""
     values, notes = f"{value_word(fit.model)}s", " At the average auction."
     notes += band_note(fit)
+    level = "If the model fits, a type's solid points are level."
+    if fit.model.unobserved:
+        level = "Under a factor both are the model's, so level points are no sign of a good fit."
     return [
         Panel(
             "externalities",
@@ -77,8 +80,8 @@ def panels(fit: ExternalitiesFit) -> list[Panel]:
         Panel(
             "sets",
             "Bidder sets",
-            "Hollow points ignore externalities, and solid ones are net of them. If the model "
-            "fits, a type's solid points are level. Larger points have more bids.",
+            f"Hollow points ignore externalities, and solid ones are net of them. {level} Larger "
+            "points have more bids.",
             partial(_sets, fit),
         ),
         Panel(

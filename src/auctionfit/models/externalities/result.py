@@ -21,10 +21,12 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
     """What each type loses to each other, and each bid's value net of that.
 
     `params` are the free externalities, or the coefficients of the characteristics; and then the
-    covariates' effects on bids.
+    covariates' effects on bids. With ``unobserved=True``, `values`, `markups` and `auction_factor`
+    are expectations given each auction's bids.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
-    ``"dependence"`` and ``"outliers"``; and with the default method, ``"overidentification"``.
+    ``"dependence"`` and ``"outliers"``; with the default method, ``"overidentification"``; and
+    with covariates and losing bids, ``"advantages"``.
     """
 
     _title = "Externalities between bidder types"

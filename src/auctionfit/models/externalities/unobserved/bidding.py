@@ -25,6 +25,7 @@ SHARE_TERMS = 16
 _COSINES = np.cos(np.outer(np.arange(SHARE_TERMS), np.pi / 2 * (1 + np.tanh(_NODES / 2.5))))
 _HOPELESS = np.linspace(1, 0, 21)[:-1]
 """Where the further nodes lie of those bidders who are too weak ever to win."""
+_DEPTHS = np.array([np.exp(-10 * _HOPELESS), 1 - np.exp(-10 * _HOPELESS)])
 _LEAST_RISES = np.append(np.full(_HOPELESS.size, 1e-4), 0.2 * np.diff(RANKS[::2]))
 """Of log bids from node to node, in spreads."""
 _WEIGHTS = np.exp(-((_NODES / 1.3) ** 2) / 4) / np.linalg.norm(np.exp(-((_NODES / 1.3) ** 2) / 4))
@@ -83,13 +84,13 @@ class Bidding:
         values: Floats,
         losses: Floats,
         proportional: bool,
-        first_markup: Floats,
+        bottom: Floats,
         spread: float,
     ) -> Self:
         """`losses` are variants by sufferers by winners; `spread` is that of log bids.
 
-        `first_markup` is the log markup at the lowest bid that can win. It matters only where one
-        bidder is sure to have a better value than that.
+        `bottom` holds what the conditions leave open. Its first entry sets the markup at the lowest
+        bid that can win. The others say how steeply hopeless bids fall from there, near and far.
         """
         hopeless, kinds = _HOPELESS.size, counts.shape[1]
         contested, total = values[..., hopeless:], counts.sum(axis=1)[:, None, None]
@@ -105,17 +106,19 @@ class Bidding:
         log_win = np.cumsum(np.insert(growth, 0, 0.0, axis=-1), axis=-1)
         flat = mean_worth.reshape(-1, 1, _NODES.size), log_win.reshape(-1, _NODES.size)
         markups = symmetric_markups(*flat).reshape(log_win.shape)
-        markups += first_markup[..., None] * np.abs(mean_worth[..., :1]) * np.exp(-log_win)
+        first_markup = spread * np.logaddexp(0, bottom[..., :1] - 2) * np.abs(mean_worth[..., :1])
+        markups += first_markup * np.exp(-log_win)
         bids, slope = (mean_worth - markups)[:, :, None], (mean_pace * markups)[:, :, None]
 
         # A type makes a bid only if it would not rather bid less, and never would rather bid more.
         # Fischer's (1992) function is zero just where both hold.
         size = np.hypot(spread * np.abs(contested).mean(axis=2, keepdims=True), slope)
         slack, presence = (slope - pace * (worth - bids)) / size, 3 * each * total[..., None]
-        residuals = (presence + slack - np.hypot(presence, slack)) * _WEIGHTS
+        residuals = (presence + slack - np.sqrt(presence**2 + slack**2)) * _WEIGHTS
         residuals *= (counts > 0)[:, None, :, None]
 
-        weak = bids[..., :1] + values[..., :hopeless] - contested[..., :1]
+        falls = np.diff(values[..., : hopeless + 1]) * np.exp(bottom[:, :, None, 1:] @ _DEPTHS)
+        weak = bids[..., :1] - np.cumsum(falls[..., ::-1], axis=-1)[..., ::-1]
         bids = np.concatenate([weak, np.broadcast_to(bids, contested.shape)], axis=-1)
         spared = np.concatenate([spared[..., :1].repeat(hopeless, axis=-1), spared], axis=-1)
         return cls(shares.scores, bids, values, spared, residuals, spread)
@@ -132,19 +135,20 @@ class Bidding:
     def by_rank(self, table: Floats) -> Floats:
         """One of the tables at the `SCORES`. Further variants must be close to the first."""
         below, part = self._segments()
-        (low, low_score), (high, high_score) = (
-            [np.take_along_axis(x, below + step, axis=-1) for x in (table, self.scores)]
-            for step in (0, 1)
-        )
-        moved = low_score + part * (high_score - low_score)
-        slope = (high - low)[:, :1] / np.maximum((high_score - low_score)[:, :1], 1e-9)
-        return np.asarray(low + part * (high - low) - slope * (part < 1) * (moved - moved[:, :1]))
+        rows = np.arange(table.size, step=table.shape[-1]).reshape(*table.shape[:-1], 1)
+        below = below + rows
+        low, low_score = table.take(below), self.scores.take(below)
+        below += 1
+        rise, run = table.take(below) - low, self.scores.take(below) - low_score
+        moved = low_score + part * run
+        slope = (part < 1) * rise[:, :1] / np.maximum(run[:, :1], 1e-9)
+        return np.asarray(low + part * rise - slope * (moved - moved[:, :1]))
 
     def log_bids(self, sign: int) -> Floats:
         """The signed log bids at the `SCORES`. No bid is let fall, or come near zero."""
         least = 1e-3 * np.abs(self.values)
         amounts = sign * self.bids
-        logs = sign * np.log((amounts + np.hypot(amounts, least)) / 2 + least**2)
-        rises = np.hypot(np.diff(logs), self.spread * _LEAST_RISES)
+        logs = sign * np.log((amounts + np.sqrt(amounts**2 + least**2)) / 2 + 1e-6 * least)
+        rises = np.sqrt(np.diff(logs) ** 2 + (self.spread * _LEAST_RISES) ** 2)
         logs[..., :-1] = logs[..., -1:] - np.cumsum(rises[..., ::-1], axis=-1)[..., ::-1]
         return self.by_rank(logs) + 1e-10 * SCORES

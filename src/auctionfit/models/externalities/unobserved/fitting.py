@@ -13,12 +13,11 @@ from ..options import ExternalitiesOptions
 from ..restrictions import Restrictions
 from .likelihood import Likelihood, relative
 from .parameters import Parameters, Point
-from .search import Mode, climb, score_test
+from .search import Mode, climb, effective_parameters
 
 _FIRST_AUCTIONS = 4000
 _FIRST_SLACK, _SLACK = 0.02, 0.005
-_LEAST_TESTED = 20
-"""The auctions of a set whose departure from the model is tested."""
+_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -85,6 +84,13 @@ def _rough(likelihood: Likelihood) -> Point:
     return max(modes, key=lambda mode: mode.value.total).point
 
 
+def _likelihood_ratio(*fits: tuple[Likelihood, Mode]) -> tuple[float, float]:
+    """The statistic and its freedom, for a model and a wider one."""
+    (gain,) = np.diff([mode.value.total for _, mode in fits])
+    (freedom,) = np.diff([effective_parameters(*fit) for fit in fits])
+    return max(2 * float(gain), 0.0), float(freedom)
+
+
 def first_fit(
     model: ExternalitiesOptions,
     restrictions: Restrictions,
@@ -94,8 +100,8 @@ def first_fit(
 ) -> tuple[Start, Floats, tuple[float, float]]:
     """Also returns the shared parameters' covariance, and the test's statistic and freedom.
 
-    If the test rejects at 1%, and the gaps between types `within_sets` identify the externalities,
-    each set's values get a spread of their own.
+    The alternative gives each set's values their own spread, and their own gaps between types. If
+    the test rejects, and the gaps `within_sets` identify the externalities, the spreads are kept.
     """
     from scipy.special import chdtrc
 
@@ -106,15 +112,19 @@ def first_fit(
     lattice = replace(lattice, step=2 * lattice.step, private_nodes=lattice.private_nodes // 2)
     parameters = Parameters(model, restrictions, lattice, False, np.exp(model._sign * typical))
     point = _rough(Likelihood(some, sets, parameters, _SLACK))
-    contested = bids.group[bids.sizes > 1]
-    tested = np.bincount(contested, minlength=len(sets)) >= _LEAST_TESTED
-    for stretched in (False, True)[: 1 + within_sets]:
-        likelihood = Likelihood(ratios, sets, replace(parameters, stretched=stretched), _SLACK)
-        likelihood, mode = _finish(likelihood, point, parameters.prior[0], typical)
-        point, (statistic, freedom) = mode.point, score_test(likelihood, mode, tested)
-        if freedom < 0.5 or chdtrc(freedom, statistic) > 0.01:
-            break
-    start = Start(point, lattice, stretched, likelihood.parameters.unit)
+
+    def fitted(stretched: bool, shifted: bool, point: Point) -> tuple[Likelihood, Mode]:
+        model = replace(parameters, stretched=stretched, shifted=shifted)
+        return _finish(Likelihood(ratios, sets, model, _SLACK), point, model.prior[0], typical)
+
+    fit = fitted(False, False, point)
+    alternative = fitted(True, True, fit[1].point)
+    statistic, freedom = _likelihood_ratio(fit, alternative)
+    if within_sets and freedom >= 0.5 and chdtrc(freedom, statistic) < _LEVEL:
+        fit = fitted(True, False, fit[1].point)
+        statistic, freedom = _likelihood_ratio(fit, alternative)
+    parameters, mode = fit[0].parameters, fit[1]
+    start = Start(mode.point, lattice, parameters.stretched, parameters.unit)
     return start, mode.covariance, (statistic, freedom)
 
 

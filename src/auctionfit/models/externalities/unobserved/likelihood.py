@@ -16,7 +16,7 @@ from auctionfit._typing import Codes, Floats, Ints
 
 from .parameters import NUDGE, Parameters, Point
 
-_BLOCK_ITEMS = 1500
+_BLOCK_ITEMS = 800
 """The sets times types times parameters that are tabulated at once."""
 
 

@@ -19,6 +19,7 @@ _SHAPE_MEANS = np.concatenate([[0, 0.3, 0.3, 0, 0], 0 * _WAVES])
 _SHAPE_DEVIATIONS = np.concatenate([[3, 0.5, 0.5, 0.5, 0.5], 0.15 * _WAVES])
 _TYPE_DEVIATIONS = np.concatenate([[1, 0.3, 0.3, 0.3, 0.3], 0.1 * _WAVES])
 """Those of the coefficients of `shapes.log_values`: for all types, and for their differences."""
+_BOTTOM_DEVIATIONS = np.array([2.0, 0.7, 0.7])
 _STRETCH_DEVIATION = 0.4
 PINNED = 1e-5
 """The deviation of a parameter that the model holds at zero."""
@@ -31,7 +32,7 @@ class Point(NamedTuple):
     shared: Floats
     """The externalities, the values' shape, the types' differences, the log odds of a wild bid."""
     by_set: Floats
-    """Sets by: the shares of wins, the first markup, the log stretch, and the types' shifts."""
+    """Sets by: the shares of wins, the lowest bids, the log stretch, and the types' shifts."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Parameters:
     """In money, for the fixed externalities."""
     held: bool = False
     """Whether the free externalities are held at zero."""
+    shifted: bool = False
+    """Whether each set's types have levels of their own: the alternative in a test of the model."""
 
     @cached_property
     def _contrasts(self) -> Floats:
@@ -62,8 +65,8 @@ class Parameters:
 
     @property
     def stretch(self) -> int:
-        """Its place among a set's parameters. The shifts follow it, and serve only for a test."""
-        return self.differences * SHARE_TERMS + 1
+        """Its place among a set's parameters. The shifts follow it."""
+        return self.differences * SHARE_TERMS + _BOTTOM_DEVIATIONS.size
 
     @cached_property
     def scales(self) -> Floats:
@@ -87,7 +90,8 @@ class Parameters:
         deviations = np.concatenate([losses, _SHAPE_DEVIATIONS, types, [2.0]])
         shares = np.tile(4 / np.arange(1, SHARE_TERMS + 1), differences)
         stretch = _STRETCH_DEVIATION if self.stretched else PINNED
-        by_set = np.concatenate([shares, [2.0, stretch], np.full(differences, PINNED)])
+        shifts = np.full(differences, 1.0 if self.shifted else PINNED)
+        by_set = np.concatenate([shares, _BOTTOM_DEVIATIONS, [stretch], shifts])
         return Point(means, 0 * by_set), Point(deviations, by_set)
 
     def _log_values(self, shared: Floats) -> Floats:
@@ -107,12 +111,13 @@ class Parameters:
         shared, by_set = point.shared + nudges[:, :size], point.by_set[:, None] + nudges[:, size:]
 
         # Most variants leave the shares as they are.
-        terms = self.stretch - 1
+        terms = self.differences * SHARE_TERMS
         moves = np.flatnonzero(np.append(True, nudges[1:, size : size + terms].any(axis=1)))
         of_variant = np.zeros(len(nudges), np.intp)
         of_variant[moves] = np.arange(moves.size)
         series = by_set[:, moves, :terms].reshape(len(counts), moves.size, -1, SHARE_TERMS)
-        shares = Shares(*(x[:, of_variant] for x in Shares.of(counts, self._contrasts @ series)))
+        shares = Shares.of(counts, self._contrasts @ series)
+        shares = Shares(*(table.take(of_variant, axis=1) for table in shares))
 
         logs = at_scores(self._log_values(shared), shares.scores)
         logs *= np.exp(by_set[..., self.stretch, None, None])
@@ -121,5 +126,5 @@ class Parameters:
         free = shared[:, : self.scales.size] * self.scales
         losses = np.einsum("kjp,vp->vkj", self.restrictions.loadings, free)
         losses += self.restrictions.offset / (1.0 if model.proportional else self.unit)
-        first_markup = spread * np.logaddexp(0, by_set[..., terms] - 2)
-        return Bidding.of(counts, shares, values, losses, model.proportional, first_markup, spread)
+        bottom = by_set[..., terms : self.stretch]
+        return Bidding.of(counts, shares, values, losses, model.proportional, bottom, spread)

@@ -1,11 +1,11 @@
-"""The posterior mode, the covariance of the shared parameters, and a score test of the model."""
+"""The posterior mode, the covariance of the shared parameters, and a test's freedom."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._typing import Floats, Mask
+from auctionfit._typing import Floats
 from auctionfit.errors import ConvergenceError
 
 from .likelihood import Likelihood, Value
@@ -90,26 +90,15 @@ def climb(likelihood: Likelihood, point: Point, means: Point, tolerance: float) 
     )
 
 
-def score_test(likelihood: Likelihood, mode: Mode, tested: Mask) -> tuple[float, float]:
-    """Rao's test that the types' values lie alike far apart in the `tested` sets.
+def effective_parameters(likelihood: Likelihood, mode: Mode) -> float:
+    """Their number less the share of each that the prior decides.
 
-    If the sets share one spread, that is tested too. With a score s whose variance is V, the
-    statistic s' (V + I)⁻¹ s has the mean tr V (V + I)⁻¹, which is returned as its freedom.
+    Between nested models, the difference is the mean of twice the gain in the log posterior.
     """
-    from scipy.linalg import block_diag
-
-    parameters, value, size = likelihood.parameters, mode.value, mode.point.shared.size
-    free = parameters.stretch + parameters.stretched
-    quadratic = _Quadratic.of(value, mode.point, *parameters.prior)
-    information, held = value.information[tested], slice(size + free, None)
-    # The score is taken at the very mode, and its variance is net of all that was estimated.
-    step = quadratic.step(0.0)[0]
-    steps = np.column_stack([np.tile(step.shared, (tested.sum(), 1)), step.by_set[tested]])
-    score = (value.gradient[tested] - np.einsum("spq,sq->sp", information, steps))[:, held].ravel()
-    by_set = information[:, size : size + free]
-    solved = np.linalg.solve(quadratic.by_set[tested, :free, :free], by_set)
-    net = information[:, held] - by_set[..., held].mT @ solved
-    across = net[..., :size].reshape(score.size, size)
-    variance = block_diag(*net[..., held]) - across @ mode.covariance @ across.T
-    inverse = np.linalg.inv(variance + np.eye(score.size))
-    return float(score @ inverse @ score), float(np.einsum("ij,ji", variance, inverse))
+    deviations = likelihood.parameters.prior[1]
+    quadratic = _Quadratic.of(mode.value, mode.point, *likelihood.parameters.prior)
+    inverse = np.linalg.inv(quadratic.by_set)
+    loadings = inverse @ quadratic.across
+    by_set = np.einsum("sll->sl", inverse) + (loadings @ mode.covariance * loadings).sum(axis=2)
+    pairs = zip((np.diag(mode.covariance), by_set), deviations, strict=True)
+    return float(sum((1 - variances / deviation**2).sum() for variances, deviation in pairs))
