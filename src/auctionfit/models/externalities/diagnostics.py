@@ -61,7 +61,7 @@ def group_tables(model: ExternalitiesOptions, sample: Sample, fit: Estimation) -
 
 def report_outliers(bids: Bids, fit: Estimation) -> Mask | None:
     """Warn of them, and return their rows. Under a factor, a bid is judged by its rivals'."""
-    factor = fit.recovered.factor
+    factor = fit.factor
     if factor is None:
         fit.homogenizer.report(bids, robust=True)
         return fit.homogenizer.outliers
@@ -170,7 +170,7 @@ def _check_advantages(bids: Bids, advantages: pd.DataFrame) -> None:
 
 
 def _check_factor(bids: Bids, fit: Estimation) -> None:
-    factor, values = fit.recovered.factor, f"{value_word(fit.estimates.model)}s"
+    factor, values = fit.factor, f"{value_word(fit.estimates.model)}s"
     if factor is not None and not factor.within_sets:
         bids.ledger.warn(
             AssumptionWarning,

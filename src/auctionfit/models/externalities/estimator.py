@@ -29,7 +29,7 @@ from .paper import estimate_as_in_paper
 from .pooled import Solution, estimate_pooled
 from .recovered import Recovered, mean_price, quantile_table
 from .restrictions import Restrictions
-from .unobserved.estimator import recover_with_factor
+from .unobserved.estimator import FactorFit, recover_with_factor
 from .unobserved.fitting import Start
 
 _LEAST_FOR_KERNELS = 10
@@ -40,6 +40,7 @@ class Estimation(NamedTuple):
 
     estimates: ExternalitiesEstimates
     recovered: Recovered
+    factor: FactorFit | None
     homogenizer: Homogenizer
     covariates: int
     """How many of the design's terms are those."""
@@ -199,8 +200,9 @@ def estimate(
     if far is not None:  # They get values, but must not sway the externalities.
         ordinary = clipped[~far]
         clipped = clipped.clip(np.nanmin(ordinary), np.nanmax(ordinary))
+    factor = None
     if model.unobserved:
-        recovered = recover_with_factor(model, sample, homogenized, clipped, start)
+        recovered, factor = recover_with_factor(model, sample, homogenized, clipped, start)
     else:
         recovered = _recover(model, sample, homogenizer, (homogenized, clipped, lines), allowed)
     names = recovered.restrictions.names + (design.names if design else [])
@@ -212,7 +214,7 @@ def estimate(
     estimates = ExternalitiesEstimates(
         model=model, params=params, _tables=recovered.tables, _types=sample.bidders.labels
     )
-    return Estimation(estimates, recovered, homogenizer, covariates, strength)
+    return Estimation(estimates, recovered, factor, homogenizer, covariates, strength)
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ class Externalities(ExternalitiesOptions):
         Format(self._sign, bidder, n_bidders, type, winner).check(bids)
         sample, covariates = read_sample(self, bids, bidder, n_bidders, type, reserve)
         pile, fit = find_pile(bids, None), estimate(self, sample, covariates)
-        values, factor = fit.recovered.values, fit.recovered.factor
+        values, factor = fit.recovered.values, fit.factor
         far = report_outliers(bids, fit)
         rows = FittedRows.of(bids, sample, fit.homogenizer, robust=True)
         tables = group_tables(self, sample, fit)

@@ -13,18 +13,6 @@ from auctionfit.models._shared.first_price.sample import Sample
 from .estimates import RANKS, Tables
 from .pooled import Solution
 from .restrictions import Restrictions
-from .unobserved.fitting import Start
-
-
-class FactorFit(NamedTuple):
-    """Arrays run over the rows, with NaN for those that took no part."""
-
-    by_row: Floats
-    markups: Floats
-    wild: Mask
-    within_sets: bool
-    """Whether the gaps between types who meet would identify the externalities on their own."""
-    start: Start
 
 
 class Recovered(NamedTuple):
@@ -39,7 +27,6 @@ class Recovered(NamedTuple):
     restrictions: Restrictions
     compared: Mask
     """The sample's bidder sets by types: whose bids inform the externalities."""
-    factor: FactorFit | None = None
 
 
 def quantile_table(curves: list[Curve], sample: Sample) -> Floats:

@@ -42,7 +42,7 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
         pool, order = BootstrapPool.of(self._rows, self._types, model._kernels)
         start = None
         if model.unobserved:
-            factor = estimate(model, pool.whole, self._covariates).recovered.factor
+            factor = estimate(model, pool.whole, self._covariates).factor
             start = factor and factor.start
         params = self.params.to_numpy()
         refit = Resampler(model, pool, self._covariates, self._compared, params, start)

@@ -1,12 +1,14 @@
 """From homogenized bids to externalities, inverse bid functions and each row's expectations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from auctionfit._numerics.factor import shapes
 from auctionfit._numerics.factor.lattice import LogBids
 from auctionfit._numerics.group import Curve
 from auctionfit._numerics.risk import RiskEstimate
-from auctionfit._typing import Floats, Ints
+from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.first_price.grouping import group_auctions
 from auctionfit.models._shared.first_price.inversion import Inversion
@@ -17,12 +19,23 @@ from ..estimates import FEW_RANKS, Tables
 from ..identification import LEAST_AUCTIONS, LEAST_BIDS, check_identified, identified_within_sets
 from ..options import ExternalitiesOptions
 from ..pooled import Solution
-from ..recovered import FactorFit, Recovered, mean_price, quantile_table
+from ..recovered import Recovered, mean_price, quantile_table
 from ..restrictions import Restrictions
 from .factor import expect
 from .fitting import Start, first_fit, refit
 
 _LEAST_CONTESTED = 100
+
+
+class FactorFit(NamedTuple):
+    """Arrays run over the rows, with NaN for those that took no part."""
+
+    by_row: Floats
+    markups: Floats
+    wild: Mask
+    within_sets: bool
+    """Whether the gaps between types who meet would identify the externalities on their own."""
+    start: Start
 
 
 def _arranged(sample: Sample, homogenized: Floats, sign: int) -> tuple[Ints, LogBids]:
@@ -87,7 +100,7 @@ def recover_with_factor(
     homogenized: Floats,
     clipped: Floats,
     start: Start | None,
-) -> Recovered:
+) -> tuple[Recovered, FactorFit]:
     """`clipped` are the homogenized bids without their outliers. A draw passes the fit's start."""
     sign, sets, test = model._sign, sample.sets.counts, (np.nan, np.nan)
     rows, bids = _arranged(sample, homogenized, sign)
@@ -142,11 +155,11 @@ def recover_with_factor(
     )
     fitted = FactorFit(by_row[0], by_row[1], by_row[3] == 1, within_sets, start)
     medians = np.array([curve.at_median(curve.value) for curve in cases[0]])
-    rest = solution, restrictions, sizes > 0, fitted
-    return Recovered(tables, sample.bids.amount * by_row[2], inversion, medians, *rest)
+    rest = solution, restrictions, sizes > 0
+    return Recovered(tables, sample.bids.amount * by_row[2], inversion, medians, *rest), fitted
 
 
-def _mean_factors(group: Ints, factor: Floats) -> Floats:
+def _mean_factors(group: Codes, factor: Floats) -> Floats:
     """For each set with auctions. A few auctions in another unit do not move it."""
     low, high = np.log(np.quantile(factor, [0.25, 0.75]))
     factor = np.minimum(factor, np.exp(high + 5 * (high - low) + 1))

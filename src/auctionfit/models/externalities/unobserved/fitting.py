@@ -114,8 +114,8 @@ def first_fit(
     point = _rough(Likelihood(some, sets, parameters, _SLACK))
 
     def fitted(stretched: bool, shifted: bool, point: Point) -> tuple[Likelihood, Mode]:
-        model = replace(parameters, stretched=stretched, shifted=shifted)
-        return _finish(Likelihood(ratios, sets, model, _SLACK), point, model.prior[0], typical)
+        wider = replace(parameters, stretched=stretched, shifted=shifted)
+        return _finish(Likelihood(ratios, sets, wider, _SLACK), point, wider.prior[0], typical)
 
     fit = fitted(False, False, point)
     alternative = fitted(True, True, fit[1].point)

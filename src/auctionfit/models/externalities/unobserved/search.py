@@ -77,7 +77,7 @@ def climb(likelihood: Likelihood, point: Point, means: Point, tolerance: float) 
             damping = 2 * damping + 0.1
             step, gain, _ = quadratic.step(damping)
         if gain < tolerance:
-            return Mode(point, here, np.linalg.inv(quadratic.step(0.0)[2]))
+            return Mode(point, here, np.linalg.inv(quadratic.step(0.0)[2]).astype(np.float64))
         trial = Point(point.shared + step.shared, point.by_set + step.by_set)
         there = posterior(trial)
         ratio = (there.total - here.total) / gain
