@@ -139,3 +139,9 @@ def test_the_kept_file_opens():
     assert_allclose(found, json.loads(path.with_suffix(".json").read_text())["figures"])
     assert_allclose(fit._resampler()[0](np.ones(120, np.int64)).params, fit.params, atol=0.01)
     assert "Misallocated" in str(fit.summary())
+
+
+def test_one_bidder_set_of_one_type_has_a_summary():
+    fit = fit_types(exact(60, [(0, 3)]), free=[])
+    assert fit.regression()["estimate"].isna().all()
+    assert "Misallocated" in str(fit.summary())

@@ -28,7 +28,7 @@ def regress_bids(sample: Sample, covariates: int, backend: Backend) -> pd.DataFr
     kept, errors = ~np.isnan(fit.coefficients), np.full(len(names), np.nan)
     left, size = logs - logs.mean() - fit.fitted, bids.n_auctions
     scores = [np.bincount(bids.member, (x - x.mean()) * left, size) for x in matrix.T[kept]]
-    effects = np.linalg.solve(fit.gram[np.ix_(kept, kept)], np.array(scores))
+    effects = np.linalg.solve(fit.gram[np.ix_(kept, kept)], np.reshape(scores, (len(scores), size)))
     correction = size / (size - 1) * (logs.size - 1) / max(logs.size - kept.sum() - 1, 1)
     errors[kept] = np.sqrt(correction * np.einsum("pa,pa->p", effects, effects))
     columns = {"estimate": fit.coefficients, "std_error": errors}
