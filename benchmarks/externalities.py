@@ -5,7 +5,6 @@ Each sample gets one bootstrap draw, and the draws are pooled (Giacomini, Politi
 
 import sys
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -77,9 +76,11 @@ def replicate_unseen(seed, name, auctions, samples):
     return found
 
 
-def unseen(names=UNSEEN, sizes=((1500, 16),)):
+def unseen():
     """Lots whose unseen quality draws mills."""
-    for name, (auctions, samples) in product(names, sizes):
+    runs = [(name, 1500, 8 if "Uniform" in name else 16) for name in UNSEEN]
+    runs += [("Lognormal, none", 300, 16), ("Lognormal, none", 10_000, 4)]
+    for name, auctions, samples in runs:
         found = np.concatenate(spread(replicate_unseen, range(2), name, auctions, samples // 2))
         plain, errors, redrawn, flags, misses = found.swapaxes(0, 1)
         covered = np.mean(np.abs(errors) < 1.96 * np.mean(redrawn**2, axis=0) ** 0.5)
@@ -90,10 +91,6 @@ def unseen(names=UNSEEN, sizes=((1500, 16),)):
             f"{flags.mean(axis=0).round(3)}; values off by {misses.mean(axis=0).round(3)}",
             flush=True,
         )
-
-
-def unseen_by_size():
-    unseen(list(UNSEEN)[:1], [(300, 16), (10_000, 8)])
 
 
 def checks():
@@ -128,6 +125,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    for part in (paper, others, unseen, unseen_by_size, checks, speed):
+    for part in (paper, others, unseen, checks, speed):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

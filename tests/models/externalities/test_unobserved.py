@@ -194,7 +194,7 @@ def test_a_bootstrapped_result_is_saved_whole_and_reported(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("default::auctionfit.AuctionFitWarning")
+@pytest.mark.filterwarnings("ignore::auctionfit.AuctionFitWarning")
 def test_the_command_takes_the_flag(tmp_path):
     small()[0].to_csv(path := tmp_path / "bids.csv", index=False)
     ran = CliRunner().invoke(cli.app, ["externalities", str(path), "--unobserved"])
