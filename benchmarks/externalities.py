@@ -79,7 +79,7 @@ def replicate_unseen(seed, name, auctions, samples):
 def unseen():
     """Lots whose unseen quality draws mills."""
     runs = [(name, 1500, 8 if "Uniform" in name else 16) for name in UNSEEN]
-    runs += [("Lognormal, none", 300, 16), ("Lognormal, none", 10_000, 4)]
+    runs += [("Lognormal, none", 300, 16), ("Lognormal, none", 10_000, 16)]
     for name, auctions, samples in runs:
         found = np.concatenate(spread(replicate_unseen, range(2), name, auctions, samples // 2))
         plain, errors, redrawn, flags, misses = found.swapaxes(0, 1)
