@@ -58,8 +58,8 @@ def type_advantages(sample: Sample, homogenized: Floats, covariates: int) -> Flo
     """
     assert sample.design is not None
     rows, auction, kind, cell = _some_rows(sample)
-    ranks = pd.Series(homogenized[rows]).groupby(auction).rank().to_numpy()
-    places: Floats = np.asarray(_centred(ranks, auction) / np.bincount(auction)[auction])
+    ranks = pd.Series(homogenized[rows]).groupby(auction).rank().to_numpy().astype(np.float64)
+    places = np.asarray(_centred(ranks, auction) / np.bincount(auction)[auction], np.float64)
     places = _centred(places, cell)
     used, auction = np.unique(auction, return_inverse=True)
     terms = sample.design.take(used, sample.bids.n_auctions).terms.unpacked()[:, :covariates]
