@@ -12,7 +12,7 @@ from auctionfit.models._shared.result import Result, RoleModules
 
 from . import describe, plots, saved
 from .estimates import ExternalitiesFit
-from .estimator import Resampler
+from .estimator import Resampler, estimate
 from .options import ExternalitiesOptions
 
 
@@ -21,10 +21,12 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
     """What each type loses to each other, and each bid's value net of that.
 
     `params` are the free externalities, or the coefficients of the characteristics; and then the
-    covariates' effects on bids.
+    covariates' effects on bids. With ``unobserved=True``, `values`, `markups` and `auction_factor`
+    are expectations given each auction's bids.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
-    ``"dependence"`` and ``"outliers"``; and with the default method, ``"overidentification"``.
+    ``"dependence"`` and ``"outliers"``; with the default method, ``"overidentification"``; and
+    with covariates and losing bids, ``"advantages"``.
     """
 
     _title = "Externalities between bidder types"
@@ -38,5 +40,10 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)
         pool, order = BootstrapPool.of(self._rows, self._types, model._kernels)
-        refit = Resampler(model, pool, self._covariates, self._compared, self.params.to_numpy())
+        start = None
+        if model.unobserved:
+            factor = estimate(model, pool.whole, self._covariates).factor
+            start = factor and factor.start
+        params = self.params.to_numpy()
+        refit = Resampler(model, pool, self._covariates, self._compared, params, start)
         return refit, self._rows.auction, order
