@@ -10,7 +10,10 @@ from auctionfit._typing import BackendName
 from auctionfit.data.formula import SavedFormula, check_formula
 from auctionfit.errors import DataError
 
-_FORMULAS = ("covariates", "instruments", "interactions")
+_FORMULAS = (
+    *("covariates", "instruments", "interactions"),
+    *("package_covariates", "deviation_covariates"),
+)
 """Every option, of any model, that holds a formula."""
 
 
