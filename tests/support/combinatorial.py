@@ -4,7 +4,8 @@ import itertools
 import warnings
 
 import numpy as np
-from scipy import optimize, special, stats
+import pandas as pd
+from scipy import integrate, optimize, special, stats
 
 import auctionfit as af
 
@@ -73,3 +74,46 @@ def fit_packages(table, roles=None, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", af.AuctionFitWarning)
         return af.Combinatorial(**options).fit(table, **(roles or {}))
+
+
+COST_DESIGNS = {
+    "uniform": stats.uniform(0.6, 0.8),
+    "lognormal": stats.lognorm(0.2),
+    "beta": stats.beta(2, 2, 0.5),
+    "left-skewed": stats.beta(5, 2, 0.3),
+    "long tail": stats.lognorm(0.5),
+}
+
+
+def equilibrium(
+    tranches, seed=0, costs="lognormal", entering=0.7, procurement=True, items=1, counts=range(2, 8)
+):
+    """Items with independent costs, each bid as in its own first-price auction with a reserve.
+
+    A bid is c + ∫ (S(x) / S(c))^(n - 1) dx from c to the reserve, by the trapezoid rule. The share
+    `entering` of the costs meets the reserve; at 1 there is none.
+    """
+    rng, costs, side = np.random.default_rng(seed), COST_DESIGNS[costs], 1 if procurement else -1
+    sizes = np.resize(counts, tranches)
+    auction = np.repeat(np.arange(tranches), sizes * items)
+    row = np.arange(auction.size) - auction.searchsorted(auction)
+    shares, grid = rng.uniform(size=auction.size), np.linspace(1e-7, entering - 1e-7, 20_001)
+    quantile = costs.ppf if procurement else costs.isf
+    markups = np.full(auction.size, np.nan)
+    for n in counts:
+        powers, own = (1 - grid) ** (n - 1), (sizes[auction] == n) & (shares < entering)
+        areas = integrate.cumulative_trapezoid(powers[::-1], quantile(grid[::-1]), initial=0)
+        markups[own] = np.interp(shares[own], grid, np.abs(areas[::-1]) / powers)
+    estimate = rng.lognormal(6, 0.5, (tranches, items))[auction, row % items]
+    table = {"auction": auction, "bidder": row // items, "bundle": np.array([*"ABCD"])[row % items]}
+    table |= {"estimate": estimate, "bid": estimate * (quantile(shares) + side * markups)}
+    table |= {"reserve": estimate * quantile(entering)} if entering < 1 else {}
+    return pd.DataFrame(table).assign(count=sizes[auction], true_value=estimate * quantile(shares))
+
+
+def markup_ratios(table, fit):
+    """By count: the median markup over the true one, among the rows with a value."""
+    markups = table[["bid", "true_value"]].assign(value=fit.values).dropna()
+    markups = (markups[["value", "true_value"]].div(markups["bid"], axis=0) - 1).abs()
+    medians = markups.groupby(table["count"]).median()
+    return medians["value"] / medians["true_value"]

@@ -30,6 +30,14 @@ def membership(items: int) -> Floats:
     return ((np.arange(1 << items)[:, None] >> np.arange(items)) & 1).astype(np.float64)
 
 
+def bundle_names(bundles: int) -> list[str]:
+    """A, B, A+B, C and so on, for that many bundles past the empty one."""
+    return [
+        "+".join(chr(65 + i) for i in range(MOST_ITEMS) if mask >> i & 1)
+        for mask in range(1, bundles + 1)
+    ]
+
+
 @cache
 def splits(items: int) -> Ints:
     """Rows of every package, and of each two parts that make it up."""
@@ -79,8 +87,9 @@ def _binding(bid: Floats, reserve: Floats) -> Floats:
 def _blend(points: Floats, noise: Floats, chances: Floats) -> Floats:
     """Weights on the widths. A narrower one counts as far as its change stands out from noise."""
     chances = chances / chances.sum()
-    variances = np.diff(noise, axis=0).var(axis=2, ddof=1) / BATCHES + 1e-200
-    evidence = (np.diff(points, axis=0) ** 2 / variances) @ chances
+    changes = np.abs(np.diff(points, axis=0))
+    errors = np.diff(noise, axis=0).std(axis=2, ddof=1) / np.sqrt(BATCHES)
+    evidence = (changes / (errors + 1e-50 * changes + 1e-300)) ** 2 @ chances
     trust = (1 - (1 + 8 * np.sqrt(chances @ chances)) / np.maximum(evidence, 1e-9)).clip(0)
     return -np.diff(np.maximum.accumulate(trust[::-1])[::-1], prepend=1, append=0)
 
@@ -159,7 +168,9 @@ def invert_packages(
     rays, solved = np.zeros((size, 0)), _solve(chances, bid, live, basis) if basis.size else None
     if solved is not None:
         point, noise, system = basis @ solved[0], basis @ solved[1], solved[2]
-        rays = basis @ np.linalg.solve(system, basis.T @ _binding(bid, reserve))
+        # An item's price moves with those of all of its packages, even of those that never win.
+        moved = holds[:, active] if additive else basis
+        rays = basis @ np.linalg.solve(system, moved.T @ _binding(bid, reserve))
         rays = rays[:, rays.any(axis=0)]
         rays /= np.abs(rays).max(axis=0)
         scale = np.sqrt(system.diagonal())

@@ -10,7 +10,8 @@ from auctionfit._arrays import as_floats, as_vector
 from auctionfit._blas import one_blas_thread
 from auctionfit._kernels.backend import Backend
 from auctionfit._numerics.chances import BATCHES
-from auctionfit._numerics.packages import MOST_ITEMS, invert_packages
+from auctionfit._numerics.deviations import sharpen
+from auctionfit._numerics.packages import MOST_ITEMS, bundle_names, invert_packages
 from auctionfit._options import check_flag
 from auctionfit._typing import BackendName, Floats
 from auctionfit.errors import DataError
@@ -66,7 +67,8 @@ def package_costs(
         offer is replaced by its cheapest cover, and NaN is none.
     bounds
         Return a table with each cost's ``lower`` and ``upper`` bound, their ``simulation_error``,
-        and the ``chance`` of winning exactly that bundle.
+        and the ``chance`` of winning exactly that bundle. With 2 to 4 items, the bounds also rule
+        out the costs at which a distant bid would pay better.
     procurement
         Whether the low bid wins. If not, the costs are values.
     additive
@@ -112,18 +114,17 @@ def package_costs(
         covers = covers.take(np.random.default_rng(0).permutation(len(rivals)), axis=1)
     with one_blas_thread():
         costs = invert_packages(closed, covers, covers.max(axis=1), additive, kernels)
-        lower, upper, error = costs.bounds()[:, 1:]
+        each = np.eye(closed.size)[1:]
+        lower, upper, error = (
+            sharpen(costs, closed, covers, each, kernels).bounds if bounds else costs.bounds(each)
+        )
     lower, upper = (lower, upper) if procurement else (-upper, -lower)
     if not bounds:
         return np.where(lower == upper, lower, np.nan)
-    names = [
-        "+".join(chr(65 + i) for i in range(MOST_ITEMS) if mask >> i & 1)
-        for mask in range(1, bundle_bids.size)
-    ]
     columns = {
         "lower": lower,
         "upper": upper,
         "simulation_error": error,
         "chance": costs.chance[1:],
     }
-    return pd.DataFrame(columns, pd.Index(names, name="bundle"))
+    return pd.DataFrame(columns, pd.Index(bundle_names(lower.size), name="bundle"))

@@ -27,7 +27,11 @@ from .simulate import combinatorial
 
 
 def _roles(
-    source: Source, table: pd.DataFrame, bundle: Column, estimate: str | Literal[False] | None
+    source: Source,
+    table: pd.DataFrame,
+    bundle: Column,
+    estimate: str | Literal[False] | None,
+    item_type: str | None = None,
 ) -> Roles:
     """The columns, from the options that all commands share and from this one's own."""
     roles = source.roles(table)
@@ -40,6 +44,7 @@ def _roles(
         roles["reserve"],
         roles["n_bidders"],
         roles["winner"],
+        column_or_false(table, item_type),
     )
 
 
@@ -51,6 +56,13 @@ def fit_command(
     no_estimate: Annotated[
         bool, typer.Option("--no-estimate", help="All items are alike.")
     ] = False,
+    item_type: Annotated[str | None, takes("COL", "An item's kind, on its own rows.")] = None,
+    package_covariates: Annotated[
+        str | None, takes("FORMULA", "What moves a package's bid against its items'.")
+    ] = None,
+    deviation_covariates: Annotated[
+        str | None, takes("FORMULA", "What moves the spread of bids.")
+    ] = None,
     additive_values: Annotated[
         bool, typer.Option("--additive-values", help="A package is worth the sum of its items.")
     ] = False,
@@ -64,6 +76,8 @@ def fit_command(
     """Estimate the values and synergies behind package bids, or bounds on them."""
     words: dict[str, Any] = {"covariance": covariance}
     model = Combinatorial(
+        package_covariates=package_covariates,
+        deviation_covariates=deviation_covariates,
         additive=additive_values,
         shift=shift,
         reserve_ratio=reserve_ratio,
@@ -71,7 +85,13 @@ def fit_command(
         **words,
         **common.keywords(),
     )
-    roles = partial(_roles, source, bundle=bundle, estimate=False if no_estimate else estimate)
+    roles = partial(
+        _roles,
+        source,
+        bundle=bundle,
+        estimate=False if no_estimate else estimate,
+        item_type=item_type,
+    )
     run(
         source,
         model,

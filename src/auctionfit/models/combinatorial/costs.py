@@ -7,14 +7,17 @@ from functools import lru_cache, partial
 import numpy as np
 
 from auctionfit._kernels.backend import Backend
+from auctionfit._numerics.deviations import sharpen
 from auctionfit._numerics.packages import invert_packages, membership
 from auctionfit._parallel.runner import run_tasks
 from auctionfit._typing import Floats, Mask
 
-from .density import Density
+from .density import Density, LatentBids
 from .options import CombinatorialOptions
 from .sample.block import Block, closed
 
+_LEAST_LOSSES = 0.02
+"""The chance of losing an item at which `_within_reach` stops."""
 _MOST_EVEN = 2**23
 """The most quasi-random numbers that are kept at hand. Further bidders get random ones."""
 
@@ -29,7 +32,8 @@ class Bounds:
     chance: Floats
     relevant: Mask
     condition: Floats
-    """By bidder alone."""
+    gain: Floats
+    """These two are by bidder alone. `Sharpened` describes the second."""
 
     @classmethod
     def joined(cls, parts: list["Bounds"]) -> "Bounds":
@@ -57,6 +61,21 @@ def _shocks(bidders: int, bundles: int, draws: int, seed: int) -> Iterator[Float
         yield np.random.default_rng([seed, 2, number]).standard_normal((bundles, draws))
 
 
+def _within_reach(bid: Floats, covers: Floats, backend: Backend) -> Floats:
+    """By bundle: the rise in her items' prices at which she begins to lose each of them.
+
+    Shaded bids stop at a best one, and sampling error puts a few real bids past the fitted one.
+    There the rivals have no density, so such a bid is given the markup at that end.
+    """
+    holds, rises = membership(bid.size.bit_length() - 1), np.zeros(bid.size)
+    some = np.ascontiguousarray(covers[:, :2048])
+    for item, bundles in enumerate(holds.T):
+        margins = backend.item_margins(bid + rises, some)[0][item]
+        place = int(_LEAST_LOSSES * margins.size)
+        rises += bundles * max(np.partition(margins, place)[place], 0.0)
+    return rises
+
+
 def _invert_tranche(
     model: CombinatorialOptions,
     density: Density,
@@ -66,23 +85,25 @@ def _invert_tranche(
     number: int,
 ) -> Bounds:
     tranche, holds = block.take(np.array([number])), membership(block.items)
-    loadings = density.loadings(tranche)[0]
-    means = density.means(tranche)
-    (bidders, bundles) = tranche.bids.shape
+    latent, (bidders, bundles) = LatentBids(density, tranche), tranche.bids.shape
     # The best and second-best offers give every bidder's best rival, whatever their number.
     standing = np.full((3, bundles, draws), -1.0)
-    standing[:2], shift = tranche.caps[0][:, None], density.params["shift"]
+    standing[:2] = tranche.caps[0][:, None]
     for who, shocks in enumerate(_shocks(bidders, bundles, draws, model.seed)):
-        backend.enter_offers(loadings @ shocks, means[who], tranche.scales[0], shift, who, standing)
-    contrasts = -np.eye(bundles)
-    contrasts[:, tranche.singles] += holds
+        logs, means, shift = latent.logs(shocks, slice(who, who + 1))
+        backend.enter_offers(logs[0], means[0], tranche.scales[0], shift, who, standing)
+    weights = np.vstack([np.eye(bundles), -np.eye(bundles)])  # Costs, and then synergies.
+    weights[bundles:, tranche.singles] += holds
     by_bidder = []
-    for who, bid in enumerate(closed(tranche.bids, backend)):
+    for who, placed in enumerate(closed(tranche.bids, backend)):
         covers = backend.rival_covers(standing, who)
+        rises = np.zeros(bundles) if density.lognormal else _within_reach(placed, covers, backend)
+        bid = placed + rises
         costs = invert_packages(bid, covers, tranche.caps[0], model.additive, backend)
-        cost, synergy = costs.bounds()[:, None], costs.bounds(contrasts)[:, None]
-        rest = costs.chance[None], costs.relevant[None], np.array([costs.condition])
-        by_bidder.append(Bounds(cost, synergy, *rest))
+        bounds, gain = sharpen(costs, bid, covers, weights, backend)
+        bounds[:2, :bundles] -= rises
+        rest = costs.chance[None], costs.relevant[None], *np.array([[costs.condition], [gain]])
+        by_bidder.append(Bounds(bounds[:, None, :bundles], bounds[:, None, bundles:], *rest))
     return Bounds.joined(by_bidder)
 
 

@@ -33,9 +33,11 @@ def facts(fit: CombinatorialFit) -> dict[str, str]:
     }
     if model.covariates is not None:
         lines["Covariates"] = model.covariates
-    lines["Estimator"] = (
-        f"shifted lognormal bids, {model.covariance} covariance, {model.backend} backend"
-    )
+    for name in "package", "deviation":
+        if (formula := getattr(model, f"{name}_covariates")) is not None:
+            lines[f"{name.title()} covariates"] = formula
+    shape = "shaded bids of a free shape" if "shading" in fit.params else "shifted lognormal bids"
+    lines["Estimator"] = f"{shape}, {model.covariance} covariance, {model.backend} backend"
     statistic, freedom, pvalue = fit.diagnostics["overidentification"].iloc[0]
     if freedom > 0:
         lines["Test of the density"] = (
@@ -69,7 +71,7 @@ def tables(fit: CombinatorialFit) -> dict[str, pd.DataFrame]:
     return {
         "Medians, as shares": medians.dropna(how="all"),
         "Bundles": pd.crosstab(fit._bundles["status"], kinds).rename_axis(columns=None),
-        "Log of bid over estimate, less the shift"
+        f"Log of {'unshaded ' * ('shading' in fit.params)}bid over estimate, less the shift"
         + f" ({hidden} more in params)" * bool(hidden): shown,
     }
 
@@ -93,8 +95,10 @@ def assumptions(fit: CombinatorialFit) -> list[str]:
     lines = [
         f"Bidders are risk neutral, and their {values} are private and independent across bidders "
         "given the covariates. They know the potential bidders, their covariates and the reserves.",
-        "Each bids her best response to rivals whose bids have the fitted density. The first-order "
-        "conditions are necessary for that, and are not checked to be sufficient.",
+        "Each bids her best response to rivals whose bids have the fitted density. With 2 to 4 "
+        "items, distant deviations are tried as well as her first-order conditions.",
+        "A bid that she was free to withdraw would not lose money if it won, even if it hardly "
+        "ever wins.",
         "The auctioneer takes the best allocation of the bids and the reserves. A bidder is bound "
         "by the sum of her bids on the parts of a package.",
         "A bundle that a bidder left out would not have paid on its own. She did not leave it out "

@@ -1,95 +1,26 @@
 """The two stages of a fit, and its summaries in natural signs."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from auctionfit._blas import one_blas_thread
-from auctionfit._numerics.packages import BINDING, membership
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.bids import Bids, key_columns
 
-from .allocation import MEASURES, compare_allocations
-from .costs import invert_block
+from .allocation import MEASURES
 from .density import Density
 from .estimates import SHARES, CombinatorialEstimates, markup_bounds
-from .moments import StageOne, density_params, estimate_density
+from .joint import ratio_table
 from .options import CombinatorialOptions
-from .sample.block import Block, closed
+from .sample.block import Block
 from .sample.listing import Listing
 from .sample.sorting import Sorted
+from .stage_one import StageOne, density_params, estimate_density
+from .stage_two import Outcomes, outcomes, quickly
 
 STATUS = ["no bid", "hardly ever wins", "a constraint binds"]
-
-
-class Outcomes(NamedTuple):
-    """Tables in natural signs, with the bidders and tranches numbered through the blocks."""
-
-    bundles: pd.DataFrame
-    """A row for each bidder and each of her tranche's bundles."""
-    tranches: Floats
-    """Tranches by the `MEASURES` by lower and upper bounds."""
-
-
-def _natural(bounds: Floats, sign: int) -> Floats:
-    """Signed lower and upper bounds along the first axis, in their natural sign."""
-    return bounds if sign < 0 else 0.0 - bounds[::-1]
-
-
-def _block_outcomes(model: CombinatorialOptions, density: Density, block: Block) -> Outcomes:
-    inverted, side, backend = invert_block(model, density, block), -model._sign, model._kernels
-    if block.items == 1:  # No bid on a lone item would lose money if it won.
-        np.minimum(inverted.cost[1], np.maximum(block.bids, inverted.cost[0]), out=inverted.cost[1])
-    # Nothing costs, or is worth, less than nothing, unless the first-order conditions say so.
-    lower, upper = _natural(inverted.cost[:2], model._sign)
-    lower = np.where((lower == -np.inf) & (upper > 0), 0.0, lower)
-    won, tranches = compare_allocations(
-        block, _natural(np.array([lower, upper]), model._sign), backend
-    )
-    tranches[:, [0, 1, 2, 4]] = _natural(tranches[:, [0, 1, 2, 4]].T, model._sign).T
-    bids = closed(block.bids, backend)
-    holds = membership(block.items)
-    masks = np.arange(1 << block.items)
-    bids[np.isinf(bids)] = np.nan
-    apart = np.where(holds > 0, bids[:, None, block.singles], 0.0).sum(axis=2)
-    discount = np.where(np.abs(apart - bids) <= BINDING * np.abs(bids), 0.0, apart - bids)
-    columns = {
-        "tranche": block.tranche[:, None],
-        "member": np.arange(len(bids))[:, None],
-        "mask": masks,
-        "size": holds.sum(axis=1).astype(np.int64),
-        "estimate": side * block.scales,
-        "bid": side * bids,
-        "lower": lower,
-        "upper": upper,
-        "simulation_error": inverted.cost[2],
-        "chance": inverted.chance,
-        "relevant": inverted.relevant,
-        "won": masks == won[:, None],
-        "condition": inverted.condition[:, None],
-        "discount": discount,
-        **dict(
-            zip(["synergy_lower", "synergy_upper", "synergy_error"], inverted.synergy, strict=True)
-        ),
-    }
-    table = {
-        name: np.broadcast_to(column, bids.shape)[:, 1:].ravel() for name, column in columns.items()
-    }
-    return Outcomes(pd.DataFrame(table), tranches)
-
-
-@one_blas_thread()
-def outcomes(model: CombinatorialOptions, density: Density, blocks: list[Block]) -> Outcomes:
-    """Stage two."""
-    parts, tranches, members = [_block_outcomes(model, density, block) for block in blocks], 0, 0
-    for block, (table, _) in zip(blocks, parts, strict=True):
-        table["tranche"] += tranches
-        table["member"] += members
-        tranches, members = tranches + len(block.estimate), members + len(block.bids)
-    bundles = pd.concat([part.bundles for part in parts], ignore_index=True)
-    return Outcomes(bundles, np.concatenate([part.tranches for part in parts]))
 
 
 def _quantiles(amounts: Floats, weights: Floats, shares: Floats) -> Floats:
@@ -132,7 +63,11 @@ def summarize(
         [_quantiles(x, weights * (size == n + 1), SHARES) for x in ratios] for n in range(most)
     ]
     return CombinatorialEstimates(
-        model=model, params=params, _medians=np.array(rows), _quantiles=np.array(quantiles)
+        model=model,
+        params=params,
+        _medians=np.array(rows),
+        _quantiles=np.array(quantiles),
+        _ratios=ratio_table(table, counts),
     )
 
 
@@ -147,7 +82,9 @@ def stage_one(
 
 @dataclass(frozen=True)
 class Resampler:
-    """Refits a sample in which each tranche occurs a given number of times."""
+    """Refits a sample in which each tranche occurs a given number of times. The density keeps the
+    form that the whole sample chose.
+    """
 
     model: CombinatorialOptions
     blocks: list[Block]
@@ -165,10 +102,9 @@ class Resampler:
         drawn = [
             block.take(np.repeat(np.arange(repeats.size), repeats)) for block, repeats in pairs
         ]
-        named = density_params(self.model, drawn, self.terms)
-        # Medians average the simulation's noise away, so a quarter of the draws will do.
-        quick = replace(self.model, simulations=max((self.model.simulations or 8192) // 4, 512))
-        results = outcomes(quick, Density.of(named), [b.take(np.flatnonzero(n)) for b, n in pairs])
+        named = density_params(self.model, drawn, self.terms, "shading" in self.names)
+        distinct = [block.take(np.flatnonzero(repeats)) for block, repeats in pairs]
+        results = outcomes(quickly(self.model), Density.of(named), distinct)
         params, most = pd.Series(named, self.names, name="estimate"), self.blocks[-1].items
         return summarize(self.model, params, results, counts[counts > 0], most)
 

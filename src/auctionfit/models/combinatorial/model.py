@@ -11,11 +11,12 @@ from auctionfit.models._shared.groups import at_any_scale
 
 from .density import Density
 from .diagnostics import diagnostic_tables, note_warnings
-from .estimator import STATUS, label_outcomes, outcomes, stage_one, summarize
+from .estimator import STATUS, label_outcomes, stage_one, summarize
 from .options import CombinatorialOptions
 from .result import CombinatorialResult
 from .sample.listing import Roles, read_listing
 from .sample.sorting import sort_into_blocks
+from .stage_two import outcomes
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -24,12 +25,18 @@ class Combinatorial(CombinatorialOptions):
 
     A parametric density of bids gives each bidder's chances of winning each bundle, and her
     first-order conditions then give her values (Cantillon and Pesendorfer 2002). Where a constraint
-    on her bids binds, they give bounds.
+    on her bids binds, they give bounds, which distant deviations narrow. If the bids reject the
+    paper's lognormal density, its shape is freed and follows the number of bidders and the reserve.
 
     Parameters
     ----------
     covariates
         A formula of characteristics of tranches, items, bidders, or bidders' items.
+    package_covariates
+        A formula of characteristics of packages, which move their bids against their items'. It is
+        read from packages' rows, with or without a bid.
+    deviation_covariates
+        A formula like `covariates`, for the log of the factor that scales a bid's loadings.
     procurement
         Whether the cheapest allocation wins. Values are then costs.
     additive
@@ -63,6 +70,7 @@ class Combinatorial(CombinatorialOptions):
         reserve: Column = None,
         n_bidders: Column = None,
         winner: Column = None,
+        item_type: Column = None,
     ) -> CombinatorialResult:
         """Estimate the density of bids, and then each bid's value. The table is not changed.
 
@@ -84,8 +92,11 @@ class Combinatorial(CombinatorialOptions):
             The number of potential bidders, if some have no row.
         winner
             Marks the winning rows, to check that each is the best bid on its bundle.
+        item_type
+            An item's kind, on its stand-alone rows. Bids on items of one kind may move together
+            more, and their package may get another discount.
         """
-        roles = Roles(bidder, bundle, estimate, reserve, n_bidders, winner)
+        roles = Roles(bidder, bundle, estimate, reserve, n_bidders, winner, item_type)
         return self._fit(Bids(table, auction, bid, self._kernels), roles)
 
     def _fit(self, bids: Bids, roles: Roles) -> CombinatorialResult:
@@ -117,6 +128,8 @@ class Combinatorial(CombinatorialOptions):
             **common_fields(bids, values, tables),
             _medians=estimates._medians,
             _quantiles=estimates._quantiles,
+            _ratios=estimates._ratios,
+            _param_draws=first.draws,
             _blocks=order.blocks,
             _terms=order.terms,
             _bundles=bundles,

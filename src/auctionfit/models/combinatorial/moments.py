@@ -1,52 +1,30 @@
-"""Stage one: the density of bids, by the two-step simulated method of moments (section 4.2).
+"""The moments of stage one, observed and simulated (Cantillon and Pesendorfer 2002, section 4.2).
 
 Simulated bids go through what real ones do: the reserve censors them, and a package that is dearer
-than its parts is left implicit. The moments are those of the items' bids, times the covariates and
-in powers up to the third, and those of the packages' discounts.
+than its parts is left implicit. The basic moments are those of the items' bids, times the
+covariates and in powers up to the third, and those of the packages' discounts. The *further* ones
+follow the bids' shape, their mass at the reserve, and how both change with the number of bidders.
 """
 
-from collections.abc import Callable
-from functools import cache, partial
-from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from auctionfit._numerics.packages import BINDING, splits
 from auctionfit._typing import Floats, Mask
-from auctionfit.errors import ConvergenceError, DataError, IdentificationError
+from auctionfit.errors import DataError
 
-from .density import Density
-from .options import CombinatorialOptions
-from .sample.block import Block, closed
+from .density import Density, LatentBids, term_kind
+from .options import DEVIATION_BY, PACKAGE_BY, CombinatorialOptions
+from .sample.block import Block, closed, discounts
 
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
-_LEAST_BIDS, _LEAST_PACKAGES = 30, 10
-_UNSCALED = ("shift", "intercept", "correlation", "package_loading")
-
-
-class StageOne(NamedTuple):
-    """The parameters by name; NaN for a collinear covariate."""
-
-    params: dict[str, float]
-    errors: Floats
-    statistic: float
-    freedom: int
-    at_bound: list[str]
-    abstaining: float
-    """The predicted share of bidders who bid on nothing."""
-
-
-def discounts(block: Block, offers: Floats) -> Floats:
-    """Bidders by bundles: how far a package undercuts its cheapest split, over its estimate."""
-    whole, first, second = splits(block.items)
-    cheapest = np.full(offers.shape[::-1], np.inf)
-    np.minimum.at(cheapest, whole, (offers[:, first] + offers[:, second]).T)
-    gaps = np.where(np.isfinite(cheapest.T), cheapest.T - offers, 0.0)
-    gaps[~(gaps > BINDING * np.abs(offers))] = 0.0
-    return np.asarray(gaps / np.abs(block.scales).clip(1e-300))
+LEAST_PACKAGES = 10
+_LEAST_BIDS, _LEAST_AT_RESERVE = 30, 10
+_RIDGES = {False: 1e-4, True: 1e-3}
+"""Added to the variances of the basic moments, and of all. The further ones are nearly collinear,
+and their differences would otherwise count misfits too slight to move a cost.
+"""
+_PACKAGE_MOMENTS = 6
+"""The last that `describe_bids` gives."""
 
 
 def _independent(matrix: Floats) -> Mask:
@@ -59,36 +37,97 @@ def _independent(matrix: Floats) -> Mask:
     return kept
 
 
-class _Problem:
-    """Unknowns are on the scale of bids, not of their logs. There the shift hardly moves them."""
+def _stratified(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Normal draws, one in each of equally likely ranges along the last axis, in any order."""
+    from scipy.special import ndtri
+
+    ranks = rng.random(shape).argsort(axis=-1)
+    return np.asarray(ndtri((ranks + rng.uniform(1e-9, 1 - 1e-9, shape)) / shape[-1]))
+
+
+class Covariates(NamedTuple):
+    """Those of one kind. Only the `kept` ones, which are not collinear, have an origin and size."""
+
+    names: list[str]
+    kept: Mask
+    origin: Floats
+    size: Floats
+
+    @classmethod
+    def of(cls, names: list[str], parts: list[Floats]) -> "Covariates":
+        """From arrays whose last axis is theirs."""
+        matrix = np.concatenate([x.reshape(np.prod(x.shape[:-1]), len(names)) for x in parts])
+        kept = _independent(matrix)
+        return cls(names, kept, matrix.mean(axis=0)[kept], matrix.std(axis=0)[kept])
+
+    def standardized(self, terms: Floats) -> Floats:
+        """The kept ones, in deviations from their mean."""
+        return np.asarray((terms[..., self.kept] - self.origin) / self.size)
+
+
+def _covariates(blocks: list[Block], terms: list[str], packages: bool) -> dict[str, Covariates]:
+    """By `term_kind`, for the kinds that there are."""
+    parts = {
+        "": [block.terms for block in blocks],
+        PACKAGE_BY: [
+            b.package_terms[:, np.bitwise_count(np.arange(1 << b.items)) > 1] * packages
+            for b in blocks
+            if b.package_terms is not None
+        ],
+        DEVIATION_BY: [b.deviation_terms for b in blocks if b.deviation_terms is not None],
+    }
+    return {
+        kind: Covariates.of([name for name in terms if term_kind(name) == kind], arrays)
+        for kind, arrays in parts.items()
+        if arrays
+    }
+
+
+class Moments:
+    """A sample's own moments, and fixed draws with which to simulate them under any density."""
 
     def __init__(self, model: CombinatorialOptions, blocks: list[Block], terms: list[str]) -> None:
-        self.model, self.blocks, self.terms, self.backend = model, blocks, terms, model._kernels
+        self.blocks, self.backend = blocks, model._kernels
         seen = [closed(np.minimum(block.bids, block.caps), self.backend) for block in blocks]
-        pairs = list(zip(blocks, seen, strict=True))
-        ratios = np.concatenate(
-            [(x[:, b.singles] / b.scales[:, b.singles]).ravel() for b, x in pairs]
+        gaps = [discounts(x[..., None], b.scales) for b, x in zip(blocks, seen, strict=True)]
+        offered = np.concatenate([gap[gap > 0] for gap in gaps])
+        self.packages = offered.size
+        self.discount = float(np.median(offered)) if self.packages else 1.0
+        self.covariates = _covariates(blocks, terms, self.packages >= LEAST_PACKAGES)
+        ratios = [x / np.where(b.scales, b.scales, 1) for b, x in zip(blocks, seen, strict=True)]
+        self._fit_pilot(ratios, len(terms))
+        counts = np.log(np.concatenate([block.n_bidders for block in blocks]))
+        self.count_origin = float(counts.mean())
+        self.count_size = float(counts.std()) if np.ptp(counts) else 0.0
+
+        draws = int(np.clip(2**18 / sum(b.bids.size for b in blocks), 16, 128)) // 8 * 8
+        rng = np.random.default_rng([model.seed, 1])
+        halves = [rng.standard_normal((*b.bids.shape, draws // 2)) for b in blocks]
+        # The further moments take longer, so they get fewer draws, which are spread more evenly.
+        self.shocks = {
+            False: [np.concatenate([half, -half], axis=2) for half in halves],
+            True: [_stratified(rng, (*b.bids.shape, min(draws, 24))) for b in blocks],
+        }
+        self._observe(seen, [np.log(x.clip(1e-40)) for x in ratios])
+
+    def _fit_pilot(self, ratios: list[Floats], terms: int) -> None:
+        """Least squares for the items' log ratios. Scores are measured from it."""
+        blocks = self.blocks
+        alone = np.concatenate(
+            [x[:, b.singles].ravel() for b, x in zip(blocks, ratios, strict=True)]
         )
         placed = np.concatenate([np.isfinite(b.bids[:, b.singles]).ravel() for b in blocks])
-        if placed.sum() < _LEAST_BIDS + 3 * len(terms):
+        if placed.sum() < _LEAST_BIDS + 3 * terms:
             raise DataError(
                 f"There are {placed.sum()} stand-alone bids, and their density needs "
-                f"{_LEAST_BIDS + 3 * len(terms)}. Add tranches, or use fewer covariates."
+                f"{_LEAST_BIDS + 3 * terms}. Add tranches, or use fewer covariates."
             )
-        self.unit, self.least = float(np.median(ratios[placed])), float(ratios[placed].min())
-        matrix = np.concatenate(
-            [b.terms.reshape(len(b.bids) * b.items, len(terms)) for b in blocks]
-        )
-        self.kept = _independent(matrix)
-        self.origin, self.size = matrix.mean(axis=0)[self.kept], matrix.std(axis=0)[self.kept]
+        self.unit, self.least = float(np.median(alone[placed])), float(alone[placed].min())
         self.instruments = [
-            np.insert((b.terms[..., self.kept] - self.origin) / self.size, 0, 1.0, axis=2)
-            for b in blocks
+            np.insert(self.covariates[""].standardized(b.terms), 0, 1.0, axis=2) for b in blocks
         ]
-        flat = np.concatenate(
-            [instruments.reshape(-1, instruments.shape[2]) for instruments in self.instruments]
-        )
-        logs = np.log(ratios.clip(1e-3 * self.unit))
+        flat = np.concatenate([x.reshape(-1, x.shape[2]) for x in self.instruments])
+        logs = np.log(alone.clip(1e-3 * self.unit))
         logs = logs.clip(*np.quantile(logs[placed], [0.005, 0.995]))
         self.pilot = np.linalg.lstsq(flat, logs)[0]
         self.deviation = float(np.std(logs - flat @ self.pilot))
@@ -97,183 +136,135 @@ class _Problem:
                 "Bids are a fixed multiple of their estimates, given the covariates, so they have "
                 "no density. Check that estimate= (--estimate) does not name the bids."
             )
-        gaps = np.concatenate([discounts(b, x).ravel() for b, x in pairs])
-        self.packages = int(np.count_nonzero(gaps))
-        self.discount = float(np.median(gaps[gaps > 0])) if self.packages else 1.0
-        self.unknowns = self._unknowns(max(block.items for block in blocks))
-
-        draws = int(np.clip(2**18 / sum(b.bids.size for b in blocks), 16, 128)) // 8 * 8
-        rng = np.random.default_rng([model.seed, 1])
-        self.shocks = [rng.standard_normal((*b.bids.shape, draws // 2)) for b in blocks]
-        self.shocks = [np.concatenate([shocks, -shocks], axis=2) for shocks in self.shocks]
         self.centres = [instruments @ self.pilot for instruments in self.instruments]
-        self.observed = []
-        for i, (b, x) in enumerate(pairs):
-            logs = np.log((x / np.where(b.scales, b.scales, 1)).clip(1e-40))
-            self.observed.append(self._features(i, np.zeros((*x.shape, 1)), logs, 0.0, False))
-        self.used = np.ptp(np.concatenate(self.observed), axis=0)[:, 0] > 1e-6
-        self.used[-6:] &= "package" in self.unknowns
-        self.seen = np.concatenate(self.observed)[:, self.used, 0]
 
-    def _unknowns(self, items: int) -> dict[str, tuple[float, float, float]]:
-        """Each one's start and bounds, over the median ratio of a bid to its estimate."""
-        model, spread, gain = self.model, self.deviation, self.discount / self.unit
-        if items > 1 and self.packages < _LEAST_PACKAGES and not model.additive:
-            raise IdentificationError(
-                f"Only {self.packages} package bids differ from the sum of their parts, and "
-                f"{_LEAST_PACKAGES} are needed. Stand-alone bids are fewer than the bundles' "
-                "values, and cannot reveal them. If a package is worth the sum of its items, pass "
-                "additive=True (--additive-values)."
-            )
-        if model.shift is not None and model.shift >= self.least:
-            raise DataError(
-                f"shift={model.shift:g} is not below every bid: one is {self.least:.4g} times its "
-                "estimate. Lower it, or leave it out."
-            )
-        packages, top = self.packages >= _LEAST_PACKAGES, min(0.999 * self.least / self.unit, 0.98)
-        unknowns = {"shift": (top / 2, 0.0, top)} if model.shift is None else {}
-        unknowns["intercept"] = (1.0, 1e-3, 1e3)
-        slopes = zip(np.array(self.terms)[self.kept].tolist(), self.pilot[1:], strict=True)
-        unknowns |= {name: (float(slope), -10.0, 10.0) for name, slope in slopes}
-        if packages:
-            unknowns["package"] = (model._sign * gain / 2, -3.0, 3.0)
-            unknowns |= {"package_size": (0.0, -3.0, 3.0)} if items > 2 else {}
-        if model.covariance == "paper":
-            unknowns["own_loading"] = (spread, 1e-6, 10.0)
-            for name in ["disjoint", "overlap"][: (items > 1) + packages]:
-                unknowns[f"{name}_loading"] = (spread / 2**items, -10.0, 10.0)
-            return unknowns
-        unknowns["deviation"] = (spread, 1e-6, 10.0)
-        unknowns |= {"correlation": (0.3, -0.99 / (items - 1), 0.999)} if items > 1 else {}
-        if packages:
-            unknowns |= {
-                "package_loading": (1.0, -1.0, 3.0),
-                "package_deviation": (gain, 1e-4 * gain, 10.0),
-            }
-        return unknowns
+    def _observe(self, seen: list[Floats], logs: list[Floats]) -> None:
+        left_out = [
+            (x >= block.caps)[:, block.singles].sum(axis=1, keepdims=True) * 1.0
+            for block, x in zip(self.blocks, seen, strict=True)
+        ]
+        self.reserve_binds = sum(x.sum() for x in left_out) >= _LEAST_AT_RESERVE
+        basic, further = [], []
+        for number, x in enumerate(logs):
+            latent = np.zeros((*x.shape, 1)), x, 0.0
+            basic.append(self._basic(number, *latent, False)[..., 0])
+            further.append(self._further(number, *latent, left_out[number], False)[..., 0])
+        first, every = np.concatenate(basic), np.hstack([*map(np.concatenate, (basic, further))])
+        used = np.ptp(every, axis=0) > 1e-6
+        used[first.shape[1] - _PACKAGE_MOMENTS : first.shape[1]] &= self.packages >= LEAST_PACKAGES
+        used[first.shape[1] :] &= _independent(every * used)[first.shape[1] :]
+        self.used = {False: used[: first.shape[1]], True: used}
+        self.seen = {False: first[:, self.used[False]], True: every[:, used]}
 
-    def params(self, point: Floats) -> dict[str, float]:
-        """Those of `Density` (Cantillon and Pesendorfer 2002, equation 10)."""
-        named = dict(zip(self.unknowns, point.tolist(), strict=True))
-        shift = named.get("shift", (self.model.shift or 0.0) / self.unit)
-        above = max(named["intercept"] - shift, 1e-3)
-        named = {name: x if name in _UNSCALED else x / above for name, x in named.items()}
-        slopes = np.full(len(self.terms), np.nan)
-        slopes[self.kept] = [named.pop(n) for n in compress(self.terms, self.kept)] / self.size
-        intercept = float(np.log(above * self.unit) - slopes[self.kept] @ self.origin)
-        first = {"shift": shift * self.unit, "intercept": intercept}
-        return first | dict(zip(self.terms, slopes.tolist(), strict=True)) | named | first
+    def _scores(
+        self, number: int, logs: Floats, means: Floats, shift: float
+    ) -> tuple[Floats, Floats]:
+        """Bidders by items by draws: the score of what is seen, and its distance to the reserve."""
+        block = self.blocks[number]
+        singles = block.singles
+        logs = np.minimum(logs[:, singles] + means[:, singles, None], 99)
+        logs = np.log(shift + np.exp(logs)) if shift else logs
+        caps = np.log((block.caps[:, singles] / block.scales[:, singles]).clip(1e-300))[..., None]
+        logs = np.minimum(logs, caps) if block.estimate[0, 0] > 0 else np.maximum(logs, caps)
+        scores = ((logs - self.centres[number][..., None]) / self.deviation).clip(-4.5, 4.5)
+        return scores, np.abs(caps - logs) / self.deviation
 
-    def _features(
-        self, number: int, logs: Floats, means: Floats, shift: float, mean: bool
-    ) -> Floats:
-        """Bidders by moments by draws."""
+    def _of_options(self, number: int, logs: Floats, means: Floats, shift: float) -> list[Floats]:
+        """The moments for the covariates of packages and of the deviation, and for items' types."""
+        block, parts = self.blocks[number], []
+        if block.deviation_terms is not None:
+            terms = self.covariates[DEVIATION_BY].standardized(block.deviation_terms)
+            parts.append(terms.swapaxes(1, 2) @ self._scores(number, logs, means, shift)[0] ** 2)
+        if block.item_types is not None:
+            alike = np.triu(block.same_type[:, block.singles[:, None] | block.singles], 1) * 1.0
+            scores = self._scores(number, logs, means, shift)[0]
+            parts.append((scores * (alike[block.tranche] @ scores)).sum(axis=1, keepdims=True))
+        if block.package_terms is not None:
+            ratios = shift + np.exp(np.minimum(logs + means[..., None], 99))
+            offers = np.minimum(block.scales[..., None] * ratios, block.caps[..., None])
+            flat = offers.swapaxes(1, 2).reshape(-1, offers.shape[1])
+            offers = closed(flat, self.backend).reshape(len(offers), -1, flat.shape[1])
+            gaps = (discounts(offers.swapaxes(1, 2), block.scales) / self.discount).clip(max=8)
+            terms = self.covariates[PACKAGE_BY].standardized(block.package_terms).swapaxes(1, 2)
+            each = block.items / max(flat.shape[1] - 1 - block.items, 1)
+            parts += [each * terms @ gaps, each * terms @ (gaps / (gaps + 0.25))]
+        return parts
+
+    def _basic(self, number: int, logs: Floats, means: Floats, shift: float, mean: bool) -> Floats:
+        """Bidders by moments by draws, or by one `mean` over those."""
         block, instruments = self.blocks[number], self.instruments[number]
         scales = block.scales, block.caps, self.centres[number], self.deviation, self.discount
         statistics = self.backend.describe_bids(logs, means, shift, *scales, mean)
         scores, rest = statistics[:, : block.items], statistics[:, block.items :]
-        return np.concatenate([instruments.swapaxes(1, 2) @ scores, rest], axis=1)
+        optional = self._of_options(number, logs, means, shift)
+        optional = [x.mean(axis=2, keepdims=True) if mean else x for x in optional]
+        return np.concatenate([instruments.swapaxes(1, 2) @ scores, *optional, rest], axis=1)
 
-    def latent(self, density: Density, number: int) -> tuple[Floats, Floats]:
-        """Bidders by bundles by draws of the logs less their means; and those means."""
-        block = self.blocks[number]
-        return density.loadings(block)[block.tranche] @ self.shocks[number], density.means(block)
+    def _further(
+        self, number: int, logs: Floats, means: Floats, shift: float, left_out: Floats, mean: bool
+    ) -> Floats:
+        """The same. `left_out` are bidders by draws: the items that the reserve keeps out."""
+        scores, distances = self._scores(number, logs, means, shift)
+        squares = scores**2
+        central = np.exp(-squares / 2)
+        parts = [scores, squares, central, central * scores]
+        parts += [np.exp(-4 * distances)] if self.reserve_binds else []
+        sums = [x.mean(axis=2, keepdims=True).sum(axis=1) if mean else x.sum(axis=1) for x in parts]
+        sums += [left_out] if self.reserve_binds else []
+        plain = np.stack(sums, axis=1)
+        if not self.count_size:
+            return plain[:, 2:]
+        counts = np.log(self.blocks[number].n_bidders)[:, None, None]
+        counts = (counts - self.count_origin) / self.count_size
+        by_count = [plain[:, 1:] * counts, plain[:, :2] * (counts**2 - 1)]
+        return np.concatenate([plain[:, 2:], *by_count], axis=1)
 
-    def simulated(self, point: Floats, mean: bool) -> list[Floats]:
-        density = Density.of(self.params(point))
-        return [
-            self._features(i, *self.latent(density, i), density.params["shift"], mean)[:, self.used]
-            for i in range(len(self.blocks))
-        ]
+    def _left_out(self, number: int, latent: LatentBids, mean: bool) -> Floats:
+        """A count of draws is not smooth in the parameters, so the mean is the exact one."""
+        from scipy.special import ndtr
 
-    def misses(self, point: Floats) -> Floats:
+        if not self.reserve_binds:
+            return np.zeros(0)
+        cutoff = latent.curves.cutoff[..., None]
+        chances = ndtr(-cutoff) if mean else latent.scores(self.shocks[True][number]) >= cutoff
+        return np.asarray(chances.sum(axis=1), dtype=np.float64)
+
+    def simulated(self, density: Density, further: bool, mean: bool) -> list[Floats]:
+        """For each block: bidders by moments by draws, or by one `mean` over those."""
+        by_block = []
+        for number, block in enumerate(self.blocks):
+            latent = LatentBids(density, block)
+            logs = latent.logs(self.shocks[further][number])
+            parts = [self._basic(number, *logs, mean)]
+            if further:
+                parts.append(
+                    self._further(number, *logs, self._left_out(number, latent, mean), mean)
+                )
+            by_block.append(np.concatenate(parts, axis=1)[:, self.used[further]])
+        return by_block
+
+    def misses(self, density: Density, further: bool) -> Floats:
         """Bidders by moments."""
-        return np.asarray(self.seen - np.concatenate(self.simulated(point, True))[..., 0])
+        expected = np.concatenate(self.simulated(density, further, True))[..., 0]
+        return np.asarray(self.seen[further] - expected)
 
-    def whitener(self, point: Floats) -> Floats:
+    def whitener(self, density: Density, further: bool) -> Floats:
         """From the simulated covariance, which unlike the sample's does not bias the estimates."""
-        covariance = 0.0
-        for simulated in self.simulated(point, False):
-            gaps = (
-                (simulated - simulated.mean(axis=2, keepdims=True))
-                .swapaxes(0, 1)
-                .reshape(simulated.shape[1], -1)
-            )
-            covariance += gaps @ gaps.T * (1 + 2 / simulated.shape[2]) / simulated.shape[2]
-        ridge = 1e-4 * len(self.seen) * self.seen.var(axis=0)
-        sizes, axes = np.linalg.eigh(covariance + np.diag(ridge))
+        covariance, seen = 0.0, self.seen[further]
+        for simulated in self.simulated(density, further, False):
+            gaps = simulated - simulated.mean(axis=2, keepdims=True)
+            gaps = gaps.swapaxes(0, 1).reshape(simulated.shape[1], -1)
+            draws = simulated.shape[2]
+            covariance += gaps @ gaps.T * (1 + (1 if further else 2) / draws) / draws
+        sizes, axes = np.linalg.eigh(
+            covariance + np.diag(_RIDGES[further] * len(seen) * seen.var(axis=0))
+        )
         return np.asarray((axes / np.sqrt(sizes)).T)
 
-
-def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """Forward differences, a column for each unknown."""
-    moved = [function(nudged) for nudged in point + 1e-6 * np.eye(point.size)]
-    return np.asarray((moved - function(point)).T / 1e-6)
-
-
-def _minimize(problem: _Problem) -> tuple["OptimizeResult", Floats]:
-    """Both steps. Also returns the second one's weights."""
-    from scipy.optimize import least_squares
-
-    start, lower, upper = np.array(list(problem.unknowns.values())).T
-    point, weights = start, np.diag(1 / (problem.seen.std(axis=0) * np.sqrt(len(problem.seen))))
-
-    @cache  # Slopes are taken about a point just tried, and the second step starts at the first's.
-    def total(trial: bytes) -> Floats:
-        return np.asarray(problem.misses(np.frombuffer(trial)).sum(axis=0))
-
-    def gaps(trial: Floats, /) -> Floats:
-        # The slight pull keeps a parameter on which the bids are silent from drifting off.
-        return np.append(weights @ total(trial.tobytes()), 0.03 * (trial - start))
-
-    for step, tolerance in enumerate([1e-2, 1e-5]):
-        weights = problem.whitener(point) if step else weights
-        slopes, limits = partial(_slopes, gaps), (lower, upper)
-        solution = least_squares(
-            gaps, point, slopes, limits, ftol=tolerance, x_scale="jac", max_nfev=60
-        )
-        point = solution.x
-    if not solution.success:
-        raise ConvergenceError(
-            "The density of bids did not converge. Look for bids or estimates in another unit than "
-            "the rest, fix the shift, or use fewer covariates."
-        )
-    return solution, weights
-
-
-def density_params(
-    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
-) -> dict[str, float]:
-    """The parameters of `estimate_density` alone."""
-    problem = _Problem(model, blocks, terms)
-    return problem.params(_minimize(problem)[0].x)
-
-
-def estimate_density(
-    model: CombinatorialOptions, blocks: list[Block], terms: list[str]
-) -> StageOne:
-    """Standard errors are clustered by tranche, and include the simulation's."""
-    problem = _Problem(model, blocks, terms)
-    solution, weights = _minimize(problem)
-    point, (_, lower, upper) = solution.x, np.array(list(problem.unknowns.values())).T
-    params, misses = problem.params(point), problem.misses(point)
-    firsts = np.cumsum([0, *np.concatenate([np.diff(block.starts) for block in blocks])[:-1]])
-    effects = (
-        np.linalg.pinv(np.asarray(solution.jac))[:, : len(weights)]
-        @ weights
-        @ np.add.reduceat(misses, firsts).T
-    )
-    effects = _slopes(lambda x: np.array(list(problem.params(x).values())), point) @ effects
-    errors = np.sqrt((effects**2).sum(axis=1) * firsts.size / max(firsts.size - point.size, 1))
-    density, prob_below_reserve = Density.of(params), 0.0
-    for i, block in enumerate(blocks):
-        logs, means = problem.latent(density, i)
-        offers = density.offers(block.scales, logs + means[..., None])
-        abstains = (offers >= block.caps[..., None])[:, 1:].all(axis=1)
-        prob_below_reserve += abstains.mean(axis=1).sum() / len(misses)
-    near = np.minimum(point - lower, upper - point) < 1e-3 * np.minimum(upper - lower, 1)
-    statistic = float(solution.fun[: len(weights)] @ solution.fun[: len(weights)])
-    at_bound = [name for name, held in zip(problem.unknowns, near, strict=True) if held]
-    return StageOne(
-        params, errors, statistic, len(weights) - point.size, at_bound, prob_below_reserve
-    )
+    def abstaining(self, density: Density) -> float:
+        """The predicted share of bidders who bid on nothing."""
+        shares = []
+        for block, shocks in zip(self.blocks, self.shocks[False], strict=True):
+            offers = block.scales[..., None] * LatentBids(density, block).ratios(shocks)
+            shares.append((offers >= block.caps[..., None])[:, 1:].all(axis=1).mean(axis=1))
+        return float(np.concatenate(shares).mean())

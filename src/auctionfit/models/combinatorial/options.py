@@ -6,10 +6,15 @@ from typing import Literal
 from auctionfit._options import check_choice, check_count, check_flag, check_number
 from auctionfit.models._shared.options import Options
 
+PACKAGE_BY, DEVIATION_BY = "package by ", "deviation by "
+"""These start the names of the slopes of a package's mean, and of the log of the deviation."""
+COUNT_SLOPE = f"{DEVIATION_BY}log(n_bidders)"
+SHAPE = ("shading", "skewness", "tail_weight")
 DENSITY_PARAMETERS = (
     *("shift", "intercept", "package", "package_size"),
     *("deviation", "correlation", "package_loading", "package_deviation"),
     *("own_loading", "disjoint_loading", "overlap_loading"),
+    *("same_type_correlation", "same_type_loading", COUNT_SLOPE, *SHAPE),
 )
 """The parameters that are not a covariate's."""
 
@@ -18,6 +23,8 @@ DENSITY_PARAMETERS = (
 class CombinatorialOptions(Options):
     """`Combinatorial` describes them."""
 
+    package_covariates: str | None = None
+    deviation_covariates: str | None = None
     additive: bool = False
     covariance: Literal["factor", "paper"] = "factor"
     shift: float | None = None

@@ -23,7 +23,7 @@ class CombinatorialResult(Result[CombinatorialOptions], CombinatorialFit):
     `values` are NaN where there are only `bounds`. `params` are those of the density of bids.
 
     Beside ``"warnings"``, `diagnostics` holds ``"density"`` (with standard errors),
-    ``"overidentification"`` and ``"conditioning"``.
+    ``"overidentification"``, ``"independence"``, ``"best_response"`` and ``"conditioning"``.
     """
 
     _title = "Package bids"
@@ -31,12 +31,18 @@ class CombinatorialResult(Result[CombinatorialOptions], CombinatorialFit):
     _unit: ClassVar[str] = "tranches"
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {
         "value_cdf": (0, 1),
+        "joint_value_cdf": (0, 1),
+        "shading": (0, 1),
         "correlation": (-1, 1),
         "share_identified": (0, 1),
     }
 
     def _beside_values(self) -> pd.DataFrame:
-        return self.bounds[["lower", "upper"]]
+        bounds = self.bounds[["lower", "upper"]]
+        if self._draws is None:
+            return bounds
+        wide = self.confidence_bounds(level=self._draws.level)
+        return bounds.assign(**{f"confidence_{end}": wide[end].to_numpy() for end in wide})
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)

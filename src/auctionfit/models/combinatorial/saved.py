@@ -11,6 +11,7 @@ import numpy as np
 from auctionfit.models._shared.saved import pack_params, unpack_params
 
 from .estimates import CombinatorialEstimates, CombinatorialFit
+from .joint import ratio_table
 from .sample.block import Block
 
 _SAVED = ("medians", "quantiles", "terms", "bundles", "totals", "place", "auction")
@@ -18,7 +19,8 @@ _SAVED = ("medians", "quantiles", "terms", "bundles", "totals", "place", "auctio
 
 def content(fit: CombinatorialFit) -> dict[str, Any]:
     """The model's own part of the file."""
-    return {n: getattr(fit, f"_{n}") for n in _SAVED} | {"blocks": list(map(asdict, fit._blocks))}
+    saved = {name: getattr(fit, f"_{name}") for name in (*_SAVED, "param_draws")}
+    return saved | {"blocks": list(map(asdict, fit._blocks))}
 
 
 def fields(saved: dict[str, Any]) -> dict[str, Any]:
@@ -31,7 +33,11 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         and all(block.starts[-1] == len(block.bids) == len(block.terms) for block in blocks)
     ):
         raise ValueError("its parts do not fit together")
-    return {f"_{name}": saved[name] for name in _SAVED} | {"_blocks": blocks}
+    return {f"_{name}": saved[name] for name in _SAVED} | {
+        "_blocks": blocks,
+        "_param_draws": saved.get("param_draws"),
+        "_ratios": ratio_table(saved["bundles"], np.ones(len(saved["totals"]), np.int64)),
+    }
 
 
 def pack_draws(estimates: list[CombinatorialEstimates]) -> dict[str, Any]:
@@ -40,10 +46,15 @@ def pack_draws(estimates: list[CombinatorialEstimates]) -> dict[str, Any]:
         "params": pack_params(estimates),
         "medians": np.array([draw._medians for draw in estimates]),
         "quantiles": np.array([draw._quantiles for draw in estimates]),
+        "ratios": [draw._ratios for draw in estimates],
     }
 
 
 def unpack_draws(fit: CombinatorialFit, packed: dict[str, Any]) -> list[CombinatorialEstimates]:
     """The inverse of `pack_draws`."""
-    parts = zip(unpack_params(fit, packed), packed["medians"], packed["quantiles"], strict=True)
-    return [CombinatorialEstimates(**shared, _medians=m, _quantiles=q) for shared, m, q in parts]
+    ratios = packed.get("ratios", [None] * len(packed["medians"]))
+    parts = unpack_params(fit, packed), packed["medians"], packed["quantiles"], ratios
+    return [
+        CombinatorialEstimates(**shared, _medians=medians, _quantiles=quantiles, _ratios=table)
+        for shared, medians, quantiles, table in zip(*parts, strict=True)
+    ]

@@ -7,17 +7,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_counts
-from auctionfit._numerics.packages import MOST_ITEMS
+from auctionfit._numerics.packages import MOST_ITEMS, bundle_names
 from auctionfit._options import check_count, check_number, check_seed
 from auctionfit._typing import Ints
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
 
-from .density import Density
-from .estimator import outcomes
-from .moments import discounts
+from .density import Density, LatentBids
 from .options import CombinatorialOptions
-from .sample.block import Block, closed
+from .sample.block import Block, closed, discounts
+from .stage_two import outcomes
 
 _MEAN = {
     "shift": 0.6,
@@ -55,9 +54,10 @@ def _draw_block(
     distance = rng.uniform(size=(starts[-1], items))
     terms = np.dstack([distance, np.log(np.repeat(sizes, sizes))[:, None] + 0 * distance])
     block = Block(estimate, reserve, starts, np.zeros((starts[-1], 1 << items)), terms)
-    logs = density.loadings(block)[block.tranche] @ rng.standard_normal((*block.bids.shape, 1))
-    latent = density.offers(block.scales, logs + density.means(block)[..., None])[..., 0]
-    placed = discounts(block, closed(np.minimum(latent, block.caps), model._kernels)) > 0
+    shocks = rng.standard_normal((*block.bids.shape, 1))
+    latent = block.scales * LatentBids(density, block).ratios(shocks)[..., 0]
+    seen = closed(np.minimum(latent, block.caps), model._kernels)
+    placed = discounts(seen[..., None], block.scales)[..., 0] > 0
     placed[:, block.singles] = (latent < block.caps)[:, block.singles]
     placed[:, 0] = True
     return Block(estimate, reserve, starts, np.where(placed, latent, np.inf), terms)
@@ -124,8 +124,7 @@ def combinatorial(
     ]
     tables = []
     for block in blocks:
-        masks, auction = np.arange(1, 1 << block.items), np.flatnonzero(counts == block.items)
-        names = ["+".join(chr(65 + i) for i in range(block.items) if m >> i & 1) for m in masks]
+        names, auction = bundle_names(2**block.items - 1), np.flatnonzero(counts == block.items)
         columns = {
             "auction": auction[block.tranche, None],
             "bidder": (np.arange(len(block.bids)) - block.starts[block.tranche])[:, None],

@@ -25,6 +25,7 @@ class Roles(NamedTuple):
     reserve: Column
     n_bidders: Column
     winner: Column = None
+    item_type: Column = None
 
 
 class Listing(NamedTuple):
@@ -35,7 +36,7 @@ class Listing(NamedTuple):
     known) and ``bid`` (NaN if there is none to use).
     """
     items: pd.DataFrame
-    """``tranche``, ``name``, ``bit``, ``estimate`` and ``reserve`` (NaN if none)."""
+    """``tranche``, ``name``, ``bit``, ``estimate``, ``reserve`` (NaN if none), and any ``type``."""
     bidders: pd.Index
     """The label of each bidder's code."""
     potential: Floats
@@ -59,9 +60,12 @@ def drop_tranches(bids: Bids, tranches: pd.Series, reason: str) -> None:
     bids.drop_auctions(np.isin(np.arange(bids.n_auctions), tranches), reason)
 
 
-def _per_item(bids: Bids, alone: pd.DataFrame, column: pd.Series) -> pd.Series:
-    """What an item's stand-alone rows have in common."""
-    amounts = pd.Series(bids.order.arrange(as_numbers(column))[alone.index], alone.index)
+def _per_item(
+    bids: Bids, alone: pd.DataFrame, column: pd.Series, labels: bool = False
+) -> pd.Series:
+    """What an item's stand-alone rows have in common: an amount, or a positive code for a label."""
+    numbers = encode(column, bids.backend)[0] + 1.0 if labels else as_numbers(column)
+    amounts = pd.Series(bids.order.arrange(numbers)[alone.index], alone.index)
     groups = amounts.where(amounts.between(1 / HUGE, HUGE)).groupby(
         [alone["tranche"], alone["name"]]
     )
@@ -96,7 +100,11 @@ def _items(bids: Bids, alone: pd.DataFrame, roles: Roles) -> pd.DataFrame:
         alone["bid"].median() if estimate is None else _per_item(bids, alone, estimate)
     )
     items["reserve"] = np.nan if reserve is None else _per_item(bids, alone, reserve)
+    if (kind := bids.role("item_type", roles.item_type)) is not None:
+        items["type"] = _per_item(bids, alone, kind, labels=True)
     items = items.reset_index().sort_values(["tranche", "estimate", "min", "max"])
+    if kind is not None:
+        drop_tranches(bids, items["tranche"][items["type"].isna()], f"an item has no {kind.name}")
     drop_tranches(bids, items["tranche"][items["estimate"].isna()], "an item has no estimate")
     items["bit"] = items.groupby("tranche").cumcount()
     large = items["tranche"][(items["bit"] >= MOST_ITEMS) & bids.live[items["tranche"]]]

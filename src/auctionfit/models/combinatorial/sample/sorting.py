@@ -11,9 +11,10 @@ from auctionfit.data.bids import Bids
 from auctionfit.data.covariates import row_terms
 from auctionfit.errors import DataError, SpecificationError
 
-from ..options import DENSITY_PARAMETERS, CombinatorialOptions
+from ..options import DENSITY_PARAMETERS, DEVIATION_BY, CombinatorialOptions
 from .block import Block, closed
 from .listing import Listing, drop_tranches
+from .package_terms import add_package_terms
 
 
 class Sorted(NamedTuple):
@@ -70,27 +71,29 @@ def _fill(terms: Floats, others: Floats, tranche: Ints) -> Floats:
 
 
 def _covariates(
-    model: CombinatorialOptions, bids: Bids, listing: Listing
-) -> tuple[pd.DataFrame, list[str]]:
-    rows = listing.rows
-    if model.covariates is None:
-        return pd.DataFrame(index=rows.index), []
-    matrix, names = row_terms(bids, model.covariates, rows.index.to_numpy())
-    for name in (name for name in names if name in DENSITY_PARAMETERS):
+    bids: Bids, rows: pd.DataFrame, formula: str | None, prefix: str = ""
+) -> pd.DataFrame:
+    """Each row's terms. A tranche is dropped if a stand-alone bid lacks one."""
+    if formula is None:
+        return pd.DataFrame(index=rows.index)
+    matrix, names = row_terms(bids, formula, rows.index.to_numpy())
+    for name in (name for name in names if prefix + name in DENSITY_PARAMETERS):
         raise SpecificationError(
-            f"{name!r} is the name of one of the model's parameters. Rename it."
+            f"{prefix + name!r} is the name of one of the model's parameters. Rename it."
         )
     alone = rows["bid"].notna() & (np.bitwise_count(rows["mask"]) == 1)
     for name, column in zip(names, matrix.T, strict=True):
         drop_tranches(
             bids, rows["tranche"][alone & np.isnan(column)], f"{name} is missing or not finite"
         )
-    return pd.DataFrame(matrix, rows.index), names
+    return pd.DataFrame(matrix, rows.index, [prefix + name for name in names])
 
 
 def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) -> Sorted:
     """Packages that are dearer than their parts are dropped, and stand at the sum of those."""
-    terms, names = _covariates(model, bids, listing)
+    terms = _covariates(bids, listing.rows, model.covariates)
+    spreads = _covariates(bids, listing.rows, model.deviation_covariates, DEVIATION_BY)
+    names, terms = list(terms), pd.concat([terms, spreads], axis=1)
     rows, items = (frame[bids.live[frame["tranche"]]] for frame in (listing.rows, listing.items))
     members = _members(listing._replace(rows=rows), items.groupby("tranche").size())
     listed = members[members["bidder"] >= 0].reset_index(names="member")
@@ -113,9 +116,9 @@ def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) 
         dominated[block_rows.index[placed & dear[place, mask]]] = True
         offers[dear], offers[:, 0] = np.inf, 0.0
 
-        by_item = np.full((len(block), size, len(names)), np.nan)
+        by_item = np.full((len(block), size, terms.shape[1]), np.nan)
         given = terms.loc[block_rows.index]
-        if names:
+        if terms.shape[1]:
             alone = np.flatnonzero(np.bitwise_count(mask) == 1)
             alone = alone[np.argsort(placed[alone], kind="stable")]
             by_item[place[alone], np.bitwise_count(mask[alone] - 1)] = given.to_numpy()[alone]
@@ -129,10 +132,23 @@ def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) 
         estimate, reserve = (table[n].to_numpy(np.float64) for n in ("estimate", "reserve"))
         reserve = np.nan_to_num(side * reserve, nan=np.inf if model.procurement else 0.0)
         starts = np.append(0, np.bincount(tranche).cumsum())
-        blocks.append(Block(side * estimate, reserve, starts, offers, np.dstack([by_item, *more])))
+        of_mean, of_deviation = np.split(by_item, [len(names)], axis=2)
+        blocks.append(
+            Block(
+                side * estimate,
+                reserve,
+                starts,
+                offers,
+                np.dstack([of_mean, *more]),
+                deviation_terms=of_deviation if of_deviation.size else None,
+                item_types=table["type"].to_numpy(np.float64) if "type" in items else None,
+            )
+        )
+    blocks, of_packages = add_package_terms(model, bids, rows, blocks)
     _report_dominated(model, bids, rows, dominated)
     tranches, bidders = members["tranche"].unique(), members["bidder"].to_numpy()
-    return Sorted(blocks, names + list(sizes), np.asarray(tranches), bidders, rows["member"])
+    names += [*sizes, *of_packages, *spreads]
+    return Sorted(blocks, names, np.asarray(tranches), bidders, rows["member"])
 
 
 def _report_dominated(
