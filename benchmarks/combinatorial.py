@@ -9,12 +9,9 @@ import numpy as np
 import pandas as pd
 
 import auctionfit as af
+from auctionfit._numerics import deviations
 from auctionfit.bench.timing import best_times
-from auctionfit.data.bids import Bids
 from auctionfit.kernels import package_costs
-from auctionfit.models.combinatorial.estimator import stage_one
-from auctionfit.models.combinatorial.sample.listing import Roles, read_listing
-from auctionfit.models.combinatorial.sample.sorting import sort_into_blocks
 from workers import spread
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -24,8 +21,13 @@ from tests.support.combinatorial import (
     best_response,
     draw,
     draw_costs,
+    equilibrium,
+    fit_density,
+    fit_packages,
+    markup_ratios,
     rival_covers,
     two_lognormals,
+    warnings_of,
 )
 
 TRUTH = {"shift": 0.6, "distance": 0.2, "package": -0.08, "deviation": 0.3, "correlation": 0.4}
@@ -93,13 +95,9 @@ def responses():
 
 
 def density(seed, tranches):
-    model = af.Combinatorial(procurement=True, covariates="distance", threads=1)
-    bids = Bids(draw(tranches, seed, reserve_ratio=1.25), None, None, model._kernels)
-    blocks = sort_into_blocks(model, bids, read_listing(model, bids, Roles(*[None] * 5)))
-    found, params = stage_one(model, blocks.blocks, blocks.terms)
-    return (params - pd.Series(TRUTH))[list(TRUTH)], pd.Series(found.errors, params.index)[
-        list(TRUTH)
-    ]
+    _, params = fit_density(draw(tranches, seed, reserve_ratio=1.25), covariates="distance")
+    estimates, errors = params.loc[list(TRUTH)].T.to_numpy()
+    return estimates - list(TRUTH.values()), errors
 
 
 def densities():
@@ -117,17 +115,79 @@ def densities():
         )
 
 
+def counts():
+    """Equilibrium bids on single items, with 2 to 7 bidders."""
+    designs = [
+        (240, 8, {}),
+        (240, 8, {"costs": "uniform", "entering": 0.4}),
+        (240, 8, {"costs": "left-skewed", "entering": 0.85, "procurement": False}),
+        (240, 8, {"costs": "long tail", "entering": 1}),
+        (960, 3, {}),
+    ]
+    for tranches, samples, design in designs:
+        ratios, warned, procurement = [], 0, design.get("procurement", True)
+        for seed in range(100, 100 + samples):
+            table = equilibrium(tranches, seed, **design)
+            fit = fit_packages(table, covariates=None, procurement=procurement, simulations=2048)
+            ratios.append(markup_ratios(table, fit))
+            warned += "does not fit" in warnings_of(fit)
+        print(
+            tranches, design, "means", np.mean(ratios, axis=0).round(2),
+            f"from {np.min(ratios):.2f} to {np.max(ratios):.2f}; {warned} of {samples} warned",
+        )  # fmt: skip
+
+
+def alarms():
+    """How often the density is freed, and the two tests warn, on lognormal bids."""
+    for deviation, samples in (0, 100), (0.05, 20):
+        found = []
+        for seed in range(samples):
+            table = draw(60, seed, items=1, n_bidders=range(2, 8), reserve_ratio=1.15)
+            factor = np.random.default_rng([seed, 1]).lognormal(0, deviation, 60)[table["auction"]]
+            fit = fit_packages(table.assign(estimate=table["estimate"] * factor), simulations=512)
+            said = [words in warnings_of(fit) for words in ("does not fit", "move together")]
+            found.append(["shading" in fit.params, *said])
+        print(f"Factor {deviation}: freed, misfit, dependence", np.mean(found, axis=0))
+
+
+def bounds():
+    """The median width of a constrained item's bounds, as a share of its bid."""
+    table, most = draw(118, reserve_ratio=1.25, params={"package": 0.0}), deviations.MOST_DEVIATED
+    for deviations.MOST_DEVIATED in 0, most:
+        fit = fit_packages(table, simulations=None)
+        held = fit.bundles.query("size == 1 and status == 'a constraint binds'")
+        print(f"Width {held.eval('(upper - lower) / bid').median():.3f}")
+        print(fit.medians().iloc[[0, 3], :2].round(3))
+
+
+def coverage():
+    """Of the true costs of single items; and of both true bounds, with packages."""
+    for name, samples in ("single items", 12), ("packages", 12):
+        shares = []
+        for seed in range(samples):
+            if name == "packages":
+                table = draw(40, seed, items=2, n_bidders=3, simulations=16384)
+                fit, truths = fit_packages(table, simulations=None), ["true_lower", "true_upper"]
+            else:
+                table, truths = equilibrium(45, seed, counts=[2, 4, 6]), ["true_value"]
+                fit = fit_packages(table, covariates=None, simulations=None)
+            wide, known = fit.confidence_bounds(), fit.values.notna()
+            inside = table[truths].apply(pd.Series.between, args=(wide["lower"], wide["upper"]))
+            shares.append([inside[known].mean(axis=None), inside[~known].mean(axis=None)])
+        print(name, "identified, bounded:", np.mean(shares, axis=0).round(3))
+
+
 def fits():
     for options in {"tranches": 118}, {"tranches": 12, "items": 8, "n_bidders": 3}:
-        table, start = draw(**options), time.perf_counter()
+        table, start = draw(**options), time.process_time()
         fit = af.Combinatorial(procurement=True, covariates="distance").fit(table)
         print(
             options,
-            f"{time.perf_counter() - start:.1f} s, {fit.values.notna().mean():.0%} identified",
+            f"{time.process_time() - start:.1f} s, {fit.values.notna().mean():.0%} identified",
         )
 
 
 if __name__ == "__main__":
-    for part in (count, responses, densities, fits):
+    for part in (count, responses, densities, counts, alarms, bounds, coverage, fits):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

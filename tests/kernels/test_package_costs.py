@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 import auctionfit as af
+from auctionfit._numerics.simplex import relaxed_maxima
 from auctionfit.kernels import package_costs
 from auctionfit.models.combinatorial.allocation import cheapest_allocation
 from tests.support.combinatorial import (
@@ -103,6 +104,67 @@ def test_a_bid_that_never_wins_bounds_its_own_cost_and_leaves_the_others():
     found = package_costs(bid, covers, bounds=True)
     assert_allclose(found["upper"], [0.8, np.inf, 1.6], rtol=0.01)
     assert 0.8 < found["lower"]["B"] < 3
+
+
+@pytest.mark.parametrize("other", [1.9, 3.0])
+@pytest.mark.parametrize("procurement", [True, False])
+def test_an_additive_item_that_hardly_wins_leaves_the_other_identified(other, procurement):
+    rival, bid = stats.lognorm(0.2), np.array([0.95, other, np.nan])
+    covers, cost = rival_covers(2, 14, 0) * [1, 1, np.nan], 0.95 - rival.sf(0.95) / rival.pdf(0.95)
+    if not procurement:
+        bid, covers, cost = 4 - bid, 4 - covers, 4 - cost
+    found = package_costs(bid, covers, additive=True, procurement=procurement)
+    assert_allclose(found, [cost, np.nan, np.nan], atol=0.005)
+
+
+def best_deviation(costs, bid, covers):
+    """What the best of some thousand bids on two items gains, by a plain count."""
+    prices = np.append(np.arange(0.7, 1.5, 0.05), 9)
+    tried = [(a, b, a + b - cut) for a in prices for b in prices for cut in (0, 0.1, 0.25)]
+    rest, profits = np.column_stack([covers[:, ::-1], np.zeros(len(covers))]), []
+    for offer in [bid, *tried]:
+        won = (rest + np.append(0, offer)).argmin(axis=1)
+        profits.append(np.append(0, offer - costs)[won].mean())
+    return max(profits) - profits[0]
+
+
+@pytest.mark.slow
+def test_distant_deviations_make_the_bounds_sharp():
+    """Her bid is about the best at the far end of the bounds, and plainly not a little past it."""
+    costs, covers = draw_costs(2, seed=1, synergy=-0.35), rival_covers(2, 13, 2)
+    bid = best_response(costs, rival_covers(2, 15, 0))
+    found = package_costs(bid, rival_covers(2, 15, 1), bounds=True)
+    near = np.append(found["upper"].iloc[:2], found["lower"].iloc[2])
+    far = np.append(found["lower"].iloc[:2], found["upper"].iloc[2])
+    assert best_deviation(near + 0.85 * (far - near), bid, covers) < 0.001
+    assert best_deviation(near + 1.15 * (far - near), bid, covers) > 0.003
+
+
+@pytest.mark.parametrize(("items", "synergy"), [(2, -0.2), (2, -0.5), (3, -0.25)])
+@pytest.mark.parametrize("procurement", [True, False])
+def test_bounds_under_a_constraint_are_finite_and_hold_the_costs(items, synergy, procurement):
+    costs, covers = draw_costs(items, 2, synergy), rival_covers(items, 14, 1)
+    bid, whole = best_response(costs, rival_covers(items, 13, 0)), 4 * holds(items).sum(axis=1)
+    if not procurement:
+        costs, bid, covers = whole - costs, whole - bid, whole - covers
+    found = package_costs(bid, covers, bounds=True, procurement=procurement)
+    assert (found["upper"] - found["lower"]).between(1e-3, whole / 8).all()
+    assert ((found["lower"] - 0.015 < costs) & (costs < found["upper"] + 0.015)).all()
+
+
+def test_the_linear_programs_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    for trial in range(8):
+        matrix, objectives = rng.normal(size=(30, 5)), rng.normal(size=(4, 5))
+        matrix[:, -1] -= 9 * (trial % 2)
+        limits = rng.normal(size=30) + 4 * (trial < 2)
+        least = optimize.linprog(np.eye(6)[5], np.insert(matrix, 5, -1, axis=1), limits).fun
+        solved = [optimize.linprog(-aim, matrix, limits + 1 + 2 * least) for aim in objectives]
+        found, x = relaxed_maxima(matrix, limits, objectives, lambda k: 1 + 2 * k)
+        assert_allclose(
+            found, [-each.fun if each.success else np.inf for each in solved], atol=1e-12
+        )
+        assert (matrix @ x <= limits + least + 1e-9).all()
 
 
 def test_the_rivals_best_offer_is_their_cheapest_cover():

@@ -8,6 +8,10 @@ import pandas as pd
 from scipy import integrate, optimize, special, stats
 
 import auctionfit as af
+from auctionfit.data.bids import Bids
+from auctionfit.models.combinatorial.estimator import stage_one
+from auctionfit.models.combinatorial.sample.listing import Roles, read_listing
+from auctionfit.models.combinatorial.sample.sorting import sort_into_blocks
 
 BID, COSTS = [1.02, 1.55, 2.42], np.array([0.6873, 1.0163, 1.8366])
 """Against `two_lognormals`, by quadrature."""
@@ -76,6 +80,19 @@ def fit_packages(table, roles=None, **options):
         return af.Combinatorial(**options).fit(table, **(roles or {}))
 
 
+def fit_density(table, **options):
+    """Stage one alone: what it found, and the parameters beside their standard errors."""
+    model = af.Combinatorial(**{"procurement": True, "threads": 1} | options)
+    bids = Bids(table, None, None, model._kernels)
+    order = sort_into_blocks(model, bids, read_listing(model, bids, Roles(*[None] * 5)))
+    found, params = stage_one(model, order.blocks, order.terms)
+    return found, params.to_frame().assign(std_error=found.errors)
+
+
+def warnings_of(fit):
+    return " ".join(fit.diagnostics["warnings"]["message"])
+
+
 COST_DESIGNS = {
     "uniform": stats.uniform(0.6, 0.8),
     "lognormal": stats.lognorm(0.2),
@@ -117,3 +134,53 @@ def markup_ratios(table, fit):
     markups = (markups[["value", "true_value"]].div(markups["bid"], axis=0) - 1).abs()
     medians = markups.groupby(table["count"]).median()
     return medians["value"] / medians["true_value"]
+
+
+EFFECTS = {"package by adjacent": -0.06, "package by same_type": -0.04, "deviation by age": 0.5}
+TYPE_EFFECT = {"factor": {"same_type_correlation": 0.4}, "paper": {"same_type_loading": 0.06}}
+
+
+def with_covariates(tranches, seed=0, covariance="factor", strength=1.0, procurement=True):
+    """Three bidders on three items, from equation 10 with `EFFECTS` and `TYPE_EFFECT` at some
+    strength. Every bundle has a row, and a package that is no better than its parts has no bid.
+    """
+    rng, within, side = np.random.default_rng(seed), holds(3), 1 if procurement else -1
+    adjacent_slope, type_slope, age_slope = (strength * x for x in EFFECTS.values())
+    (type_effect,) = (strength * x for x in TYPE_EFFECT[covariance].values())
+    names, package = ["A", "B", "A+B", "C", "A+C", "B+C", "A+B+C"], within.sum(axis=1) > 1
+    rows = []
+    for auction in range(tranches):
+        kinds, sizes, adjacent = (
+            rng.integers(2, size=3),
+            rng.uniform(1, 2, 3),
+            rng.integers(2, size=7),
+        )
+        shares, estimates = within * sizes / (within @ sizes)[:, None], 100 * within @ sizes
+        union = (within[:, None] | within) > 0
+        alike = ~((union & (kinds == 0)).any(axis=2) & (union & (kinds == 1)).any(axis=2))
+        means = package * (adjacent_slope * adjacent + type_slope * alike.diagonal() - 0.05 * side)
+        for bidder in range(3):
+            age, noise = rng.uniform(size=3), rng.normal(size=7)
+            if covariance == "paper":
+                loadings = np.where(within @ within.T, 0.05, 0.02) + 0.1 * np.eye(7)
+                logs = np.exp(age_slope * shares @ age) * ((loadings + type_effect * alike) @ noise)
+            else:
+                between = np.where(np.eye(3), 1, 0.2 + type_effect * (kinds[:, None] == kinds))
+                items = np.linalg.cholesky(between) @ rng.normal(size=3)
+                logs = shares @ (0.2 * np.exp(age_slope * age) * items) + 0.06 * package * noise
+            offers = np.append(0, side * estimates * (0.5 + np.exp(means + logs - 0.7)))
+            for s in range(1, 8):
+                parts = [offers[t] + offers[s ^ t] for t in range(1, s) if s & t == t]
+                least, item = min(parts, default=np.inf), within[s - 1].argmax()
+                bid, offers[s] = (
+                    side * offers[s] if offers[s] < least else np.nan,
+                    min(offers[s], least),
+                )
+                own = (
+                    (np.nan, None, adjacent[s - 1])
+                    if parts
+                    else (age[item], "xy"[kinds[item]], np.nan)
+                )
+                rows.append((auction, bidder, names[s - 1], estimates[s - 1], bid, *own))
+    columns = ["auction", "bidder", "bundle", "estimate", "bid", "age", "item_type", "adjacent"]
+    return pd.DataFrame(rows, columns=columns)

@@ -95,7 +95,7 @@ def _chances(offers: Floats, covers: Floats) -> Floats:
         least += batch
         for row, cells in enumerate(least, start):
             wins[row] = np.bincount(cells, minlength=wins.shape[1])
-    return wins.reshape(count, _BATCHES, bundles) * (_BATCHES / draws)
+    return np.asarray(wins.reshape(count, _BATCHES, bundles) * (_BATCHES / draws))
 
 
 def _inequalities(
@@ -128,21 +128,21 @@ def sharpen(
     If there are no such costs, every inequality is eased by as much again as the least that would
     leave some. So bids that the density explains badly get wide bounds, not none.
     """
-    bounds = costs.bounds(weights)
-    if not 4 <= bid.size <= 1 << MOST_DEVIATED or not costs.relevant[1:].any():
+    bounds, rays = costs.bounds(weights), np.where(np.abs(costs.rays) > 1e-9, costs.rays, 0.0)
+    # Where no constraint binds, deviations add nothing to the bounds of bids that hardly win.
+    if not 4 <= bid.size <= 1 << MOST_DEVIATED or not rays[costs.relevant].any():
         return Sharpened(bounds, np.nan)
     covers = covers[:, : max(covers.shape[1] // 4, 1024)]
-    rays, open_ended = np.where(np.abs(costs.rays) > 1e-9, costs.rays, 0.0), bounds[0] < bounds[1]
+    open_ended = bounds[0] < bounds[1]
     gains, slopes, errors = _inequalities(costs, rays, _deviations(bid, covers, backend), covers)
     errors += 1e-6 * np.abs(bid[np.isfinite(bid)]).max()
-    if open_ended.any():
-        # In these units, the programs' entries are of the order of one.
-        scale, aims = np.median(errors), weights[open_ended] @ rays
-        matrix, limits = slopes * (scale / errors[:, None]), -gains / errors
-        most, multipliers = relaxed_maxima(
-            matrix, limits, np.vstack([-aims, aims]), lambda least: _ERRORS + 2 * least
-        )
-        ends = weights[open_ended] @ costs.point + scale * most.reshape(2, -1) * [[-1], [1]]
-        bounds[:2, open_ended] = np.where(ends[0] < ends[1], ends, bounds[:2, open_ended])
-        gains = gains + slopes @ multipliers * scale
-    return Sharpened(bounds, max(float((gains - _ERRORS * errors).max()), 0.0))
+    # In these units, the programs' entries are of the order of one.
+    scale, aims = np.median(errors), weights[open_ended] @ rays
+    matrix, limits = slopes * (scale / errors[:, None]), -gains / errors
+    most, multipliers = relaxed_maxima(
+        matrix, limits, np.vstack([-aims, aims]), lambda least: _ERRORS + 2 * least
+    )
+    ends = weights[open_ended] @ costs.point + scale * most.reshape(2, -1) * [[-1], [1]]
+    bounds[:2, open_ended] = np.where(ends[0] < ends[1], ends, bounds[:2, open_ended])
+    gains += slopes @ multipliers * scale - _ERRORS * errors
+    return Sharpened(bounds, max(float(gains.max()), 0.0))

@@ -170,7 +170,8 @@ def invert_packages(
         point, noise, system = basis @ solved[0], basis @ solved[1], solved[2]
         # An item's price moves with those of all of its packages, even of those that never win.
         moved = holds[:, active] if additive else basis
-        rays = basis @ np.linalg.solve(system, moved.T @ _binding(bid, reserve))
+        binding = _binding(bid, np.where(live, reserve, np.inf))
+        rays = basis @ np.linalg.solve(system, moved.T @ binding)
         rays = rays[:, rays.any(axis=0)]
         rays /= np.abs(rays).max(axis=0)
         scale = np.sqrt(system.diagonal())

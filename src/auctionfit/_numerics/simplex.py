@@ -53,7 +53,7 @@ def relaxed_maxima(
     """The most of each objective over x >= 0 with ``matrix @ x <= limits + relax(k)``, where k is
     the least number of zero or more that would admit some x. Also returns that x.
     """
-    (rows, size), worst = matrix.shape, limits.argmin(keepdims=True)
+    (rows, size), worst = matrix.shape, limits.argmin(axis=0, keepdims=True)
     # The variables are x and k. The objectives are -k, and then x itself.
     tableau = np.zeros((1, size + 2, rows + 1 + size))
     tableau[0, :size, :rows], tableau[0, :size, rows + 1 :] = matrix.T, -np.eye(size)

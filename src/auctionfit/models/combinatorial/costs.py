@@ -102,7 +102,7 @@ def _invert_tranche(
         costs = invert_packages(bid, covers, tranche.caps[0], model.additive, backend)
         bounds, gain = sharpen(costs, bid, covers, weights, backend)
         bounds[:2, :bundles] -= rises
-        rest = costs.chance[None], costs.relevant[None], *np.array([[costs.condition], [gain]])
+        rest = costs.chance[None], costs.relevant[None], np.r_[costs.condition], np.r_[gain]
         by_bidder.append(Bounds(bounds[:, None, :bundles], bounds[:, None, bundles:], *rest))
     return Bounds.joined(by_bidder)
 

@@ -98,7 +98,7 @@ class Density:
         params, masks = self.params, np.arange(1 << block.items)
         deviations = params["deviation"] * np.exp(self._log_spreads(block))
         root = deviations[..., None] * self._correlation_root(block)
-        packages = np.bitwise_count(masks) > 1
+        packages = block.packages
         scale = np.where(packages, params.get("package_loading", 0.0), 1.0)[:, None]
         loadings = np.zeros((len(block.bids), masks.size, masks.size))
         loadings[:, :, block.singles] = scale * block.shares[block.tranche] @ root

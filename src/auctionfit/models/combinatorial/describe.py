@@ -48,6 +48,11 @@ def facts(fit: CombinatorialFit) -> dict[str, str]:
         + ", taken as additive" * model.additive
         + "; see bounds for the rest"
     )
+    if len(tried := fit.diagnostics.get("best_response", pd.DataFrame())):
+        lines["Distant deviations"] = (
+            f"tried for {counted(len(tried), 'bidder')}; {(tried['share'] > 1e-3).sum():,} would "
+            f"gain over 0.1% of the estimate, whatever their {value_word(model)}s"
+        )
     read = bundles[bundles["relevant"]]
     if len(read):
         lines["Simulation error"] = (
@@ -96,7 +101,8 @@ def assumptions(fit: CombinatorialFit) -> list[str]:
         f"Bidders are risk neutral, and their {values} are private and independent across bidders "
         "given the covariates. They know the potential bidders, their covariates and the reserves.",
         "Each bids her best response to rivals whose bids have the fitted density. With 2 to 4 "
-        "items, distant deviations are tried as well as her first-order conditions.",
+        "items, distant deviations are tried where a constraint binds. Elsewhere only the "
+        "first-order conditions are used.",
         "A bid that she was free to withdraw would not lose money if it won, even if it hardly "
         "ever wins.",
         "The auctioneer takes the best allocation of the bids and the reserves. A bidder is bound "

@@ -31,7 +31,13 @@ def note_warnings(
             f"Collinear with earlier covariates: {listing(lost)}. Such terms get no coefficient. "
             "One that only packages have belongs in package_covariates= (--package-covariates).",
         )
-    if (pvalue := tables["overidentification"]["pvalue"][0]) < 0.01:
+    if first.rejected:
+        warn(
+            ModelFitWarning,
+            "The bids reject the shifted lognormal density, and are too few or too uneven to fit "
+            f"a freer one, so the {word} may be off. Add tranches or covariates.",
+        )
+    elif (pvalue := tables["overidentification"]["pvalue"][0]) < 0.01:
         warn(
             ModelFitWarning,
             f"The density does not fit the bids (p = {pvalue:.1g}), so the {word} may be off. Add "

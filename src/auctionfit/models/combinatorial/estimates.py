@@ -87,7 +87,7 @@ class CombinatorialEstimates:
             )
         if self._ratios is None:
             raise SpecificationError("These draws lack the joint distribution. Bootstrap again.")
-        index = pd.MultiIndex.from_arrays(points.T, names=bundle_names(points.shape[1]))
+        index = pd.MultiIndex.from_arrays([*points.T], names=bundle_names(points.shape[1]))
         return pd.DataFrame(joint_shares(self._ratios, points), index, ["lower", "upper"])
 
 
@@ -173,7 +173,7 @@ class CombinatorialFit(Fit[CombinatorialOptions], CombinatorialEstimates):
         bounded (Imbens and Manski 2004). They allow for the sampling error in the density of bids.
 
         `of` is ``"values"``, for the rows of `bounds`, or ``"synergies"``, for those of
-        `synergies`. The first call repeats stage two for 40 draws of the parameters: the
+        `synergies`. The first call repeats stage two for 24 draws of the parameters: the
         bootstrap's if there are that many, and otherwise from their asymptotic distribution.
         """
         check_choice("of", of, ["values", "synergies"])

@@ -70,9 +70,7 @@ def _covariates(blocks: list[Block], terms: list[str], packages: bool) -> dict[s
     parts = {
         "": [block.terms for block in blocks],
         PACKAGE_BY: [
-            b.package_terms[:, np.bitwise_count(np.arange(1 << b.items)) > 1] * packages
-            for b in blocks
-            if b.package_terms is not None
+            b.package_terms[:, b.packages] * packages for b in blocks if b.package_terms is not None
         ],
         DEVIATION_BY: [b.deviation_terms for b in blocks if b.deviation_terms is not None],
     }
@@ -108,7 +106,7 @@ class Moments:
             False: [np.concatenate([half, -half], axis=2) for half in halves],
             True: [_stratified(rng, (*b.bids.shape, min(draws, 24))) for b in blocks],
         }
-        self._observe(seen, [np.log(x.clip(1e-40)) for x in ratios])
+        self._observe([np.log(x.clip(1e-40)) for x in ratios])
 
     def _fit_pilot(self, ratios: list[Floats], terms: int) -> None:
         """Least squares for the items' log ratios. Scores are measured from it."""
@@ -138,10 +136,10 @@ class Moments:
             )
         self.centres = [instruments @ self.pilot for instruments in self.instruments]
 
-    def _observe(self, seen: list[Floats], logs: list[Floats]) -> None:
+    def _observe(self, logs: list[Floats]) -> None:
         left_out = [
-            (x >= block.caps)[:, block.singles].sum(axis=1, keepdims=True) * 1.0
-            for block, x in zip(self.blocks, seen, strict=True)
+            np.isinf(block.bids[:, block.singles]).sum(axis=1, keepdims=True) * 1.0
+            for block in self.blocks
         ]
         self.reserve_binds = sum(x.sum() for x in left_out) >= _LEAST_AT_RESERVE
         basic, further = [], []

@@ -5,6 +5,7 @@ for the `EXTENSIONS`, the density with those is fitted to all of the moments.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from .options import CombinatorialOptions
 from .sample.block import Block
 from .unknowns import Unknowns
 
-SAMPLING_DRAWS = 40
+SAMPLING_DRAWS = 24
 _LEVEL = 0.01
 """That of the test of the paper's density against each extension, and against all of them."""
 _LEAST_BIDDERS = 100
@@ -39,6 +40,8 @@ class StageOne(NamedTuple):
     """Draws by parameters, from their asymptotic distribution."""
     residuals: Floats
     """Each bidder's sum of scores, less its expectation."""
+    rejected: bool
+    """Whether this is the paper's density, though the tests call for the extended one."""
 
 
 class _Solution(NamedTuple):
@@ -101,7 +104,7 @@ def _newton_step(at: _Solution, gaps: Floats, free: list[int]) -> tuple[Floats, 
     """
     from scipy.optimize import lsq_linear
 
-    limits = [(end - at.point)[free] for end in (at.unknowns.lower, at.unknowns.upper)]
+    limits = (at.unknowns.lower - at.point)[free], (at.unknowns.upper - at.point)[free]
     step = lsq_linear(at.slopes[:, free], -gaps, limits, method="bvls")
     return step.x, 2 * float(step.cost)
 
@@ -122,7 +125,7 @@ def _test_extensions(basic: _Solution, extended: Unknowns) -> tuple[bool, float,
         chdtrc(len(added), max(statistic - _newton_step(at, at.gaps, old + added)[1], 0))
         for added in [new, *([k] for k in new)]
     ]
-    return min(*pvalues, chdtrc(max(freedom, 1), statistic)) < _LEVEL, statistic, freedom
+    return bool(min(*pvalues, chdtrc(max(freedom, 1), statistic)) < _LEVEL), statistic, freedom
 
 
 def _extend(basic: _Solution, extended: Unknowns) -> _Solution:
@@ -174,7 +177,9 @@ def estimate_density(
     extended = Unknowns(model, moments, True)
     rejected, statistic, freedom = _test_extensions(solution, extended)
     if rejected and len(moments.seen[True]) >= _LEAST_BIDDERS:
-        solution = _extend(solution, extended)
+        with suppress(ConvergenceError):  # The result then says that its density is rejected.
+            solution, rejected = _extend(solution, extended), False
+    if solution.unknowns.extended:
         statistic = float(np.sum(solution.gaps[: len(solution.weights)] ** 2))
         freedom = len(solution.weights) - solution.point.size
     unknowns, point = solution.unknowns, solution.point
@@ -182,4 +187,6 @@ def estimate_density(
     firsts = np.cumsum([0, *np.concatenate([np.diff(block.starts) for block in blocks])[:-1]])
     errors, draws = _sampling_error(model, solution, np.add.reduceat(misses, firsts))
     params, at_bound = unknowns.params(point), unknowns.at_bound(point)
-    return StageOne(params, errors, statistic, freedom, at_bound, abstaining, draws, misses[:, 0])
+    return StageOne(
+        params, errors, statistic, freedom, at_bound, abstaining, draws, misses[:, 0], rejected
+    )

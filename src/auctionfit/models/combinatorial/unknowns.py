@@ -123,7 +123,8 @@ class Unknowns:
             for name, x in named.items()
         }
         # Covariates are solved for about their means, and reported about zero.
-        coefficients, at_origin = {}, dict.fromkeys(["", PACKAGE_BY, DEVIATION_BY], 0.0)
+        coefficients: dict[str, float] = {}
+        at_origin = dict.fromkeys(["", PACKAGE_BY, DEVIATION_BY], 0.0)
         for kind, (names, kept, origin, size) in moments.covariates.items():
             slopes = np.full(len(names), np.nan)
             slopes[kept] = [named.pop(name) for name in compress(names, kept)] / size

@@ -44,6 +44,11 @@ class Block:
         return 1 << np.arange(self.items)
 
     @cached_property
+    def packages(self) -> Mask:
+        """By bundle: whether it has several items."""
+        return np.bitwise_count(np.arange(1 << self.items)) > 1
+
+    @cached_property
     def tranche(self) -> Ints:
         """That of each bidder."""
         return np.repeat(np.arange(len(self.estimate)), np.diff(self.starts))

@@ -64,7 +64,9 @@ def _per_item(
     bids: Bids, alone: pd.DataFrame, column: pd.Series, labels: bool = False
 ) -> pd.Series:
     """What an item's stand-alone rows have in common: an amount, or a positive code for a label."""
-    numbers = encode(column, bids.backend)[0] + 1.0 if labels else as_numbers(column)
+    numbers = (
+        encode(column, bids.backend)[0].astype(np.float64) + 1 if labels else as_numbers(column)
+    )
     amounts = pd.Series(bids.order.arrange(numbers)[alone.index], alone.index)
     groups = amounts.where(amounts.between(1 / HUGE, HUGE)).groupby(
         [alone["tranche"], alone["name"]]

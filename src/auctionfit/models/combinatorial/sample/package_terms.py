@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Floats
 from auctionfit.data.bids import Bids
 from auctionfit.data.covariates import row_terms
 from auctionfit.errors import AssumptionWarning, DataError
@@ -14,10 +13,6 @@ from ..options import PACKAGE_BY, CombinatorialOptions
 from .block import Block
 
 _MOST_UNKNOWN = 0.1
-
-
-def _is_package(block: Block) -> Floats:
-    return 1.0 * (np.bitwise_count(np.arange(1 << block.items)) > 1)
 
 
 def _wanted(blocks: list[Block]) -> pd.DataFrame:
@@ -74,7 +69,7 @@ def add_package_terms(
         terms = _read(bids, model.package_covariates, rows, blocks)
         columns = {name: terms[name].to_numpy() for name in terms}
     if blocks[0].item_types is not None and (np.bitwise_count(rows["mask"]) > 1).any():
-        alike = [(block.same_type * _is_package(block))[block.tranche] for block in blocks]
+        alike = [1.0 * (block.same_type & block.packages)[block.tranche] for block in blocks]
         columns.setdefault("same_type", np.concatenate(alike, axis=None))
     if not columns:
         return blocks, []

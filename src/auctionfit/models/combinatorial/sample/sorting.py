@@ -93,7 +93,7 @@ def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) 
     """Packages that are dearer than their parts are dropped, and stand at the sum of those."""
     terms = _covariates(bids, listing.rows, model.covariates)
     spreads = _covariates(bids, listing.rows, model.deviation_covariates, DEVIATION_BY)
-    names, terms = list(terms), pd.concat([terms, spreads], axis=1)
+    names, terms = list(terms.columns), pd.concat([terms, spreads], axis=1)
     rows, items = (frame[bids.live[frame["tranche"]]] for frame in (listing.rows, listing.items))
     members = _members(listing._replace(rows=rows), items.groupby("tranche").size())
     listed = members[members["bidder"] >= 0].reset_index(names="member")
@@ -147,7 +147,7 @@ def sort_into_blocks(model: CombinatorialOptions, bids: Bids, listing: Listing) 
     blocks, of_packages = add_package_terms(model, bids, rows, blocks)
     _report_dominated(model, bids, rows, dominated)
     tranches, bidders = members["tranche"].unique(), members["bidder"].to_numpy()
-    names += [*sizes, *of_packages, *spreads]
+    names += [*sizes, *of_packages, *spreads.columns]
     return Sorted(blocks, names, np.asarray(tranches), bidders, rows["member"])
 
 
