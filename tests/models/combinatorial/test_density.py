@@ -1,16 +1,13 @@
 """The density of package bids: equilibrium bids at any count, further covariates, and its tests."""
 
-import shlex
 from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
 import auctionfit as af
-from auctionfit.cli import app
 from auctionfit.models.combinatorial import stage_one
 from auctionfit.models.combinatorial.density import Density, LatentBids
 from auctionfit.models.combinatorial.sample.block import Block
@@ -139,12 +136,14 @@ def test_a_packages_covariates_are_read_from_any_of_its_rows_and_must_be_known()
 
 
 @pytest.mark.slow
-def test_further_covariates_are_saved_resampled_and_have_flags(tmp_path):
+def test_further_covariates_are_saved_resampled_and_have_flags(run, tmp_path):
     table, fit = varied()
     back = af.load(fit.save(tmp_path / "fit.auctionfit"))
     assert_allclose(back._resampler()[0](np.ones(10, np.int64)).params, fit.params)
     table.rename(columns={"item_type": "bus"}).to_csv(tmp_path / "a.csv", index=False)
     flags = "--item-type bus --package-covariates adjacent --deviation-covariates age"
-    words = shlex.split(f"--procurement --simulations 512 {flags}")
-    output = CliRunner().invoke(app, ["combinatorial", str(tmp_path / "a.csv"), *words]).output
-    assert all(name.replace("_", " ") in output.replace("_", " ") for name in EFFECTS)
+    status, output, _ = run(
+        "combinatorial", "a.csv", "--procurement", "--simulations=512", *flags.split()
+    )
+    assert status == 0
+    assert all(name in output for name in EFFECTS)
