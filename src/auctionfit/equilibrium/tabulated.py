@@ -7,6 +7,18 @@ from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.game import Game
 from auctionfit.equilibrium.values import Values
 
+_LEAST_SLOPE = 1e-3
+"""Of a quantile function, in units of the range of the central 80% of values."""
+
+
+def _strictly_rising(ranks: Floats, quantiles: Floats) -> Floats:
+    """The nearest table with no mass point. Where a table rises already, it stays as it is."""
+    from scipy.optimize import isotonic_regression
+
+    spread = np.ptp(np.interp([0.1, 0.9], ranks, np.sort(quantiles))) or np.ptp(quantiles)
+    tilt = _LEAST_SLOPE * spread * ranks
+    return np.asarray(isotonic_regression(quantiles - tilt, weights=np.gradient(ranks)).x + tilt)
+
 
 class _Tabulated:
     """A distribution from its quantiles at some inner ranks, as the solvers take it."""
@@ -15,7 +27,7 @@ class _Tabulated:
         from scipy.interpolate import PchipInterpolator
 
         ranks = np.concatenate([[0], inner, [1]])
-        quantiles = np.maximum.accumulate(quantiles) + 1e-3 * np.ptp(quantiles) * (inner - 0.5)
+        quantiles = _strictly_rising(inner, quantiles)
         ends = quantiles[[0, -1]] + (quantiles[[0, -1]] - quantiles[[1, -2]]) / 4
         heights = np.concatenate([ends[:1], quantiles, ends[1:]])
         self.ppf, self.cdf = PchipInterpolator(ranks, heights), PchipInterpolator(heights, ranks)
