@@ -13,6 +13,13 @@ _NODES = np.linspace(0, 1, 48) ** 3
 """Gains as shares of the largest, closest together where a power utility bends most."""
 
 
+def _gain_nodes(second_stage: SecondStage) -> Floats:
+    """If a long tail stretches the grid, they stay close together among the common gains."""
+    low, high = np.interp([0.1, 0.9], second_stage.marginal.mean(axis=0), second_stage.grid)
+    largest = np.ptp(second_stage.grid)
+    return np.asarray(largest * _NODES * min(10 * (high - low) / largest, 1) ** (1 - _NODES))
+
+
 class Utility(NamedTuple):
     """x ** (1 - a), or if `absolute`, -exp(-a x)."""
 
@@ -126,7 +133,7 @@ class Contest:
             rest = shares[other, :, None] * self.best_loser_cdf(kind, but=other)
             if_won += rest * alone[other]
             if_lost += rest * joint[other]
-        nodes = _NODES * np.ptp(second_stage.grid)
+        nodes = _gain_nodes(second_stage)
         value_cdfs = np.vstack([joint[kind], alone[kind], joint[kind]])
         rivals = np.vstack([if_won, if_lost, self.best_loser_cdf(kind)])
         lotteries = backend.gain_lotteries(second_stage.grid, value_cdfs, rivals, nodes)

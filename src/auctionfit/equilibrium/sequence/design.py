@@ -39,6 +39,17 @@ def quantile(distribution: Any, ranks: Floats, sign: int) -> Floats:
     return np.asarray(distribution.ppf(ranks) if sign > 0 else distribution.isf(ranks), np.float64)
 
 
+def _grid(marks: Floats) -> Floats:
+    """Mostly quantiles of the marks, and in part even steps: in logarithms far from the median, or
+    a long tail would leave few points among the common values.
+    """
+    low, centre, high = np.quantile(marks, [0.25, 0.5, 0.75])
+    spread = high - low or 1.0
+    ranked = np.arcsinh((np.quantile(marks, np.linspace(0, 1, 421)) - centre) / spread)
+    even = np.linspace(ranked[0], ranked[-1], ranked.size)
+    return np.unique(centre + spread * np.sinh(0.8 * ranked + 0.2 * even))
+
+
 @dataclass(frozen=True)
 class Primitives:
     """One type's distributions and synergy, in their natural sign."""
@@ -119,8 +130,7 @@ class Design:
                 "The design gives missing or infinite values. Check that second and synergy take "
                 "arrays, and are defined for every first value."
             )
-        ranked = np.quantile(marks, np.linspace(0, 1, 421))
-        grid = np.unique(0.8 * ranked + 0.2 * np.linspace(ranked[0], ranked[-1], ranked.size))
+        grid = _grid(np.ravel(marks))
         alone, value_with_synergy = np.empty((2, len(types), _ROWS, grid.size))
         for kind, (primitives, values) in enumerate(zip(types, first[..., None], strict=True)):
             second = primitives.second(values)

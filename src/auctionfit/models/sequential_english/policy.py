@@ -18,6 +18,8 @@ _SCENARIOS = {
     "no risk aversion": (True, False, True),
 }
 """Whether each keeps synergy, risk aversion and affiliation."""
+_SLACK = 0.03
+"""Noise in the estimates can leave types without an exact equilibrium in rising bids."""
 
 
 def _outcomes(market: Market, synergy: bool, risk: bool, affiliation: bool) -> list[float]:
@@ -25,7 +27,7 @@ def _outcomes(market: Market, synergy: bool, risk: bool, affiliation: bool) -> l
     second_stage = market.second_stage if affiliation else market.second_stage.without_affiliation()
     second_stage = second_stage if synergy else second_stage.without_synergy()
     game = market.first_value, market.counts, second_stage, market.utility if risk else Utility()
-    contest = Contest(first_bids(*game, market.backend), second_stage)
+    contest = Contest(first_bids(*game, market.backend, _SLACK), second_stage)
     return [*in_sequence(market.first_value, contest), *as_lot(*game, market.backend)]
 
 
