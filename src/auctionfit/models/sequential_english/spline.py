@@ -8,10 +8,9 @@ synergy. Blocks of terms have normal priors whose sizes the marginal likelihood 
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.polynomial.legendre import legder, legvander
+from numpy.polynomial.legendre import legvander
 
 from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.rivals import logit
@@ -20,6 +19,7 @@ from auctionfit._typing import Floats, Ints
 from auctionfit.equilibrium.sequence.second_stage import SecondStage, proper, rank_cells
 
 from .bernstein import ROWS
+from .price_scale import Scale
 from .sample import Batch
 
 _WARPS = 6
@@ -36,6 +36,11 @@ _SIZES = {
     "type": 0.1,
 }
 """The first guess at the size of each block's prior."""
+_LONG_TAIL = {(1, 0): 2.0, (0, 1): 1.0, (1, 1): 0.3, (2, 0): 0.2, (3, 0): 0.2}
+"""Priors that the data do not size, for the warp's leading terms if prices are as skewed as a
+lognormal's. Synergy is then measured best at low prices, and its mean lies at high ones, so to
+shrink its slopes is to shrink its mean. They fade with the fourth power of the scale's curvature.
+"""
 
 
 def _rank_knots(terms: int) -> Floats:
@@ -56,57 +61,6 @@ def _rank_waves(terms: int) -> Floats:
     return np.hstack(
         [legvander(2 * places - 1, 3), np.cos(np.outer(places, np.arange(4, terms)) * np.pi)]
     )
-
-
-class Scale(NamedTuple):
-    """A shifted log under which prices are roughly standard normal, and the span of the knots.
-
-    Its methods take and give standardized amounts.
-    """
-
-    centre: float
-    spread: float
-    curvature: float
-    low: float = 0.0
-    high: float = 0.0
-
-    @classmethod
-    def of(cls, prices: Floats) -> Self:
-        """From the median, and the quantiles 5% from each end."""
-        least, low, centre, high, most = np.quantile(prices, [5e-4, 0.05, 0.5, 0.95, 1 - 5e-4])
-        skew = np.log((high - centre) / (centre - low)) / 1.645
-        curvature = np.copysign(np.clip(abs(skew), 0.01, 2), skew)
-        scale = cls(centre, (high - low) * curvature / (2 * np.sinh(1.645 * curvature)), curvature)
-        ends = scale.score((np.array([least, most]) - centre) / scale.spread)
-        return cls(*scale[:3], *np.clip(ends, -4.5, 4.5))
-
-    @property
-    def _least(self) -> float:
-        return float(np.exp(-2.5 * abs(self.curvature)))
-
-    def score(self, amounts: Floats) -> Floats:
-        """The log gives way to a line before it reaches its pole."""
-        held = np.maximum(shifted := 1 + self.curvature * amounts, self._least)
-        return np.asarray((np.log(held) + shifted / held - 1) / self.curvature)
-
-    def amount(self, scores: Floats) -> Floats:
-        """The inverse of `score`."""
-        held = np.maximum(self.curvature * scores, np.log(self._least))
-        return np.asarray(
-            (np.exp(held) * (1 + self.curvature * scores - held) - 1) / self.curvature
-        )
-
-    def bends(self, amounts: Floats) -> Floats:
-        """The warp's terms and their derivatives: a constant, the amount, and then curves."""
-        scores, width = self.score(amounts), np.maximum(1 + self.curvature * amounts, self._least)
-        root, degrees = np.sqrt(6.25 + scores**2), [2, 1, 3, 4]
-        curves = legvander(scores / root, 4).T
-        slopes = np.einsum("ak,at->kt", legder(np.eye(5)), curves[:-1]) * 6.25 / root**3
-        slopes += self.curvature * (width > self._least) * curves
-        ones = np.ones_like(amounts)
-        return np.array(
-            [[ones, amounts, *width * curves[degrees]], [0 * ones, ones, *slopes[degrees]]]
-        )
 
 
 @dataclass(frozen=True)
@@ -155,7 +109,7 @@ class _Terms:
     """
 
     def __init__(
-        self, knots: int, wide: int, step: float, counts: int, types: int, pairs: int
+        self, knots: int, wide: int, scale: Scale, counts: int, types: int, pairs: int
     ) -> None:
         from scipy.linalg import helmert
 
@@ -176,7 +130,9 @@ class _Terms:
         self.linear = np.zeros((knots + _WARPS + 1, wide, len(slots)))
         self.rises = np.zeros((knots - 1, wide, len(slots)))
         self.sums = np.tri(knots, knots - 1, -1) - (np.arange(knots - 1) < knots // 2)
-        self.step, free = step, []
+        self.step, free = (scale.high - scale.low) / (knots - 3), []
+        skew = min(abs(scale.curvature) / 0.7, 1.0) ** 4
+        of_one_type = np.eye(types)[:, None].repeat(counts, axis=1)
         for slot, (part, i, j) in enumerate(slots):
             if part == "rise":
                 self.rises[..., slot] = np.outer(waves[:, i], by_rank[:, j])
@@ -186,6 +142,8 @@ class _Terms:
                 rows = slice(knots) if part == "level" else knots + i
                 self.linear[rows, j, slot] = 1
             free.append((slot, *self._prior(part, i, j), np.ones((counts, types))))
+            if part == "warp" and (i, j) in _LONG_TAIL:
+                free += [(slot, "fixed", skew * _LONG_TAIL[i, j], own) for own in of_one_type]
             apart, first = (1.0 + i + j) ** -1.5, part in ("level", "warp") and i + j == 0
             for contrast in helmert(types) if types > 1 else []:
                 prior = ("fixed", 0.5) if first else ("type", 3 * apart)
@@ -238,9 +196,10 @@ class _Likelihood:
         self.knots = int(np.clip(2 * prices.size**0.25, 6, 24)) + 3
         self.wide = 8 + 4 * int(np.searchsorted([3000, 30_000], prices.size))
         self.pairs, self.stiffness = prices.size, 10.0 * prices.size * ordered
-        step = (self.scale.high - self.scale.low) / (self.knots - 3)
         fences = self.scale.amount(np.array([self.scale.low - 1, self.scale.high + 1]))
-        self.data, placing = defaultdict(list), np.array([*self.scale[2:4], step])
+        self.counts = np.unique([batch.kinds.size for batch in batches])
+        self.terms = _Terms(self.knots, self.wide, self.scale, self.counts.size, types, self.pairs)
+        self.data, placing = defaultdict(list), np.array([*self.scale[2:4], self.terms.step])
         self.waves = _rank_waves(self.wide)
         self.steps = np.diff(_rank_terms(rank_cells(2 * self.wide).middle, self.wide), axis=0)
         self.steps = self.steps @ self.waves
@@ -254,8 +213,6 @@ class _Likelihood:
             by_pair = price, self.scale.bends(price), terms, batch.taker[distinct], repeats
             arrays = placing, batch.kinds, *by_pair
             self.data[batch.kinds.size].append(arrays)
-        self.counts = np.array(sorted(self.data))
-        self.terms = _Terms(self.knots, self.wide, step, self.counts.size, types, self.pairs)
 
     def _disorder(self, tables: Floats) -> tuple[float, Floats, Floats]:
         """A penalty wherever the spline rises with the first rank, in the kernel's form."""
