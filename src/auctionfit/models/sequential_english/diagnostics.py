@@ -20,6 +20,7 @@ from auctionfit.errors import (
 from .bernstein import BernsteinFit
 from .estimator import Estimation
 from .market import Market
+from .risk import note_noise
 from .sample import Pairs
 
 _CHECKS = {
@@ -120,6 +121,8 @@ def _note_risk(ledger: Ledger, fit: Estimation) -> None:
             "Risk aversion is at the top of its range: no coefficient makes the distributions "
             'agree. See diagnostics["risk_profile"], and try the other risk_route or instruments.',
         )
+    if fit.misfit is not None:
+        note_noise(ledger, fit.misfit, aversion)
     if aversion > 0 and not markets[0].utility.absolute:
         market = max(markets, key=lambda each: each.seen.pairs)
         share = np.mean(

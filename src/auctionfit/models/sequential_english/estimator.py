@@ -116,8 +116,8 @@ def estimate(model: SequentialEnglishOptions, pairs: Pairs) -> Estimation:
     )
     params, misfit = estimates._measures(), None
     if route is not None:
-        misfit = Misfit(estimates._markets, model.utility == "cara")
-        params["risk_aversion"] = misfit.best(route)
+        misfit = Misfit(estimates._markets, model.utility == "cara", route)
+        params["risk_aversion"] = misfit.best()
         parts = replace(parts, aversion=params["risk_aversion"])
     params |= {f"covariate {n}" if n in params else n: c for n, c in amounts.coefficients.items()}
     index = pd.Index(list(params), name="term", dtype="str")
