@@ -1,17 +1,13 @@
 """Same-winner shares, a probit and a regression discontinuity, for either model of a sequence."""
 
-import contextlib
-import io
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from auctionfit._filters import temporary_filters
 from auctionfit._kernels.backend import Backend
-from auctionfit._options import check_flag
+from auctionfit._options import check_count, check_flag, check_number
 from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Table
 from auctionfit.data.columns import (
@@ -27,9 +23,10 @@ from auctionfit.data.format.check import Format
 from auctionfit.data.outcomes import Outcomes, match_outcomes
 from auctionfit.data.pairs import StagedBids, identify_bidders
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
-from auctionfit.errors import AuctionFitError, DataError, IdentificationError, SpecificationError
+from auctionfit.errors import AuctionFitError, DataError, IdentificationError
+from auctionfit.evidence.discontinuity import LEAST_ON_A_SIDE, jump_table, narrow_margins
 from auctionfit.evidence.plot import margin_panel, margins
-from auctionfit.evidence.probit import informative, probit_with_effects
+from auctionfit.evidence.probit import Probit, informative, probit_with_effects
 from auctionfit.inference.bootstrap import check_level
 from auctionfit.output.plots import draw_panels
 from auctionfit.output.summary import Summary
@@ -37,7 +34,7 @@ from auctionfit.output.summary import Summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEAST_ON_A_SIDE = 20
+_MOST_BIDDERS = 10
 
 
 @dataclass(frozen=True)
@@ -80,17 +77,8 @@ class SequenceEvidence:
             )
         return self._first
 
-    def probit(
-        self, effects: Column | list[Column] = None, *, n_bidders: int | None = None
-    ) -> pd.DataFrame:
-        """A probit of winning the second auction on having won the first (table 3).
-
-        It has an effect for each bidder count, and any covariates. `effects` adds one for each
-        entry of a column, or each combination of several, such as ``["bidder", "date"]``. Levels
-        that always or never win are left out. Errors are clustered by pair.
-        """
-        from scipy.special import ndtr
-
+    def _probit(self, effects: Column | list[Column], n_bidders: int | None) -> tuple[Probit, Mask]:
+        """Also which first bids it uses."""
         first = self._bids()
         levels = [np.where(first.counts == (n_bidders or first.counts), first.counts, -1)]
         if names := effects if isinstance(effects, list) else [effects] * (effects is not None):
@@ -103,16 +91,47 @@ class SequenceEvidence:
                 "their effects. Pick a count from same_winner, or coarser effects."
             )
         terms = np.column_stack([first.margin > 0, first.terms])[kept]
-        estimate, error = probit_with_effects(
-            first.took[kept], terms, [codes[kept] for codes in levels], first.pair[kept]
-        )
+        levels = [codes[kept] for codes in levels]
+        return probit_with_effects(first.took[kept], terms, levels, first.pair[kept]), kept
+
+    def probit(
+        self, effects: Column | list[Column] = None, *, n_bidders: int | None = None
+    ) -> pd.DataFrame:
+        """A probit of winning the second auction on having won the first (table 3).
+
+        It has an effect for each bidder count, and any covariates. `effects` adds one for each
+        entry of a column, or each combination of several, such as ``["bidder", "date"]``. Levels
+        that always or never win are left out. Errors are clustered by pair.
+        """
+        from scipy.special import ndtr
+
+        fit, kept = self._probit(effects, n_bidders)
+        estimate, error = fit.coefficients()
         by_name = {
             "estimate": estimate,
             "std_error": error,
             "pvalue": 2 * ndtr(-np.abs(estimate / error)),
         }
-        index = pd.Index(["won_first", *first.terms], name="term")
+        index = pd.Index(["won_first", *self._bids().terms], name="term")
         return pd.DataFrame(by_name | {"bids": np.count_nonzero(kept)}, index=index)
+
+    def marginal_effects(
+        self, effects: Column | list[Column] = None, *, n_bidders: int | None = None
+    ) -> pd.DataFrame:
+        """That `probit` in chances of winning the second auction, as means over its bids.
+
+        ``won_first`` is the chance ``after_win`` less that ``after_loss``: over all bids, and then
+        for each bidder count. A covariate has the derivative of the chance by it.
+        """
+        first, (fit, kept) = self._bids(), self._probit(effects, n_bidders)
+        won, counts = first.margin[kept] > 0, first.counts[kept]
+        groups = {"won_first": counts > 0}
+        if np.ptp(counts):
+            groups |= {f"won_first[{n}]": counts == n for n in np.unique(counts)}
+        rows = [fit.mean_change(won, members) for members in groups.values()]
+        rows += [np.append(row, [np.nan] * 2) for row in fit.mean_derivatives().T[1:]]
+        index = pd.Index([*groups, *first.terms], name="term")
+        return pd.DataFrame(rows, index, ["estimate", "std_error", "after_loss", "after_win"])
 
     def _of_bidder(self, bidder: Any) -> tuple[Floats, Mask, Codes]:
         first = self._bids()
@@ -123,10 +142,10 @@ class SequenceEvidence:
         )
         if (
             min((first.margin[chosen] < 0).sum(), (first.margin[chosen] > 0).sum())
-            < _LEAST_ON_A_SIDE
+            < LEAST_ON_A_SIDE
         ):
             raise DataError(
-                f"A discontinuity needs {_LEAST_ON_A_SIDE} first bids that won and as many that "
+                f"A discontinuity needs {LEAST_ON_A_SIDE} first bids that won and as many that "
                 f"lost, and bidder={bidder!r} has {counted(chosen.sum(), 'bid')}. Pick a more "
                 "frequent bidder, or None for all."
             )
@@ -139,44 +158,47 @@ class SequenceEvidence:
 
         The rows are the conventional, bias-corrected and robust local linear estimates of the
         rdrobust package (table 4), which the ``evidence`` extra installs. `options` are passed on.
-        Errors are clustered by pair. If bidders differ, pick one `bidder`, as Kong does.
+        Errors are clustered by pair, across the two sides too. The bias-corrected row has the
+        robust error, which is its own. Unless `options` set a bandwidth or its selector, it holds
+        n^(3/4) of n winning bids: at rdrobust's wider one, affiliation passes for a jump. If
+        bidders differ, pick one `bidder`, as Kong does.
         """
         check_level(level)
-        margin, took, pair = self._of_bidder(bidder)
-        try:
-            from rdrobust import rdrobust
-        except ImportError:
-            raise SpecificationError(
-                "The regression discontinuity needs the rdrobust package. Install it, or this "
-                "package's extra called evidence."
-            ) from None
-        options = {"kernel": "epa", "cluster": pair if bidder is None else None} | options
-        try:
-            with contextlib.redirect_stdout(io.StringIO()), temporary_filters():
-                warnings.simplefilter("ignore")
-                fit = rdrobust(took.astype(np.float64), margin, level=100 * level, **options)
-        except Exception as error:  # It raises the base class.
-            raise DataError(
-                f"rdrobust found no estimate: {error}. Check its options, or pass a bandwidth h=."
-            ) from error
-        index = pd.Index(["conventional", "bias-corrected", "robust"], name="inference")
-        columns = ["estimate", "std_error", "lower", "upper", "pvalue"]
-        table = pd.DataFrame(np.hstack([fit.coef, fit.se, fit.ci, fit.pv]), index, columns)
-        return table.assign(bandwidth=fit.bws.iloc[0].mean(), bids=int(sum(fit.N_h)))
+        return jump_table(*self._of_bidder(bidder), level, options)
+
+    def narrow_margins(self, within: float = 0.2, *, least: int = 5) -> pd.DataFrame:
+        """By bidder, the share of second auctions won after a narrow loss and win (table 10).
+
+        A first bid counts if its log is `within` that much of its best rival's. The bidders are
+        those with at `least` so many ``losses`` and as many ``wins``, the most frequent first.
+        """
+        check_number("within", within, 0, np.inf)
+        check_count("least", least, 1)
+        first = self._bids()
+        return narrow_margins(first.margin, first.took, first.rows[first.bidder], within, least)
 
     def plot(self, bidder: Any = None) -> "Figure":
         """The chance of winning the second auction, by the margin in the first (figure 2)."""
         return draw_panels([margin_panel(*self._of_bidder(bidder)[:2])])
 
     def summary(self) -> Summary:
-        """The three tables with their defaults, or why one is missing."""
+        """The tables with their defaults, or why one is missing."""
         tables = {"Same winner, by first bidders": self.same_winner}
         notes = [f"{name}: {text}" for name, text in self._warnings.to_numpy()]
-        for name in "probit", "discontinuity":
+        missing: dict[str, str] = {}
+        for name in "probit", "marginal effects", "discontinuity", "narrow margins":
             try:
-                tables[f"Winning the second auction: {name}"] = getattr(self, name)()
+                table = getattr(self, name.replace(" ", "_"))()
             except AuctionFitError as error:
-                notes.append(f"No {name}: {error}")
+                missing.setdefault(str(error), name)
+                continue
+            if name == "narrow margins" and len(table) > _MOST_BIDDERS:
+                name, table = (
+                    f"{name}, {_MOST_BIDDERS} of {len(table)} bidders",
+                    table[:_MOST_BIDDERS],
+                )
+            tables[f"Winning the second auction: {name}"] = table
+        notes += [f"No {name}: {error}" for error, name in missing.items()]
         pairs, dropped = self.same_winner["pairs"].sum(), counted(len(self.dropped), "row")
         facts = {"Data": f"{pairs:,} pairs; {dropped} dropped"} | self._facts
         return Summary("Evidence of synergy and affiliation", facts, tables, notes, {})
@@ -238,7 +260,8 @@ def gather(
             terms = pd.DataFrame(
                 design.of(bids.member[rows], bids.n_auctions).unpacked(), columns=design.names
             )
-        margin, took = margins(bids.amount[rows], pair, sign), rows == outcomes.taker[pair]
+        margin = margins(bids.amount[rows], pair, sign, rows == outcomes.winner[pair])
+        took = rows == outcomes.taker[pair]
         input_rows = bids.table.take(bids.order.positions(rows))
         first = _FirstBids(
             input_rows, pair, counts[pair], margin, took, terms, bids.columns["bidder"]

@@ -12,13 +12,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def margins(bids: Floats, pair: Codes, sign: int) -> Floats:
-    """The log of each bid less that of its best rival, so that a winner's is positive."""
+def margins(bids: Floats, pair: Codes, sign: int, won: Mask | None = None) -> Floats:
+    """The log of each bid less that of its best rival. It is positive just for those that `won`.
+
+    By default, the first of a pair's best bids won.
+    """
     logs, best = sign * np.log(bids), np.full((2, pair.max() + 1), -np.inf)
     np.maximum.at(best[0], pair, logs)
-    won = logs == best[0, pair]
+    if won is None:
+        highest, won = np.flatnonzero(logs == best[0, pair]), np.zeros(bids.size, dtype=bool)
+        won[highest[np.unique(pair[highest], return_index=True)[1]]] = True
     np.maximum.at(best[1], pair[~won], logs[~won])
-    return np.asarray(logs - best[won.astype(np.intp), pair])
+    distance = np.abs(logs - best[won.astype(np.intp), pair])
+    return np.asarray(np.where(won, 1, -1) * np.maximum(distance, 1e-12))
 
 
 def _draw(margin: Floats, took: Mask, axes: "Axes") -> None:

@@ -1,5 +1,6 @@
-"""A probit with many fixed effects, and errors clustered by pair."""
+"""A probit with many fixed effects, its marginal effects, and errors clustered by pair."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,59 @@ def informative(outcome: Mask, effects: list[Ints]) -> Mask:
     return np.asarray(kept)
 
 
-def probit_with_effects(outcome: Mask, terms: Floats, effects: list[Ints], pair: Codes) -> Floats:
-    """The terms' coefficients and their standard errors; NaN for one that the effects absorb."""
+@dataclass(frozen=True)
+class Probit:
+    """A fit. The sparse `design` has the standardized terms that were kept, then the effects."""
+
+    design: Any
+    point: Floats
+    hessian: Floats
+    scores: Any
+    """Pairs by coefficients."""
+    slopes: Floats
+    """Coefficients by terms: what turns `point` into the terms' coefficients in their own units."""
+    known: Mask
+    """Whether the effects leave a term's coefficient identified."""
+
+    def _errors(self, gradients: Floats) -> Floats:
+        """By the delta method, given a column of derivatives for each function of the point."""
+        sums = self.scores @ np.linalg.solve(self.hessian, gradients)
+        errors = np.sqrt((sums**2).sum(axis=0) * len(sums) / max(len(sums) - 1, 1))
+        # With two bidders and one winner, a pair's own terms are zero by construction.
+        return np.where(errors > 1e-9 * np.abs(gradients).max(axis=0), errors, np.nan)
+
+    def coefficients(self) -> Floats:
+        """Those of the terms, and their standard errors."""
+        return np.where(self.known, [self.point @ self.slopes, self._errors(self.slopes)], np.nan)
+
+    def mean_derivatives(self) -> Floats:
+        """The mean of φ(x'β) βⱼ over the rows for each term j, and its standard error."""
+        index, coefficients = self.design @ self.point, self.point @ self.slopes
+        density = normal_density(index)
+        by_point = -(index * density) @ self.design / index.size
+        gradients = density.mean() * self.slopes + np.outer(by_point, coefficients)
+        effects = density.mean() * coefficients, self._errors(gradients)
+        return np.where(self.known, effects, np.nan)
+
+    def mean_change(self, first_term: Mask, rows: Mask) -> Floats:
+        """The mean over some rows of Φ(x'β) with the first term at 1, less that with it at 0.
+
+        Also its standard error, and the two means: at 0 and at 1.
+        """
+        from scipy.special import ndtr
+
+        design, slope = self.design[rows], self.slopes[:, 0]
+        moves = np.array([[0.0], [1.0]]) - first_term[rows]
+        index = design @ self.point + moves * (self.point @ slope)
+        weights = normal_density(index) * [[-1], [1]] / rows.sum()
+        gradient = weights.sum(axis=0) @ design + (weights * moves).sum() * slope
+        at_0, at_1 = ndtr(index).mean(axis=1)
+        figures = at_1 - at_0, *self._errors(gradient[:, None]), at_0, at_1
+        return np.where(self.known[0], figures, np.nan)
+
+
+def probit_with_effects(outcome: Mask, terms: Floats, effects: list[Ints], pair: Codes) -> Probit:
+    """Each of the `effects` holds the level of each row."""
     from scipy import sparse
     from scipy.special import ndtr
 
@@ -64,13 +116,10 @@ def probit_with_effects(outcome: Mask, terms: Floats, effects: list[Ints], pair:
     index = side * (design @ point)
     ratio = inverse_mills(index)
     hessian = (design.T @ design.multiply((ratio * (ratio + index))[:, None])).toarray()
-    inverse = np.linalg.solve(hessian + 1e-9 * np.eye(start.size), np.eye(start.size, size))
+    hessian += 1e-9 * np.eye(start.size)
+    inverse = np.linalg.solve(hessian, np.eye(start.size, size))
     if inverse.diagonal().max(initial=0) > 1e4:  # The likelihood is flat far out.
         raise IdentificationError(fault)
-    sums = dummies(pair).T @ ((side * ratio)[:, None] * (design @ inverse))
-    errors = np.sqrt((sums**2).sum(axis=0) * len(sums) / max(len(sums) - 1, 1))
-    # With two bidders and one winner, a pair's own terms are zero by construction.
-    errors[errors < 1e-9] = np.nan
-    estimates = np.full((2, scale.size), np.nan)
-    estimates[:, kept[: scale.size]] = point[:size], errors
-    return np.where(known, estimates / scale, np.nan)
+    scores = dummies(pair).T @ design.multiply((side * ratio)[:, None])
+    slopes = np.eye(kept.size, scale.size)[kept] / scale
+    return Probit(design, point, hessian, scores, slopes, known)
