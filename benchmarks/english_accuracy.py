@@ -1,11 +1,15 @@
 """Monte Carlo studies of the model of a first-price auction followed by an English one."""
 
 import sys
+from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1]))
+import auctionfit as af
+from tests.support.long_tails import LongTails, stacked, times
 from tests.support.sequential_english import (
     DESIGNS,
     KONG,
@@ -96,7 +100,68 @@ def risk():
             print(f"{name} by the {route}, true {truth}", *cells, sep="; ")
 
 
+def small_sample(seed, name, correlation, n):
+    return fit_pairs(long_tailed(name, correlation, n).draw(250, [seed, n]), threads=1).params.iloc[
+        0
+    ]
+
+
+@cache
+def long_tailed(name, correlation, n, aversion=0.0):
+    synergy = {"none": plus(0), "+0.4": plus(0.4), "30%": times(1.3)}[name]
+    return LongTails(synergy, correlation, n, risk_aversion=aversion)
+
+
+def long_tails():
+    print("Log deviation 1, 250 pairs: true mean synergy; mean and deviation of 200 estimates")
+    for name, correlation, n in product(("none", "+0.4", "30%"), (0, 0.6), (2, 3, 5)):
+        found = spread(small_sample, range(200), name, correlation, n)
+        truth = long_tailed(name, correlation, n).mean_synergy
+        print(
+            f"{name}, affiliation {correlation}, {n} bidders: {truth:.3f}; "
+            f"{np.mean(found):.3f}, {np.std(found):.3f}"
+        )
+
+
+def risk_and_warning(seed, counts, pairs, route):
+    averse = [long_tailed("30%", 0.6, n, 0.5) for n in counts]
+    table = stacked(averse, pairs // len(counts), seed)
+    fit = fit_pairs(table, threads=1, risk_aversion="estimate", risk_route=route)
+    warned = fit.diagnostics["warnings"]["message"].str.contains("a standard error of").any()
+    return fit.params["risk_aversion"], warned
+
+
+def long_tailed_risk():
+    print("Log deviation 1, a true CRRA coefficient of 0.5: mean, deviation and share that warn")
+    for case in (
+        ((2, 3), 250, "counts"),
+        ((2, 3, 4, 5), 250, "counts"),
+        ((2, 5), 250, "counts"),
+        ((2, 5), 1000, "counts"),
+        ((2, 3), 250, "sequence"),
+    ):
+        found, warned = np.transpose(spread(risk_and_warning, range(100), *case))
+        print(*case, f"{found.mean():.3f}, {found.std():.3f}, {warned.mean():.0%}")
+
+
+def rejections(table):
+    return af.sequence_evidence(table).discontinuity()["pvalue"].to_numpy() < 0.05
+
+
+def discontinuity():
+    print("The share of 400 samples in which each row of the discontinuity rejects at 5%")
+    for name, design, n, pairs in (
+        ("Kong's without synergy", KONG._replace(synergy=plus(0)), 2, 250),
+        ("Strong affiliation, none", STRONG, 2, 1000),
+        ("Strong affiliation, none", STRONG, 3, 250),
+        ("Lognormal, none", Design(*lognormal(0.6), plus(0)), [2, 3, 5], 500),
+        ("Kong's", KONG, 2, 1000),
+    ):
+        rejected = spread(rejections, samples(design, pairs, 400, n_bidders=n))
+        print(f"{name}, {n} bidders, {pairs} pairs:", np.mean(rejected, axis=0))
+
+
 if __name__ == "__main__":
-    for study in (paper, designs, risk):
+    for study in (paper, designs, risk, long_tails, long_tailed_risk, discontinuity):
         if study.__name__ in (sys.argv[1:] or [study.__name__]):
             study()

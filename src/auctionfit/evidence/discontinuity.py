@@ -145,4 +145,5 @@ def narrow_margins(
         after_win=table["after_win"] / table["wins"],
     )
     labels = np.array([str(label) for label in table.index])
-    return table.iloc[np.lexsort([labels, -(table["losses"] + table["wins"])])]
+    bids = (table["losses"] + table["wins"]).to_numpy()
+    return table.iloc[np.lexsort([labels, -bids])]
