@@ -160,7 +160,9 @@ class Markets:
         if counts.sum() == 1 and reserve == -np.inf and not np.isnan(fit._entry.lone_price):
             reserve = fit.model._sign * fit._entry.lone_price * scales[present[0]]
         for spread, (share, of_amounts) in self._classes.items() if present.size else ():
-            values = [self._values(self._all_curves(k, spread), None, scales[k]) for k in present]
+            values = [
+                self._values(self._all_curves(k, spread), None, scales[k]) for k in present.tolist()
+            ]
             solved = Ranked(
                 self._schedule(values, counts[None, present], np.ones(1)), present, scales
             )
