@@ -3,7 +3,8 @@
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, exp, expm1, fabs, log, nextafter, sqrt
+from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, nextafter, pow, sqrt
+from libc.math cimport floor as round_down
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -18,4 +19,6 @@ include "collocation.pxi"
 include "barrier.pxi"
 include "affiliation.pxi"
 include "reserves.pxi"
+include "shooting.pxi"
+include "deviations.pxi"
 include "lotteries.pxi"
