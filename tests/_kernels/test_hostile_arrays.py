@@ -135,13 +135,15 @@ MUST_REFUSE = {
         3: "constant zero negative",
         4: "missing infinite",
     },
+    "score_path": {1: "constant zero negative"},
     "score_warped": {1: "negative", 3: "negative"},
+    "shoot_bids": {1: "constant zero negative"},
     "sum_margins": {1: "negative", 2: "constant zero missing infinite negative"},
 }
 
 
 # The number of groups or rows that these return depends on the entries.
-SHAPED_BY_DATA = {"fit_bids", "number_keys", "split_rows", "sum_margins"}
+SHAPED_BY_DATA = {"fit_bids", "number_keys", "shoot_bids", "split_rows", "sum_margins"}
 
 
 def shapes(result):

@@ -9,6 +9,7 @@ from auctionfit._kernels.backend import Backend
 from auctionfit._kernels.knots import Knots, knot_ranks
 from auctionfit._numerics.spacings import BORROWED, LONE
 from auctionfit.data.regression import Terms
+from auctionfit.equilibrium.quantiles import Lineup
 from tests.support.whole_fit_calls import whole_fit_calls
 
 
@@ -40,7 +41,16 @@ def solver_calls():
     ranks, ones = np.outer(np.linspace(-3, 0, 41), [1.0, 1.1]), np.ones((40, 2))
     grid = np.linspace(0.3, 1.5, 41), ranks, 0.4 * ones, 0.1 * ones, np.full(40, 0.03), 4
     scores = np.linspace(-5, 5, 200)
+    logs = np.linspace(-9, 0, 50)
+    lineup = Lineup([np.array([logs, np.exp(logs * power) + power / 9]) for power in (1, 0.6)])
+    lines, depths = (lineup.table, lineup.starts, np.array([2.0, 1])), np.linspace(0, 2, 31) ** 3
+    falling = np.column_stack([-depths / 4, -depths / 2, 0.7 * np.exp(-depths / 3)])
     return {
+        "shoot_bids": lambda k: [
+            k.shoot_bids(*lines, depths, np.full(20, 1e-3), 0.8, 0.12, 1.1, to_floor, 1, -30.0)
+            for to_floor in (False, True)
+        ],
+        "score_path": lambda k: k.score_path(*lines, falling, 0.8),
         "relax_rates": lambda k: map(
             np.array, k.relax_rates(*types, np.array([[2, 1], [1, 0.8]]), rule, *path)
         ),

@@ -127,6 +127,8 @@ class Backend:
         self.value_gaps = partial(equilibrium.value_gaps, threads=threads)
         self.march_bids = equilibrium.march_bids
         self.reserve_outcomes = equilibrium.reserve_outcomes
+        self.shoot_bids = equilibrium.shoot_bids
+        self.score_path = equilibrium.score_path
 
         self.score_bernstein = partial(likelihoods.score_bernstein, threads=threads)
         self.score_copula = partial(likelihoods.score_copula, threads=threads)

@@ -125,6 +125,15 @@ def _bootstrap(rows: int) -> Task:
     return intervals
 
 
+def _revenue_with_types(rows: int) -> Task:
+    values = {"weak": stats.uniform(), "strong": stats.uniform(0, 2)}
+    sets = [{"weak": weak, "strong": 1} for weak in (1, 2, 3)]
+    table = af.simulate.first_price(values, n_bidders=sets, auctions=rows // 3, seed=0)
+    return lambda backend, threads: (
+        af.FirstPrice(backend=backend, threads=threads).fit(table, type="type").revenue([0.3, 0.6])
+    )
+
+
 def _geographic_index(rows: int) -> Task:
     table = panel(rows)
     spots = np.random.default_rng(0).uniform(size=(table["auction"].max() + 1, 2))[table["auction"]]
@@ -188,6 +197,7 @@ WORKLOADS = [
         lambda n: _fit(af.FirstPrice, panel(n), covariates="log(scale)", risk_aversion="estimate"),
     ),
     Workload("FirstPrice, bootstrap", 20_000, _bootstrap),
+    Workload("FirstPrice, revenue with types", 20_000, _revenue_with_types),
     Workload("SequentialFirstPrice", 300_000, _sequential),
     Workload("SequentialEnglish", 30_000, _english),
     Workload(
