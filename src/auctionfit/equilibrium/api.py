@@ -12,7 +12,7 @@ from auctionfit._options import check_flag, check_number, check_risk_aversion
 from auctionfit._typing import BackendName, Floats
 from auctionfit.equilibrium.affiliated import Affiliated
 from auctionfit.equilibrium.game import Game
-from auctionfit.equilibrium.independent import TOLERANCE, check_residual, solve_game
+from auctionfit.equilibrium.independent import REMEDY, TOLERANCE, check_residual, solve_game
 from auctionfit.equilibrium.solution import Equilibrium
 from auctionfit.equilibrium.values import Distribution, Values
 from auctionfit.errors import IdentificationError, SpecificationError
@@ -125,6 +125,7 @@ def equilibrium_of(
     correlation: float = 0.0,
     common: float = 0.0,
     tolerance: float = TOLERANCE,
+    remedy: str = REMEDY,
 ) -> Equilibrium:
     """Solve a game, if its parts go together. `kinds` are the bidders' types."""
     check_number("correlation", correlation, 0, 0.99)
@@ -137,7 +138,7 @@ def equilibrium_of(
             "risk aversion gives a loss no utility. Leave out risk_aversion."
         )
     if not (correlation or common) or bidders == 1:
-        return Equilibrium(game, *solve_game(game, tolerance), kinds, sign, private)
+        return Equilibrium(game, *solve_game(game, tolerance, remedy), kinds, sign, private)
     if game.sets.size > 1 or game.externality.any():
         raise SpecificationError(
             "correlation and common need symmetric bidders who know their number: one distribution "
@@ -145,7 +146,7 @@ def equilibrium_of(
         )
     signals = Affiliated(game.values[0], int(bidders), correlation, common, game.backend)
     strategy, outcomes = signals.solve(game.reserve, game.one_minus_crra[0])
-    check_residual(outcomes.residual, tolerance)
+    check_residual(outcomes.residual, tolerance, remedy)
     return Equilibrium(game, [strategy], outcomes, kinds, sign, private)
 
 
@@ -203,4 +204,5 @@ def solve(
     game, kinds = _game(
         values, one_minus_crra, losses, signed_reserve(reserve, values, sign), kernels
     )
-    return equilibrium_of(game, kinds, sign, correlation, common, tolerance)
+    remedy = "Use smoother distributions or a reserve, or pass a larger tolerance."
+    return equilibrium_of(game, kinds, sign, correlation, common, tolerance, remedy)

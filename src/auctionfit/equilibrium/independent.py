@@ -16,16 +16,18 @@ from auctionfit.errors import ConvergenceError
 
 TOLERANCE = 1e-3
 """The largest residual of a solution that is returned, unless the user asks for another."""
+REMEDY = "Smoother distributions of values, or other numbers of bidders, may help."
+"""Advice that suits any call, since it names no argument."""
 
 
-def check_residual(residual: float, tolerance: float) -> None:
-    """Refuse a poor solution."""
+def check_residual(residual: float, tolerance: float, remedy: str = REMEDY) -> None:
+    """Refuse a poor solution. The remedy must suit the user's call."""
     if not residual <= tolerance:
         gain = f"still gain {residual:.2g} of her payoff" if residual < np.inf else "always gain"
         raise ConvergenceError(
             f"No equilibrium was found: a bidder could {gain} by deviating, and the tolerance is "
             f"{tolerance:g}. Mass points, tails with no mean and large externalities are the usual "
-            "causes. Use smoother distributions or a reserve, or pass a larger tolerance."
+            f"causes. {remedy}"
         )
 
 
@@ -75,7 +77,9 @@ def _attempts(game: Game) -> Iterator[tuple[list[Strategy] | None, float]]:
     yield solve_on_grid(game, careful=True), 0.0
 
 
-def solve_game(game: Game, tolerance: float = TOLERANCE) -> tuple[list[Strategy], Outcomes]:
+def solve_game(
+    game: Game, tolerance: float = TOLERANCE, remedy: str = REMEDY
+) -> tuple[list[Strategy], Outcomes]:
     """Each type's equilibrium strategy, and what they earn."""
     solutions: list[tuple[list[Strategy], Outcomes]] = []
     residual = np.inf
@@ -86,5 +90,5 @@ def solve_game(game: Game, tolerance: float = TOLERANCE) -> tuple[list[Strategy]
                 residual = min(residual, solutions[-1][1].residual)
             if residual <= min(max(enough, 30 * game.accuracy), tolerance):
                 break
-    check_residual(residual, tolerance)
+    check_residual(residual, tolerance, remedy)
     return min(solutions, key=lambda attempt: attempt[1].residual)

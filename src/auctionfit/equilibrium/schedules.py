@@ -3,56 +3,20 @@
 The high bid wins: in procurement, amounts change sign.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
 
-from auctionfit._kernels.backend import Backend
-from auctionfit._typing import Floats
+from auctionfit._typing import Floats, Mask
 from auctionfit.equilibrium.game import Game
-from auctionfit.equilibrium.independent import solve_game
-from auctionfit.equilibrium.values import Values
+from auctionfit.equilibrium.independent import TOLERANCE, check_residual, solve_game
+from auctionfit.equilibrium.known_set import KnownSet
+from auctionfit.equilibrium.quantiles import Quantiles, lineup_of
 
-_RANKS = np.sin(np.linspace(0, np.pi / 2, 385))
-"""No step between a table's own ranks is left longer than these."""
-
-
-@dataclass(frozen=True, eq=False)
-class Quantiles:
-    """A distribution of values, from rank 0 to rank 1."""
-
-    rank: Floats
-    value: Floats
-    backend: Backend
-
-    def cdf(self, value: Floats) -> Floats:
-        """The share of values at or below each one."""
-        return np.interp(value, self.value, self.rank)
-
-    def ppf(self, share: Floats) -> Floats:
-        """The inverse of `cdf`."""
-        return np.interp(share, self.rank, self.value)
-
-    def sf(self, value: Floats) -> Floats:
-        """The share of values above each one."""
-        return 1 - self.cdf(value)
-
-    def isf(self, share: Floats) -> Floats:
-        """The inverse of `sf`."""
-        return self.ppf(1 - share)
-
-    @cached_property
-    def filled(self) -> tuple[Floats, Floats]:
-        """The ranks and values, with more of them where they were far apart."""
-        ranks = np.sort(np.concatenate([self.rank, _RANKS]), kind="stable")
-        return ranks, self.ppf(ranks)
-
-    @cached_property
-    def tabulated(self) -> Values:
-        """The form that the solvers take."""
-        return Values(self, 1, self.backend)
+__all__ = ["Quantiles", "Schedule", "schedule"]
 
 
 class Schedule(Protocol):
@@ -104,6 +68,7 @@ class AsymmetricBidders:
         self, types: list[Quantiles], sets: Floats, shares: Floats, one_minus_crra: float
     ) -> None:
         self._types = types
+        self._lineup = lineup_of(types)
         self._sets = sets
         self._shares = shares
         self._one_minus_crra = one_minus_crra
@@ -116,39 +81,45 @@ class AsymmetricBidders:
         # Estimated values are rough, and solving to more digits than they have only takes time.
         return Game(values, self._sets, self._shares, *rest, self._types[0].backend, accuracy=3e-5)
 
+    def _solve(self, reserve: float) -> Floats:
+        """Rows of the payments, the winning values and the wins of each type that takes part."""
+        lineup, backend = self._lineup, self._types[0].backend
+        if lineup.log_ranks(reserve).min() > -1e-9:
+            return np.zeros((3, len(self._types)))
+        if len(self._sets) == 1:
+            bidders = KnownSet(lineup, self._sets[0], self._one_minus_crra, reserve, backend)
+            _, totals, residual = bidders.solve()
+            check_residual(residual, TOLERANCE)
+            return totals
+        outcomes = solve_game(replace(self._game, reserve=reserve))[1]
+        totals = np.array([outcomes.payments, outcomes.payments + outcomes.surplus, outcomes.wins])
+        return np.asarray(totals * self._game.counts)
+
     def _first_price(self, reserve: float) -> Floats:
         if reserve not in self._solved:
-            totals = np.zeros((3, len(self._types)))
-            if any(each.log_share_below(reserve) < -1e-9 for each in self._game.values):
-                outcomes = solve_game(replace(self._game, reserve=reserve))[1]
-                totals[:] = outcomes.payments, outcomes.payments + outcomes.surplus, outcomes.wins
-            self._solved[reserve] = totals * self._game.counts
+            self._solved[reserve] = self._solve(reserve)
         return self._solved[reserve]
 
     def _second_price_by_type(self, reserve: float) -> Floats:
         """A bidder who wins with the chance W(v) gains ∫ W from the reserve to v (Myerson 1981)."""
-        grid = np.unique(np.concatenate([each.filled[1] for each in self._types]))
-        grid = grid if reserve == -np.inf else np.append(reserve, grid[grid > reserve])
-        # Each cell has a start, a middle and an end.
-        points = np.array([grid[:-1], (grid[1:] + grid[:-1]) / 2, grid[1:]])
-        cdfs = np.array([each.cdf(points) for each in self._types])
-        logs, totals = np.log(np.maximum(cdfs, 1e-30)), np.zeros((3, len(self._types)))
-        simpson = np.array([1, 4, 1]) / 6
-        for kind, cdf in enumerate(cdfs):
-            rivals = np.maximum(self._sets - np.eye(len(cdfs))[kind], 0)
-            weights = self._shares * self._sets[:, kind]
-            wins = np.tensordot(weights, np.exp(np.tensordot(rivals, logs, 1)), 1)
-            masses = cdf[2] - cdf[0]
-            value, surplus = simpson @ (wins * points) @ masses, simpson @ (wins * (1 - cdf))
-            totals[:, kind] = value - surplus @ np.diff(grid), value, simpson @ wins @ masses
+        nodes, totals = self._lineup.above(reserve), np.zeros((3, len(self._types)))
+        rises, middles = np.diff(nodes), (nodes[:, 1:] + nodes[:, :-1]) / 2
+        odds = np.expm1(-middles[:-1]) * rises[-1]
+        for counts, share in zip(self._sets, self._shares, strict=True):
+            # Within a cell, the log chance that no value is higher rises in a straight line.
+            growth = np.maximum(np.einsum("k,ki", counts, rises[:-1]), 1e-300)
+            log_below = np.maximum(np.einsum("k,ki", counts, nodes[:-1, 1:]), -600)
+            below = np.exp(log_below) * -np.expm1(-growth) / growth
+            value = np.einsum("ki,i", rises[:-1], below * middles[-1])
+            surplus, wins = np.einsum("ki,i", odds, below), np.einsum("ki,i", rises[:-1], below)
+            totals += share * counts * np.array([value - surplus, value, wins])
         return totals
 
     def _second_price(self, reserves: Floats) -> Floats:
         """Each bids her value, so only the distributions of the two highest values matter."""
-        grid = np.unique(np.concatenate([each.filled[1] for each in self._types]))
-        below = np.maximum([each.cdf(grid) for each in self._types], 1e-30)
-        by_set = np.exp(np.einsum("mk,ki", self._sets, np.log(below)))
-        odds = np.einsum("mk,ki", self._sets, 1 / below - 1)
+        logs, grid = self._lineup.nodes[:-1], self._lineup.nodes[-1]
+        by_set = np.exp(np.maximum(np.einsum("mk,ki", self._sets, logs), -600))
+        odds = np.einsum("mk,ki", self._sets, np.expm1(-logs))
         highest, second = (
             np.einsum("im,m", x, self._shares) for x in (by_set, by_set * (1 + odds))
         )
@@ -173,10 +144,32 @@ class AsymmetricBidders:
         return self._second_price_by_type(reserve) if second_price else self._first_price(reserve)
 
 
+class SomeTypes:
+    """A market in which only some of the types take part."""
+
+    def __init__(self, among: Schedule, present: Mask) -> None:
+        self._among, self._present = among, present
+        self.corners = among.corners
+
+    def at(self, reserves: Floats, second_price: bool) -> Floats:
+        """See `Schedule`."""
+        return self._among.at(reserves, second_price)
+
+    def by_type(self, reserve: float, second_price: bool) -> Floats:
+        """See `Schedule`."""
+        totals = np.zeros((3, self._present.size))
+        totals[:, self._present] = self._among.by_type(reserve, second_price)
+        return totals
+
+
 def schedule(
     types: list[Quantiles], sets: Floats, shares: Floats, one_minus_crra: float
 ) -> Schedule:
     """`sets` hold the bidders of each type, and occur in the given shares."""
+    present = np.asarray(sets.any(axis=0))
+    if present.any() and not present.all():
+        some = list(compress(types, present))
+        return SomeTypes(schedule(some, sets[:, present], shares, one_minus_crra), present)
     if len(types) == 1:
         return SymmetricBidders(types[0], np.ascontiguousarray(sets[:, 0]), shares, one_minus_crra)
     return AsymmetricBidders(types, np.ascontiguousarray(sets), shares, one_minus_crra)
