@@ -1,41 +1,40 @@
 """What other rules would yield: a reserve, bidders, a format, a preference or a set-aside."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from auctionfit._arrays import as_counts, as_floats, like_input
-from auctionfit._options import check_choice, check_flag, check_number
+from auctionfit._options import check_flag
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column
-from auctionfit.errors import IdentificationError, SpecificationError
-from auctionfit.models._shared.describe import name_set
-from auctionfit.output.cells import format_entry
+from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.counterfactuals import (
+    BidderSet,
+    Format,
+    Scenarios,
+    best_reserve,
+    bidder_counts,
+    is_second_price,
+    outcome_columns,
+    revenue_at,
+    signed_seller_value,
+)
+from auctionfit.models._shared.policy import Policies
 
 from .curves import FittedCurves
 from .markets import Markets
 from .options import ADDITIVE_PREFERENCE
-from .policy import Policies
 from .potential import entry_series
 from .preference import Preference, check_preference, find_type, in_words, rank_scales
 from .rules import EntryRule, Rules
 
-Format = Literal["first_price", "second_price"]
-BidderSet = int | Mapping[Column, int] | None
 Types = Column | list[Column]
-
-_COLUMNS = ["revenue", "bidder_surplus", "sale_probability", "efficiency"]
-
-
-def _is_second_price(format: Format) -> bool:
-    check_choice("format", format, ["first_price", "second_price"])
-    return format == "second_price"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -98,12 +97,12 @@ class Counterfactuals(FittedCurves):
             Smith 1994); with ``"dispersed"``, each draws her own.
         """
         self._warn(self._level_warning)
-        given = None if reserve is None else as_floats("reserve", reserve)
-        signed = None if given is None else self.model._sign * given.ravel()
         rules = self._rules(n_bidders, fixed_reserve, preference, set_aside, entry)
-        self._warn_of(rules, given is None)
-        revenue = self._all_policies.policies(rules).outcomes(signed, _is_second_price(format))[0]
-        return like_input(self.model._sign * revenue.reshape(() if given is None else given.shape))
+        self._warn_of(rules, reserve is None)
+        outcomes = self._all_policies.policies(rules).outcomes
+        return revenue_at(
+            self.model, reserve, partial(outcomes, second_price=is_second_price(format))
+        )
 
     def optimal_reserve(
         self,
@@ -132,33 +131,10 @@ class Counterfactuals(FittedCurves):
         self, seller_value: float | None, rules: Rules, format: Format = "first_price"
     ) -> tuple[float, list[str]]:
         """The optimal reserve, and any warnings about it."""
-        retained, sign = self._signed_seller_value(seller_value), self.model._sign
-        if np.isnan(retained):
-            raise SpecificationError(
-                "The best ceiling on bids depends on what the buyer pays or loses if nobody meets "
-                "it. Pass that amount as seller_value."
-            )
-        optimum = self._all_policies.policies(rules).best_reserve(
-            retained, _is_second_price(format)
+        search = self._all_policies.policies(rules).best_reserve
+        return best_reserve(
+            self.model, seller_value, partial(search, second_price=is_second_price(format))
         )
-        best, noted = sign * optimum.reserve, []
-        if optimum.at_end:
-            raise IdentificationError(
-                f"The payoff is still rising at a reserve of {format_entry(best)}, and too few "
-                "bids lie beyond it to say where it peaks. Check seller_value, and any outliers."
-            )
-        if optimum.at_floor:
-            noted.append(
-                f"No reserve beats {format_entry(best)}, the least demanding one in the data. An "
-                "easier one may, but the values of the bidders it would admit were never seen."
-            )
-        if optimum.remote is not None:
-            noted.append(
-                f"A reserve of {format_entry(sign * optimum.remote)}, which few auctions would "
-                f"meet, seems to earn more than the peak at {format_entry(best)}. It rests on "
-                "a few extreme bids, and was passed over. Check them, or add covariates."
-            )
-        return best, noted
 
     def counterfactual(
         self,
@@ -183,29 +159,18 @@ class Counterfactuals(FittedCurves):
         before those costs, and the gains from trade are after them.
         """
         self._warn(self._level_warning or self._surplus_warning)
-        reserves = None if reserve is None else as_floats("reserve", reserve).ravel()
-        many = not isinstance(n_bidders, Mapping) and np.ndim(n_bidders) > 0  # type: ignore[arg-type]
-        sets: list[BidderSet] = list(n_bidders) if many else [n_bidders]  # type: ignore[arg-type, list-item]
-        formats = list(format) if isinstance(format, list | tuple) else [format]
+        asked = Scenarios(reserve, n_bidders, format, self._types)
         several = isinstance(preference, list | tuple)
         preferences: list[Any] = list(preference) if several else [preference]  # type: ignore[arg-type]
-        retained, blocks = self._signed_seller_value(seller_value), []
-        for bidders, rule, favoured in itertools.product(sets, formats, preferences):
+        retained, blocks = signed_seller_value(self.model, seller_value), []
+        for bidders, rule, favoured in itertools.product(asked.sets, asked.formats, preferences):
             rules = self._rules(bidders, fixed_reserve, favoured, set_aside, entry)
-            self._warn_of(rules, reserves is None)
-            blocks.append(self._columns(rules, reserves, _is_second_price(rule), retained))
-        levels: dict[str, Any] = {"n_bidders": list(map(self._name_set, sets))} if many else {}
-        if not isinstance(format, str):
-            levels["format"] = formats
-        if several:
-            given = (self.model.preference if each is None else each for each in preferences)
-            levels["preference"] = [in_words(each or {}) for each in given]
-        if reserves is not None or not levels:
-            levels["reserve"] = ["as observed"] if reserves is None else reserves
-        factors = [pd.Index(level, name=name) for name, level in levels.items()]
-        index = pd.MultiIndex.from_product(factors) if factors[1:] else factors[0]
-        table = pd.concat(blocks) if blocks else pd.DataFrame(columns=_COLUMNS, dtype=np.float64)
-        return table.set_axis(index)
+            self._warn_of(rules, reserve is None)
+            blocks.append(self._columns(rules, asked.reserves, is_second_price(rule), retained))
+        if not several:
+            return asked.table(blocks)
+        given = (self.model.preference if each is None else each for each in preferences)
+        return asked.table(blocks, preference=[in_words(each or {}) for each in given])
 
     def _columns(
         self, rules: Rules, reserves: Floats | None, second_price: bool, retained: float
@@ -221,14 +186,7 @@ class Counterfactuals(FittedCurves):
             blocks[0, 1] - retained * blocks[0, 3] - blocks[len(types) + 1 :, 0].sum(axis=0)
             for blocks in (split, efficient.split(np.array([retained]), second_price=True))
         )
-        revenue, value, sale, _ = split[0]
-        totals = (
-            sign * revenue,
-            value - revenue,
-            sale,
-            gains / np.where(possible > 0, possible, np.nan),
-        )
-        columns = dict(zip(_COLUMNS, totals, strict=True))
+        columns, sale = outcome_columns(self.model, split[0], gains, possible), split[0, 2]
         by_type, entering = split[1 : len(types) + 1], split[len(types) + 1 :]
         if len(by_type) > 1:
             sold = np.where(sale > 1e-9, sale, np.nan)
@@ -273,7 +231,7 @@ class Counterfactuals(FittedCurves):
             )
         split = preference is not None or favoured or barred or entry
         scales = tuple(rank_scales(favoured, types, model._sign).tolist()) if split else None
-        counts = None if n_bidders is None else tuple(self._counts(n_bidders).tolist())
+        counts = bidder_counts(n_bidders, types)
         return Rules(counts, fixed and self._factor is not None, scales, barred, entry)
 
     def _warn_of(self, rules: Rules, reserve_as_observed: bool) -> None:
@@ -310,32 +268,6 @@ class Counterfactuals(FittedCurves):
     def _surplus_warning(self) -> str | None:
         """The same for surplus alone."""
         return None
-
-    def _signed_seller_value(self, seller_value: float | None) -> float:
-        """With the high bid winning; NaN if unknown."""
-        if seller_value is None:
-            return np.nan if self.model.procurement else 0.0
-        check_number("seller_value", seller_value, -np.inf, np.inf)
-        return self.model._sign * float(seller_value)
-
-    def _counts(self, n_bidders: BidderSet) -> Floats:
-        by_type = n_bidders if isinstance(n_bidders, Mapping) else {self._types[0]: n_bidders}
-        named = isinstance(n_bidders, Mapping) or len(self._types) == 1
-        if not (named and set(by_type) <= set(self._types)) or np.ndim([*by_type.values()]) != 1:
-            example = 3 if self._types == [None] else dict.fromkeys(self._types, 2)
-            raise SpecificationError(
-                f"n_bidders={n_bidders!r} is not a bidder set of this fit. Pass one like "
-                f"{example}; counterfactual() also takes a list of them."
-            )
-        counts = as_counts("n_bidders", [by_type.get(kind, 0) for kind in self._types], 0)  # type: ignore[arg-type]
-        as_counts("n_bidders", counts.sum(), 1)
-        return counts.astype(np.float64)
-
-    def _name_set(self, n_bidders: BidderSet) -> int | str:
-        if n_bidders is None:
-            return "as observed"
-        counts = self._counts(n_bidders)
-        return int(counts[0]) if counts.size == 1 else name_set(counts, self._types)
 
     @cached_property
     def _all_policies(self) -> Markets:

@@ -9,6 +9,7 @@ import pandas as pd
 from auctionfit._typing import Floats
 from auctionfit.data.columns import Column, counted
 from auctionfit.errors import IdentificationError
+from auctionfit.models._shared.counterfactuals import signed_seller_value
 from auctionfit.models._shared.describe import (
     coefficient_table,
     format_in_words,
@@ -250,7 +251,7 @@ def _at_reserve(
     except IdentificationError:
         best = np.nan
     sign, policies = fit.model._sign, fit._all_policies.policies(rules)
-    retained = fit._signed_seller_value(seller_value)
+    retained = signed_seller_value(fit.model, seller_value)
     asked = np.array([max(sign * reserve, policies.floor)])
     revenue, _, sale, forgone = np.hstack([policies.outcomes(r, False) for r in (None, asked)])
     factors = fit.factor_distribution().ppf(EVEN_SHARES) if rules.fixed_reserve else 1.0

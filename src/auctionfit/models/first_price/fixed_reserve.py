@@ -13,8 +13,7 @@ from auctionfit._numerics.factor.distribution import Factor
 from auctionfit._numerics.factor.shapes import RANKS, SCORES
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.schedules import Quantiles
-
-from .policy import Outcomes
+from auctionfit.models._shared.policy import Outcomes
 
 _SOLVED_RANKS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.95, 0.99, 1])
 """Where each reserve takes an equilibrium, outcomes are interpolated between these."""

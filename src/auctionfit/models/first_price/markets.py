@@ -10,11 +10,11 @@ from auctionfit._numerics.group import Market
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.schedules import Quantiles, Schedule, schedule
 from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models._shared.policy import Part, Policies
 
 from .curves import FittedCurves
 from .fixed_reserve import FixedReserves
 from .free_entry import FreeEntry, ObservedEntry
-from .policy import Part, Policies
 from .rules import Ranked, Rules
 
 _OWN_VALUES = 200

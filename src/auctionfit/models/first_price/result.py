@@ -12,6 +12,7 @@ from auctionfit._typing import Codes, Ints
 from auctionfit._warnings import issue
 from auctionfit.errors import CounterfactualWarning
 from auctionfit.inference.bootstrap import Refit
+from auctionfit.models._shared.counterfactuals import RANGES
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 
@@ -41,9 +42,7 @@ class FirstPriceResult(Result[FirstPriceOptions], FirstPriceFit):
         "risk_aversion": (0, 1),
         "value_cdf": (0, 1),
         "value_density": (0, np.inf),
-        "sale_probability": (0, 1),
-        "bidder_surplus": (0, np.inf),
-        "efficiency": (-np.inf, 1),
+        **RANGES,
         "decompose": (0, 1),
         "entry_probability": (0, 1),
         "entry_cost": (0, np.inf),
