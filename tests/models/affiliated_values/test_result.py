@@ -136,7 +136,7 @@ def test_a_bootstrapped_result_is_saved_whole_and_reported(tmp_path):
     pd.testing.assert_frame_equal(back.test_common_values().pairs, fit.test_common_values().pairs)
     pd.testing.assert_series_equal(back.markups, fit.markups)
     text = back.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert text.count("<img") == 5
+    assert text.count("<img") == 6
     assert "50 clusters" in text
     pyplot.close("all")
 

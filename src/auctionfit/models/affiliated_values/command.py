@@ -48,11 +48,14 @@ def fit_command(
     no_unobserved: Annotated[
         bool, typer.Option("--no-unobserved", help="Assume that the covariates miss nothing.")
     ] = False,
+    unobserved_shape: Annotated[
+        str, typer.Option(metavar="NAME", help='Or "linear" in its rank, as in the paper.')
+    ] = "flexible",
     entry: Annotated[str, typer.Option(metavar="NAME", help='Or "hermite".')] = "probit",
     marginal: Annotated[
         str, typer.Option(metavar="NAME", help='Or "bernstein", for the paper\'s sieve.')
     ] = "spline",
-    pool: Annotated[list[str] | None, takes("N-M", "Counts that share their bids.")] = None,
+    pool: Annotated[list[str] | None, takes("N-M", "Counts that share a correlation.")] = None,
     group: Annotated[
         list[str] | None, takes("N-M", "End with the test between these ranges of counts.")
     ] = None,
@@ -63,7 +66,11 @@ def fit_command(
 
     With --bootstrap, the summary tests private against common values.
     """
-    words: dict[str, Any] = {"entry": entry, "marginal": marginal}
+    words: dict[str, Any] = {
+        "entry": entry,
+        "marginal": marginal,
+        "unobserved_shape": unobserved_shape,
+    }
     model = AffiliatedValues(
         instruments=instruments,
         interactions=interactions,

@@ -67,7 +67,7 @@ def choose_groups(
     if len(pools) < 2:
         raise IdentificationError(
             "Common values show in how values differ between bidder counts, and all counts here "
-            "share one distribution of bids. Add auctions with other counts, or pool fewer."
+            "are in one pool. Add auctions with other counts, or pool fewer."
         )
     if given is None:
         sizes = [sum(curve.auctions for curve in fit._picked(pool)) for pool in pools.tolist()]
@@ -80,7 +80,7 @@ def choose_groups(
         if len(inside) > 1:
             raise SpecificationError(
                 f"The groups {label(inside[0])} and {label(inside[1])} both draw on the pool of "
-                f"{low} to {high} bidders, whose counts share their bids. Keep it in one group."
+                f"{low} to {high} bidders, whose counts share a correlation. Keep it in one group."
             )
     return groups
 

@@ -5,17 +5,21 @@ import pandas as pd
 
 from auctionfit._typing import Floats
 from auctionfit.data.bids import Bids
-from auctionfit.data.columns import listing
+from auctionfit.data.columns import counted, listing
 from auctionfit.errors import AssumptionWarning, ModelFitWarning, SmallSampleWarning
 
 from .common_values import label
+from .copula_check import copula_table
 from .entry import Entry
+from .estimates import markup_shares
 from .estimator import Estimation
-from .pivotal import SCORES
+from .pivotal import SCORES, markup_if_seen
 from .reserve import RANGES
 from .sample import Auctions
 
 _CENTRAL = np.abs(SCORES) < 1.7
+_COPULA_LEVEL, _LEAST_DEPARTURE = 0.005, 5e-4
+"""A warning needs this p-value, for skewness or all moments, and this chi-square per auction."""
 
 
 def instrument_strength(entry: Entry, auctions: Auctions) -> float:
@@ -65,28 +69,81 @@ def _count_table(fit: Estimation, auctions: Auctions) -> pd.DataFrame:
 
 def _reserve_table(fit: Estimation) -> pd.DataFrame:
     assert fit.reserve is not None
-    counts, sold = (
-        np.concatenate(column) for column in zip(*(part[:2] for part in fit.sales), strict=True)
-    )
-    chances = np.concatenate(list(map(fit.reserve.chances, fit.sales)))
-    table = pd.DataFrame({"sold": sold, "predicted": chances}).groupby(counts).mean()
-    intercept, slope = fit.reserve.of(table.index.to_numpy())
-    median = np.exp(np.clip(-fit.estimates.model._sign * intercept / slope, -200, 200))
-    return table.assign(median_reserve=median, log_deviation=1 / slope).rename_axis("bidders")
+    rows = {}
+    for part in (part for part in fit.sales if part.sold.size):
+        intercept, slope, cancelled = fit.reserve.of(part.bidders)
+        log_median = -fit.estimates.model._sign * intercept / slope
+        rows[part.bidders] = {
+            "sold": part.sold.mean(),
+            "predicted": fit.reserve.chances(part).mean(),
+            "cancelled": cancelled,
+            "median_reserve": np.exp(np.clip(log_median, -200, 200)),
+            "log_deviation": 1 / slope,
+        }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("bidders")
 
 
 def diagnostic_tables(fit: Estimation, auctions: Auctions) -> dict[str, pd.DataFrame]:
     """Those that apply."""
-    tables = {"counts": _count_table(fit, auctions)}
+    tables = {"counts": _count_table(fit, auctions), "copula": copula_table(fit)}
     tables |= {} if fit.entry is None else _entry_tables(fit.entry, auctions)
     return tables | ({} if fit.reserve is None else {"secret_reserve": _reserve_table(fit)})
 
 
-def note_warnings(
-    bids: Bids, fit: Estimation, auctions: Auctions, counts: pd.DataFrame, values: Floats
+def _note_copula(
+    bids: Bids, fit: Estimation, copula: pd.DataFrame, size: int, values: Floats
 ) -> None:
-    """Given the table of bidder counts, and each row's value."""
-    ledger, size = bids.ledger, counts["auctions"].sum()
+    """Heterogeneity that moves no entry shows mostly in the skewness, which counts alone too."""
+    pvalue = copula["pvalue"].reindex(["skewness", "all"]).min()
+    if not (pvalue < _COPULA_LEVEL and copula["statistic"]["all"] > _LEAST_DEPARTURE * size):
+        return
+    model = fit.estimates.model
+    markup = np.nanmedian(markup_shares(values, bids.amount, model._sign)[bids.ledger.kept])
+    seen = markup_if_seen(fit.estimates._curves, model._sign)
+    cause = (
+        "Markups and the test for common values rest on it. Look for piles of equal bids, unlike "
+        "types of bidder, or auctions whose bids spread more than others'."
+    )
+    if markup > 1.1 * seen:
+        cause = (
+            "Bidders may see something that scales values, is not in the table and moves no entry. "
+            "It passes for affiliation and can fake common values: the median markup would then be "
+            f"not {markup:.1%} but as low as {seen:.1%}. Add covariates, and compare with "
+            "auctionfit.FirstPrice(unobserved=True) (auctionfit first-price --unobserved), which "
+            "takes all that rivals share as seen."
+        )
+    bids.ledger.warn(
+        ModelFitWarning,
+        f"Rivals' bids {'do not' if pvalue < 1e-4 else 'may not'} follow a Gaussian copula "
+        f"(p = {max(pvalue, 1e-300):.1g}; see diagnostics['copula']). {cause}",
+    )
+
+
+def _note_unsold(bids: Bids, fit: Estimation, auctions: Auctions) -> None:
+    if auctions.cancelled >= max(5, 0.02 * auctions.counts.size):
+        bids.ledger.warn(
+            AssumptionWarning,
+            f"{counted(auctions.cancelled, 'lot')} went unsold, but their best bids are not "
+            "clearly worse than the others', so no secret reserve shows. They are taken as "
+            "cancelled whatever the bids. If bids were in fact turned down, markups are "
+            "overstated; if not, pass sold=False (--no-sold).",
+        )
+    if fit.reserve is None:
+        return
+    if 1 in fit.beliefs and fit.reserve.slope_errors[RANGES.index(1)] > 0.4:
+        bids.ledger.warn(
+            AssumptionWarning,
+            "Whether a lone bid is accepted says little about how that depends on its amount, so "
+            "lone bidders' values are poorly known. Leave them out of the test's groups.",
+        )
+
+
+def note_warnings(
+    bids: Bids, fit: Estimation, auctions: Auctions, tables: dict[str, pd.DataFrame], values: Floats
+) -> None:
+    """Given the `diagnostic_tables`, and each row's value."""
+    ledger, counts = bids.ledger, tables["counts"]
+    size = counts["auctions"].sum()
     if fit.entry is not None and (strength := instrument_strength(fit.entry, auctions)) < 10:
         ledger.warn(
             AssumptionWarning,
@@ -107,16 +164,8 @@ def note_warnings(
             "which equilibrium rules out. Missing covariates are the usual cause; "
             "test_common_values says whether it could be noise.",
         )
-    if (
-        fit.reserve is not None
-        and counts.index[0] == 1
-        and fit.reserve.slope_errors[RANGES.index(1)] > 0.4
-    ):
-        ledger.warn(
-            AssumptionWarning,
-            "Whether a lone bid is accepted says little about how that depends on its amount, so "
-            "lone bidders' values are poorly known. Leave them out of the test's groups.",
-        )
+    _note_copula(bids, fit, tables["copula"], size, values)
+    _note_unsold(bids, fit, auctions)
     if (share := np.mean(values[ledger.kept] < 0)) > 0.02:
         ledger.warn(
             ModelFitWarning,

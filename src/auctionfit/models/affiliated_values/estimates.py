@@ -1,6 +1,7 @@
 """What can be asked of a fit of affiliated values, and equally of each of its bootstrap draws."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,32 +9,52 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from auctionfit._arrays import as_floats, as_shares, like_input
+from auctionfit._options import check_count, check_seed
 from auctionfit._typing import Codes, Floats
 from auctionfit.data.columns import listing
 from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.fit import Fit
 
-from .bids import Start
+from .chosen_auction import At, FormulaColumns, index_moves
 from .decomposition import STEPS
 from .entry import Entry
+from .frame import Start
 from .options import AffiliatedValuesOptions, Range, as_ranges
 from .pivotal import SCORES, Curve
 from .sample import Auctions
+from .unobserved import SHAPE_SCORES
+
+
+def markup_shares(values: Floats, bids: Floats, sign: int) -> Floats:
+    """The profit as a share of the larger of value and bid."""
+    return np.asarray(sign * (values - bids) / np.maximum(values, bids))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class AffiliatedValuesEstimates:
     """Pivotal expected values: what a bidder expects the object to be worth if she just wins.
 
-    With private values that is her value. Amounts are homogenized: in money, at the mean covariates
-    and the median unobservable. `n_bidders` is one count or a range such as ``(2, 3)``, over which
-    auctions are pooled; by default, all.
+    With private values that is her value. Amounts are in money, at the auction that these choose:
+
+    n_bidders
+        One count, or a range such as ``(2, 3)`` over which auctions are pooled; by default, all.
+    at
+        Values for columns of the covariates and interactions, such as ``{"acres": 5000}``. The
+        log index is averaged over the fitted auctions' other columns.
+    unobserved
+        The unobservable's rank, between 0 and 1; by default, its median.
     """
 
     model: AffiliatedValuesOptions
     params: pd.Series
     _curves: list[Curve]
     _decomposition: Floats
+    _shape: Floats
+    """The unobservable's, at `SHAPE_SCORES`."""
+    _loadings: Floats
+    """The weight of each of `params` in the unobservable's coefficient at the average auction."""
+    _formula_columns: Mapping[str, FormulaColumns] | None = field(default_factory=dict)
+    """By option. None for a saved result that does not hold them."""
 
     @property
     def correlation(self) -> pd.Series:
@@ -41,29 +62,91 @@ class AffiliatedValuesEstimates:
         by_count = {curve.bidders: curve.correlation for curve in self._curves if curve.bidders > 1}
         return pd.Series(by_count, name="correlation").rename_axis("bidders")
 
-    def value_cdf(self, v: ArrayLike, *, n_bidders: Range | None = None) -> Floats | float:
+    def value_cdf(
+        self,
+        v: ArrayLike,
+        *,
+        n_bidders: Range | None = None,
+        at: At | None = None,
+        unobserved: float = 0.5,
+    ) -> Floats | float:
         """The share of pivotal expected values up to v."""
-        shares = self._signed_cdf(self.model._sign * as_floats("v", v), n_bidders)
+        signed = self.model._sign * as_floats("v", v) / self._scale(at, unobserved)
+        shares = self._signed_cdf(signed, n_bidders)
         return like_input(1 - shares if self.model.procurement else shares)
 
-    def value_quantile(self, q: ArrayLike, *, n_bidders: Range | None = None) -> Floats | float:
+    def value_quantile(
+        self,
+        q: ArrayLike,
+        *,
+        n_bidders: Range | None = None,
+        at: At | None = None,
+        unobserved: float = 0.5,
+    ) -> Floats | float:
         """The inverse of `value_cdf`."""
         values = [self._values[curve.bidders] for curve in self._picked(n_bidders)]
         grid = np.sort(self.model._sign * np.concatenate(values))
-        return like_input(np.interp(as_shares(q), self.value_cdf(grid, n_bidders=n_bidders), grid))
+        quantiles = np.interp(as_shares(q), self.value_cdf(grid, n_bidders=n_bidders), grid)
+        return like_input(quantiles * self._scale(at, unobserved))
 
-    def pivotal_value(self, bid: ArrayLike, *, n_bidders: int) -> Floats | float:
+    def pivotal_value(
+        self, bid: ArrayLike, *, n_bidders: int, at: At | None = None, unobserved: float = 0.5
+    ) -> Floats | float:
         """The inverse bid function; NaN for a bid that hardly anyone makes.
 
         It is b + G(b | b) / g(b | b), where G is the distribution of the best rival bid given one's
         own (Compiani, Haile and Sant'Anna, equation 17).
         """
-        (curve, *others), sign = self._picked(n_bidders), self.model._sign
+        curve, *others = self._picked(n_bidders)
         if others:
             raise SpecificationError("Bids depend on the number of bidders. Pass one as n_bidders.")
-        signed = sign * as_floats("bid", bid)
-        return like_input(
-            sign * np.interp(signed, curve.bid, self._values[curve.bidders], np.nan, np.nan)
+        scale = self.model._sign * self._scale(at, unobserved)
+        signed, values = as_floats("bid", bid) / scale, self._values[curve.bidders]
+        return like_input(scale * np.interp(signed, curve.bid, values, np.nan, np.nan))
+
+    def unobserved_effect(self, q: ArrayLike, *, at: At | None = None) -> Floats | float:
+        """What the unobservable adds to log values at its rank q, against its median."""
+        return like_input(self._log_effects(at)[1] * self._shape_at(as_shares(q)))
+
+    def draw_values(
+        self,
+        auctions: int,
+        *,
+        n_bidders: Range | None = None,
+        at: At | None = None,
+        unobserved: ArrayLike = 0.5,
+        seed: int | np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        """Draw all rivals' pivotal expected values together, and the bids that go with them.
+
+        Counts within `n_bidders` are as frequent as in the data. `unobserved` is one rank, or one
+        for each auction; it does not move the count. There is a row for each bidder, with
+        ``auction``, ``bidder``, ``n_bidders``, ``unobserved``, ``value`` and ``bid``.
+        """
+        check_count("auctions", auctions, 1)
+        check_seed(seed)
+        ranks = self._ranks(unobserved, auctions)
+        by_x, by_u = self._log_effects(at)
+        scale = self.model._sign * np.exp(by_x + by_u * self._shape_at(ranks))
+        rng, curves = np.random.default_rng(seed), self._picked(n_bidders)
+        sizes = np.array([curve.auctions for curve in curves])
+        counts = rng.choice([curve.bidders for curve in curves], auctions, p=sizes / sizes.sum())
+        auction = np.repeat(np.arange(auctions), counts)
+        values, bids = np.empty((2, auction.size))
+        for curve in curves:
+            rows = np.flatnonzero(counts[auction] == curve.bidders)
+            scores = curve.draw_scores(rng, rows.size // curve.bidders).ravel()
+            values[rows] = np.interp(scores, SCORES, self._values[curve.bidders])
+            bids[rows] = np.interp(scores, SCORES, curve.bid)
+        return pd.DataFrame(
+            {
+                "auction": auction,
+                "bidder": np.arange(auction.size) - (np.cumsum(counts) - counts)[auction],
+                "n_bidders": counts[auction],
+                "unobserved": ranks[auction],
+                "value": values * scale[auction],
+                "bid": bids * scale[auction],
+            }
         )
 
     def decompose(self) -> pd.DataFrame:
@@ -77,6 +160,37 @@ class AffiliatedValuesEstimates:
     @cached_property
     def _values(self) -> dict[int, Floats]:
         return {curve.bidders: curve.value() for curve in self._curves}
+
+    def _shape_at(self, ranks: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return np.asarray(np.interp(ndtri(ranks), SHAPE_SCORES, self._shape))
+
+    def _ranks(self, unobserved: ArrayLike, auctions: int) -> Floats:
+        """The unobservable's, one for each auction."""
+        ranks = as_floats("unobserved", unobserved)
+        if ranks.shape not in ((), (auctions,)) or not ((ranks >= 0) & (ranks <= 1)).all():
+            raise SpecificationError(
+                "unobserved is the unobservable's rank. Pass one number from 0 to 1"
+                + f", or one for each of the {auctions:,} auctions" * (auctions > 1)
+                + "."
+            )
+        if not self.model.unobserved and (ranks != 0.5).any():
+            raise SpecificationError("This fit has no unobservable. Leave unobserved= out.")
+        return np.broadcast_to(ranks, auctions)
+
+    def _scale(self, at: At | None, unobserved: float) -> float:
+        """Amounts at the chosen auction, over those at the mean covariates and median rank."""
+        by_x, by_u = self._log_effects(at)
+        return float(np.exp(by_x + by_u * self._shape_at(self._ranks(unobserved, 1))[0]))
+
+    def _log_effects(self, at: At | None) -> tuple[float, float]:
+        """The covariates' effect against their means, and the unobservable's coefficient."""
+        mean_effect = float(np.nansum(self.params.to_numpy() * self._loadings))
+        moves = (
+            {} if at is None else index_moves(self.model, self._formula_columns, self.params, at)
+        )
+        return moves.get("covariates", 0.0), mean_effect + moves.get("interactions", 0.0)
 
     def _picked(self, n_bidders: Range | None) -> list[Curve]:
         ((low, high),) = (
@@ -116,8 +230,8 @@ class AffiliatedValuesFit(Fit[AffiliatedValuesOptions], AffiliatedValuesEstimate
     @property
     def markups(self) -> pd.Series:
         """Each row's expected profit if it just wins, as a share of the larger of value and bid."""
-        profit = self.model._sign * (self.values - self._bid)
-        return (profit / np.maximum(self.values, self._bid)).rename("markup")
+        shares = markup_shares(self.values.to_numpy(), self._bid, self.model._sign)
+        return pd.Series(shares, self.values.index, name="markup")
 
     @property
     def thresholds(self) -> pd.DataFrame:

@@ -7,27 +7,31 @@ import numpy as np
 
 from auctionfit._blas import one_blas_thread
 from auctionfit._numerics.scoring import Maximum
-from auctionfit._typing import Codes, Floats, Ints
+from auctionfit._typing import Codes, Floats, Ints, Mask
 from auctionfit.data.bids import Bids
 from auctionfit.errors import ConvergenceError, DataError
 
-from .bids import BidFit, Frame, Likelihood, Start, legendre_rule
+from .bids import BidFit, Likelihood
 from .decomposition import decompose
 from .entry import Entry, fit_entry
 from .estimates import AffiliatedValuesEstimates
+from .frame import Frame, Start
 from .options import AffiliatedValuesOptions
 from .pivotal import Curve
-from .reserve import Reserve, Sales, fit_reserve
+from .reserve import Reserve, Sales, fit_reserve, reserve_evidence
 from .sample import Auctions
 
 _MOST_NODES = 256
+_RESERVE_EVIDENCE, _LONE_EVIDENCE = 2.0, 3.0
+"""The least z-statistics for a secret reserve, and for reading lone bidders' values from it."""
 
 
 class Beliefs(NamedTuple):
-    """What a pool's auctions show of their unobservables. Tables are auctions by nodes."""
+    """What one count's auctions show of their unobservables. Tables are auctions by nodes."""
 
     auctions: Ints
-    nodes: Floats
+    scores: Floats
+    """The unobservable's normal scores."""
     posterior: Floats
     shift: Floats
     """What the covariates and the node add to a signed log bid."""
@@ -37,24 +41,44 @@ class Estimation(NamedTuple):
     """The estimates, and what led to them."""
 
     estimates: AffiliatedValuesEstimates
-    start: Start
     entry: Entry | None
-    bounds: Floats
-    beliefs: list[Beliefs]
+    likelihood: Likelihood
+    bids: BidFit
+    beliefs: dict[int, Beliefs]
     reserve: Reserve | None
     sales: list[Sales]
+
+    def unobserved_ranks(self) -> Floats:
+        """Rows of each auction's two thresholds, and of its expected rank between them."""
+        from scipy.special import ndtr
+
+        expected = self.likelihood.bounds.mean(axis=0)
+        for beliefs in self.beliefs.values():
+            expected[beliefs.auctions] = (ndtr(beliefs.scores) * beliefs.posterior).sum(axis=1)
+        return np.vstack([self.likelihood.bounds, expected])
+
+
+def _rough_pools(likelihood: Likelihood, fit: BidFit) -> Mask:
+    """Those whose log likelihoods change when its nodes are doubled."""
+    errors, sizes = np.zeros((2, len(likelihood.auctions.pools)))
+    for count, members in likelihood.members.items():
+        if members.auctions.size:
+            nodes = 2 * likelihood.frame.nodes[members.pool]
+            finer = members._replace(quadrature=likelihood.quadrature(members.auctions, nodes))
+            rough, fine = (
+                likelihood.evaluate(each, fit.effects, fit.distributions[count]).totals
+                for each in (members, finer)
+            )
+            errors[members.pool] += np.abs(rough - fine).sum()
+            sizes[members.pool] += fine.size
+    return np.asarray(errors > 0.005 * sizes)
 
 
 def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood, BidFit]:
     """A first fit doubles a pool's nodes for as long as that changes its likelihood."""
     fit = likelihood.maximize(start, resize=start is None)
     while start is None and likelihood.loadings.size:
-        errors = [
-            np.subtract(*(likelihood.evaluate(i, fit.slopes, pool, False, k)[1] for k in (1, 2)))
-            for i, pool in enumerate(fit.pools)
-        ]
-        rough = np.array([np.abs(error).mean() > 0.005 for error in errors])
-        if not rough.any():
+        if not (rough := _rough_pools(likelihood, fit)).any():
             break
         nodes = likelihood.frame.nodes * (1 + rough)
         if nodes.max() > _MOST_NODES:
@@ -67,48 +91,72 @@ def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood
     return likelihood, fit
 
 
-def _beliefs(likelihood: Likelihood, fit: BidFit, number: int) -> Beliefs:
+def _beliefs(likelihood: Likelihood, fit: BidFit, count: int) -> Beliefs:
     """An auction with no bid in the likelihood keeps its prior."""
-    auctions, in_pool = likelihood.auctions, np.flatnonzero(likelihood.auctions.pool == number)
-    nodes = likelihood.nodes(number, in_pool)
-    posterior = np.tile(legendre_rule(nodes.shape[1])[1], (in_pool.size, 1))
-    members = np.searchsorted(in_pool, likelihood.members[number].auctions)
-    posterior[members] = likelihood.evaluate(number, fit.slopes, fit.pools[number], False)[0]
-    by_x, by_u = np.split(fit.slopes, [auctions.covariates.shape[1]])
-    index = (auctions.covariates[in_pool] @ by_x)[:, None] + (likelihood.loadings[in_pool] @ by_u)[
-        :, None
-    ] * nodes
-    return Beliefs(in_pool, nodes + 0.5, posterior, index)
+    auctions, members = likelihood.auctions, likelihood.members[count]
+    chosen = np.flatnonzero((auctions.counts == count) & (auctions.pool >= 0))
+    quadrature = members.quadrature
+    if chosen.size > members.auctions.size:
+        quadrature = likelihood.quadrature(chosen, likelihood.frame.nodes[members.pool])
+    posterior = np.tile(quadrature.weights, (chosen.size, 1))
+    if members.auctions.size:
+        evaluation = likelihood.evaluate(members, fit.effects, fit.distributions[count])
+        posterior[np.searchsorted(chosen, members.auctions)] = evaluation.posterior
+    by_x, by_u = np.split(fit.effects.slopes, [auctions.covariates.shape[1]])
+    shift = (likelihood.loadings[chosen] @ by_u)[:, None] * quadrature.read(fit.effects.shape[:, 0])
+    shift += (auctions.covariates[chosen] @ by_x)[:, None]
+    return Beliefs(chosen, quadrature.scores, posterior, shift)
 
 
-def _sales(auctions: Auctions, beliefs: Beliefs) -> Sales:
-    in_pool = beliefs.auctions
-    known = np.isfinite(auctions.sold[in_pool] + auctions.best[in_pool]) & (
-        auctions.weights[in_pool] > 0
+def _sales(auctions: Auctions, count: int, beliefs: Beliefs) -> Sales:
+    sold, best, weights = (
+        each[beliefs.auctions] for each in (auctions.sold, auctions.best, auctions.weights)
     )
-    in_pool, best = in_pool[known], auctions.best[in_pool, None] - beliefs.shift
-    rest = auctions.weights[in_pool], best[known], beliefs.posterior[known]
-    return Sales(auctions.counts[in_pool], auctions.sold[in_pool], *rest)
+    known = np.isfinite(sold + best) & (weights > 0)
+    homogenized = (best[:, None] - beliefs.shift)[known]
+    return Sales(count, sold[known], weights[known], homogenized, beliefs.posterior[known])
 
 
-def _curves(
-    model: AffiliatedValuesOptions, auctions: Auctions, fit: BidFit, reserve: Reserve | None
-) -> list[Curve]:
-    used, curves = auctions.pool >= 0, []
+def _curves(likelihood: Likelihood, fit: BidFit, reserve: Reserve | None) -> list[Curve]:
+    auctions, curves = likelihood.auctions, []
+    used = auctions.pool >= 0
     sizes = np.bincount(auctions.counts[used], auctions.weights[used])
     bids = np.bincount(auctions.pool[used], (auctions.weights * np.diff(auctions.starts))[used])
-    for n in np.unique(auctions.counts[used]).tolist():
-        pool = int(np.searchsorted(auctions.pools[:, 1], n))
-        probit, weights = reserve and reserve.of(n), (float(sizes[n]), float(bids[pool]))
-        curves.append(Curve.of(fit.pools[pool], n, weights, probit, model._sign))
+    for n, distribution in fit.distributions.items():
+        weights = float(sizes[n]), float(bids[likelihood.members[n].pool])
+        probit = reserve and reserve.of(n)[:2]
+        curves.append(Curve.of(distribution, n, weights, probit, likelihood.model._sign))
     return curves
 
 
+def _estimates(
+    likelihood: Likelihood, fit: BidFit, reserve: Reserve | None
+) -> AffiliatedValuesEstimates:
+    model, auctions, shape = likelihood.model, likelihood.auctions, fit.effects.shape[:, 0].copy()
+    by_x, by_u = np.split(fit.effects.slopes, [auctions.covariates.shape[1]])
+    levels, drift = auctions.fixed_effects, likelihood.loadings @ by_u
+    mean, variance = likelihood.quadrature(slice(None), 8).moments(shape)
+    shifts = [drift * mean, *(auctions.covariates @ (by_x * kept) for kept in (~levels, levels))]
+    return AffiliatedValuesEstimates(
+        model=model,
+        params=auctions.labelled(model._sign * fit.effects.slopes),
+        _curves=_curves(likelihood, fit, reserve),
+        _decomposition=decompose(
+            auctions, fit.distributions, np.array(shifts), drift**2 * variance
+        ),
+        _shape=shape,
+        _loadings=auctions.mean_loadings,
+    )
+
+
 @one_blas_thread()
-def estimate(
+def _estimate(
     model: AffiliatedValuesOptions, auctions: Auctions, start: Start | None = None
 ) -> Estimation:
-    """With `start`, the pilot, the grids and the priors' sizes are those of the full sample."""
+    """With `start`, the pilot, the grids and the priors' sizes are those of the full sample.
+
+    Without it, unsold lots show a secret reserve only if their bids are worse than the others'.
+    """
     terms, entry = np.hstack([auctions.covariates, auctions.instruments]), None
     bounds = np.repeat([[0.0], [1.0]], auctions.counts.size, axis=1)
     if model.unobserved:
@@ -117,32 +165,35 @@ def estimate(
         bounds = entry.thresholds(terms, auctions.counts)
     loadings = np.insert(auctions.interactions, 0, 1.0, axis=1)[:, : None if entry else 0]
     frame = start.frame if start else Frame.of(auctions, loadings, bounds, model.order)
-    likelihood = Likelihood(auctions, loadings, bounds, frame, model.marginal, model._kernels)
+    likelihood = Likelihood(model, auctions, loadings, bounds, frame)
     likelihood, fit = _fit_bids(likelihood, start and start.maximum)
 
-    beliefs, sales, reserve = [], [], None
+    beliefs, sales, reserve = {}, [], None
     if start is None or auctions.secret_reserve:
-        beliefs = [_beliefs(likelihood, fit, number) for number in range(len(fit.pools))]
+        beliefs = {count: _beliefs(likelihood, fit, count) for count in fit.distributions}
     if auctions.secret_reserve:
-        reserve = fit_reserve(sales := [_sales(auctions, pool) for pool in beliefs])
+        sales = [_sales(auctions, *each) for each in beliefs.items()]
+        if start or reserve_evidence(sales) > _RESERVE_EVIDENCE or _lone_bids_reveal_values(sales):
+            reserve = fit_reserve(sales)
+    estimates = _estimates(likelihood, fit, reserve)
+    return Estimation(estimates, entry, likelihood, fit, beliefs, reserve, sales)
 
-    by_x, by_u = np.split(fit.slopes, [auctions.covariates.shape[1]])
-    levels, drift = auctions.fixed_effects, loadings @ by_u
-    shifts = [
-        drift * (bounds.mean(axis=0) - 0.5),
-        *(auctions.covariates @ (by_x * chosen) for chosen in (~levels, levels)),
-    ]
-    estimates = AffiliatedValuesEstimates(
-        model=model,
-        params=auctions.labelled(model._sign * fit.slopes),
-        _curves=_curves(model, auctions, fit, reserve),
-        _decomposition=decompose(
-            auctions, fit.pools, np.array(shifts), drift * np.diff(bounds, axis=0)[0]
-        ),
-    )
-    return Estimation(
-        estimates, Start(likelihood.frame, fit.maximum), entry, bounds, beliefs, reserve, sales
-    )
+
+def _lone_bids_reveal_values(sales: list[Sales]) -> bool:
+    return reserve_evidence([part for part in sales if part.bidders == 1]) > _LONE_EVIDENCE
+
+
+def estimate(model: AffiliatedValuesOptions, auctions: Auctions) -> tuple[Estimation, Auctions]:
+    """Fit the full sample. Also returns the auctions, with unsold lots and lone bids as read.
+
+    Only a reserve makes a lone bid depend on a value. Where sales show none, the fit is repeated
+    without those bids.
+    """
+    fit = _estimate(model, auctions)
+    if 1 in fit.beliefs and not _lone_bids_reveal_values(fit.sales):
+        auctions = auctions.without_lone_bids()
+        fit = _estimate(model, auctions)
+    return fit, auctions if fit.reserve else auctions.without_reserve()
 
 
 @dataclass(frozen=True)
@@ -156,9 +207,9 @@ class Resampler:
     def __call__(self, counts: Ints) -> AffiliatedValuesEstimates:
         """Estimate from a sample in which each auction occurs the given number of times."""
         drawn = replace(self.auctions, weights=counts.astype(np.float64))
-        if not all(drawn.members(pool).size for pool in range(len(drawn.pools))):
+        if not all(drawn.members(drawn.pool == pool).size for pool in range(len(drawn.pools))):
             raise DataError("The draw lacks a whole pool of bidder counts. Use smaller clusters.")
-        return estimate(self.model, drawn, self.start).estimates
+        return _estimate(self.model, drawn, self.start).estimates
 
 
 def row_values(fit: Estimation, auctions: Auctions, bids: Bids, auction: Codes) -> Floats:
@@ -166,7 +217,7 @@ def row_values(fit: Estimation, auctions: Auctions, bids: Bids, auction: Codes) 
     estimates, values = fit.estimates, np.full(auction.size, np.nan)
     sign, counts = estimates.model._sign, np.append(auctions.counts, 0)[auction]
     for curve in estimates._curves:
-        beliefs = fit.beliefs[np.searchsorted(auctions.pools[:, 1], curve.bidders)]
+        beliefs = fit.beliefs[curve.bidders]
         rows = np.flatnonzero(counts == curve.bidders)
         places = np.searchsorted(beliefs.auctions, auction[rows])
         logs = sign * np.log(bids.amount[rows])

@@ -13,9 +13,10 @@ from auctionfit.models._shared.groups import at_any_scale
 
 from .diagnostics import diagnostic_tables, note_warnings
 from .estimator import estimate, row_values
+from .frame import Start
 from .options import AffiliatedValuesOptions
 from .result import AffiliatedValuesResult
-from .sample import read_sample
+from .sample import LONE_BID, read_sample
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,12 +36,16 @@ class AffiliatedValues(AffiliatedValuesOptions):
     unobserved
         Whether to allow unobserved heterogeneity. Without it, no instrument is needed.
     interactions
-        A formula of characteristics with which the effect of the unobservable varies.
+        A formula of characteristics with which the effect of the unobservable varies. Numeric
+        terms are centred, so ``unobserved`` is the effect at their means and the first levels.
+    unobserved_shape
+        ``"flexible"`` estimates how the effect grows with the unobservable's rank. ``"linear"`` is
+        the paper's straight line.
     entry, entry_degree
         An ordered ``"probit"``; or ``"hermite"``, whose error's density is a series of that degree.
     pools
-        Ranges of bidder counts that share a distribution of bids, such as ``[(7, 18)]``. Other
-        counts are pooled only as far as it takes to reach 30 auctions.
+        Ranges of bidder counts that share a correlation and the finer shape of their bids, such as
+        ``[(7, 18)]``. Other counts are pooled only as far as it takes to reach 30 auctions.
     marginal, order
         The sieve for a bid's distribution: ``"spline"``, or ``"bernstein"`` for the paper's, which
         cannot follow bids that stop at a bound. By default its terms grow with the sample.
@@ -79,7 +84,8 @@ class AffiliatedValues(AffiliatedValuesOptions):
         n_bidders
             A stated number of bidders, to check the rows against.
         sold
-            Whether the best bid was accepted. If some were not, bidders face a secret reserve.
+            Whether the best bid was accepted. If worse bids were turned down more often, bidders
+            face a secret reserve. Otherwise unsold lots are taken as cancelled.
         winner
             Marks the winning row, to check that the best bid won.
         """
@@ -89,27 +95,28 @@ class AffiliatedValues(AffiliatedValuesOptions):
         self, bids: Bids, bidder: Column, n_bidders: Column, sold: Column, winner: Column = None
     ) -> AffiliatedValuesResult:
         Format(self._sign, bidder, n_bidders, False, winner).check(bids)
-        auctions, order = read_sample(self, bids, bidder, n_bidders, sold)
-        fit, place = estimate(self, auctions), np.full(bids.n_auctions + 1, -1, dtype=np.int32)
+        auctions, order, formula_columns = read_sample(self, bids, bidder, n_bidders, sold)
+        fit, auctions = estimate(self, auctions)
+        place = np.full(bids.n_auctions + 1, -1, dtype=np.int32)
         place[order] = np.arange(order.size)
+        bids.ledger.drop(np.append(auctions.pool < 0, False)[place[bids.usable]], LONE_BID)
         values = row_values(fit, auctions, bids, place[bids.usable])
         tables = diagnostic_tables(fit, auctions)
-        note_warnings(bids, fit, auctions, tables["counts"], values)
-        expected = fit.bounds.mean(axis=0)
-        for beliefs in fit.beliefs:
-            expected[beliefs.auctions] = (beliefs.nodes * beliefs.posterior).sum(axis=1)
-        if not auctions.secret_reserve:
-            note_binding_reserve(bids, self._sign)
+        note_warnings(bids, fit, auctions, tables, values)
+        note_binding_reserve(bids, self._sign)
         return AffiliatedValuesResult(
             model=self,
             params=fit.estimates.params,
             **common_fields(bids, values, tables),
             _curves=fit.estimates._curves,
             _decomposition=fit.estimates._decomposition,
+            _shape=fit.estimates._shape,
+            _loadings=fit.estimates._loadings,
+            _formula_columns=formula_columns,
             _auctions=auctions,
-            _start=fit.start,
+            _start=Start(fit.likelihood.frame, fit.bids.maximum),
             _entry=fit.entry,
-            _unobserved=np.vstack([fit.bounds, expected]),
+            _unobserved=fit.unobserved_ranks(),
             _auction=place[bids.input_auction],
             _bid=bids.input_amount.copy(),
         )

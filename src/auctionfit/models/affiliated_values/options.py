@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal, Self
 
 from auctionfit._options import check_choice, check_count, check_flag
 from auctionfit.errors import SpecificationError
@@ -47,12 +47,14 @@ class AffiliatedValuesOptions(Options):
     pools: Sequence[Range] = ()
     marginal: Literal["spline", "bernstein"] = "spline"
     order: int | None = None
+    unobserved_shape: Literal["flexible", "linear"] = "flexible"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_flag("unobserved", self.unobserved)
         check_choice("entry", self.entry, ["probit", "hermite"])
         check_choice("marginal", self.marginal, ["spline", "bernstein"])
+        check_choice("unobserved_shape", self.unobserved_shape, ["flexible", "linear"])
         for name, most in ("entry_degree", _MOST_DEGREE), ("order", _MOST_ORDER):
             if (given := getattr(self, name)) is not None or name != "order":
                 check_count(name, given, 1)
@@ -67,3 +69,12 @@ class AffiliatedValuesOptions(Options):
         if any(low == 1 < high for low, high in pools):
             raise SpecificationError("A lone bidder bids unlike any other. Start pools at 2.")
         object.__setattr__(self, "pools", pools)
+
+    @classmethod
+    def _from_saved(cls, options: dict[str, Any]) -> Self:
+        """A file that names no shape was fitted with a linear one."""
+        return super()._from_saved({"unobserved_shape": "linear"} | options)
+
+    @property
+    def _estimates_shape(self) -> bool:
+        return self.unobserved and self.unobserved_shape == "flexible"

@@ -14,7 +14,7 @@ from auctionfit._numerics.isotonic import isotonic
 from auctionfit._numerics.probit import inverse_mills
 from auctionfit._typing import Floats
 
-from .bids import Pool
+from .bids import BidDistribution
 
 SCORES = np.linspace(-4, 4, 161)
 """The normal scores of the ranks at which bids and values are tabulated."""
@@ -50,13 +50,13 @@ def rival_hazard(correlation: float, bidders: int, scores: Floats) -> Floats:
     return np.exp(np.interp(scores, grid, log_rival_hazard(grid, correlation, bidders)))
 
 
-def read_pool(pool: Pool) -> tuple[Floats, Floats]:
+def tabulate(bids: BidDistribution) -> tuple[Floats, Floats]:
     """The signed log bids at `SCORES`, and the score's derivative in them."""
     from scipy.interpolate import BSpline
 
-    step = pool.logs[1] - pool.logs[0]
-    spline = BSpline(pool.logs[0] + step * np.arange(-2, pool.logs.size + 2), pool.coefficients, 3)
-    fine = np.linspace(pool.logs[1], pool.logs[-2], 8 * pool.logs.size)
+    step = bids.logs[1] - bids.logs[0]
+    spline = BSpline(bids.logs[0] + step * np.arange(-2, bids.logs.size + 2), bids.coefficients, 3)
+    fine = np.linspace(bids.logs[1], bids.logs[-2], 8 * bids.logs.size)
     scores, slopes = spline(fine), np.maximum(spline(fine, 1), 1e-12)
     slope, inside = np.interp(SCORES, scores, slopes), SCORES.clip(scores[0], scores[-1])
     return np.interp(SCORES, scores, fine) + (SCORES - inside) / slope, slope
@@ -75,22 +75,60 @@ class Curve:
 
     @classmethod
     def of(
-        cls, pool: Pool, bidders: int, sizes: tuple[float, float], reserve: Floats | None, sign: int
+        cls,
+        distribution: BidDistribution,
+        bidders: int,
+        sizes: tuple[float, float],
+        reserve: Floats | None,
+        sign: int,
     ) -> Self:
         """`sizes` are the count's auctions and its pool's bids; `reserve`, a probit in the bid."""
         from scipy.special import ndtri
 
-        logs, slope = read_pool(pool)
-        hazard = rival_hazard(pool.correlation, bidders, SCORES) * slope
+        logs, slope = tabulate(distribution)
+        hazard = rival_hazard(distribution.correlation, bidders, SCORES) * slope
         if reserve is not None:
             index = reserve[0] + reserve[1] * logs
             hazard += reserve[1] * inverse_mills(index)
         top = -ndtri(np.clip(_BEYOND / max(sizes[1], 1), 0.005, 0.1))
         markup = np.interp(np.minimum(SCORES, top), SCORES, 1 / np.maximum(hazard, 1e-12))
         bids = np.exp(sign * logs)
-        return cls(bidders, sizes[0], pool.correlation, sign * bids, bids * (sign + markup))
+        return cls(bidders, sizes[0], distribution.correlation, sign * bids, bids * (sign + markup))
+
+    def draw_scores(self, rng: np.random.Generator, auctions: int) -> Floats:
+        """Auctions by bidders. Their mean and their deviations from it are scaled apart, which
+        allows a negative correlation.
+        """
+        noise = rng.standard_normal((auctions, self.bidders))
+        mean = noise.mean(axis=1, keepdims=True)
+        joint = np.sqrt(1 + (self.bidders - 1) * self.correlation)
+        return np.asarray(joint * mean + np.sqrt(1 - self.correlation) * (noise - mean))
 
     def value(self) -> Floats:
         """Isotonic regression of the pseudo-values."""
         rising = isotonic(self.raw_value, np.exp(-(SCORES**2) / 2))
         return np.asarray(rising + 1e-12 * np.abs(self.bid[80]) * np.arange(SCORES.size))
+
+
+def markup_if_seen(curves: list[Curve], sign: int) -> float:
+    """The median markup if bidders see the factor that correlates their bids.
+
+    A score is √r f + √(1 - r) e for a correlation r. Bidders who see f make the same bids as if
+    they were independent, with the rival hazard (n - 1) φ(e) / (Φ(e) √(1 - r)) in the score.
+    """
+    from scipy.special import ndtri
+
+    normal, markups, weights = ndtri((np.arange(41) + 0.5) / 41), [], []
+    for curve in curves:
+        rho, amounts = max(curve.correlation, 0.0), sign * curve.bid
+        slope = np.gradient(SCORES) / np.maximum(sign * np.gradient(np.log(amounts)), 1e-12)
+        rivals = rival_hazard(curve.correlation, curve.bidders, SCORES) * slope
+        reserve = np.maximum(amounts / np.maximum(curve.raw_value - curve.bid, 1e-300) - rivals, 0)
+        scores = np.sqrt(rho) * normal[:, None] + np.sqrt(1 - rho) * normal
+        seen = (curve.bidders - 1) * inverse_mills(normal) / np.sqrt(1 - rho)
+        hazard = seen * np.interp(scores, SCORES, slope) + np.interp(scores, SCORES, reserve)
+        markups.append(1 / np.maximum(hazard.ravel() + (sign > 0), 1e-12))
+        weights.append(np.full(hazard.size, curve.auctions * curve.bidders))
+    order = np.argsort(ordered := np.concatenate(markups))
+    below = np.cumsum(np.concatenate(weights)[order])
+    return float(ordered[order][np.searchsorted(below, below[-1] / 2)])

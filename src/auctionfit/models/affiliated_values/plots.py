@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from auctionfit.data.columns import counted
-from auctionfit.models._shared.describe import band_note
+from auctionfit.models._shared.describe import band_note, value_word
 from auctionfit.output.plots import Panel, add_legend, draw_curve, money_axes
 
 from .common_values import choose_groups, label
@@ -66,6 +66,14 @@ def _correlation(fit: AffiliatedValuesFit, axes: "Axes") -> None:
     axes.set(xlabel="bidders", ylabel="correlation")
 
 
+def _unobserved(fit: AffiliatedValuesFit, axes: "Axes") -> None:
+    ranks = np.linspace(0.01, 0.99, 99)
+    draw_curve(axes, ranks, fit._intervals("effect", methodcaller("unobserved_effect", ranks)))
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    word = value_word(fit.model)
+    axes.set(xlabel="rank of the unobservable", ylabel=f"effect on log {word}s", xlim=(0, 1))
+
+
 def _entry(fit: AffiliatedValuesFit, entry: Entry, rank: float, axes: "Axes") -> None:
     auctions, size = fit._auctions, fit._auctions.covariates.shape[1]
     x, z = auctions.covariates @ entry.slopes[:size], auctions.instruments @ entry.slopes[size:]
@@ -118,6 +126,11 @@ def panels(fit: AffiliatedValuesFit) -> list[Panel]:
             partial(_correlation, fit),
         ),
     ]
+    if fit.model._estimates_shape:
+        caption = f"Against its median. A higher rank draws more bidders.{notes}"
+        shown += [
+            Panel("unobserved", "The unobservable's effect", caption, partial(_unobserved, fit))
+        ]
     return shown + [
         Panel(
             f"entry_{name}",

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Codes, Ints
-from auctionfit.inference.bootstrap import Refit
+from auctionfit.inference.bootstrap import Draws, Refit
 from auctionfit.inference.units import Clusters
 from auctionfit.models._shared.result import Result, RoleModules
 
@@ -23,11 +23,11 @@ from .options import AffiliatedValuesOptions, Range
 class AffiliatedValuesResult(Result[AffiliatedValuesOptions], AffiliatedValuesFit):
     """Each bid's pivotal expected value given the data, and the test for common values.
 
-    `params` are the effects on log values. That of ``unobserved`` is from its lowest value, 0, to
-    its highest, 1.
+    `params` are the effects on log values. That of ``unobserved`` is the slope of the
+    least-squares line through `unobserved_effect`, from the lowest rank, 0, to the highest, 1.
 
-    Beside ``"warnings"``, `diagnostics` holds ``"counts"``; and where they apply, ``"entry"``,
-    ``"instruments"`` and ``"secret_reserve"``.
+    Beside ``"warnings"``, `diagnostics` holds ``"counts"`` and ``"copula"``; and where they apply,
+    ``"entry"``, ``"instruments"`` and ``"secret_reserve"``.
     """
 
     _title = "Affiliated values"
@@ -55,6 +55,11 @@ class AffiliatedValuesResult(Result[AffiliatedValuesOptions], AffiliatedValuesFi
         """
         chosen = choose_groups(self, self._auctions.pools, groups)
         return run_test(self, self._with_draws(draws, seed, cluster, executor)[1].estimates, chosen)
+
+    def _given(self, drawn: Draws, warnings: list[str]) -> Self:
+        """The draws share the result's columns, so that no worker has to send a copy back."""
+        shared = [replace(each, _formula_columns=self._formula_columns) for each in drawn.estimates]
+        return super()._given(replace(drawn, estimates=shared), warnings)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         refit = Resampler(replace(self.model, threads=1), self._auctions, self._start)

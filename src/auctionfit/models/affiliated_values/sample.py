@@ -1,9 +1,9 @@
 """From a table's rows to the auctions that the estimator reads."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,11 @@ from auctionfit.data.repeats import WINNERS_ONLY_SHARE
 from auctionfit.errors import CollinearityWarning, DataError, IdentificationError
 from auctionfit.inference.units import in_standard_order
 
+from .chosen_auction import FormulaColumns
 from .options import AffiliatedValuesOptions, Range, as_ranges
 
 LEAST_IN_POOL = 30
+LONE_BID = "the auction has one bidder, and counts for entry only"
 
 _FORMULAS = ("covariates", "instruments", "interactions")
 _WAY_OUT = (
@@ -46,7 +48,10 @@ _ANSWERS = {
 
 @dataclass(frozen=True)
 class Auctions:
-    """Arrays run over auctions, except `logs`. Covariates are centred; no column is collinear."""
+    """Arrays run over auctions, except `logs`. No column is collinear.
+
+    Covariates are centred, and so are the interactions that are not levels of a category.
+    """
 
     counts: Ints
     """The number of bidders, whether or not their bids are usable."""
@@ -56,7 +61,7 @@ class Auctions:
     pool: Ints
     """The row of `pools`, or -1 if the auction counts for entry only."""
     pools: Ints
-    """The lowest and highest count of each range that shares a distribution of bids."""
+    """The lowest and highest count of each range that shares a correlation."""
     covariates: Floats
     interactions: Floats
     instruments: Floats
@@ -73,6 +78,8 @@ class Auctions:
     identified: Mask
     """The terms that the bids can tell from the others and from the pools."""
     instrument_names: list[str]
+    cancelled: int = 0
+    """The unsold lots, if they show no reserve. `sold` is then unknown."""
 
     @property
     def secret_reserve(self) -> bool:
@@ -85,6 +92,14 @@ class Auctions:
         names = np.compress(self.fitted, self.names)[: self.covariates.shape[1]]
         return np.array(["[T." in name for name in names], dtype=bool)
 
+    @property
+    def mean_loadings(self) -> Floats:
+        """For each of `names`, the mean of what it multiplies the unobservable by."""
+        loadings, terms = np.zeros(self.fitted.size), np.flatnonzero(self.fitted)
+        terms = terms[self.covariates.shape[1] :]
+        loadings[terms] = np.append(1.0, self.interactions.mean(axis=0))[: terms.size]
+        return loadings
+
     def labelled(self, slopes: Floats) -> pd.Series:
         """NaN for a term that is collinear, or that a draw has lost."""
         terms = self.covariates[(self.weights > 0) & (self.pool >= 0)]
@@ -94,9 +109,19 @@ class Auctions:
         index = pd.Index(self.names, name="term", dtype="str")
         return pd.Series(np.where(self.identified, estimates, np.nan), index=index, name="estimate")
 
-    def members(self, pool: int) -> Ints:
-        """The auctions of a pool that occur and have a bid."""
-        return np.flatnonzero((self.pool == pool) & (self.weights > 0) & (np.diff(self.starts) > 0))
+    def members(self, chosen: Mask) -> Ints:
+        """Those of some auctions that occur and have a bid in the likelihood."""
+        occur = chosen & (self.pool >= 0) & (self.weights > 0)
+        return np.flatnonzero(occur & (np.diff(self.starts) > 0))
+
+    def without_lone_bids(self) -> Self:
+        """The first pool, which is theirs, then counts for entry only."""
+        return replace(self, pool=np.maximum(self.pool - 1, -1), pools=self.pools[1:])
+
+    def without_reserve(self) -> Self:
+        """Unsold lots are taken to have been cancelled."""
+        cancelled = int(np.count_nonzero(self.sold == 0))
+        return replace(self, sold=np.full_like(self.sold, np.nan), cancelled=cancelled)
 
     def bids_of(self, auctions: Ints) -> tuple[Floats, Ints]:
         """Their `logs`, and where each auction's start."""
@@ -184,9 +209,9 @@ def _counts(bids: Bids, stated: Floats | None) -> Ints:
 def _in_likelihood(bids: Bids, counts: Ints, sold: Floats) -> Mask:
     """The auctions whose bids are modelled. The rest of the live ones count for entry only."""
     used = bids.live & (bids.count(bids.usable) > 0)
-    alone, reason = used & (counts == 1), "the auction has one bidder, and counts for entry only"
+    alone = used & (counts == 1)
     if np.count_nonzero(alone) < LEAST_IN_POOL or np.nansum(1 - sold[alone]) < 5:
-        bids.ledger.drop(bids.rows_of(alone), reason)
+        bids.ledger.drop(bids.rows_of(alone), LONE_BID)
         used &= ~alone
     if (contested := np.count_nonzero(used & (counts > 1))) < 2 * LEAST_IN_POOL:
         raise DataError(
@@ -230,9 +255,10 @@ def _terms(
         bids.ledger.warn(CollinearityWarning, message)
     names = [f"covariate {name}" if name == "unobserved" else name for name in x_names]
     names += ["unobserved", *(f"unobserved:{name}" for name in w_names)] * unobserved
+    levels = np.isin(w, [0, 1]).all(axis=0) & np.array(["[T." in name for name in w_names], bool)
     return {
         "covariates": (x - x.mean(axis=0))[:, own_x],
-        "interactions": w[:, own_w],
+        "interactions": (w - w.mean(axis=0) * ~levels)[:, own_w],
         "instruments": z[:, own_z],
         "names": names,
         "fitted": np.array([*own_x, *[True] * unobserved, *own_w], dtype=bool),
@@ -243,8 +269,8 @@ def _terms(
 
 def read_sample(
     model: AffiliatedValuesOptions, bids: Bids, bidder: Column, n_bidders: Column, sold_role: Column
-) -> tuple[Auctions, Ints]:
-    """Also returns the table's code for each of the auctions."""
+) -> tuple[Auctions, Ints, dict[str, FormulaColumns]]:
+    """Also returns the table's code for each of the auctions, and the columns behind the index."""
     if model.unobserved and model.instruments is None:
         raise IdentificationError(
             f"With no instrument, the unobservable cannot be told from affiliation. {_WAY_OUT}"
@@ -272,7 +298,12 @@ def read_sample(
     logs, of_row = model._sign * np.log(bids.amount[rows >= 0]), place[rows[rows >= 0]]
     sizes, best = np.bincount(of_row, minlength=order.size), np.full(order.size, -np.inf)
     np.maximum.at(best, of_row, logs)
-    return Auctions(
+    columns = {
+        name: FormulaColumns.of(bids, formulas[name], name, design, order)
+        for name, design in designs.items()
+        if name != "instruments"
+    }
+    auctions = Auctions(
         counts=counts[order],
         starts=np.append(0, np.cumsum(sizes)),
         logs=logs[np.lexsort([logs, of_row])],
@@ -282,4 +313,5 @@ def read_sample(
         best=np.where(sizes == counts[order], best, np.nan),
         weights=np.ones(order.size),
         **_terms(bids, designs, order, used[order], identified),
-    ), order
+    )
+    return auctions, order, columns

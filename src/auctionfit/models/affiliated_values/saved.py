@@ -11,24 +11,27 @@ import numpy as np
 from auctionfit._numerics.scoring import Maximum
 from auctionfit.models._shared.saved import pack_params, unpack_params
 
-from .bids import Frame, Start
+from .chosen_auction import FormulaColumns
 from .entry import Entry
 from .estimates import AffiliatedValuesEstimates, AffiliatedValuesFit
+from .frame import Frame, Start
 from .pivotal import SCORES, Curve
 from .sample import Auctions
+from .unobserved import SHAPE_SCORES, shape_table
 
 
 def _saved(estimates: AffiliatedValuesEstimates) -> dict[str, Any]:
     curves = [asdict(curve) for curve in estimates._curves]
     columns = {name: np.array([curve[name] for curve in curves]) for name in curves[0]}
-    return {"curves": columns, "decomposition": estimates._decomposition}
+    return {"curves": columns, "decomposition": estimates._decomposition, "shape": estimates._shape}
 
 
 def _restored(saved: dict[str, Any]) -> dict[str, Any]:
+    shape = saved.get("shape", shape_table(np.zeros(0))[:, 0])
     columns = {
         n: column.tolist() if column.ndim == 1 else column for n, column in saved["curves"].items()
     }
-    if (
+    if shape.shape != SHAPE_SCORES.shape or (
         not columns["bid"].shape
         == columns["raw_value"].shape
         == (len(columns["bidders"]), SCORES.size)
@@ -37,11 +40,12 @@ def _restored(saved: dict[str, Any]) -> dict[str, Any]:
     curves = [
         Curve(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
     ]
-    return {"_curves": curves, "_decomposition": saved["decomposition"]}
+    return {"_curves": curves, "_decomposition": saved["decomposition"], "_shape": shape}
 
 
 def content(fit: AffiliatedValuesFit) -> dict[str, Any]:
     """The model's own part of the file."""
+    columns = fit._formula_columns
     return {
         **_saved(fit),
         "auctions": asdict(fit._auctions),
@@ -51,12 +55,13 @@ def content(fit: AffiliatedValuesFit) -> dict[str, Any]:
         "unobserved": fit._unobserved,
         "row_auction": fit._auction,
         "row_bid": fit._bid,
+        "formula_columns": columns and {option: asdict(each) for option, each in columns.items()},
     }
 
 
 def fields(saved: dict[str, Any]) -> dict[str, Any]:
     """The result's own fields, from a file's content."""
-    auctions = Auctions(**saved["auctions"])
+    auctions, columns = Auctions(**saved["auctions"]), saved.get("formula_columns")
     if not (
         saved["row_auction"].shape == saved["row_bid"].shape == saved["values"].shape
         and saved["unobserved"].shape == (3, auctions.counts.size)
@@ -66,11 +71,14 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
     return {
         **_restored(saved),
         "_auctions": auctions,
-        "_start": Start(Frame(**saved["frame"]), Maximum(**saved["maximum"])),
+        "_loadings": auctions.mean_loadings,
+        "_start": Start(Frame(**{"by_count": False} | saved["frame"]), Maximum(**saved["maximum"])),
         "_entry": saved["entry"] and Entry(**saved["entry"]),
         "_unobserved": saved["unobserved"],
         "_auction": saved["row_auction"],
         "_bid": saved["row_bid"],
+        "_formula_columns": columns
+        and {name: FormulaColumns(**each) for name, each in columns.items()},
     }
 
 
@@ -84,4 +92,12 @@ def unpack_draws(
 ) -> list[AffiliatedValuesEstimates]:
     """The inverse of `pack_draws`."""
     pairs = zip(unpack_params(fit, packed), packed["parts"], strict=True)
-    return [AffiliatedValuesEstimates(**shared, **_restored(parts)) for shared, parts in pairs]
+    return [
+        AffiliatedValuesEstimates(
+            **shared,
+            **_restored(parts),
+            _loadings=fit._loadings,
+            _formula_columns=fit._formula_columns,
+        )
+        for shared, parts in pairs
+    ]
