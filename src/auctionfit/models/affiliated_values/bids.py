@@ -122,13 +122,17 @@ class Likelihood:
                 sizes=np.diff(starts),
                 covariates=auctions.covariates[chosen],
                 loadings=self.loadings[chosen],
-                quadrature=self.quadrature(chosen, frame.nodes[number]),
+                quadrature=self.quadrature(self.bounds[:, chosen], frame.nodes[number]),
                 slots=block_diag(np.eye(self._index_size), slots),
             )
 
-    def quadrature(self, chosen: Ints | slice, nodes: int) -> Quadrature:
-        """That of some auctions."""
-        return Quadrature.between(self.bounds[:, chosen], nodes, not self.model._estimates_shape)
+    def occurring(self) -> dict[int, Members]:
+        """The counts that have an auction in the likelihood. A draw may lack some."""
+        return {count: each for count, each in self.members.items() if each.auctions.size}
+
+    def quadrature(self, bounds: Floats, nodes: int) -> Quadrature:
+        """That of auctions with these thresholds."""
+        return Quadrature.between(bounds, nodes, not self.model._estimates_shape)
 
     def _distribution(self, count: int, point: Floats) -> tuple[BidDistribution, float, Floats]:
         """Also the derivatives of its correlation and of its spline by their slots."""
@@ -206,13 +210,12 @@ class Likelihood:
         """The log likelihood, its gradient and the scores' outer product."""
         total, gradient, information = 0.0, np.zeros(point.size), np.zeros((point.size,) * 2)
         index = self._index(point)
-        for count, members in self.members.items():
-            if members.auctions.size:
-                totals, scores = self.scores(count, point, index)
-                total += float(members.weights @ totals)
-                gradient += scores @ members.weights @ members.slots
-                scores *= np.sqrt(members.weights)
-                information += members.slots.T @ (scores @ scores.T) @ members.slots
+        for count, members in self.occurring().items():
+            totals, scores = self.scores(count, point, index)
+            total += float(members.weights @ totals)
+            gradient += scores @ members.weights @ members.slots
+            scores *= np.sqrt(members.weights)
+            information += members.slots.T @ (scores @ scores.T) @ members.slots
         return total, gradient, information
 
     def maximize(self, start: Maximum | None, resize: bool = True) -> BidFit:
@@ -225,7 +228,8 @@ class Likelihood:
             start = Maximum(start.point, priors.guess)
         fault = (
             "The likelihood of the bids did not converge. Look for bids in another unit than the "
-            "rest, add covariates that give the auctions' size, or pool more bidder counts."
+            "rest, add covariates that give the auctions' size, or pool more bidder counts. If "
+            "bids pile up on a public reserve, keep the auctions where it is too weak to matter."
         )
         stop = Stop(2e-3 if resize else 0.02, 0.05 + 2e-5 * size, 1 + 1e-3 * size)
         maximum = maximize(self, priors, start, damping, stop, fault)[0]

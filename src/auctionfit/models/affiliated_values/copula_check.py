@@ -11,7 +11,7 @@ skewness of equilibrium bids in the deviations, where the copula allows none.
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.legendre import Legendre
+from numpy.polynomial.legendre import legval
 
 from auctionfit._blas import one_blas_thread
 from auctionfit._typing import Floats
@@ -19,6 +19,7 @@ from auctionfit._typing import Floats
 from .bids import BidDistribution, Members
 from .estimator import Beliefs, Estimation
 from .pivotal import SCORES, tabulate
+from .profile import profile
 
 MOMENTS = ("skewness", "kurtosis", "asymmetry", "tail_dependence", "unequal_spreads")
 _LEAST_AUCTIONS = 50
@@ -27,7 +28,7 @@ _LEAST_AUCTIONS = 50
 
 def _legendre(degree: int, ranks: Floats) -> Floats:
     """With mean zero and variance one for uniform ranks."""
-    return np.asarray(np.sqrt(2 * degree + 1) * Legendre.basis(degree, [0, 1])(ranks))
+    return np.asarray(legval(2 * ranks - 1, [0.0] * degree + [(2 * degree + 1) ** 0.5]))
 
 
 def _moments(members: Members, beliefs: Beliefs, bids: BidDistribution) -> Floats:
@@ -46,12 +47,13 @@ def _moments(members: Members, beliefs: Beliefs, bids: BidDistribution) -> Float
         own = ndtr(gaps / deviation)
         level = ndtr(means * np.sqrt(sizes / (1 + (sizes - 1) * rho)))
         spread = chdtr(freedom, np.add.reduceat(gaps**2, starts) / (1 - rho))
+        wide = _legendre(1, spread) * np.sqrt(sizes - 1)
         moments += chance * np.array(
             [
                 np.add.reduceat(_legendre(3, own), starts) * (sizes > 2),
                 np.add.reduceat(_legendre(4, own), starts) * (sizes > 3),
-                _legendre(1, level) * _legendre(1, spread) * np.sqrt(sizes - 1),
-                _legendre(2, level) * _legendre(1, spread) * np.sqrt(sizes - 1),
+                _legendre(1, level) * wide,
+                _legendre(2, level) * wide,
                 _legendre(2, spread) * (sizes > 1),
             ]
         )
@@ -63,24 +65,13 @@ def copula_table(fit: Estimation) -> pd.DataFrame:
     """A z-statistic for each moment, and the chi-square of ``all`` of them, with p-values."""
     from scipy.special import chdtrc
 
-    likelihood, (point, sizes) = fit.likelihood, fit.bids.maximum
-    precision = (likelihood.priors.deviation * sizes[likelihood.priors.block]) ** -2.0
-    information, cross = np.diag(precision), np.zeros((point.size, len(MOMENTS)))
-    parts = []
-    for count, members in likelihood.members.items():
-        if members.auctions.size:
-            scores = likelihood.scores(count, point, fit.bids.effects)[1]
-            moments = _moments(members, fit.beliefs[count], fit.bids.distributions[count])
-            information += members.slots.T @ (scores @ scores.T) @ members.slots
-            cross += members.slots.T @ (scores @ moments.T)
-            parts.append((moments, scores, members.slots))
-    absorbed = np.linalg.solve(information, cross)
-    raw = np.hstack([moments for moments, _, _ in parts])
-    left = raw - np.hstack([(slots @ absorbed).T @ scores for _, scores, slots in parts])
-    tested = np.count_nonzero(raw, axis=1) >= _LEAST_AUCTIONS
-    totals = raw[tested].sum(axis=1)
-    # The shrinkage of the coefficients adds the second term.
-    covariance = (left @ left.T + absorbed.T * precision @ absorbed)[np.ix_(tested, tested)]
+    by_count = {
+        count: _moments(members, fit.beliefs[count], fit.bids.distributions[count])
+        for count, members in fit.likelihood.occurring().items()
+    }
+    tested = np.count_nonzero(np.hstack(list(by_count.values())), axis=1) >= _LEAST_AUCTIONS
+    kept = {count: moments[tested] for count, moments in by_count.items()}
+    totals, covariance, _ = profile(fit.likelihood, fit.bids, kept)
     z, joint = totals / covariance.diagonal() ** 0.5, totals @ np.linalg.solve(covariance, totals)
     pvalues = np.append(chdtrc(1, z**2), chdtrc(z.size, joint) if z.size else np.nan)
     names = pd.Index([*np.compress(tested, MOMENTS).tolist(), "all"], name="moment")

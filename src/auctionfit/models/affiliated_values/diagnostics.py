@@ -128,9 +128,7 @@ def _note_unsold(bids: Bids, fit: Estimation, auctions: Auctions) -> None:
             "cancelled whatever the bids. If bids were in fact turned down, markups are "
             "overstated; if not, pass sold=False (--no-sold).",
         )
-    if fit.reserve is None:
-        return
-    if 1 in fit.beliefs and fit.reserve.slope_errors[RANGES.index(1)] > 0.4:
+    if fit.reserve and 1 in fit.beliefs and fit.reserve.slope_errors[RANGES.index(1)] > 0.4:
         bids.ledger.warn(
             AssumptionWarning,
             "Whether a lone bid is accepted says little about how that depends on its amount, so "

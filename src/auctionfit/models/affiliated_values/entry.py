@@ -54,15 +54,22 @@ class Entry:
 
         return np.asarray(ndtr(x) + _Error(self.shape.size)(x, self.shape)[0]).clip(0, 1)
 
-    def thresholds(self, terms: Floats, counts: Ints) -> Floats:
-        """The lowest and the highest unobservable (rows) at which each auction has its count."""
+    def thresholds(self, terms: Floats, counts: Ints, shift: Floats | float = 0.0) -> Floats:
+        """The lowest and the highest unobservable (rows) at which each auction has its count.
+
+        `shift` is added to its two cuts.
+        """
         level = np.searchsorted(self.counts, counts)
         cuts = np.concatenate([[-_FAR], self.cuts, [_FAR]])
-        return self.cdf(cuts[np.minimum([level, level + 1], cuts.size - 1)] - terms @ self.slopes)
+        around = cuts[np.minimum([level, level + 1], cuts.size - 1)] + shift
+        return self.cdf(around - terms @ self.slopes)
 
 
-def fit_entry(terms: Floats, counts: Ints, weights: Floats, degree: int) -> Entry:
-    """By maximum likelihood, with priors too wide to matter unless a term predicts perfectly."""
+def fit_entry(terms: Floats, counts: Ints, weights: Floats, degree: int) -> tuple[Entry, Floats]:
+    """By maximum likelihood, with priors too wide to matter unless a term predicts perfectly.
+
+    Also returns a root of the covariance of the cuts and the slopes, at the fitted shape.
+    """
     from scipy.special import ndtr, ndtri
 
     used = weights > 0
@@ -93,7 +100,9 @@ def fit_entry(terms: Floats, counts: Ints, weights: Floats, degree: int) -> Entr
         deviations = np.repeat([100.0, 1.0], [ends[1], size])
         point, covariance = fit_probit(chances, weights, start, deviations, fault, binary=False)
     cuts, slopes, shape = np.split(point, ends)
-    span = slice(*ends)
-    return Entry(
+    span, both = slice(*ends), slice(ends[1])
+    entry = Entry(
         seen, cuts, slopes / scales, shape, covariance[span, span] / np.outer(scales, scales)
     )
+    root = np.linalg.cholesky(np.linalg.inv(np.linalg.inv(covariance)[both, both]))
+    return entry, root / np.append(np.ones(cuts.size), scales)[:, None]

@@ -16,12 +16,15 @@ from .decomposition import decompose
 from .entry import Entry, fit_entry
 from .estimates import AffiliatedValuesEstimates
 from .frame import Frame, Start
+from .joint_entry import entry_step, moved_entry
 from .options import AffiliatedValuesOptions
 from .pivotal import Curve
 from .reserve import Reserve, Sales, fit_reserve, reserve_evidence
 from .sample import Auctions
 
-_MOST_NODES = 256
+_MOST_NODES, _MOST_ENTRY_STEPS = 256, 6
+_LEAST_INFORMATION = 1.5
+"""The bids correct the model of entry if they add this much to what the counts show of it."""
 _RESERVE_EVIDENCE, _LONE_EVIDENCE = 2.0, 3.0
 """The least z-statistics for a secret reserve, and for reading lone bidders' values from it."""
 
@@ -41,6 +44,7 @@ class Estimation(NamedTuple):
     """The estimates, and what led to them."""
 
     estimates: AffiliatedValuesEstimates
+    start: Start
     entry: Entry | None
     likelihood: Likelihood
     bids: BidFit
@@ -61,16 +65,15 @@ class Estimation(NamedTuple):
 def _rough_pools(likelihood: Likelihood, fit: BidFit) -> Mask:
     """Those whose log likelihoods change when its nodes are doubled."""
     errors, sizes = np.zeros((2, len(likelihood.auctions.pools)))
-    for count, members in likelihood.members.items():
-        if members.auctions.size:
-            nodes = 2 * likelihood.frame.nodes[members.pool]
-            finer = members._replace(quadrature=likelihood.quadrature(members.auctions, nodes))
-            rough, fine = (
-                likelihood.evaluate(each, fit.effects, fit.distributions[count]).totals
-                for each in (members, finer)
-            )
-            errors[members.pool] += np.abs(rough - fine).sum()
-            sizes[members.pool] += fine.size
+    for count, members in likelihood.occurring().items():
+        bounds, nodes = likelihood.bounds[:, members.auctions], likelihood.frame.nodes[members.pool]
+        finer = members._replace(quadrature=likelihood.quadrature(bounds, 2 * nodes))
+        rough, fine = (
+            likelihood.evaluate(each, fit.effects, fit.distributions[count]).totals
+            for each in (members, finer)
+        )
+        errors[members.pool] += np.abs(rough - fine).sum()
+        sizes[members.pool] += fine.size
     return np.asarray(errors > 0.005 * sizes)
 
 
@@ -91,13 +94,33 @@ def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood
     return likelihood, fit
 
 
+def _fit_jointly(
+    likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, first: bool
+) -> tuple[Likelihood, BidFit, Entry, bool]:
+    """Alternate steps for entry with fits of the bids. A `first` fit says if that is needed."""
+    auctions, moved = likelihood.auctions, np.zeros(len(root))
+    for turn in range(_MOST_ENTRY_STEPS):
+        step = entry_step(likelihood, fit, entry, root, moved)
+        if first and turn == 0 and step.information < _LEAST_INFORMATION:
+            return likelihood, fit, entry, False
+        if step.gain < 1:
+            break
+        entry, moved = moved_entry(entry, root @ step.move), moved + step.move
+        bounds = entry.thresholds(auctions.entry_terms, auctions.counts)
+        likelihood = replace(likelihood, bounds=bounds)
+        fit = likelihood.maximize(fit.maximum._replace(point=step.point), resize=first)
+    return likelihood, fit, entry, True
+
+
 def _beliefs(likelihood: Likelihood, fit: BidFit, count: int) -> Beliefs:
     """An auction with no bid in the likelihood keeps its prior."""
     auctions, members = likelihood.auctions, likelihood.members[count]
     chosen = np.flatnonzero((auctions.counts == count) & (auctions.pool >= 0))
     quadrature = members.quadrature
     if chosen.size > members.auctions.size:
-        quadrature = likelihood.quadrature(chosen, likelihood.frame.nodes[members.pool])
+        quadrature = likelihood.quadrature(
+            likelihood.bounds[:, chosen], likelihood.frame.nodes[members.pool]
+        )
     posterior = np.tile(quadrature.weights, (chosen.size, 1))
     if members.auctions.size:
         evaluation = likelihood.evaluate(members, fit.effects, fit.distributions[count])
@@ -135,7 +158,7 @@ def _estimates(
     model, auctions, shape = likelihood.model, likelihood.auctions, fit.effects.shape[:, 0].copy()
     by_x, by_u = np.split(fit.effects.slopes, [auctions.covariates.shape[1]])
     levels, drift = auctions.fixed_effects, likelihood.loadings @ by_u
-    mean, variance = likelihood.quadrature(slice(None), 8).moments(shape)
+    mean, variance = likelihood.quadrature(likelihood.bounds, 8).moments(shape)
     shifts = [drift * mean, *(auctions.covariates @ (by_x * kept) for kept in (~levels, levels))]
     return AffiliatedValuesEstimates(
         model=model,
@@ -157,16 +180,19 @@ def _estimate(
 
     Without it, unsold lots show a secret reserve only if their bids are worse than the others'.
     """
-    terms, entry = np.hstack([auctions.covariates, auctions.instruments]), None
+    terms, entry = auctions.entry_terms, None
     bounds = np.repeat([[0.0], [1.0]], auctions.counts.size, axis=1)
     if model.unobserved:
         degree = model.entry_degree * (model.entry == "hermite")
-        entry = fit_entry(terms, auctions.counts, auctions.weights, degree)
+        entry, root = fit_entry(terms, auctions.counts, auctions.weights, degree)
         bounds = entry.thresholds(terms, auctions.counts)
     loadings = np.insert(auctions.interactions, 0, 1.0, axis=1)[:, : None if entry else 0]
     frame = start.frame if start else Frame.of(auctions, loadings, bounds, model.order)
     likelihood = Likelihood(model, auctions, loadings, bounds, frame)
     likelihood, fit = _fit_bids(likelihood, start and start.maximum)
+    joint = False
+    if entry and (start is None or start.joint):
+        likelihood, fit, entry, joint = _fit_jointly(likelihood, fit, entry, root, start is None)
 
     beliefs, sales, reserve = {}, [], None
     if start is None or auctions.secret_reserve:
@@ -176,7 +202,16 @@ def _estimate(
         if start or reserve_evidence(sales) > _RESERVE_EVIDENCE or _lone_bids_reveal_values(sales):
             reserve = fit_reserve(sales)
     estimates = _estimates(likelihood, fit, reserve)
-    return Estimation(estimates, entry, likelihood, fit, beliefs, reserve, sales)
+    return Estimation(
+        estimates,
+        Start(likelihood.frame, fit.maximum, joint),
+        entry,
+        likelihood,
+        fit,
+        beliefs,
+        reserve,
+        sales,
+    )
 
 
 def _lone_bids_reveal_values(sales: list[Sales]) -> bool:

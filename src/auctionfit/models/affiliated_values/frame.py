@@ -95,3 +95,5 @@ class Start(NamedTuple):
 
     frame: Frame
     maximum: Maximum
+    joint: bool = False
+    """Whether the bids corrected the model of entry."""

@@ -13,7 +13,6 @@ from auctionfit.models._shared.groups import at_any_scale
 
 from .diagnostics import diagnostic_tables, note_warnings
 from .estimator import estimate, row_values
-from .frame import Start
 from .options import AffiliatedValuesOptions
 from .result import AffiliatedValuesResult
 from .sample import LONE_BID, read_sample
@@ -114,7 +113,7 @@ class AffiliatedValues(AffiliatedValuesOptions):
             _loadings=fit.estimates._loadings,
             _formula_columns=formula_columns,
             _auctions=auctions,
-            _start=Start(fit.likelihood.frame, fit.bids.maximum),
+            _start=fit.start,
             _entry=fit.entry,
             _unobserved=fit.unobserved_ranks(),
             _auction=place[bids.input_auction],

@@ -93,6 +93,11 @@ class Auctions:
         return np.array(["[T." in name for name in names], dtype=bool)
 
     @property
+    def entry_terms(self) -> Floats:
+        """The covariates and the instruments."""
+        return np.hstack([self.covariates, self.instruments])
+
+    @property
     def mean_loadings(self) -> Floats:
         """For each of `names`, the mean of what it multiplies the unobservable by."""
         loadings, terms = np.zeros(self.fitted.size), np.flatnonzero(self.fitted)

@@ -1,0 +1,69 @@
+"""Let the bids correct the model of entry, where they place the unobservable more closely.
+
+Sampling error in the thresholds shifts all bids of an auction. If the unobservable moves bids much
+more than rivals differ, that shift passes for affiliation. Scoring steps on the joint likelihood of
+counts and bids remove it. The counts' part is taken as quadratic about its own maximum.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from auctionfit._typing import Floats
+
+from .bids import BidFit, Likelihood
+from .entry import Entry
+from .profile import profile
+
+_SHIFT = 1e-5
+
+
+class EntryStep(NamedTuple):
+    """A scoring step, in units in which the counts alone leave independent errors of one."""
+
+    move: Floats
+    point: Floats
+    """The bids' coefficients after it."""
+    gain: float
+    """What it promises in log likelihood."""
+    information: float
+    """What the bids add, over what the counts hold, summed over the entry's coefficients."""
+
+
+def _entry_scores(likelihood: Likelihood, fit: BidFit, entry: Entry) -> dict[int, Floats]:
+    """By count: the slopes of its auctions' log likelihoods in the cuts and slopes (rows)."""
+    auctions, by_count = likelihood.auctions, {}
+    for count, members in likelihood.occurring().items():
+        terms, nodes = auctions.entry_terms[members.auctions], likelihood.frame.nodes[members.pool]
+        counts, totals = auctions.counts[members.auctions], []
+        for shift in [0, 0], [_SHIFT, 0], [0, _SHIFT]:
+            bounds = entry.thresholds(terms, counts, np.array(shift)[:, None])
+            moved = members._replace(quadrature=likelihood.quadrature(bounds, nodes))
+            totals.append(likelihood.evaluate(moved, fit.effects, fit.distributions[count]).totals)
+        by_bound = (np.array(totals[1:]) - totals[0]) / _SHIFT
+        by_cut, level = (
+            np.zeros((entry.cuts.size + 2, counts.size)),
+            entry.counts.searchsorted(count),
+        )
+        by_cut[level : level + 2] = by_bound
+        by_count[count] = np.vstack([by_cut[1:-1], -terms.T * by_bound.sum(axis=0)])
+    return by_count
+
+
+def entry_step(
+    likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, moved: Floats
+) -> EntryStep:
+    """`entry` lies `root` times `moved` from the counts' maximum; `root` is of its covariance."""
+    by_count = _entry_scores(likelihood, fit, entry)
+    free = profile(likelihood, fit, {count: root.T @ scores for count, scores in by_count.items()})
+    slope = free.totals - moved
+    move = np.linalg.solve(free.covariance + np.eye(moved.size), slope)
+    point = fit.maximum.point - free.absorbed @ move
+    return EntryStep(move, point, float(slope @ move / 2), float(np.trace(free.covariance)))
+
+
+def moved_entry(entry: Entry, change: Floats) -> Entry:
+    """With `change` added to its cuts and slopes. The cuts stay in order."""
+    cuts, slopes = np.split(change, [entry.cuts.size])
+    return replace(entry, cuts=np.sort(entry.cuts + cuts), slopes=entry.slopes + slopes)
