@@ -59,13 +59,13 @@ def study(name, design, samples, **options):
 
 def private():
     for number, (name, design) in enumerate(PRIVATE.items()):
-        study(name, design, 400 if number < 2 else 100)
+        study(name, design, 200 if number < 2 else 100)
 
 
 def common():
     for name, design in COMMON.items():
-        study(name, design, 100)
-        study(name, design, 50, unobserved=False)
+        study(name, design, 50)
+        study(name, design, 25, unobserved=False)
 
 
 def bernstein():

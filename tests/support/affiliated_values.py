@@ -40,3 +40,7 @@ def fit_entries(table, roles=None, **options):
         warnings.simplefilter("ignore", af.AuctionFitWarning)
         options = {"covariates": "x1 + x2", "instruments": "z"} | options
         return af.AffiliatedValues(**options).fit(table, **(roles or {}))
+
+
+def warned(fit, words):
+    return bool(fit.diagnostics["warnings"]["message"].str.contains(words).any())

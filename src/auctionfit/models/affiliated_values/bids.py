@@ -223,8 +223,9 @@ class Likelihood:
         size, priors = float(self.auctions.weights.sum()), self.priors
         damping = size / 100 if start is None else 0.05
         start = start or Maximum(np.zeros(priors.block.size), SIZES)
+        sizes = start.sizes
         if not resize:
-            priors = Priors.fixed(priors.deviation * start.sizes[priors.block])
+            priors = Priors.fixed(priors.deviation * sizes[priors.block])
             start = Maximum(start.point, priors.guess)
         fault = (
             "The likelihood of the bids did not converge. Look for bids in another unit than the "
@@ -233,5 +234,6 @@ class Likelihood:
         )
         stop = Stop(2e-3 if resize else 0.02, 0.05 + 2e-5 * size, 1 + 1e-3 * size)
         maximum = maximize(self, priors, start, damping, stop, fault)[0]
+        maximum = maximum if resize else Maximum(maximum.point, sizes)
         by_count = {count: self._distribution(count, maximum.point)[0] for count in self.members}
         return BidFit(maximum, self._index(maximum.point), by_count)

@@ -6,25 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from auctionfit._blas import one_blas_thread
-from auctionfit._numerics.scoring import Maximum
-from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit._typing import Codes, Floats, Ints
 from auctionfit.data.bids import Bids
-from auctionfit.errors import ConvergenceError, DataError
+from auctionfit.errors import DataError
 
 from .bids import BidFit, Likelihood
 from .decomposition import decompose
 from .entry import Entry, fit_entry
 from .estimates import AffiliatedValuesEstimates
 from .frame import Frame, Start
-from .joint_entry import entry_step, moved_entry
+from .joint_entry import fit_jointly
+from .nodes import fit_bids
 from .options import AffiliatedValuesOptions
 from .pivotal import Curve
 from .reserve import Reserve, Sales, fit_reserve, reserve_evidence
 from .sample import Auctions
 
-_MOST_NODES, _MOST_ENTRY_STEPS = 256, 6
-_LEAST_INFORMATION = 1.5
-"""The bids correct the model of entry if they add this much to what the counts show of it."""
 _RESERVE_EVIDENCE, _LONE_EVIDENCE = 2.0, 3.0
 """The least z-statistics for a secret reserve, and for reading lone bidders' values from it."""
 
@@ -60,56 +57,6 @@ class Estimation(NamedTuple):
         for beliefs in self.beliefs.values():
             expected[beliefs.auctions] = (ndtr(beliefs.scores) * beliefs.posterior).sum(axis=1)
         return np.vstack([self.likelihood.bounds, expected])
-
-
-def _rough_pools(likelihood: Likelihood, fit: BidFit) -> Mask:
-    """Those whose log likelihoods change when its nodes are doubled."""
-    errors, sizes = np.zeros((2, len(likelihood.auctions.pools)))
-    for count, members in likelihood.occurring().items():
-        bounds, nodes = likelihood.bounds[:, members.auctions], likelihood.frame.nodes[members.pool]
-        finer = members._replace(quadrature=likelihood.quadrature(bounds, 2 * nodes))
-        rough, fine = (
-            likelihood.evaluate(each, fit.effects, fit.distributions[count]).totals
-            for each in (members, finer)
-        )
-        errors[members.pool] += np.abs(rough - fine).sum()
-        sizes[members.pool] += fine.size
-    return np.asarray(errors > 0.005 * sizes)
-
-
-def _fit_bids(likelihood: Likelihood, start: Maximum | None) -> tuple[Likelihood, BidFit]:
-    """A first fit doubles a pool's nodes for as long as that changes its likelihood."""
-    fit = likelihood.maximize(start, resize=start is None)
-    while start is None and likelihood.loadings.size:
-        if not (rough := _rough_pools(likelihood, fit)).any():
-            break
-        nodes = likelihood.frame.nodes * (1 + rough)
-        if nodes.max() > _MOST_NODES:
-            raise ConvergenceError(
-                "The integral over the unobservable did not converge: it moves bids hundreds of "
-                "times more than rivals differ. Add covariates that give the auctions' size."
-            )
-        likelihood = replace(likelihood, frame=replace(likelihood.frame, nodes=nodes))
-        fit = likelihood.maximize(fit.maximum)
-    return likelihood, fit
-
-
-def _fit_jointly(
-    likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, first: bool
-) -> tuple[Likelihood, BidFit, Entry, bool]:
-    """Alternate steps for entry with fits of the bids. A `first` fit says if that is needed."""
-    auctions, moved = likelihood.auctions, np.zeros(len(root))
-    for turn in range(_MOST_ENTRY_STEPS):
-        step = entry_step(likelihood, fit, entry, root, moved)
-        if first and turn == 0 and step.information < _LEAST_INFORMATION:
-            return likelihood, fit, entry, False
-        if step.gain < 1:
-            break
-        entry, moved = moved_entry(entry, root @ step.move), moved + step.move
-        bounds = entry.thresholds(auctions.entry_terms, auctions.counts)
-        likelihood = replace(likelihood, bounds=bounds)
-        fit = likelihood.maximize(fit.maximum._replace(point=step.point), resize=first)
-    return likelihood, fit, entry, True
 
 
 def _beliefs(likelihood: Likelihood, fit: BidFit, count: int) -> Beliefs:
@@ -189,10 +136,10 @@ def _estimate(
     loadings = np.insert(auctions.interactions, 0, 1.0, axis=1)[:, : None if entry else 0]
     frame = start.frame if start else Frame.of(auctions, loadings, bounds, model.order)
     likelihood = Likelihood(model, auctions, loadings, bounds, frame)
-    likelihood, fit = _fit_bids(likelihood, start and start.maximum)
+    likelihood, fit = fit_bids(likelihood, start and start.maximum)
     joint = False
     if entry and (start is None or start.joint):
-        likelihood, fit, entry, joint = _fit_jointly(likelihood, fit, entry, root, start is None)
+        likelihood, fit, entry, joint = fit_jointly(likelihood, fit, entry, root, start is None)
 
     beliefs, sales, reserve = {}, [], None
     if start is None or auctions.secret_reserve:

@@ -70,6 +70,8 @@ class Frame:
             # The integrand is about as wide as the error of a mean of the auction's bids.
             peaks = np.quantile(widths[in_pool] * np.sqrt(sizes / within), 0.9)
             nodes = min(8 * int(np.ceil((4 + 3 * peaks) / 8)), _MOST_NODES)
+            if in_pool.size < used.size / 20:  # Rare counts lie in the unobservable's tails.
+                nodes = max(nodes, 32)
             rows.append((np.median(rest), scale, min(1 - within / scale**2, 0.9), nodes))
             standard.append((rest - np.median(rest)) / scale)
         location, scale, correlation, nodes = np.transpose(rows)

@@ -16,10 +16,12 @@ from .bids import BidFit, Likelihood
 from .entry import Entry
 from .profile import profile
 
-_SHIFT = 1e-5
+_SHIFT, _MOST_STEPS = 1e-5, 6
+_LEAST_INFORMATION = 1.5
+"""The bids correct the model of entry if they add this much to what the counts show of it."""
 
 
-class EntryStep(NamedTuple):
+class _Step(NamedTuple):
     """A scoring step, in units in which the counts alone leave independent errors of one."""
 
     move: Floats
@@ -51,19 +53,35 @@ def _entry_scores(likelihood: Likelihood, fit: BidFit, entry: Entry) -> dict[int
     return by_count
 
 
-def entry_step(
-    likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, moved: Floats
-) -> EntryStep:
+def _step(likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, moved: Floats) -> _Step:
     """`entry` lies `root` times `moved` from the counts' maximum; `root` is of its covariance."""
     by_count = _entry_scores(likelihood, fit, entry)
     free = profile(likelihood, fit, {count: root.T @ scores for count, scores in by_count.items()})
     slope = free.totals - moved
     move = np.linalg.solve(free.covariance + np.eye(moved.size), slope)
     point = fit.maximum.point - free.absorbed @ move
-    return EntryStep(move, point, float(slope @ move / 2), float(np.trace(free.covariance)))
+    return _Step(move, point, float(slope @ move / 2), float(np.trace(free.covariance)))
 
 
-def moved_entry(entry: Entry, change: Floats) -> Entry:
+def _moved(entry: Entry, change: Floats) -> Entry:
     """With `change` added to its cuts and slopes. The cuts stay in order."""
     cuts, slopes = np.split(change, [entry.cuts.size])
     return replace(entry, cuts=np.sort(entry.cuts + cuts), slopes=entry.slopes + slopes)
+
+
+def fit_jointly(
+    likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, first: bool
+) -> tuple[Likelihood, BidFit, Entry, bool]:
+    """Alternate steps for entry with fits of the bids. A `first` fit says if that is needed."""
+    auctions, moved = likelihood.auctions, np.zeros(len(root))
+    for turn in range(_MOST_STEPS):
+        step = _step(likelihood, fit, entry, root, moved)
+        if first and turn == 0 and step.information < _LEAST_INFORMATION:
+            return likelihood, fit, entry, False
+        if step.gain < 1:
+            break
+        entry, moved = _moved(entry, root @ step.move), moved + step.move
+        bounds = entry.thresholds(auctions.entry_terms, auctions.counts)
+        likelihood = replace(likelihood, bounds=bounds)
+        fit = likelihood.maximize(fit.maximum._replace(point=step.point), resize=first)
+    return likelihood, fit, entry, True

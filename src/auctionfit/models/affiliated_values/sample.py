@@ -22,6 +22,7 @@ from auctionfit.inference.units import in_standard_order
 
 from .chosen_auction import FormulaColumns
 from .options import AffiliatedValuesOptions, Range, as_ranges
+from .sold import read_sold
 
 LEAST_IN_POOL = 30
 LONE_BID = "the auction has one bidder, and counts for entry only"
@@ -32,18 +33,6 @@ _WAY_OUT = (
     "values, such as the number of potential bidders; or pass unobserved=False (--no-unobserved) "
     "to assume that the covariates miss nothing."
 )
-_ANSWERS = {
-    "1": 1,
-    "1.0": 1,
-    "true": 1,
-    "yes": 1,
-    "y": 1,
-    "0": 0,
-    "0.0": 0,
-    "false": 0,
-    "no": 0,
-    "n": 0,
-}
 
 
 @dataclass(frozen=True)
@@ -161,30 +150,6 @@ def choose_pools(counts: Ints, given: Sequence[Range]) -> Ints:
     return np.array(pools, dtype=np.int64)[:, :2].copy()
 
 
-def _read_sold(bids: Bids, given: Column) -> Floats:
-    """By auction: one, zero or NaN."""
-    column = bids.role("sold", given)
-    if column is None:
-        return np.full(bids.n_auctions, np.nan)
-    codes, answers = pd.factorize(column)
-    words = [str(entry).strip().lower() for entry in answers]
-    if unknown := [word for word in words if word and word not in _ANSWERS]:
-        raise DataError(
-            f"Column {column.name!r} must say whether the best bid was accepted, but it holds "
-            f"{listing(map(repr, unknown), 3)}. Recode it as 1 and 0, or pass sold=False "
-            "(--no-sold)."
-        )
-    entries = np.array([*(_ANSWERS.get(word, np.nan) for word in words), np.nan])[codes]
-    remedy = "Mark all of an auction's rows alike, or pass sold=False (--no-sold)."
-    sold = bids.per_auction(column.name, entries, remedy)
-    if (sold == 0).any() and not (sold == 1).any():
-        raise DataError(
-            f"By column {column.name!r}, nothing was sold. Recode it, or pass sold=False "
-            "(--no-sold)."
-        )
-    return sold
-
-
 def _independent(matrix: Floats, bids: Bids) -> Mask:
     """The columns that are not collinear with earlier ones and a constant."""
     if not matrix.size:
@@ -280,7 +245,7 @@ def read_sample(
         raise IdentificationError(
             f"With no instrument, the unobservable cannot be told from affiliation. {_WAY_OUT}"
         )
-    stated, sold = read_bidders(bids, bidder, n_bidders, False).stated, _read_sold(bids, sold_role)
+    stated, sold = read_bidders(bids, bidder, n_bidders, False).stated, read_sold(bids, sold_role)
     del bids.columns["type"]
     formulas = {name: getattr(model, name) for name in _FORMULAS[: 3 if model.unobserved else 1]}
     designs = {name: auction_design(bids, text, name) for name, text in formulas.items() if text}
