@@ -89,6 +89,8 @@ def index_moves(
         )
     moves = {}
     for option, each in columns.items():
+        if not any(name in each.table for name in at):
+            continue
         means, chosen = each.mean_terms(getattr(model, option), option, at)
         slopes = params[: means.size] if option == "covariates" else params[-means.size :]
         if (lost := slopes.isna() & (chosen != means) & (chosen != 0)).any():
