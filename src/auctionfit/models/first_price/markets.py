@@ -1,5 +1,6 @@
 """The markets of a first-price fit under other rules. Amounts are signed: the high bid wins."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import repeat
@@ -33,7 +34,7 @@ class Markets:
         self._fit, self._backend = fit, fit.model._kernels
         self._quantiles: dict[object, Quantiles] = {}
         self._schedules: dict[object, Schedule] = {}
-        self._pooled_curves: dict[tuple[int, int | None], tuple[int, ...]] = {}
+        self._observed_scales = fit._scales
         self._built: dict[Rules, Policies] = {}
 
     def _values(self, curves: tuple[int, ...], above: float | None, scale: float) -> Quantiles:
@@ -55,28 +56,35 @@ class Markets:
             self._quantiles[curves, above, scale] = Quantiles(rank, value, self._backend)
         return self._quantiles[curves, above, scale]
 
+    @cached_property
+    def _by_kind(self) -> dict[tuple[object, ...], tuple[int, ...]]:
+        """The curves of each type; of that in each class of auctions; and in each set there."""
+        found = defaultdict(list)
+        for i, curve in enumerate(self._fit._curves):
+            market = self._fit._markets[curve.group]
+            key = curve.kind, market.spread, market.rivals.counts.tobytes()
+            for length in 1, 2, 3:
+                found[key[:length]].append(i)
+        return {key: tuple(curves) for key, curves in found.items()}
+
     def _curves(self, kind: int, sets: Floats | None, spread: int | None = None) -> tuple[int, ...]:
         """A type's curves in a class of auctions: a bidder set's own, if it has enough bids."""
-        fit = self._fit
-        every = [i for i, curve in enumerate(fit._curves) if curve.kind == kind]
-        if not every:
+        fit, known = self._fit, self._by_kind
+        if (kind,) not in known:
             raise IdentificationError(
                 f"No bid of type {fit._types[kind]!r} was seen, so its values are unknown. Merge "
                 "it with another type."
             )
-        every = [i for i in every if fit._markets[fit._curves[i].group].spread == spread] or every
-        if sets is None or len(sets) > 1:
-            return tuple(every)
-        markets = ((i, fit._markets[fit._curves[i].group].rivals.counts) for i in every)
-        of_set = [
-            i for i, counts in markets if counts.shape == sets.shape and (counts == sets).all()
-        ]
-        return tuple(of_set if sum(fit._curves[i].size for i in of_set) >= _OWN_VALUES else every)
+        own = () if sets is None or len(sets) > 1 else known.get((kind, spread, sets.tobytes()), ())
+        enough = sum(fit._curves[i].size for i in own) >= _OWN_VALUES
+        return own if enough else known.get((kind, spread), known[kind,])
 
-    def _all_curves(self, kind: int, spread: int | None) -> tuple[int, ...]:
-        if (kind, spread) not in self._pooled_curves:
-            self._pooled_curves[kind, spread] = self._curves(kind, None, spread)
-        return self._pooled_curves[kind, spread]
+    @cached_property
+    def _reserves(self) -> Floats:
+        """That of each curve's market."""
+        return np.array(
+            [self._signed_reserve(self._fit._markets[c.group]) for c in self._fit._curves]
+        )
 
     def _signed_reserve(self, market: Market) -> float:
         return -np.inf if market.reserve is None else self._fit.model._sign * market.reserve
@@ -92,7 +100,8 @@ class Markets:
         fit, reserve, as_seen = self._fit, self._signed_reserve(market), rules.counts is None
         sets, shares = market.rivals.counts, market.rivals.shares
         sets, shares = (sets, shares) if as_seen else (np.array([rules.counts]), np.ones(1))
-        counts = np.where(np.isin(np.arange(sets.shape[1]), rules.barred), 0.0, sets)
+        counts = sets.copy()
+        counts[:, list(rules.barred)] = 0
         present, scales = np.flatnonzero(counts.sum(axis=0)), self._scales(rules)
         # Where potential bidders are not stated, the sets count those who met the reserve.
         only_active = (
@@ -101,8 +110,8 @@ class Markets:
         values, floor = [], -np.inf
         for kind in present.tolist():
             curves = self._curves(kind, sets if as_seen and fit._known else None, market.spread)
-            seen = (self._signed_reserve(fit._markets[fit._curves[i].group]) for i in curves)
-            least = (reserve if only_active else min(seen)) / fit._scales[kind]
+            least = reserve if only_active else float(self._reserves.take(curves).min())
+            least /= self._observed_scales[kind]
             values.append(self._values(curves, least if only_active else None, scales[kind]))
             floor = max(floor, least * scales[kind])
         if market.reserve is None and as_seen and market.rivals.totals[0] == 1:
@@ -161,7 +170,8 @@ class Markets:
             reserve = fit.model._sign * fit._entry.lone_price * scales[present[0]]
         for spread, (share, of_amounts) in self._classes.items() if present.size else ():
             values = [
-                self._values(self._all_curves(k, spread), None, scales[k]) for k in present.tolist()
+                self._values(self._curves(k, None, spread), None, scales[k])
+                for k in present.tolist()
             ]
             solved = Ranked(
                 self._schedule(values, counts[None, present], np.ones(1)), present, scales
