@@ -64,13 +64,13 @@ def private():
 
 def common():
     for name, design in COMMON.items():
-        study(name, design, 50)
+        study(name, design, 25)
         study(name, design, 25, unobserved=False)
 
 
 def bernstein():
     for name in list(PRIVATE)[1:3]:
-        study(name, PRIVATE[name], 50, marginal="bernstein")
+        study(name, PRIVATE[name], 25, marginal="bernstein")
 
 
 if __name__ == "__main__":

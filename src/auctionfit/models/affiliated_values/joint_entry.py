@@ -58,7 +58,7 @@ def _step(likelihood: Likelihood, fit: BidFit, entry: Entry, root: Floats, moved
     by_count = _entry_scores(likelihood, fit, entry)
     free = profile(likelihood, fit, {count: root.T @ scores for count, scores in by_count.items()})
     slope = free.totals - moved
-    move = np.linalg.solve(free.covariance + np.eye(moved.size), slope)
+    move: Floats = np.asarray(np.linalg.solve(free.covariance + np.eye(moved.size), slope))
     point = fit.maximum.point - free.absorbed @ move
     return _Step(move, point, float(slope @ move / 2), float(np.trace(free.covariance)))
 

@@ -24,7 +24,8 @@ def profile(likelihood: Likelihood, fit: BidFit, by_count: dict[int, Floats]) ->
     """`by_count` holds terms by auctions, for each count that occurs."""
     (point, sizes), priors = fit.maximum, likelihood.priors
     precision = (priors.deviation * sizes[priors.block]) ** -2.0
-    information, gradient, cross, parts = np.diag(precision), -precision * point, 0.0, []
+    information, gradient, parts = np.diag(precision), -precision * point, []
+    cross = np.zeros((point.size, len(next(iter(by_count.values())))))
     for count, terms in by_count.items():
         members, scores = likelihood.members[count], likelihood.scores(count, point, fit.effects)[1]
         weighted = scores * members.weights
