@@ -136,7 +136,7 @@ def _auction_column(bids: Bids, name: str, text: str, option: str) -> AuctionCol
     return AuctionColumn(shared, labels, 0 if labels is None else len(labels) * factor)
 
 
-def _evaluate(
+def evaluate_formula(
     text: str, formula: Any, frame: pd.DataFrame, sparse: bool = False
 ) -> tuple[Any, Any]:
     """The terms, as an array or as compressed rows; and formulaic's record of them."""
@@ -191,7 +191,7 @@ def row_terms(bids: Bids, text: str, rows: Ints) -> tuple[Floats, list[str]]:
         whole = whole & (np.abs(entries) < HUGE**3)
     if not whole.any():
         raise DataError(f"No row has all of the covariates {text!r}. Fill them in, or use fewer.")
-    evaluated, record = _evaluate(text, formula, frame[whole].reset_index(drop=True))
+    evaluated, record = evaluate_formula(text, formula, frame[whole].reset_index(drop=True))
     names = list(record.column_names)[1:]
     matrix = np.full((rows.size, len(names)), np.nan)
     matrix[whole] = np.where(np.abs(evaluated) < HUGE**3, evaluated, np.nan)
@@ -259,7 +259,7 @@ def auction_terms(
         )
         if _drop_before_pooling(bids, getattr(formula, "formula", formula), frame):
             continue
-        matrix, record = _evaluate(text, formula, frame, levels > _MOST_DENSE_LEVELS)
+        matrix, record = evaluate_formula(text, formula, frame, levels > _MOST_DENSE_LEVELS)
         terms = list(record.column_names)[1:]
         if whole:
             check_term_count(len(terms), len(frame))

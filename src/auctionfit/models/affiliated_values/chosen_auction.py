@@ -11,7 +11,7 @@ import pandas as pd
 from auctionfit._typing import Floats, Ints
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import listing
-from auctionfit.data.covariates import Design, _evaluate, auction_columns
+from auctionfit.data.covariates import Design, auction_columns, evaluate_formula
 from auctionfit.data.formula import parse_formula
 from auctionfit.errors import IdentificationError, SpecificationError
 
@@ -60,9 +60,9 @@ class FormulaColumns:
 
     def mean_terms(self, text: str, option: str, at: At) -> tuple[Floats, Floats]:
         """The terms' means over the auctions: as they are, and with the columns set as in `at`."""
-        terms, record = _evaluate(text, parse_formula(text, option), self.table.copy())
+        terms, record = evaluate_formula(text, parse_formula(text, option), self.table.copy())
         filled = {name: self._filled(name, at[name]) for name in at if name in self.table}
-        chosen = _evaluate(text, record, self.table.assign(**filled))[0][self.rows]
+        chosen = evaluate_formula(text, record, self.table.assign(**filled))[0][self.rows]
         if not np.isfinite(chosen).all():
             raise SpecificationError(
                 f"The formula {text!r} is not finite at {dict(at)}. Pass values like the table's."
