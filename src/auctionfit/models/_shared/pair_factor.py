@@ -183,6 +183,7 @@ def factor_facts(fit: PairFit[Any], winners_only: bool = False) -> dict[str, str
     elif fit._factor is not None:
         spread = fit._factor.log_deviation
         line = f"a factor common to each pair, with a log deviation of {spread:.3g}"
+        line += ". Amounts are at a factor of 1"
     elif table is None:
         return {}
     else:

@@ -110,7 +110,8 @@ class _Questions:
             self.set_aside or None,
             "dispersed" if self.dispersed_entry else entry,
         )
-        changes = [f"the preference at {in_words(preference or {})}"] * (preference is not None)
+        changes = [f"a preference of {in_words(preference)}"] if preference else []
+        changes += ["no preference"] * (preference == {})
         changes += [f"a set-aside for {', '.join(self.set_aside or [])}"] * bool(self.set_aside)
         texts = [rule_change(result, rules, f"With {' and '.join(changes)}")] if changes else []
         if self.seller_value is not None:
