@@ -19,7 +19,7 @@ from auctionfit.data.columns import (
     read_numbers,
 )
 from auctionfit.data.repeats import WINNERS_ONLY_SHARE
-from auctionfit.data.ties import break_ties
+from auctionfit.data.ties import marked_winners
 from auctionfit.errors import DataError
 
 TIED = "the {} auction is tied, and no column given as winner= (--winner) tells who won"
@@ -83,13 +83,21 @@ class StagedBids(Bids):
     def best_rows(self, rows: Mask, sign: int) -> Mask:
         """Those of some rows whose bids none of the others in their auction beat.
 
-        Of tied ones, only that which the table marks as the winner, if it does.
+        Of tied ones, only that which the table marks as the winner, if it does. A pair goes if
+        it marks another first winner.
         """
         best, amount = np.full(self.n_auctions, -np.inf), sign * self.amount[rows]
         np.maximum.at(best, self.member[rows], np.nan_to_num(amount, nan=-np.inf))
         top = np.zeros_like(rows)
         top[rows] = amount == best[self.member[rows]]
-        return break_ties(self, rows, top)
+        marked = marked_winners(self, rows, top)
+        upsets = self.pairs_with(marked & ~top & ~self.second)
+        self.drop_pairs(upsets, "the marked winner of the first auction did not bid best")
+        if not (marked & top).any():
+            return top
+        return top & (
+            marked | ~self.rows_of(np.bincount(self.member[marked & top], None, best.size) > 0)
+        )
 
     def drop_pairs(self, pairs: Mask, reason: str) -> None:
         """Take whole pairs out of use."""

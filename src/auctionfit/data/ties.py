@@ -1,4 +1,4 @@
-"""Who won a tied auction, by the column that marks winners."""
+"""Who won each auction, by the column that marks winners."""
 
 from collections.abc import Iterator
 
@@ -25,21 +25,21 @@ def _readings(bids: Bids, untied: Mask, best: Mask) -> Iterator[Mask]:
     yield codes > 0
 
 
-def break_ties(bids: Bids, rows: Mask, best: Mask) -> Mask:
-    """The `best` of some rows, less those that tie with a marked winner.
+def marked_winners(bids: Bids, rows: Mask, best: Mask) -> Mask:
+    """Among some rows, the one in each auction that the table marks as its winner, if it does.
 
-    What the marks look like is learnt from the auctions without a tie.
+    What the marks look like is learnt from the auctions in which one of the `best` rows is alone.
     """
 
     def count(chosen: Mask) -> np.ndarray:
         return bids.count(without(bids.member, ~chosen))
 
-    tied = count(best) > 1
-    if not tied.any() or bids.columns.get("winner", False) is False:
-        return best
-    clear = ~tied & (count(rows) > 1)
+    winners = np.zeros_like(rows)
+    if bids.columns.get("winner", False) is False:
+        return winners
+    clear = (count(best) == 1) & (count(rows) > 1)
     for marked in _readings(bids, rows & bids.rows_of(clear), best):
-        alone = (count(marked & rows) == 1) & (count(marked & best) == 1)
-        if np.count_nonzero(alone & clear) > _AGREEMENT * np.count_nonzero(clear):
-            best = best & (marked | ~bids.rows_of(alone))
-    return best
+        alone = count(marked & rows) == 1
+        if np.sum(alone & clear & (count(marked & best) == 1)) > _AGREEMENT * np.sum(clear):
+            winners |= marked & rows & bids.rows_of(alone & (count(winners) == 0))
+    return winners

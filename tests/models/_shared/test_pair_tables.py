@@ -102,3 +102,36 @@ def test_a_tied_first_auction_goes_to_the_marked_winner(kind, marks):
     found = fit(kind, tied, {"winner": "result"})
     assert found.dropped.empty
     pd.testing.assert_series_equal(found.params, fit(kind, near).params, atol=2e-3)
+
+
+@both
+def test_a_pair_whose_first_object_went_to_a_worse_bid_is_reported(kind):
+    table = with_size(kind, 0)
+    place = table.groupby(["auction", "stage"])["bid"].rank(ascending=False)
+    passed_over = (table["auction"] < 15) & (table["stage"] == 1)
+    found = fit(kind, table.assign(winner=place == 1 + passed_over))
+    assert set(found.dropped["auction"]) == set(range(15))
+    assert found.dropped["reason"].str.contains("did not bid best").all()
+
+
+@both
+@pytest.mark.parametrize("formula", ["log(size)", "log_size"])
+def test_a_pile_on_a_multiple_is_found_in_rounded_amounts(kind, formula):
+    table = with_size(kind, 0.3).eval("log_size = log(size)")
+    floor = table["size"] * (table["bid"] / table["size"]).quantile(0.2)
+    with pytest.raises(af.DataError, match=r"times .*column '.*size'"):
+        fit(
+            kind,
+            table.assign(bid=(100 * np.maximum(table["bid"], floor)).round(2)),
+            covariates=formula,
+        )
+    assert not warned(
+        fit(kind, table.assign(bid=table["bid"].round(2)), covariates=formula), "piled"
+    )
+
+
+@both
+def test_many_mistyped_bids_do_not_hide_each_other(kind):
+    table = with_size(kind, 0)
+    table.loc[::13, "bid"] /= 1000
+    assert warned(fit(kind, table), f"Far from all others: {len(table[::13])} bids")

@@ -14,8 +14,7 @@ from auctionfit.errors import DataError, MassPointWarning, OutlierWarning
 
 from .options import Options
 
-_MANY = 0.02
-_HALF_DECADES = 10 ** np.array([-0.5, -1, -1.5])
+_MANY, _LEAST_PILED, _SLIVER = 0.02, 8, 5e-4
 
 
 def _stages(bids: StagedBids) -> Iterator[tuple[str, Mask]]:
@@ -23,24 +22,40 @@ def _stages(bids: StagedBids) -> Iterator[tuple[str, Mask]]:
     yield "second", bids.second & bids.ledger.kept
 
 
-def _bounds(model: Options, bids: StagedBids) -> Iterator[tuple[object, Floats]]:
-    """The columns of which a floor or a ceiling may be a multiple, by row."""
+def _bounds(model: Options, bids: StagedBids) -> Iterator[tuple[str, Floats]]:
+    """By row, the logs of what a floor or a ceiling may be a multiple of; and its name."""
     names = formula_columns(model.covariates, bids.table) if model.covariates else []
     columns = [role_column(bids.table, "reserve", None), *(bids.table[name] for name in names)]
     for column in columns:
         if column is not None and column.dtype.kind in "iuf":
             entries = bids.order.arrange(column.to_numpy(np.float64, na_value=np.nan))
+            entries = np.where(np.isfinite(entries), entries, np.nan)
             of_pair, differs = bids.backend.shared_value(bids.pair, entries, bids.n_pairs)
             if not differs.any():
                 entries = np.append(of_pair, np.nan)[bids.pair]
-            yield column.name, np.where((entries > 0) & (entries < np.inf), entries, np.nan)
+            yield f"column {column.name!r}", np.log(np.where(entries > 0, entries, np.nan))
+            yield f"e to the power of column {column.name!r}", entries.clip(-500, 500)
 
 
-def _largest_pile(amounts: Floats, model: Options) -> tuple[float, int]:
-    if amounts.size == 0:
-        return np.nan, 0
-    knots = Knots.of(amounts, 1, model._kernels)
-    return float(knots.amount[knots.pile_sizes.argmax()]), int(knots.pile_sizes.max())
+def _on_one_amount(model: Options, bids: StagedBids, rows: Mask) -> tuple[str, Mask]:
+    knots = Knots.of(bids.amount[rows], 1, model._kernels)
+    amount = knots.amount[knots.pile_sizes.argmax()] if knots.pile_sizes.any() else np.nan
+    return f"one amount, {amount:,.10g}", rows & (bids.amount == amount)
+
+
+def _on_one_multiple(bids: StagedBids, rows: Mask, name: str, logs: Floats) -> tuple[str, Mask]:
+    """Such amounts are rounded, so the pile is whatever lies within a sliver of their spread."""
+    ratios = np.log(np.where(rows, bids.amount, np.nan)) - logs
+    known = np.sort(ratios[~np.isnan(ratios)])
+    least = max(int(_MANY * known.size), _LEAST_PILED)
+    if known.size <= least:
+        return name, np.zeros_like(rows)
+    start = int((known[least:] - known[:-least]).argmin())
+    centre, width = known[start + least // 2], _SLIVER * np.ptp(np.quantile(known, [0.1, 0.9]))
+    piled = np.abs(ratios - centre) <= width
+    beside = np.count_nonzero(np.abs(ratios - centre) <= 10 * width) - np.count_nonzero(piled)
+    sharp = np.unique(logs[piled]).size >= _LEAST_PILED and beside < 2 * np.count_nonzero(piled)
+    return f"{np.exp(centre):.4g} times {name}", piled & sharp
 
 
 def check_piles(model: Options, bids: StagedBids) -> None:
@@ -48,21 +63,12 @@ def check_piles(model: Options, bids: StagedBids) -> None:
 
     Homogenization spreads either out, so this is for the amounts as they stand in the table.
     """
-    bounds = [(None, np.ones(bids.amount.size)), *_bounds(model, bids)]
+    bounds = list(_bounds(model, bids))
     for stage, rows in _stages(bids):
-        piles, size = [], np.count_nonzero(rows)
-        for name, bound in bounds:
-            ratios = bids.amount
-            if name is not None:  # Five digits, since a multiple is rounded to the cent.
-                ratios = np.round(np.log(np.where(rows, ratios, np.nan)) - np.log(bound), 5)
-            amount, count = _largest_pile(ratios[rows & ~np.isnan(ratios)], model)
-            where = f"one amount, {amount:,.10g}"
-            if name is not None:
-                where = f"{np.exp(amount):.4g} times " * (amount != 0) + f"column {name!r}"
-            piled = rows & (ratios == amount)
-            if name is None or (count and np.ptp(bound[piled]) > 0):
-                piles.append((count, where, piled))
-        count, where, piled = max(piles, key=lambda pile: pile[0])
+        piles = [_on_one_amount(model, bids, rows)]
+        piles += [_on_one_multiple(bids, rows, *bound) for bound in bounds]
+        where, piled = max(piles, key=lambda pile: np.count_nonzero(pile[1]))
+        count, size = np.count_nonzero(piled), np.count_nonzero(rows)
         fault = f"{count:,} of {size:,} amounts in the {stage} auctions are piled on {where}"
         remedy = (
             "If it is a placeholder, set those amounts to missing. If it is a reserve, which this "
@@ -78,13 +84,20 @@ def check_piles(model: Options, bids: StagedBids) -> None:
 def _tail_fence(logs: Floats) -> float:
     """What the largest of so many would pass once in a hundred samples, were the tail to go on.
 
-    It goes on from the quantiles half a decade apart, as an exponential or as fast as it widens.
+    It goes on from three quantiles, as an exponential or as fast as it widens between them. Far
+    ones follow the tail best, and nearer ones still hold if several percent are wrong.
     """
-    marks = np.quantile(logs, 1 - _HALF_DECADES)
-    before, last = np.diff(marks)
-    growth, steps = max(last / max(before, 1e-9), 1), 2 * np.log10(100 * logs.size) - 3
-    reach = last * np.sum(min(growth, 10) ** np.arange(1, steps + 1))
-    return float(marks[-1] + max(reach, np.log(3)))
+    fences = []
+    for first, ratio, least in (0.3, 3.0, 3.0), (0.5, 2.0, 30.0):
+        shares = first / ratio ** np.arange(3)
+        marks = np.quantile(logs, 1 - shares)
+        before, last = np.diff(marks)
+        growth = np.clip(last / max(before, 1e-9), 1, 10)
+        steps = np.log(100 * logs.size * shares[-1]) / np.log(ratio)
+        fences.append(
+            marks[-1] + max(last * np.sum(growth ** np.arange(1, steps + 1)), np.log(least))
+        )
+    return float(min(fences))
 
 
 def note_outliers(bids: StagedBids, homogenized: Floats, sign: int, wild: Mask | None) -> None:
