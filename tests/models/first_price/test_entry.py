@@ -90,6 +90,39 @@ def test_auctions_that_drew_nobody_or_one_may_be_missing():
     assert contested.revenue(1.3, entry=True) == pytest.approx(true_revenue(1.3), rel=0.02)
 
 
+def test_a_table_that_keeps_a_few_lone_bidders_is_not_taken_to_have_all():
+    table = fitted()[0]
+    found = fit(table[table.duplicated("auction", keep=False) | (table["auction"] % 50 == 0)])
+    assert "fewer auctions with one bidder" in messages(found)
+    assert_allclose(found.entry_cost, COST, rtol=0.05)
+
+
+@pytest.mark.parametrize("form", ["a count of zero", "a bid of zero", "a reserve"])
+def test_auctions_that_drew_nobody_are_not_taken_for_lone_bidders(form):
+    table = with_entry(10_000, cost=0.2)
+    empty = pd.DataFrame({"auction": np.setdiff1d(np.arange(10_000), table["auction"])})
+    table = pd.concat([table, empty.assign(potential=7 - 3 * (empty.index % 2))], ignore_index=True)
+    changes = {
+        "a count of zero": {"n_bidders": table.groupby("auction")["bid"].transform("count")},
+        "a bid of zero": {"bid": table["bid"].fillna(0)},
+        "a reserve": {"reserve": 1.0},
+    }
+    assert_allclose(fit(table.assign(**changes[form])).entry_cost, 0.2, rtol=0.05)
+
+
+def test_cells_that_cannot_show_a_chance_are_reported():
+    table = with_entry(4000, potential=(1, 3, 7))
+    found = fit(table)
+    assert found.entry_cost.index.tolist() == [3, 7]
+    assert "say nothing of the chance of entry" in messages(found)
+    tried = np.linspace(0, 1.4, 8)
+    best = found.revenue(found.optimal_reserve(entry=True), entry=True)
+    assert best > 0.999 * found.revenue(tried, entry=True).max()
+    table = with_entry(2000, cost=0.25, potential=(2,))
+    both = table[table.duplicated("auction", keep=False)]
+    assert "the auctions with one bidder" in messages(fit(both, {"potential": "potential"}))
+
+
 def test_a_reserve_at_the_lowest_value_is_not_taken_to_explain_who_is_absent():
     table, expected = fitted(2000)
     assert_allclose(fit(table.assign(reserve=1.0)).entry_cost, expected.entry_cost)

@@ -95,7 +95,8 @@ def test_a_set_aside_leaves_the_eligible_bidders():
     assert row["win_share[small]"] == 1
     with pytest.warns(af.errors.CounterfactualWarning, match="one bidder or none"):
         found.revenue(set_aside="small")
-    assert found.revenue(n_bidders={"large": 2}, set_aside="small") == 0
+    assert found.revenue(2.0, n_bidders={"large": 2}, set_aside="small") == 0
+    assert found.revenue(set_aside=np.array(["small", "large"])) == pytest.approx(found.revenue())
 
 
 def test_the_fit_is_bid_afresh_in_the_amounts_paid():
@@ -162,3 +163,10 @@ def test_the_command_takes_and_changes_a_preference(tmp_path):
 def test_a_preference_that_cannot_apply_is_refused(options, roles, text):
     with pytest.raises(af.errors.AuctionFitError, match=text):
         fit(exact(auctions=400)[0], roles, **options)
+
+
+def test_the_command_qualifies_a_set_aside(tmp_path):
+    exact(auctions=400)[0][["auction", "type", "bid"]].to_csv(tmp_path / "a.csv", index=False)
+    flags = ["--procurement", "--set-aside", "small"]
+    output = CliRunner().invoke(app, ["first-price", str(tmp_path / "a.csv"), *flags]).output
+    assert "with one bidder or none" in " ".join(output.split())

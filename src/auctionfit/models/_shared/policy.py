@@ -138,8 +138,10 @@ class Policies:
             return tried, self._payoffs(tried, seller_value, second_price)
         places = np.linspace(0, span.size - 1, 9)
         if self.free_entry and seller_value < span[-1]:  # The best one among symmetric bidders.
-            span = np.union1d(span, own := max(seller_value, self.floor))
-            places = np.union1d(np.linspace(0, span.size - 1, 9), span.searchsorted(own))
+            own, lowest = max(seller_value, self.floor), span[0]
+            extra = np.linspace(own, max(own, lowest), 3)
+            span = np.union1d(span, extra)
+            places = np.union1d(np.linspace(0, span.size - 1, 9), span.searchsorted(extra))
         for _ in range(4):
             tried = np.interp(places, np.arange(span.size), span)
             payoffs = self._payoffs(tried, seller_value, second_price)

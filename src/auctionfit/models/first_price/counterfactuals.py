@@ -1,7 +1,7 @@
 """What other rules would yield: a reserve, bidders, a format, a preference or a set-aside."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -30,7 +30,7 @@ from auctionfit.models._shared.policy import Policies
 from .curves import FittedCurves
 from .markets import Markets
 from .options import ADDITIVE_PREFERENCE
-from .potential import entry_series
+from .participation import entry_series
 from .preference import Preference, check_preference, find_type, in_words, rank_scales
 from .rules import EntryRule, Rules
 
@@ -221,8 +221,8 @@ class Counterfactuals(FittedCurves):
             raise SpecificationError(ADDITIVE_PREFERENCE)
         barred: tuple[int, ...] = ()
         if set_aside is not None:
-            named = list(set_aside) if isinstance(set_aside, list | tuple) else [set_aside]
-            allowed = {find_type(label, types, "set_aside") for label in named or [None]}
+            named: Any = set_aside if pd.api.types.is_list_like(set_aside) else [set_aside]
+            allowed = {find_type(label, types, "set_aside") for label in [*named] or [None]}
             barred = tuple(sorted(set(range(len(types))) - allowed))
         if entry and barred and self._all_policies.observed_entry.entry.chance.shape[1] == 1:
             raise SpecificationError(
@@ -234,11 +234,11 @@ class Counterfactuals(FittedCurves):
         counts = bidder_counts(n_bidders, types)
         return Rules(counts, fixed and self._factor is not None, scales, barred, entry)
 
-    def _warn_of(self, rules: Rules, reserve_as_observed: bool) -> None:
-        """What qualifies the answers under a set-aside, or with entry."""
+    def _qualifications(self, rules: Rules, reserve_as_observed: bool) -> Iterator[str]:
+        """Of the answers under a set-aside, or with entry."""
         entry, markets = self._entry, self._markets
         if rules.entry is True and entry is not None and entry.chance.shape[1] > 1:
-            self._warn(
+            yield (
                 "With types whose entry costs do not vary, entry has several equilibria, and the "
                 "one observed is often unstable. These figures are for the stable one that the "
                 "types reach from it in turn, so a small change may drive a type out. With "
@@ -250,11 +250,16 @@ class Counterfactuals(FittedCurves):
                 for m in markets
             ]
             if (share := np.average(eligible, weights=self._auctions)) > 0.01 and not rules.counts:
-                self._warn(
+                yield (
                     f"The set-aside leaves {share:.0%} of the auctions with one bidder or none. "
-                    "Without a reserve, a lone bidder bids the worst value seen; an auction "
-                    "without a bidder counts as zero. Pass a reserve, and see sale_probability."
+                    "Without a reserve, a lone bidder bids the worst value seen, and an auction "
+                    "without a bidder counts as zero. For other terms, pass a reserve to "
+                    "counterfactual()."
                 )
+
+    def _warn_of(self, rules: Rules, reserve_as_observed: bool) -> None:
+        for message in self._qualifications(rules, reserve_as_observed):
+            self._warn(message)
 
     def _warn(self, message: str | None) -> None:
         """A draw keeps its warnings to itself."""

@@ -16,7 +16,7 @@ from auctionfit.data.columns import Column, listing
 from auctionfit.errors import SpecificationError
 
 from .options import FirstPriceOptions
-from .potential import Entry
+from .participation import Entry
 from .preference import rank_scales
 
 EVEN_SHARES = np.arange(0.5, 128) / 128

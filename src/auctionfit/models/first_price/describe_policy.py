@@ -111,7 +111,6 @@ def _changes(rules: tuple[Rules, Rules], types: list[Column], fit: Counterfactua
 def rule_change(fit: FirstPriceFit, rules: Rules, what: str) -> str:
     """What other rules would do to the price and to each type's wins, in words."""
     observed = fit._rules(preference=fit.model.preference or {}, entry=rules.entry)
-    fit._warn_of(rules, True)
     changes = fit._intervals(f"change {rules}", partial(_changes, (observed, rules), fit._types))
     price, *shares = (row for _, row in pointwise(changes).iterrows())
     wins = (
@@ -122,4 +121,4 @@ def rule_change(fit: FirstPriceFit, rules: Rules, what: str) -> str:
         f"{what}, and entry {'free' if rules.entry else 'fixed'}, {_paid(fit)} per auction changes "
         f"by {with_interval(price, lambda x: f'{x:+.2f}%')}. The shares of wins change by "
         f"{', '.join(wins)}, in points."
-    )
+    ) + "".join(f" {text}" for text in fit._qualifications(rules, True))

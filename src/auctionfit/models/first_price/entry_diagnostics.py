@@ -14,7 +14,7 @@ from auctionfit.inference.wald import WaldTest
 from auctionfit.models._shared.first_price.sample import Sample
 
 from .options import FirstPriceOptions
-from .potential import Entry, Participation
+from .participation import Entry, Participation
 
 _LEVEL, _ALWAYS, _MOST_DISPERSION = 0.005, 0.99, 1.5
 
@@ -81,11 +81,12 @@ def check_entry(bids: Bids, sample: Sample, seen: Participation, entry: Entry) -
             AssumptionWarning,
             f"In {share:.0%} of the auctions, all potential bidders of a kind enter. Their entry "
             "cost is then only an upper bound, and entry=True overstates how soon they would stay "
-            "away. Check that potential= (--potential) counts those who did not bid too.",
+            "away. Check that potential= (--potential) counts those who did not bid too, and that "
+            "the table has the auctions with one bidder.",
         )
-    _, mean, covariance = Recorded.of(entry.potential, entry.chance, seen.least)
-    gaps = seen.entrants.sum(axis=1) - mean.sum(axis=1)[seen.cell]
-    ratio = gaps @ gaps / max(covariance.sum(axis=(1, 2))[seen.cell].sum(), 1.0)
+    _, mean, covariance = Recorded.of(seen.potential, seen.rates[0], seen.least)
+    gaps = (seen.bidders.sum(axis=1) - mean.sum(axis=1)[seen.cell])[seen.counted]
+    ratio = gaps @ gaps / max(covariance.sum(axis=(1, 2)) @ seen.rates[1], 1.0)
     if ratio > _MOST_DISPERSION + 3 * np.sqrt(2 / gaps.size):
         ledger.warn(
             ModelFitWarning,

@@ -19,7 +19,7 @@ from auctionfit.models._shared.fit import Fit
 from .counterfactuals import Counterfactuals
 from .curves import EVEN_SHARES, weighted_quantiles
 from .options import FirstPriceOptions
-from .potential import Participation
+from .participation import Participation
 
 
 def markup(model: FirstPriceOptions, bids: Floats, values: Floats) -> Floats:

@@ -17,7 +17,7 @@ from .curves import index_variance, weighted_quantiles
 from .estimates import FirstPriceEstimates
 from .inverter import Inverter
 from .options import FirstPriceOptions
-from .potential import Participation
+from .participation import Participation
 from .preference import rank_scales, scaled_curves
 from .unobserved import FactorFit, FactorSample, Start
 from .whole_fit import fit_whole, inverts_in_one_call, takes_weights
@@ -140,9 +140,7 @@ class Resampler:
 
     def __call__(self, counts: Ints) -> FirstPriceEstimates:
         model, sample, weights = self.model, self.pool.whole, None
-        seen = self.participation
-        entry = None if seen is None else seen.estimate(counts[seen.auction].astype(np.float64))
-        counts = counts[: sample.bids.n_auctions]
+        seen, all_counts, counts = self.participation, counts, counts[: sample.bids.n_auctions]
         if self.weighted:
             weights = counts.astype(np.int32)
         else:
@@ -160,7 +158,7 @@ class Resampler:
         fields["_curves"] = [curve.monotone() for curve in inversion.curves]
         return FirstPriceEstimates(
             **fields,
-            _entry=entry,
+            _entry=None if seen is None else seen.estimate(inversion, all_counts),
             params=pd.Series(estimates, index=self.params.index, name="estimate", copy=False),
             _markups=factor
             and weighted_quantiles(factor.expectations.markup, factor.expectations.weights),

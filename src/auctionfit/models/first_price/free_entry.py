@@ -12,7 +12,7 @@ from auctionfit._typing import Floats
 from auctionfit.equilibrium.entry import EntryGame
 from auctionfit.errors import IdentificationError, SpecificationError
 
-from .potential import Entry
+from .participation import Entry
 from .rules import with_totals
 
 SetOutcomes = Callable[[Floats, float, bool], Floats]
@@ -124,8 +124,8 @@ class ObservedEntry:
             if not shifter @ score < -1e-9:
                 raise IdentificationError(
                     "How entry costs differ shows in how the chance of entry falls as potential "
-                    "bidders are added, and here it does not fall. Pass entry=True for equal "
-                    "costs, or leave entry fixed."
+                    "bidders are added, and here it does not fall. Pass entry=True (--entry) "
+                    "for equal costs, or leave entry fixed."
                 )
             spreads.append(max(shifter @ np.log(np.maximum(cost, 1e-300)) / (shifter @ score), 0.0))
         return np.array(spreads)

@@ -203,6 +203,7 @@ class Markets:
         scaled = [replace(p, scale=x) for p, x in zip(parts, self._factor_means, strict=True)]
         distinct = list(dict.fromkeys(each for part in values for each in part))
         plain = None if rules.scales is None else self.policies(Rules(rules.counts))
+        distinct = distinct or (plain.values if plain else [])
         return Policies(scaled, distinct, sum(fit._auctions), None, plain, bool(rules.entry))
 
     def _with_fixed_reserves(self, rules: Rules) -> Policies:

@@ -36,9 +36,10 @@ from .estimator import Estimation, estimate, parameters, shared_fields
 from .factor_diagnostics import flagged_table, independence_table
 from .options import FirstPriceOptions
 from .panel_rows import fit_panel
+from .participation import Entry, Participation
 from .partitioned.estimator import fit_partitions
 from .partitioned.result import PartitionedResult
-from .potential import Entry, Participation, potential_columns, read_participation
+from .potential import potential_columns, read_participation
 from .prediction import Prediction, fit_table
 from .preference import ranked, row_scales
 from .result import FirstPriceResult
@@ -94,7 +95,7 @@ def _entry(
         return None, None
     homogenizer = estimation.homogenizer
     seen = read_participation(model, bids, sample, potential, homogenizer.index)
-    entry = seen.estimate(np.ones(seen.auction.size))
+    entry = seen.estimate(estimation.inversion)
     check_entry(bids, sample, seen, entry)
     test = selection_test(bids, sample, seen, homogenizer.apply(np.empty_like(bids.amount))[0])
     tables["selection"] = selection_table(model, bids.ledger, *test)

@@ -1,90 +1,24 @@
-"""The potential bidders of each auction, who entered, and what that says of entry."""
+"""Read each auction's potential bidders, and who of them bid."""
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from auctionfit._numerics.entry_rates import Recorded, entry_rates
-from auctionfit._typing import Codes, Floats, Ints, Mask
+from auctionfit._typing import Codes, Floats, Mask
 from auctionfit.data.absorbing import absorbing_design
-from auctionfit.data.bidders import Bidders, CountColumns
+from auctionfit.data.bidders import CountColumns
 from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column, as_numbers, counted, get_column, role_column
 from auctionfit.data.homogenize import Homogenizer
 from auctionfit.data.ledger import Ledger
 from auctionfit.data.remedies import option
-from auctionfit.errors import AssumptionWarning, DataError, SpecificationError
+from auctionfit.errors import AssumptionWarning, DataError, IdentificationError, SpecificationError
 from auctionfit.models._shared.first_price.sample import Sample
 
 from .options import FirstPriceOptions
+from .participation import MOST_POTENTIAL, Participation
 from .preference import find_type
-
-MOST_POTENTIAL = 1000
-_LEAST_LONE_BIDS = 3
-
-
-class Entry(NamedTuple):
-    """The estimates of entry. The names are part of the file format.
-
-    A cell is one number of potential bidders in each group. A group is a type, or all bidders.
-    """
-
-    potential: Floats
-    """Cells by groups, as are the chances."""
-    chance: Floats
-    offered: Floats
-    """Each cell's auctions, with those that drew too few to be in the table."""
-    type_shares: Floats
-    """Of the entrants."""
-    lone_price: float
-    """The median homogenized bid of a bidder without a rival; NaN if there were hardly any."""
-
-
-@dataclass(frozen=True)
-class Participation:
-    """The auctions that drew somebody and state their potential bidders."""
-
-    auction: Ints
-    potential: Floats
-    """The cells, by groups."""
-    cell: Ints
-    entrants: Floats
-    """Auctions by types."""
-    lone_bid: Floats
-    """Homogenized; NaN if there were rivals."""
-
-    @property
-    def least(self) -> int:
-        """The entrants that an auction needs to be in the table. Many tables lack lone bidders."""
-        return 1 if self.entrants.sum(axis=1).min() == 1 else 2
-
-    def estimate(self, times: Floats) -> Entry:
-        """With each auction counted so many times."""
-        cells, groups = self.potential.shape
-        by_type: Floats = np.zeros((cells, self.entrants.shape[1]))
-        np.add.at(by_type, self.cell, times[:, None] * self.entrants)
-        auctions = np.bincount(self.cell, times, cells).astype(np.float64)
-        entrants = by_type if groups > 1 else by_type.sum(axis=1, keepdims=True)
-        chance = entry_rates(self.potential, auctions, entrants, self.least)
-        offered = auctions / Recorded.of(self.potential, chance, self.least).chance
-        lone = self.lone_bid.repeat(times.astype(np.intp) * ~np.isnan(self.lone_bid))
-        price = float(np.median(lone)) if lone.size >= _LEAST_LONE_BIDS else np.nan
-        return Entry(self.potential, chance, offered, by_type.sum(axis=0) / by_type.sum(), price)
-
-    def among(self, order: Ints, auctions: int) -> tuple[Self, Ints]:
-        """For a bootstrap of the auctions in some order: itself, numbered by place in that order;
-        and the order, with its other auctions added as no label or row order changes them.
-        """
-        others = np.flatnonzero(~np.isin(self.auction, order))
-        keys = [self.lone_bid[others], *self.entrants[others].T, self.cell[others]]
-        order = np.append(order, self.auction[others[np.lexsort(keys)]])
-        place = np.empty(auctions, dtype=np.int64)
-        place[order] = np.arange(order.size)
-        return replace(self, auction=place[self.auction]), order
 
 
 def _conflict(model: FirstPriceOptions) -> str | None:
@@ -125,7 +59,8 @@ def potential_columns(
         return False
     numbers, rows = bids.order.arrange(as_numbers(column)), bids.count(bids.member)[bids.member]
     shared = bids.backend.shared_value(bids.member, numbers, bids.n_auctions)[1].mean() < 0.1
-    return column.name if shared and np.mean(_can_count(numbers, rows)) > 0.9 else False
+    counts = np.mean(_can_count(numbers, rows)) > 0.9 and np.mean(numbers > 2) > 0.1
+    return column.name if shared and counts else False
 
 
 def _read_potential(bids: Bids, given: CountColumns, types: list[Column]) -> Floats:
@@ -161,26 +96,72 @@ def _index_of_all(model: FirstPriceOptions, bids: Bids, index: Floats) -> Floats
     return np.where(every.live, homogenizer.index, np.nan)
 
 
-def _entrants(bids: Bids, bidders: Bidders, sample: Sample) -> tuple[Floats, Codes]:
-    """Auctions by types, NaN if unknown; and each auction's number of amounts."""
-    setting, priced = sample.setting, bids.count(without(bids.counted, np.isnan(bids.amount)))
-    entrants = setting.counts.astype(np.float64)
+def _bidders(bids: Bids, sample: Sample) -> Floats:
+    """Auctions by types, as `Participation` has them; NaN if unknown."""
+    setting, bidders = sample.setting, sample.bidders
+    if setting.active is not None and not setting.winners_only:
+        return setting.active.astype(np.float64)
+    counts = setting.counts.astype(np.float64)
     if not setting.winners_only:
-        entrants[bidders.count(bids, bids.counted).sum(axis=1) < bids.count(bids.counted)] = np.nan
-    if setting.reserve is None and bidders.stated is None:
-        entrants[priced == 0] = 0  # A row without a bid records an auction that drew nobody.
-    return entrants, priced
+        counts[bidders.count(bids, bids.counted).sum(axis=1) < bids.count(bids.counted)] = np.nan
+    # A zero is a lone bidder's bid only where lone bidders never bid more.
+    paid = bids.count(without(bids.counted, ~(bids.amount > 0))) > 0
+    priced = bids.count(without(bids.counted, np.isnan(bids.amount))) > 0
+    blank = ~paid if (paid & (counts.sum(axis=1) == 1)).any() else ~priced
+    if bidders.stated is not None:
+        blank &= np.isnan(bidders.stated.sum(axis=1)) | ~bidders.stated.any(axis=1)
+    counts[blank] = 0  # A row without a bid or a count records an auction that drew nobody.
+    return counts
+
+
+def _lone_bids(model: FirstPriceOptions, bids: Bids, lone: Mask, index: Floats) -> Floats:
+    """By auction, homogenized; NaN but for some `lone` bidders."""
+    amounts = np.full(bids.n_auctions, np.nan)
+    rows = bids.rows_of(lone) & (bids.counted >= 0) & np.isfinite(bids.amount)
+    if not rows.any():
+        return amounts
+    amounts[bids.member[rows]], index = bids.amount[rows], _index_of_all(model, bids, index)
+    additive = model.homogenization == "additive"
+    return np.asarray(amounts - index if additive else amounts / np.exp(index))
+
+
+def _as_recorded(
+    bids: Bids, usable: Mask, potential: Floats, bidders: Floats, lone_bid: Floats
+) -> Participation:
+    """Auctions with one bidder count only if there are as many as the others lead one to expect."""
+    most, totals = potential.sum(axis=1), bidders.sum(axis=1)
+    if not (usable & (most > 1)).any():
+        raise IdentificationError(
+            "No auction has two potential bidders. Check potential= (--potential)."
+        )
+    seen = Participation.of(usable & (most > 1), potential, bidders, lone_bid, 1)
+    (lone, expected), larger = seen.lone_auctions(), usable & (most > 2) & (totals > 1)
+    if larger.any() and (not lone or abs(lone - expected) > 0.05 * expected + 3 * expected**0.5):
+        seen = Participation.of(usable & (most > 2), potential, bidders, lone_bid, 2)
+        if lone:
+            bids.ledger.warn(
+                AssumptionWarning,
+                f"The table has {'fewer' if lone < expected else 'more'} auctions with one bidder "
+                f"({lone:,}) than independent entry would give. Entry is estimated from those with "
+                "two or more. For an auction that drew nobody, leave the bid blank.",
+            )
+    if count := np.count_nonzero(small := usable & (most <= seen.least)):
+        bids.ledger.warn(
+            AssumptionWarning,
+            f"In {counted(count, 'auction')} ({bids.name_rows(bids.rows_of(small))}) the potential "
+            "bidders are so few that all had to enter for it to count. Such auctions say nothing "
+            "of the chance of entry, and are left out of all figures with entry.",
+        )
+    return seen
 
 
 def read_participation(
     model: FirstPriceOptions, bids: Bids, sample: Sample, given: CountColumns, index: Floats
 ) -> Participation:
     """Auctions that cannot serve keep their values, and are reported."""
-    potential = _read_potential(bids, given, sample.bidders.labels)
-    entrants, priced = _entrants(bids, sample.bidders, sample)
-    totals = entrants.sum(axis=1)
-    by_group = entrants if potential.shape[1] > 1 else totals[:, None]
-    possible = _can_count(potential, by_group)
+    potential, bidders = _read_potential(bids, given, sample.bidders.labels), _bidders(bids, sample)
+    totals = bidders.sum(axis=1)
+    possible = _can_count(potential, bidders if potential.shape[1] > 1 else totals[:, None])
     usable, drew = possible.all(axis=1) & (totals > 0), totals != 0
     if wrong := np.count_nonzero(drew & ~usable):
         fault = (
@@ -191,23 +172,5 @@ def read_participation(
         if wrong > np.count_nonzero(drew) / 2:
             raise DataError(f"{fault} Check it, or pass {option(potential=False)}.")
         bids.ledger.warn(AssumptionWarning, f"{fault} They are left out of the estimate of entry.")
-
-    amounts, lone = np.full(bids.n_auctions, np.nan), (totals == 1) & (priced == 1)
-    if sample.setting.reserve is None and lone.any():
-        rows = bids.rows_of(lone) & (bids.counted >= 0) & np.isfinite(bids.amount)
-        amounts[bids.member[rows]], index = bids.amount[rows], _index_of_all(model, bids, index)
-        amounts = amounts - index if model.homogenization == "additive" else amounts / np.exp(index)
-    auctions = np.flatnonzero(usable)
-    cells, cell = np.unique(potential[auctions], axis=0, return_inverse=True)
-    return Participation(auctions, cells, cell.ravel(), entrants[auctions], amounts[auctions])
-
-
-def entry_series(entry: Entry, entries: Floats, types: list[Column], name: str) -> pd.Series:
-    """Cells by groups, on the numbers of potential bidders; with types, on the type too."""
-    counts = entry.potential.astype(np.int64)
-    if counts.shape[1] == 1:
-        return pd.Series(entries[:, 0], pd.Index(counts[:, 0], name="potential"), name=name)
-    cell, kind = np.nonzero(counts)
-    levels = [*counts[cell].T, [types[each] for each in kind]]
-    names = [*(f"potential[{label}]" for label in types), "type"]
-    return pd.Series(entries[cell, kind], pd.MultiIndex.from_arrays(levels, names=names), name=name)
+    lone_bid = _lone_bids(model, bids, (totals == 1) & (sample.setting.reserve is None), index)
+    return _as_recorded(bids, usable, potential, bidders, lone_bid)

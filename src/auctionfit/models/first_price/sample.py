@@ -6,7 +6,7 @@ import numpy as np
 
 from auctionfit.data.absorbing import absorbing_design
 from auctionfit.data.bidders import CountColumns, read_bidders
-from auctionfit.data.bids import Bids
+from auctionfit.data.bids import Bids, without
 from auctionfit.data.columns import Column
 from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.first_price.grouping import BidderSets
@@ -52,7 +52,10 @@ def read_sample(
     """
     bidders = listed = read_bidders(bids, bidder, n_bidders, type)
     if entrants and bidders.stated is None and bids.count(bids.counted).max() > 1:
-        listed = replace(bidders, stated=bidders.count(bids, bids.counted).astype(np.float64))
+        rows = bidders.count(bids, bids.counted).astype(np.float64)
+        priced = bids.count(without(bids.counted, np.isnan(bids.amount)))
+        rows[(priced == 0) & (bids.count(bids.counted) == 1)] = np.nan  # It drew nobody.
+        listed = replace(bidders, stated=rows)
     setting = read_setting(
         bids, listed, reserve, model._sign, model.winners_only, model.known_count
     )

@@ -17,7 +17,7 @@ from auctionfit.models._shared.first_price.saved import rows_content, saved_rows
 from auctionfit.models._shared.saved import attributes, pack_params, unpack_params
 
 from .estimates import FirstPriceEstimates, FirstPriceFit
-from .potential import MOST_POTENTIAL, Entry, Participation
+from .participation import MOST_POTENTIAL, Entry, Participation
 
 _CURVE = ("group", "kind", "size", "bid", "raw_value", "value", "events", "at_risk")
 _RIVALS = ("counts", "shares", "idle", "winners_only")
@@ -70,7 +70,7 @@ def _entry(saved: dict[str, Any] | None) -> Entry | None:
 def _participation(saved: dict[str, Any]) -> Participation | None:
     seen = Participation(**saved["participation"]) if saved.get("participation") else None
     if seen and not (
-        seen.auction.shape == seen.cell.shape == seen.lone_bid.shape == seen.entrants.shape[:1]
+        seen.auction.shape == seen.cell.shape == seen.lone_bid.shape == seen.bidders.shape[:1]
         and seen.auction.max() < saved["auction_index"].size
         and seen.cell.max() < len(seen.potential)
     ):
