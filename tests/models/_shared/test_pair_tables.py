@@ -33,6 +33,13 @@ def test_a_pile_is_found_whatever_the_covariates(kind, stage):
         fit(kind, floored(1, 0.2), **SIZE)
     with pytest.raises(af.DataError, match="times column 'size'"):
         fit(kind, floored(table["size"], 0.2), **SIZE)
+    reserve = (
+        table.groupby(["auction", "stage"])["bid"]
+        .transform("min")
+        .where(rows & (table["auction"] < 120), 0.1)
+    )
+    with pytest.raises(af.DataError, match="piled on column 'reserve'"):
+        fit(kind, table.assign(reserve=reserve))
     assert warned(fit(kind, floored(1, 0.06), **SIZE), "distorts values near it")
 
 

@@ -24,10 +24,8 @@ def _stages(bids: StagedBids) -> Iterator[tuple[str, Mask]]:
 
 def _bounds(model: Options, bids: StagedBids) -> Iterator[tuple[str, Floats]]:
     """By row, the logs of what a floor or a ceiling may be a multiple of; and its name."""
-    names = formula_columns(model.covariates, bids.table) if model.covariates else []
-    columns = [role_column(bids.table, "reserve", None), *(bids.table[name] for name in names)]
-    for column in columns:
-        if column is not None and column.dtype.kind in "iuf":
+    for name in formula_columns(model.covariates, bids.table) if model.covariates else []:
+        if (column := bids.table[name]).dtype.kind in "iuf":
             entries = bids.order.arrange(column.to_numpy(np.float64, na_value=np.nan))
             entries = np.where(np.isfinite(entries), entries, np.nan)
             of_pair, differs = bids.backend.shared_value(bids.pair, entries, bids.n_pairs)
@@ -41,6 +39,14 @@ def _on_one_amount(model: Options, bids: StagedBids, rows: Mask) -> tuple[str, M
     knots = Knots.of(bids.amount[rows], 1, model._kernels)
     amount = knots.amount[knots.pile_sizes.argmax()] if knots.pile_sizes.any() else np.nan
     return f"one amount, {amount:,.10g}", rows & (bids.amount == amount)
+
+
+def _on_the_reserve(bids: StagedBids, rows: Mask) -> tuple[str, Mask]:
+    column = role_column(bids.table, "reserve", None)
+    if column is None or column.dtype.kind not in "iuf":
+        return "", np.zeros_like(rows)
+    reserve = bids.order.arrange(column.to_numpy(np.float64, na_value=np.nan))
+    return f"column {column.name!r}", rows & (bids.amount == reserve)
 
 
 def _on_one_multiple(bids: StagedBids, rows: Mask, name: str, logs: Floats) -> tuple[str, Mask]:
@@ -59,13 +65,13 @@ def _on_one_multiple(bids: StagedBids, rows: Mask, name: str, logs: Floats) -> t
 
 
 def check_piles(model: Options, bids: StagedBids) -> None:
-    """Refuse a large pile on one amount, or on one multiple of a column; warn of a small one.
+    """Refuse or warn of a pile on one amount, on the reserve, or on a multiple of a covariate.
 
     Homogenization spreads either out, so this is for the amounts as they stand in the table.
     """
     bounds = list(_bounds(model, bids))
     for stage, rows in _stages(bids):
-        piles = [_on_one_amount(model, bids, rows)]
+        piles = [_on_one_amount(model, bids, rows), _on_the_reserve(bids, rows)]
         piles += [_on_one_multiple(bids, rows, *bound) for bound in bounds]
         where, piled = max(piles, key=lambda pile: np.count_nonzero(pile[1]))
         count, size = np.count_nonzero(piled), np.count_nonzero(rows)
@@ -85,7 +91,7 @@ def _tail_fence(logs: Floats) -> float:
     """What the largest of so many would pass once in a hundred samples, were the tail to go on.
 
     It goes on from three quantiles, as an exponential or as fast as it widens between them. Far
-    ones follow the tail best, and nearer ones still hold if several percent are wrong.
+    ones follow the tail best, and nearer ones take over if more than 3% lie beyond them.
     """
     fences = []
     for first, ratio, least in (0.3, 3.0, 3.0), (0.5, 2.0, 30.0):
@@ -97,7 +103,8 @@ def _tail_fence(logs: Floats) -> float:
         fences.append(
             marks[-1] + max(last * np.sum(growth ** np.arange(1, steps + 1)), np.log(least))
         )
-    return float(min(fences))
+    masked = np.mean(logs > fences[1]) > 0.03
+    return float(min(fences) if masked else fences[0])
 
 
 def note_outliers(bids: StagedBids, homogenized: Floats, sign: int, wild: Mask | None) -> None:
