@@ -26,6 +26,7 @@ from auctionfit.models._shared.command.simulate import (
 )
 from auctionfit.output.cells import format_entry
 
+from .describe import verdict
 from .model import Externalities
 from .simulate import externalities
 
@@ -79,6 +80,9 @@ def fit_command(
     revenue: Annotated[
         bool, typer.Option("--revenue", help="End with the price if nobody minded who wins.")
     ] = False,
+    seller_value: Annotated[
+        float | None, typer.Option(help="End with the optimal reserve for this own value.")
+    ] = None,
     run: Run,
     common: Common,
 ) -> None:
@@ -101,10 +105,15 @@ def fit_command(
     )
 
     def closing(result: Any) -> str | None:
-        if not revenue:
-            return None
-        seen, without = (format_entry(result.revenue(externalities=on)) for on in (True, False))
-        return f"The mean winning bid is {seen}. Without externalities it would be {without}."
+        texts = []
+        if revenue:
+            seen, without = (format_entry(result.revenue(externalities=x)) for x in (True, False))
+            texts = [
+                f"The mean winning bid is {seen}. Without externalities it would be {without}."
+            ]
+        if seller_value is not None:
+            texts.append(verdict(result, seller_value))
+        return " ".join(texts) or None
 
     run(
         source,

@@ -1,13 +1,15 @@
 """A result of externalities in words and tables."""
 
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from auctionfit._typing import Mask
+from auctionfit._typing import Floats, Mask
 from auctionfit.data.columns import counted, listing
+from auctionfit.models._shared.counterfactuals import signed_seller_value
 from auctionfit.models._shared.describe import (
     coefficient_table,
     format_in_words,
@@ -16,6 +18,7 @@ from auctionfit.models._shared.describe import (
 )
 from auctionfit.output.cells import format_entry, pointwise, spaced, with_interval
 
+from .counterfactuals import Counterfactuals
 from .estimates import ExternalitiesFit
 from .restrictions import Restrictions
 
@@ -54,6 +57,9 @@ def facts(fit: ExternalitiesFit) -> dict[str, str]:
     for name in "covariates", "instruments":
         if getattr(model, name) is not None:
             lines[name.title()] = getattr(model, name)
+    if "reserve" in fit.diagnostics:
+        margin, _ = fit.diagnostics["reserve"].iloc[0]
+        lines["Reserve"] = f"does not bind: the closest bid clears it by {margin:.1%}"
     method = _METHODS[model.method].format(model.quantile)
     if model.unobserved:
         method = "the likelihood of the ratios among each auction's bids"
@@ -179,3 +185,28 @@ def assumptions(fit: ExternalitiesFit) -> list[str]:
             effect = "scale all {} and externalities of an auction by one factor"
         lines.append(f"The covariates {effect.format(values)}.")
     return lines
+
+
+def _at_reserve(reserve: float, seller_value: float, fit: Counterfactuals) -> Floats:
+    """The percentage of lots unsold, and the seller's gain in money and in per cent of revenue."""
+    asked = np.array([-np.inf, fit.model._sign * reserve])
+    revenue, _, sale, forgone = fit._markets.policies(None).outcomes(asked, False)
+    gain = np.diff(revenue - signed_seller_value(fit.model, seller_value) * forgone)[0]
+    return np.array([100 * (1 - sale[1]), gain, 100 * gain / abs(revenue[0])])
+
+
+def verdict(fit: ExternalitiesFit, seller_value: float) -> str:
+    """The optimal reserve in words. Its own interval would take a search for each draw."""
+    reserve = fit.optimal_reserve(seller_value)
+    effects = fit._intervals(f"reserve {seller_value}", partial(_at_reserve, reserve, seller_value))
+    unsold, gain, share = (row for _, row in pointwise(effects).iterrows())
+    at = " at the average auction" * bool(fit.model.covariates or fit.model.instruments)
+    effect = "raises the seller's payoff" if seller_value else "raises revenue"
+    effect = "lowers the buyer's total cost" if fit.model.procurement else effect
+    return (
+        f"The optimal reserve{at} is {format_entry(reserve)}. It leaves "
+        f"{abs(unsold['estimate']):.0f}% of auctions without a bid, and {effect} by "
+        f"{with_interval(gain)} per auction, or {with_interval(share, '{:.2f}%'.format)}."
+        + " It is taken to move with the unobserved factor, so the seller must see that too."
+        * fit.model.unobserved
+    )

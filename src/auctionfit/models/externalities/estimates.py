@@ -1,8 +1,6 @@
 """What can be asked of a fit of externalities, and equally of each of its bootstrap draws."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,41 +10,16 @@ from auctionfit._arrays import as_floats, as_shares, like_input
 from auctionfit._options import check_flag
 from auctionfit._typing import Floats, Mask
 from auctionfit.data.columns import Column
-from auctionfit.equilibrium.independent import solve_game
-from auctionfit.equilibrium.tabulated import tabulated_game
-from auctionfit.errors import IdentificationError
 from auctionfit.models._shared.first_price.sample import BootstrapPool, FittedRows
 from auctionfit.models._shared.fit import Fit
 
+from .counterfactuals import Counterfactuals
 from .options import ExternalitiesOptions
 from .regression import regress_bids
-from .restrictions import place_of
-
-RANKS = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
-FEW_RANKS = RANKS[16:-1:16]
-
-
-class Tables(NamedTuple):
-    """Amounts are homogenized and signed. The fields' names are part of the saved format."""
-
-    losses: Floats
-    """Sufferers by winners, as reported."""
-    quantiles: Floats
-    """Values ignoring externalities, then with them; by type, then for all; at the `RANKS`."""
-    tallies: Floats
-    """Of allocations, for the same two cases."""
-    sets: Floats
-    auctions: Floats
-    spared: Floats
-    """Sets by types by `FEW_RANKS`: what winning spares a bidder."""
-    price: float
-    """The mean winning bid."""
-    factors: Floats | None = None
-    """Each set's mean unobserved factor, if the model has one."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class ExternalitiesEstimates:
+class ExternalitiesEstimates(Counterfactuals):
     """Externalities, the distributions of values, and what externalities do to the outcome.
 
     Amounts are homogenized: in money, at the average auction. With ``externalities=False``, values
@@ -54,10 +27,7 @@ class ExternalitiesEstimates:
     unobserved factor, externalities and distributions are at a factor of 1.
     """
 
-    model: ExternalitiesOptions
     params: pd.Series
-    _tables: Tables
-    _types: list[Column]
 
     @property
     def externality(self) -> pd.DataFrame:
@@ -67,16 +37,6 @@ class ExternalitiesEstimates:
         """
         index, columns = (pd.Index(self._types, name=name) for name in ("sufferer", "winner"))
         return pd.DataFrame(self._tables.losses, index, columns, copy=True)
-
-    def _quantiles(self, type: Column, externalities: bool) -> tuple[Floats, Floats]:
-        check_flag("externalities", externalities)
-        kind = -1 if type is None else place_of(type, self._types)
-        values = self._tables.quantiles[int(externalities), kind]
-        if (known := ~np.isnan(values)).sum() < 2:
-            raise IdentificationError(
-                f"Too few bids of type {type!r} have a value. Ask for another."
-            )
-        return RANKS[known], values[known]
 
     def value_quantile(
         self, q: ArrayLike, *, type: Column = None, externalities: bool = True
@@ -110,42 +70,6 @@ class ExternalitiesEstimates:
         ]
         return pd.DataFrame(
             rows, pd.Index(["auctions", "share", "bidders", *names]), ["misallocated", "efficient"]
-        )
-
-    def _solved_price(self, values: Floats, counts: Floats) -> float:
-        game = tabulated_game(RANKS[4:-1:4], values, counts, 1.0, self.model._kernels)
-        return float(solve_game(game, 0.01)[1].payments @ counts)
-
-    @cached_property
-    def _price_effect(self) -> float:
-        """Bidders act as if what winning spares them were part of their values. Both equilibria
-        come from one solver and the same values, so that errors in those cancel.
-        """
-        tables, ranks, effects = self._tables, RANKS[4:-1:4], []
-        for counts, spared in zip(tables.sets, tables.spared, strict=True):
-            kinds = np.flatnonzero(counts)
-            shifts = np.array([np.interp(ranks, FEW_RANKS, amounts) for amounts in spared[kinds]])
-            if np.ptp(shifts) <= 1e-9 * np.abs(shifts).max():
-                effects.append(shifts.mean())
-                continue
-            values = np.array(
-                [np.interp(ranks, *self._quantiles(self._types[k], True)) for k in kinds]
-            )
-            prices = [
-                self._solved_price(worth, counts[kinds]) for worth in (values + shifts, values)
-            ]
-            effects.append(prices[0] - prices[1])
-        factors = 1.0 if tables.factors is None else tables.factors
-        return float(np.average(np.array(effects) * factors, weights=tables.auctions))
-
-    def revenue(self, *, externalities: bool = True) -> float:
-        """The mean winning bid; or that of the equilibrium in which nobody minds who wins.
-
-        In procurement the buyer pays it. Each bidder set keeps its share of the auctions.
-        """
-        check_flag("externalities", externalities)
-        return self.model._sign * (
-            self._tables.price - (0 if externalities else self._price_effect)
         )
 
 

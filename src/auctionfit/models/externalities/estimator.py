@@ -22,13 +22,14 @@ from auctionfit.models._shared.first_price.sample import BootstrapPool, Sample
 
 from .allocation import tally_winners
 from .contests import Contest, Losses
-from .estimates import FEW_RANKS, ExternalitiesEstimates, Tables
+from .estimates import ExternalitiesEstimates
 from .identification import LEAST_AUCTIONS, LEAST_BIDS, check_identified
 from .options import ExternalitiesOptions
 from .paper import estimate_as_in_paper
 from .pooled import Solution, estimate_pooled
 from .recovered import Recovered, mean_price, quantile_table
 from .restrictions import Restrictions
+from .tables import FEW_RANKS, Tables
 from .unobserved.estimator import FactorFit, recover_with_factor
 from .unobserved.fitting import Start
 

@@ -18,6 +18,7 @@ from auctionfit.models._shared.first_price.sample import FittedRows
 from auctionfit.models._shared.fit import common_fields
 from auctionfit.models._shared.groups import at_any_scale
 
+from .caveats import reserve_table
 from .diagnostics import group_tables, note_warnings, report_outliers
 from .estimator import estimate
 from .options import ExternalitiesOptions
@@ -106,7 +107,7 @@ class Externalities(ExternalitiesOptions):
             A stated number of bidders. Winning bids need one for each type, as in
             ``{"mill": "n_mills", "logger": "n_loggers"}``.
         reserve
-            The public reserve, to check that it does not bind.
+            The public reserve, to check that it does not bind. One that does is refused.
         winner
             Marks the winning row, to check that the best bid won.
         """
@@ -132,6 +133,7 @@ class Externalities(ExternalitiesOptions):
         drop_pile(bids, pile, values)
         tables["outliers"] = outlier_table(bids, far, values)
         note_warnings(bids, sample, fit, tables)
+        tables |= reserve_table(bids, reserve, values, self._sign)
         used = values.size - bids.ledger.n_dropped
         check_curves(bids.ledger, fit.recovered.inversion, sample.bidders.labels, used)
         check_costs(self, bids, values)

@@ -10,9 +10,9 @@ from auctionfit._typing import Floats, Mask
 from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import Sample
 
-from .estimates import RANKS, Tables
 from .pooled import Solution
 from .restrictions import Restrictions
+from .tables import RANKS, Tables
 
 
 class Recovered(NamedTuple):

@@ -6,13 +6,18 @@ from typing import ClassVar
 import numpy as np
 
 from auctionfit._typing import Codes, Ints
+from auctionfit._warnings import issue
+from auctionfit.errors import CounterfactualWarning
 from auctionfit.inference.bootstrap import Refit
+from auctionfit.models._shared.counterfactuals import RANGES
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 
 from . import describe, plots, saved
+from .caveats import benchmark_warning, misfit_warning, surplus_warning
 from .estimates import ExternalitiesFit
 from .estimator import Resampler, estimate
+from .markets import Counts
 from .options import ExternalitiesOptions
 
 
@@ -25,8 +30,8 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
     are expectations given each auction's bids.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
-    ``"dependence"`` and ``"outliers"``; with the default method, ``"overidentification"``; and
-    with covariates and losing bids, ``"advantages"``.
+    ``"dependence"`` and ``"outliers"``; with the default method, ``"overidentification"``; with
+    covariates and losing bids, ``"advantages"``; and with that role, ``"reserve"``.
     """
 
     _title = "Externalities between bidder types"
@@ -35,7 +40,22 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
         "value_cdf": (0, 1),
         "misallocation": (0, np.inf),
         "share": (0, 1),
+        **{name: RANGES[name] for name in ("sale_probability", "efficiency")},
     }
+
+    def _warn(self, message: str) -> None:
+        issue([(CounterfactualWarning, message)])
+
+    def _warn_of(self, counts: Counts, on_benchmark: bool, surplus: bool = False) -> None:
+        sign, tables, markets = self.model._sign, self._tables, self._markets
+        noted = benchmark_warning(self.model, self._types) if on_benchmark else []
+        if counts is None:
+            prices = sign * markets.implied_price, sign * tables.price
+            noted += misfit_warning(*prices, tables.auctions.sum())
+        if surplus and (ordinary := markets.policies(counts).plain):
+            noted += surplus_warning(ordinary)
+        for message in noted:
+            self._warn(message)
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)

@@ -46,9 +46,10 @@ def read_sample(
     setting = read_setting(bids, bidders, reserve, model._sign, model.winners_only, known=True)
     if setting.reserve is not None:
         raise IdentificationError(
-            "The reserve binds, and this model has none: an unsold lot would spare everyone a "
-            "loss. Keep the auctions whose reserve is too low to matter, and pass reserve=False "
-            "(--ignore reserve)."
+            "The reserve binds, and externalities are estimated only from auctions that are sure "
+            "to sell: an unsold lot would spare everyone a loss. Keep the auctions whose reserve "
+            "is too weak to matter, choosing them by the reserve and not by the bids. If the "
+            "column is no public reserve, pass reserve=False (--ignore reserve)."
         )
     if model.unobserved and setting.winners_only:
         raise IdentificationError(

@@ -10,7 +10,8 @@ import numpy as np
 from auctionfit.models._shared.first_price.saved import rows_content, saved_rows
 from auctionfit.models._shared.saved import pack_params, unpack_params
 
-from .estimates import FEW_RANKS, RANKS, ExternalitiesEstimates, ExternalitiesFit, Tables
+from .estimates import ExternalitiesEstimates, ExternalitiesFit
+from .tables import FEW_RANKS, RANKS, Tables
 
 
 def _restored(saved: dict[str, Any], types: int) -> Tables:

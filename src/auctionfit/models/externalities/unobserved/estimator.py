@@ -15,12 +15,12 @@ from auctionfit.models._shared.first_price.inversion import Inversion
 from auctionfit.models._shared.first_price.sample import Sample
 
 from ..allocation import tally_winners
-from ..estimates import FEW_RANKS, Tables
 from ..identification import LEAST_AUCTIONS, LEAST_BIDS, check_identified, identified_within_sets
 from ..options import ExternalitiesOptions
 from ..pooled import Solution
 from ..recovered import Recovered, mean_price, quantile_table
 from ..restrictions import Restrictions
+from ..tables import FEW_RANKS, Tables
 from .factor import expect
 from .fitting import Start, first_fit, refit
 

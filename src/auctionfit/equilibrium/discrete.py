@@ -1,0 +1,178 @@
+"""Either format's equilibrium under externalities, if bids are confined to a fine grid.
+
+Ties are broken by lot, so bids may pile up at the reserve, as they do if a rival's win is a gain
+(Jehiel and Moldovanu 2000). The high bid wins, and nobody loses anything if the lot goes unsold.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from auctionfit._typing import Floats
+from auctionfit.equilibrium.schedules import Quantiles
+from auctionfit.errors import ConvergenceError
+
+TOLERANCE = 1e-3
+_TINY = 1e-13
+_PACE = 2.5
+_STAGES = ((24, 1e-5, 4), (48, 1e-6, 6), (96, 1e-6, 10))
+"""The number of bids; the residual that is enough; and the most rounds of steps."""
+_STEPS = 32
+
+
+class Play(NamedTuple):
+    """Strategies on a grid, and what they yield per auction."""
+
+    bids: Floats
+    """Ascending. The first is the reserve, if that matters."""
+    ranks: Floats
+    """Types by one more than the bids: the share who stay out, and who do so or bid up to each."""
+    revenue: float
+    wins: Floats
+    """The chance that each type wins."""
+    values: Floats
+    """The winner's value, summed over each type's wins."""
+    residual: float
+    """What the bidders would gain by best responses, as a share of their gain from taking part."""
+
+
+@dataclass(frozen=True)
+class DiscreteAuction:
+    """One bidder set, with at least two bidders. Arrays run over its types."""
+
+    types: list[Quantiles]
+    counts: Floats
+    externality: Floats
+    """What a type (row) loses if a rival of a type (column) wins."""
+    proportional: bool
+    reserve: float
+    second_price: bool
+
+    def _quantiles(self, ranks: Floats) -> Floats:
+        return np.array([each.ppf(x) for each, x in zip(self.types, ranks, strict=True)])
+
+    def _offers(self, bids: Floats, ranks: Floats) -> tuple[Floats, Floats]:
+        """Types by bids: the chance W of winning, and the payment P less the losses avoided.
+
+        Against staying out, a value v gains vW - P. A tie is a uniform place among those tied.
+        """
+        rivals = self.counts - np.eye(self.counts.size)
+        points = np.empty((len(ranks), 2 * bids.size + 1))
+        points[:, ::2], points[:, 1::2] = ranks, (ranks[:, 1:] + ranks[:, :-1]) / 2
+        chance, middles = np.exp(rivals @ np.log(points + _TINY)), points[:, 1::2]
+        hazards = (ranks[:, 1:] - ranks[:, :-1] + _TINY) / (middles + _TINY)
+        stakes = hazards * self._quantiles(middles) if self.proportional else hazards
+        costs = self.second_price * bids - (rivals * self.externality) @ stakes / (rivals @ hazards)
+        below, above = chance[:, :-1:2], chance[:, 2::2]
+        wins = (below + 4 * chance[:, 1::2] + above) / 6
+        paid = np.cumsum(costs * (above - below), axis=1) - costs * (above - wins)
+        return wins, paid + (bids[0] * chance[:, :1] if self.second_price else bids * wins)
+
+    def _respond(self, bids: Floats, ranks: Floats) -> Floats:
+        """The ranks of best responses: a value takes each step at which dP / dW is below it."""
+        from scipy.optimize import isotonic_regression
+
+        wins, paid = self._offers(bids, ranks)
+        wins[:, 1:] -= wins[:, :-1].copy()
+        paid[:, 1:] -= paid[:, :-1].copy()
+        best = np.ones_like(ranks)
+        # A trace of rival bids everywhere makes each bid better than the next for some value.
+        wins, paid = np.maximum(wins, 0) + _TINY, paid + _TINY * bids
+        for kind, each in enumerate(self.types):
+            thresholds = isotonic_regression(paid[kind] / wins[kind], weights=wins[kind]).x
+            best[kind, :-1] = each.cdf(thresholds)
+        if self.reserve < bids[0]:  # The lowest bid then stands for all that cannot win.
+            best[:, 0] = 0.0
+        return best
+
+    def _relax(self, bids: Floats, ranks: Floats, stride: float) -> Floats:
+        """A round of extragradient steps towards best responses (Korpelevich 1976).
+
+        A change in rivals' bids travels along the grid, and must not pass much more than a cell in
+        one step. So a step is `stride` times the cell's width.
+        """
+        widths = np.gradient(bids)
+        size, late = np.minimum(stride * np.append(widths, widths[-1]), 0.5), []
+        for _ in range(_STEPS):
+            ahead = np.sort(ranks + size * (self._respond(bids, ranks) - ranks))
+            ranks = np.sort(ranks + size * (self._respond(bids, ahead) - ranks))
+            late.append(ranks)
+        return np.asarray(np.mean(late[-4:], axis=0))
+
+    def _regrid(self, bids: Floats, ranks: Floats, size: int) -> tuple[Floats, Floats]:
+        """Bids that are closest where the winning and the losing ones are most frequent."""
+        edges = np.concatenate([bids[:1], (bids[1:] + bids[:-1]) / 2, bids[-1:]])
+        last = min(int(np.count_nonzero(ranks.min(axis=0) < 1 - 1e-4)) + 2, bids.size)
+        active = np.diff(ranks.mean(axis=0) + np.prod(ranks ** self.counts[:, None], axis=0))[:last]
+        active[0] = min(active[:2])
+        need = active / (active.sum() + _TINY) + np.diff(edges[: last + 1]) / np.ptp(
+            edges[: last + 1]
+        )
+        need = np.sqrt(need * np.diff(edges[: last + 1]))
+        total = np.append(0, np.cumsum(need))
+        new = np.interp(np.linspace(0, total[-1], size), total, edges[: last + 1])
+        tops = np.append((new[1:] + new[:-1]) / 2, np.inf)
+        moved = [np.append(row[0], np.interp(tops, edges[1:], row[1:])) for row in ranks]
+        return new, np.array(moved)
+
+    def _value_totals(self, ranks: Floats) -> Floats:
+        """Types by bids: the sum of the values of those who make each, per bidder."""
+        totals = []
+        for each, row in zip(self.types, ranks, strict=True):
+            areas = np.diff(each.rank) * (each.value[1:] + each.value[:-1]) / 2
+            cell = np.searchsorted(each.rank[:-1], row, side="right") - 1
+            rest = (row - each.rank[cell]) * (each.value[cell] + each.ppf(row)) / 2
+            totals.append(np.diff(np.append(0, np.cumsum(areas))[cell] + rest))
+        return np.array(totals)
+
+    def _play(self, bids: Floats, ranks: Floats) -> Play:
+        wins, paid = self._offers(bids, ranks)
+        played, best = (
+            self.counts @ (self._value_totals(x) * wins - np.diff(x) * paid).sum(axis=1)
+            for x in (ranks, self._respond(bids, ranks))
+        )
+        highest = np.prod((ranks + _TINY) ** self.counts[:, None], axis=0)
+        if self.second_price:
+            second = highest * (1 + self.counts @ ((1 - ranks) / (ranks + _TINY)))
+            revenue = bids[0] * (second[0] - highest[0]) + np.diff(second) @ bids
+        else:
+            revenue = np.diff(highest) @ bids
+        shares = self.counts * (np.diff(ranks) * wins).sum(axis=1)
+        exact = (1 - highest[0]) / (shares.sum() + _TINY)
+        values = self.counts * (self._value_totals(ranks) * wins).sum(axis=1)
+        residual = float((best - played) / max(best, _TINY))
+        return Play(bids, ranks, float(revenue), shares * exact, values * exact, residual)
+
+    def _start(self) -> tuple[Floats, Floats, float]:
+        """Bids, a guess at their ranks, and the first `stride`."""
+        ends = np.array([each.ppf(np.array([0, 0.1, 0.9, 1])) for each in self.types]).T
+        losses = self.externality * (ends[:, None] if self.proportional else np.ones((4, 1, 1)))
+        lowest = max(self.reserve, ends[0].min() + min(losses[0].min(), 0))
+        highest = ends[3].max() + max(losses[3].max(), 0)
+        bids, shading = np.linspace(lowest, highest, 200), 1 / (self.counts.sum() - 1)
+        values = np.append(bids + (not self.second_price) * shading * (bids - lowest), np.inf)
+        markup = np.max(ends[2] - ends[1]) * (0.02 if self.second_price else 0.1 + 0.5 * shading)
+        stride = _PACE / (np.abs(losses[1:3]).max() + markup)
+        return bids, np.array([each.cdf(values) for each in self.types]), float(stride)
+
+    def solve(self) -> Play:
+        """On finer and finer grids. If the residual is still too large, with shorter steps."""
+        bids, ranks, stride = self._start()
+        for size, enough, rounds in _STAGES:
+            bids, ranks = self._regrid(bids, ranks, size)
+            plays = []
+            for turn in range(6 * rounds):
+                ranks = self._relax(bids, ranks, stride / (1 + turn // rounds))
+                plays.append(self._play(bids, ranks))
+                good = enough if turn < rounds - 1 else TOLERANCE / 2
+                if plays[-1].residual <= good or (turn == rounds - 1 and size < _STAGES[-1][0]):
+                    break
+        best = min(plays, key=lambda play: play.residual)
+        if not best.residual <= TOLERANCE:
+            raise ConvergenceError(
+                f"No equilibrium was found: bidders could still gain {best.residual:.2g} of their "
+                "payoff by deviating. Externalities that are large beside the spread of values are "
+                "the usual cause. Check their estimates, or free fewer pairs."
+            )
+        return best
