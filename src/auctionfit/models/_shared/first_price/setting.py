@@ -159,11 +159,18 @@ def _all_bids(bids: Bids, bidders: Bidders, rows: Codes, totals: Codes, known: b
 
 
 def read_setting(
-    bids: Bids, bidders: Bidders, reserve_role: Column, sign: int, winners: bool | None, known: bool
+    bids: Bids,
+    bidders: Bidders,
+    reserve_role: Column,
+    sign: int,
+    winners: bool | None,
+    known: bool,
+    refusal: str | None = None,
 ) -> Setting:
     """Decide the setting, and drop the auctions that do not fit it.
 
-    `winners` and `known` are the options ``winners_only`` and ``known_count``.
+    `winners` and `known` are the options ``winners_only`` and ``known_count``. A model that cannot
+    take a binding reserve passes its `refusal`.
     """
     rows = bidders.count(bids, bids.counted)
     totals = bids.count(bids.counted)
@@ -182,6 +189,8 @@ def read_setting(
         active = bidders.count(bids, without(bids.counted, ~meets))
         sizes = active.sum(axis=1)[bids.live]
         binds = bool((sizes < (sizes.max() if stated is None else stated[bids.live])).any())
+    if binds and refusal is not None:
+        raise IdentificationError(refusal)
     if reserve is not None and binds:
         bids.drop_auctions(np.isnan(reserve), "the reserve is missing or not positive")
     else:
