@@ -4,6 +4,7 @@ Each sample gets one bootstrap draw, and the draws are pooled (Giacomini, Politi
 """
 
 import sys
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -11,11 +12,16 @@ import numpy as np
 
 from auctionfit._kernels.backend import Backend
 from auctionfit.bench.timing import best_times
+from auctionfit.equilibrium.discrete import DiscreteAuction
+from auctionfit.errors import ConvergenceError
 from auctionfit.inference.intervals import intervals
+from auctionfit.models.externalities.contests import Losses
+from auctionfit.models.externalities.markets import BiddersWithLosses
 from workers import spread
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.support.externalities import ENTRY, OTHERS, PAPER, UNSEEN, exact, fit_types, with_quality
+from tests.support.externality_policy import exact_outcomes, play_rules
 
 DESIGNS, METHODS = PAPER | OTHERS, ["pooled", "median", "mean", "ks"]
 
@@ -105,6 +111,56 @@ def checks():
         print(f"Log deviation {deviation}: {rates[0]:.1%}, {rates[1]:.1%}")
 
 
+def policy():
+    """Revenue in the exact case, the best reserve, and how often the intervals cover."""
+    reserves, rng = np.linspace(1, 2, 401), np.random.default_rng(0)
+    revenue, _, sale = np.transpose([exact_outcomes(reserve) for reserve in reserves])
+    payoffs, truth = revenue + 1.2 * (1 - sale), exact_outcomes(1.5)[0]
+    for auctions, samples in (100, 30), (1000, 15), (10_000, 5):
+        found = []
+        for seed in range(samples):
+            fit = fit_types(exact(auctions, seed=seed), fixed={("L", "M"): 0})
+            drawn = fit._resampler()[0](
+                rng.multinomial(6 * auctions, [1 / 6 / auctions] * 6 * auctions)
+            )
+            first, second = (fit.revenue(1.5, format=x) for x in ("first_price", "second_price"))
+            best = fit.optimal_reserve(1.2) if seed < 5 else np.nan
+            misses = first / truth - 1, second / truth - 1, (drawn.revenue(1.5) - first) / truth
+            found.append([*misses, best - reserves[payoffs.argmax()]])
+        sizes = np.nanmean(np.square(found), axis=0) ** 0.5
+        covered = np.mean(np.abs(found)[:, 0] < 1.96 * sizes[2])
+        print(
+            f"{6 * auctions} auctions: RMSE of revenue {sizes[0]:.2%}, at a second price "
+            f"{sizes[1]:.2%}; covered {covered:.0%}; RMSE of the best reserve {sizes[3]:.3f}",
+            flush=True,
+        )
+
+
+def formats(games=60):
+    """Random games on estimated values: the regret of played rules, and the two solvers' gap."""
+    rng, found = np.random.default_rng(0), []
+    fits = [design.fit(design.draw(100)) for design in (*PAPER.values(), OTHERS["Lognormal"])]
+    for _ in range(games):
+        fit, counts = fits[rng.integers(len(fits))], rng.integers(1, 4, 2).astype(float)
+        types = [fit._value_table(kind) for kind in (0, 1)]
+        losses = rng.normal(0.1, 0.15, (2, 2)) * (np.eye(2) if rng.uniform() < 0.5 else 1)
+        reserve = rng.choice([-np.inf, *types[1].ppf(np.array([0.2, 0.6, 0.95]))])
+        first, second = (DiscreteAuction(types, counts, losses, False, reserve, x) for x in (0, 1))
+        row = np.full(3, np.nan)
+        with suppress(ConvergenceError):
+            row[0] = play_rules(second, second.solve(), 20_000)[2]
+        with suppress(ConvergenceError):
+            row[1] = BiddersWithLosses(types, counts, Losses(losses, False)).at(
+                np.array([reserve]), False
+            )[0, 0]
+            row[2] = abs(row[1] - first.solve().revenue)
+        found.append(row)
+        if not (row[0] < 0.004 and row[2] < 0.004):
+            print("DBG", counts, losses.round(2).ravel(), reserve, fits.index(fit), row)
+    regrets, _, gaps = np.nanquantile(found, [0.5, 1], axis=0).T
+    print(f"Unsolved {np.isnan(found).sum(axis=0)}; median and worst regret {regrets}, gap {gaps}")
+
+
 def speed():
     rng = np.random.default_rng(0)
     for size in 20_000, 200_000, 1_000_000:
@@ -125,6 +181,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    for part in (paper, others, unseen, checks, speed):
+    for part in (paper, others, unseen, checks, policy, formats, speed):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -53,7 +53,7 @@ def play_rules(auction, play, draws=60_000, seed=0):
     """
     rng = np.random.default_rng(seed)
     kinds = np.repeat(np.arange(len(auction.types)), auction.counts.astype(int))
-    offers = np.append(-np.inf, play.bids)
+    offers = np.concatenate([[-np.inf], play.bids, play.bids[-1] + [0.05, 0.5]])
 
     def bid(kind, rank):
         return offers[np.searchsorted(play.ranks[kind], rank)]
@@ -74,7 +74,7 @@ def play_rules(auction, play, draws=60_000, seed=0):
         if me and kind == kinds[me - 1]:
             continue
         chances, costs = np.zeros((2, offers.size))
-        for i, offer in enumerate(play.bids, 1):
+        for i, offer in enumerate(offers[1:], 1):
             wins = offer + lots[:, me] > best
             chances[i] = wins.mean()
             costs[i] = wins @ ((second if auction.second_price else offer) - loss) / draws

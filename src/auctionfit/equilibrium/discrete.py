@@ -5,6 +5,7 @@ Ties are broken by lot, so bids may pile up at the reserve, as they do if a riva
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ class Play(NamedTuple):
     values: Floats
     """The winner's value, summed over each type's wins."""
     residual: float
-    """What the bidders would gain by best responses, as a share of their gain from taking part."""
+    """What the bidders would gain by best responses, as a share of their gain from taking part, or
+    of a hundredth of the spread of values if that is more."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,16 @@ class DiscreteAuction:
     reserve: float
     second_price: bool
 
+    @cached_property
+    def _spread(self) -> float:
+        return float(max(np.ptp(each.ppf(np.array([0.1, 0.9]))) for each in self.types))
+
     def _quantiles(self, ranks: Floats) -> Floats:
         return np.array([each.ppf(x) for each, x in zip(self.types, ranks, strict=True)])
 
-    def _offers(self, bids: Floats, ranks: Floats) -> tuple[Floats, Floats]:
-        """Types by bids: the chance W of winning, and the payment P less the losses avoided.
+    def _offers(self, bids: Floats, ranks: Floats) -> tuple[Floats, Floats, Floats]:
+        """Types by bids: the chance W of winning, the payment P less the losses avoided, and the
+        loss expected from a best rival who ties the bid.
 
         Against staying out, a value v gains vW - P. A tie is a uniform place among those tied.
         """
@@ -63,22 +70,23 @@ class DiscreteAuction:
         chance, middles = np.exp(rivals @ np.log(points + _TINY)), points[:, 1::2]
         hazards = (ranks[:, 1:] - ranks[:, :-1] + _TINY) / (middles + _TINY)
         stakes = hazards * self._quantiles(middles) if self.proportional else hazards
-        costs = self.second_price * bids - (rivals * self.externality) @ stakes / (rivals @ hazards)
-        below, above = chance[:, :-1:2], chance[:, 2::2]
+        spared = (rivals * self.externality) @ stakes / (rivals @ hazards)
+        costs, below, above = self.second_price * bids - spared, chance[:, :-1:2], chance[:, 2::2]
         wins = (below + 4 * chance[:, 1::2] + above) / 6
         paid = np.cumsum(costs * (above - below), axis=1) - costs * (above - wins)
-        return wins, paid + (bids[0] * chance[:, :1] if self.second_price else bids * wins)
+        paid += bids[0] * chance[:, :1] if self.second_price else bids * wins
+        return wins, paid, spared
 
     def _respond(self, bids: Floats, ranks: Floats) -> Floats:
         """The ranks of best responses: a value takes each step at which dP / dW is below it."""
         from scipy.optimize import isotonic_regression
 
-        wins, paid = self._offers(bids, ranks)
+        wins, paid, spared = self._offers(bids, ranks)
         wins[:, 1:] -= wins[:, :-1].copy()
         paid[:, 1:] -= paid[:, :-1].copy()
         best = np.ones_like(ranks)
-        # A trace of rival bids everywhere makes each bid better than the next for some value.
-        wins, paid = np.maximum(wins, 0) + _TINY, paid + _TINY * bids
+        # A trace of rival bids everywhere has those who cannot win bid what winning is worth.
+        wins, paid = np.maximum(wins, 0) + _TINY, paid + _TINY * (bids - spared)
         for kind, each in enumerate(self.types):
             thresholds = isotonic_regression(paid[kind] / wins[kind], weights=wins[kind]).x
             best[kind, :-1] = each.cdf(thresholds)
@@ -90,10 +98,11 @@ class DiscreteAuction:
         """A round of extragradient steps towards best responses (Korpelevich 1976).
 
         A change in rivals' bids travels along the grid, and must not pass much more than a cell in
-        one step. So a step is `stride` times the cell's width.
+        one step. So a step is `stride` times the cell's width, in bids or, if more, in values.
         """
-        widths = np.gradient(bids)
-        size, late = np.minimum(stride * np.append(widths, widths[-1]), 0.5), []
+        spans = np.pad(np.diff(self._quantiles(ranks)).mean(axis=0), 1, "edge")
+        widths = np.maximum(np.pad(np.gradient(bids), 1, "edge"), 0.75 * spans)
+        size, late = np.minimum(stride * np.minimum(widths[1:], widths[:-1]), 0.5), []
         for _ in range(_STEPS):
             ahead = np.sort(ranks + size * (self._respond(bids, ranks) - ranks))
             ranks = np.sort(ranks + size * (self._respond(bids, ahead) - ranks))
@@ -103,15 +112,14 @@ class DiscreteAuction:
     def _regrid(self, bids: Floats, ranks: Floats, size: int) -> tuple[Floats, Floats]:
         """Bids that are closest where the winning and the losing ones are most frequent."""
         edges = np.concatenate([bids[:1], (bids[1:] + bids[:-1]) / 2, bids[-1:]])
-        last = min(int(np.count_nonzero(ranks.min(axis=0) < 1 - 1e-4)) + 2, bids.size)
-        active = np.diff(ranks.mean(axis=0) + np.prod(ranks ** self.counts[:, None], axis=0))[:last]
-        active[0] = min(active[:2])
-        need = active / (active.sum() + _TINY) + np.diff(edges[: last + 1]) / np.ptp(
-            edges[: last + 1]
-        )
-        need = np.sqrt(need * np.diff(edges[: last + 1]))
+        widths, used = np.diff(edges), ranks[:, :-1].min(axis=0) < 1 - 1e-4
+        active = np.diff(ranks.mean(axis=0) + np.prod(ranks ** self.counts[:, None], axis=0))
+        active[0] = active[:2].min()
+        # A few stay above all that are made, so that no bidder is held back by the grid's end.
+        even = widths * np.where(used, 1.0, 0.05)
+        need = np.sqrt(widths * (active / (active.sum() + _TINY) + even / even.sum()))
         total = np.append(0, np.cumsum(need))
-        new = np.interp(np.linspace(0, total[-1], size), total, edges[: last + 1])
+        new = np.interp(np.linspace(0, total[-1], size), total, edges)
         tops = np.append((new[1:] + new[:-1]) / 2, np.inf)
         moved = [np.append(row[0], np.interp(tops, edges[1:], row[1:])) for row in ranks]
         return new, np.array(moved)
@@ -127,7 +135,7 @@ class DiscreteAuction:
         return np.array(totals)
 
     def _play(self, bids: Floats, ranks: Floats) -> Play:
-        wins, paid = self._offers(bids, ranks)
+        wins, paid, _ = self._offers(bids, ranks)
         played, best = (
             self.counts @ (self._value_totals(x) * wins - np.diff(x) * paid).sum(axis=1)
             for x in (ranks, self._respond(bids, ranks))
@@ -141,7 +149,7 @@ class DiscreteAuction:
         shares = self.counts * (np.diff(ranks) * wins).sum(axis=1)
         exact = (1 - highest[0]) / (shares.sum() + _TINY)
         values = self.counts * (self._value_totals(ranks) * wins).sum(axis=1)
-        residual = float((best - played) / max(best, _TINY))
+        residual = float((best - played) / max(best, self._spread / 100))
         return Play(bids, ranks, float(revenue), shares * exact, values * exact, residual)
 
     def _start(self) -> tuple[Floats, Floats, float]:
@@ -151,8 +159,12 @@ class DiscreteAuction:
         lowest = max(self.reserve, ends[0].min() + min(losses[0].min(), 0))
         highest = ends[3].max() + max(losses[3].max(), 0)
         bids, shading = np.linspace(lowest, highest, 200), 1 / (self.counts.sum() - 1)
-        values = np.append(bids + (not self.second_price) * shading * (bids - lowest), np.inf)
-        markup = np.max(ends[2] - ends[1]) * (0.02 if self.second_price else 0.1 + 0.5 * shading)
+        values = bids + (not self.second_price) * shading * (bids - lowest)
+        shift = losses[1:3].mean()
+        values = np.concatenate(
+            [[self.reserve], np.maximum(values[:-1] - shift, self.reserve), [np.inf]]
+        )
+        markup = self._spread * (0.02 if self.second_price else 0.1 + 0.5 * shading)
         stride = _PACE / (np.abs(losses[1:3]).max() + markup)
         return bids, np.array([each.cdf(values) for each in self.types]), float(stride)
 

@@ -162,6 +162,7 @@ def test_order_labels_and_currency_change_nothing():
     assert_allclose(other / [1e4, 1e4, 1, 1], plain, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_draws_and_saved_results_answer(tmp_path):
     fit = fitted(100).bootstrap(20, seed=1)
     asked = {"reserve": 1.4, "n_bidders": {"L": 3}}
@@ -174,7 +175,7 @@ def test_draws_and_saved_results_answer(tmp_path):
     assert pickle.loads(pickle.dumps(fit)).revenue(**asked) == fit.revenue(**asked)
     for path in FIXTURES.glob("externalities*.auctionfit"):
         old = af.load(path)
-        assert old.revenue(0) == pytest.approx(old.revenue())
+        assert old.revenue(-1) == pytest.approx(old.revenue())
 
 
 def test_a_reserve_that_does_not_bind_is_reported():

@@ -13,6 +13,13 @@ from auctionfit.models._shared.first_price.setting import read_setting
 
 from .options import ExternalitiesOptions
 
+_BINDS = (
+    "The reserve binds, and externalities are estimated only from auctions that are sure "
+    "to sell: an unsold lot would spare everyone a loss. Keep the auctions whose reserve "
+    "is too weak to matter, choosing them by the reserve and not by the bids. If the "
+    "column is no public reserve, pass reserve=False (--ignore reserve)."
+)
+
 
 def _design(model: ExternalitiesOptions, bids: Bids) -> tuple[Design | None, int]:
     """The covariates and then the instruments; and the number of the former."""
@@ -43,14 +50,9 @@ def read_sample(
             "Externalities run between types of bidders, and the table has no column 'type'. Name "
             "the column of types with type= (--type)."
         )
-    setting = read_setting(bids, bidders, reserve, model._sign, model.winners_only, known=True)
-    if setting.reserve is not None:
-        raise IdentificationError(
-            "The reserve binds, and externalities are estimated only from auctions that are sure "
-            "to sell: an unsold lot would spare everyone a loss. Keep the auctions whose reserve "
-            "is too weak to matter, choosing them by the reserve and not by the bids. If the "
-            "column is no public reserve, pass reserve=False (--ignore reserve)."
-        )
+    setting = read_setting(
+        bids, bidders, reserve, model._sign, model.winners_only, known=True, refusal=_BINDS
+    )
     if model.unobserved and setting.winners_only:
         raise IdentificationError(
             "An unobserved factor is taken out by comparing the bids of one auction, and the table "
