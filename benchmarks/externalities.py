@@ -155,8 +155,6 @@ def formats(games=60):
             )[0, 0]
             row[2] = abs(row[1] - first.solve().revenue)
         found.append(row)
-        if not (row[0] < 0.004 and row[2] < 0.004):
-            print("DBG", counts, losses.round(2).ravel(), reserve, fits.index(fit), row)
     regrets, _, gaps = np.nanquantile(found, [0.5, 1], axis=0).T
     print(f"Unsolved {np.isnan(found).sum(axis=0)}; median and worst regret {regrets}, gap {gaps}")
 

@@ -17,8 +17,8 @@ from auctionfit.errors import ConvergenceError
 TOLERANCE = 1e-3
 _TINY = 1e-13
 _PACE = 2.5
-_STAGES = ((24, 1e-5, 4), (48, 1e-6, 6), (96, 1e-6, 10))
-"""The number of bids; the residual that is enough; and the most rounds of steps."""
+_STAGES = ((24, 1e-5, 3), (48, 1e-6, 5), (96, 1e-6, 8))
+"""The number of bids; the residual that is enough; and the rounds of steps spent on that."""
 _STEPS = 32
 
 
@@ -36,7 +36,7 @@ class Play(NamedTuple):
     """The winner's value, summed over each type's wins."""
     residual: float
     """What the bidders would gain by best responses, as a share of their gain from taking part, or
-    of a hundredth of the spread of values if that is more."""
+    of a tenth of the spread of values if that is more."""
 
 
 @dataclass(frozen=True)
@@ -112,12 +112,13 @@ class DiscreteAuction:
     def _regrid(self, bids: Floats, ranks: Floats, size: int) -> tuple[Floats, Floats]:
         """Bids that are closest where the winning and the losing ones are most frequent."""
         edges = np.concatenate([bids[:1], (bids[1:] + bids[:-1]) / 2, bids[-1:]])
-        widths, used = np.diff(edges), ranks[:, :-1].min(axis=0) < 1 - 1e-4
+        widths, last = np.diff(edges), np.count_nonzero(ranks[:, 1:].min(axis=0) < 1 - 1e-4) + 2
         active = np.diff(ranks.mean(axis=0) + np.prod(ranks ** self.counts[:, None], axis=0))
         active[0] = active[:2].min()
-        # A few stay above all that are made, so that no bidder is held back by the grid's end.
-        even = widths * np.where(used, 1.0, 0.05)
-        need = np.sqrt(widths * (active / (active.sum() + _TINY) + even / even.sum()))
+        reach = edges[min(last, bids.size)] - edges[0]
+        need = np.sqrt(widths / reach * (active / (active.sum() + _TINY) + widths / reach))
+        # Ever fewer lie above all that are made, so that nobody is held back by the grid's end.
+        need[last:] = -0.15 * np.diff((reach / (edges[last:] - edges[0])) ** 3) + 1e-9
         total = np.append(0, np.cumsum(need))
         new = np.interp(np.linspace(0, total[-1], size), total, edges)
         tops = np.append((new[1:] + new[:-1]) / 2, np.inf)
@@ -149,8 +150,19 @@ class DiscreteAuction:
         shares = self.counts * (np.diff(ranks) * wins).sum(axis=1)
         exact = (1 - highest[0]) / (shares.sum() + _TINY)
         values = self.counts * (self._value_totals(ranks) * wins).sum(axis=1)
-        residual = float((best - played) / max(best, self._spread / 100))
+        residual = float((best - played) / max(best, self._spread / 10))
         return Play(bids, ranks, float(revenue), shares * exact, values * exact, residual)
+
+    def _guess(self, loss: float) -> tuple[Floats, Floats]:
+        """Values and their bids, if all bidders were alike and lost one amount to any winner."""
+        values = np.unique(np.concatenate([each.value for each in self.types])).clip(self.reserve)
+        bids, n = values + loss, self.counts.sum()
+        if not self.second_price:
+            logs = np.log([each.cdf(values) + _TINY for each in self.types])
+            chance = np.exp(self.counts @ logs * (n - 1) / n)
+            paid = np.append(0, np.cumsum(np.diff(chance) * (bids[1:] + bids[:-1]) / 2))
+            bids = (values[0] * chance[0] + paid) / chance
+        return values, np.maximum.accumulate(bids)
 
     def _start(self) -> tuple[Floats, Floats, float]:
         """Bids, a guess at their ranks, and the first `stride`."""
@@ -158,28 +170,32 @@ class DiscreteAuction:
         losses = self.externality * (ends[:, None] if self.proportional else np.ones((4, 1, 1)))
         lowest = max(self.reserve, ends[0].min() + min(losses[0].min(), 0))
         highest = ends[3].max() + max(losses[3].max(), 0)
-        bids, shading = np.linspace(lowest, highest, 200), 1 / (self.counts.sum() - 1)
-        values = bids + (not self.second_price) * shading * (bids - lowest)
-        shift = losses[1:3].mean()
-        values = np.concatenate(
-            [[self.reserve], np.maximum(values[:-1] - shift, self.reserve), [np.inf]]
+        n, rivals = self.counts.sum(), self.counts - np.eye(self.counts.size)
+        loss = self.counts @ (rivals * losses[1:3].mean(axis=0)).sum(axis=1) / (n * (n - 1))
+        values, guess = self._guess(loss)
+        top = np.clip(guess[-1], lowest + (highest - lowest) / 100, highest)
+        bids = np.append(
+            np.linspace(lowest, top, 150, endpoint=False),
+            np.linspace(top, 1.01 * highest - 0.01 * lowest, 50),
         )
-        markup = self._spread * (0.02 if self.second_price else 0.1 + 0.5 * shading)
+        passed = np.concatenate([[self.reserve], np.interp(bids[:-1], guess, values), [np.inf]])
+        markup = self._spread * (0.02 if self.second_price else 0.1 + 0.5 / (n - 1))
         stride = _PACE / (np.abs(losses[1:3]).max() + markup)
-        return bids, np.array([each.cdf(values) for each in self.types]), float(stride)
+        return bids, np.array([each.cdf(passed) for each in self.types]), float(stride)
 
     def solve(self) -> Play:
-        """On finer and finer grids. If the residual is still too large, with shorter steps."""
-        bids, ranks, stride = self._start()
+        """On finer and finer grids. Steps are shortened when a round brings no progress."""
+        bids, ranks, first_stride = self._start()
         for size, enough, rounds in _STAGES:
             bids, ranks = self._regrid(bids, ranks, size)
-            plays = []
-            for turn in range(6 * rounds):
-                ranks = self._relax(bids, ranks, stride / (1 + turn // rounds))
+            plays, stride = [self._play(bids, ranks)], first_stride
+            while len(plays) <= 8 * rounds:
+                ranks = self._relax(bids, ranks, stride)
                 plays.append(self._play(bids, ranks))
-                good = enough if turn < rounds - 1 else TOLERANCE / 2
-                if plays[-1].residual <= good or (turn == rounds - 1 and size < _STAGES[-1][0]):
+                if plays[-1].residual <= (enough if len(plays) <= rounds else TOLERANCE / 10):
                     break
+                if plays[-1].residual > plays[-2].residual:
+                    stride = max(0.75 * stride, first_stride / 8)
         best = min(plays, key=lambda play: play.residual)
         if not best.residual <= TOLERANCE:
             raise ConvergenceError(

@@ -37,7 +37,7 @@ def fitted(auctions=1000, share=False, procurement=False):
 
 
 @pytest.mark.parametrize("procurement", [False, True])
-@pytest.mark.parametrize("share", [False, True])
+@pytest.mark.parametrize("share", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_exact_case_in_both_formats(share, procurement):
     reserves = [2.5, 1.7, 1.4] if procurement else [0.5, 1.3, 1.6]
     table = fitted(1000, share, procurement).counterfactual(reserves, format=FORMATS)
@@ -46,6 +46,7 @@ def test_the_exact_case_in_both_formats(share, procurement):
     assert table["efficiency"].isna().all() == procurement
 
 
+@pytest.mark.slow
 def test_the_optimal_reserve_is_lower_than_without_losses():
     reserves, fit = np.linspace(1, 2, 201), fitted()
     revenue, _, sale = np.transpose([exact_outcomes(r, loss=0.2) for r in reserves])
@@ -215,3 +216,13 @@ def test_under_an_unobserved_factor_the_reserve_moves_with_it():
     assert fit.revenue(0) == pytest.approx(fit.revenue())
     with pytest.raises(af.IdentificationError, match="Leave out fixed_reserve"):
         fit.revenue(1.0, fixed_reserve=True)
+
+
+def test_the_command_ends_with_the_optimal_reserve(run):
+    exact(200, [(2, 0), (0, 2), (1, 1)]).assign(floor=0.5).to_csv("a.csv", index=False)
+    options = "--reserve=floor", "--fixed=L,M=0", "--seller-value=1.2"
+    status, out, _ = run("externalities", "a.csv", *options)
+    out = " ".join(out.split())
+    assert status == 0
+    assert "does not bind" in out
+    assert "The optimal reserve is 1.4" in out
