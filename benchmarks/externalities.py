@@ -115,7 +115,7 @@ def policy():
     """Revenue in the exact case, the best reserve, and how often the intervals cover."""
     reserves, rng = np.linspace(1, 2, 401), np.random.default_rng(0)
     revenue, _, sale = np.transpose([exact_outcomes(reserve) for reserve in reserves])
-    payoffs, truth = revenue + 1.2 * (1 - sale), exact_outcomes(1.5)[0]
+    payoffs, truth = revenue + 1.5 * (1 - sale), exact_outcomes(1.5)[0]
     for auctions, samples in (100, 30), (1000, 15), (10_000, 5):
         found = []
         for seed in range(samples):
@@ -124,7 +124,7 @@ def policy():
                 rng.multinomial(6 * auctions, [1 / 6 / auctions] * 6 * auctions)
             )
             first, second = (fit.revenue(1.5, format=x) for x in ("first_price", "second_price"))
-            best = fit.optimal_reserve(1.2) if seed < 5 else np.nan
+            best = fit.optimal_reserve(1.5) if seed < 5 else np.nan
             misses = first / truth - 1, second / truth - 1, (drawn.revenue(1.5) - first) / truth
             found.append([*misses, best - reserves[payoffs.argmax()]])
         sizes = np.nanmean(np.square(found), axis=0) ** 0.5

@@ -50,11 +50,11 @@ def test_the_exact_case_in_both_formats(share, procurement):
 def test_the_optimal_reserve_is_lower_than_without_losses():
     reserves, fit = np.linspace(1, 2, 201), fitted()
     revenue, _, sale = np.transpose([exact_outcomes(r, loss=0.2) for r in reserves])
-    payoffs = revenue + 1.2 * (1 - sale)
-    best = fit.optimal_reserve(1.2)
+    payoffs = revenue + 1.5 * (1 - sale)
+    best = fit.optimal_reserve(1.5)
     assert np.interp(best, reserves, payoffs) > payoffs.max() - 0.001
-    assert best == pytest.approx(reserves[payoffs.argmax()], abs=0.05)
-    assert best < 1.52  # It is 1.6 if nobody minds who wins.
+    assert best == pytest.approx(reserves[payoffs.argmax()], abs=0.03)
+    assert 1.5 < best < 1.72  # It is 1.75 if nobody minds who wins.
     assert fit.revenue(1.5, externalities=False) == pytest.approx(
         exact_outcomes(1.5, loss=0)[0], rel=0.01
     )
@@ -220,9 +220,11 @@ def test_under_an_unobserved_factor_the_reserve_moves_with_it():
 
 def test_the_command_ends_with_the_optimal_reserve(run):
     exact(200, [(2, 0), (0, 2), (1, 1)]).assign(floor=0.5).to_csv("a.csv", index=False)
-    options = "--reserve=floor", "--fixed=L,M=0", "--seller-value=1.2"
+    options = "--reserve=floor", "--fixed=L,M=0", "--seller-value=1.5"
     status, out, _ = run("externalities", "a.csv", *options)
     out = " ".join(out.split())
     assert status == 0
     assert "does not bind" in out
-    assert "The optimal reserve is 1.4" in out
+    # With x the share kept out, the payoff peaks where x (1.5 - 2x) = 0.2 (1 - x).
+    best = float(out.split("The optimal reserve is ")[1].split(". ")[0])
+    assert best == pytest.approx(1.709, abs=0.05)
