@@ -220,11 +220,12 @@ def test_under_an_unobserved_factor_the_reserve_moves_with_it():
 
 def test_the_command_ends_with_the_optimal_reserve(run):
     exact(200, [(2, 0), (0, 2), (1, 1)]).assign(floor=0.5).to_csv("a.csv", index=False)
-    options = "--reserve=floor", "--fixed=L,M=0", "--seller-value=1.5"
+    options = "--reserve=floor", "--seller-value=1.5"
     status, out, _ = run("externalities", "a.csv", *options)
     out = " ".join(out.split())
     assert status == 0
     assert "does not bind" in out
+    assert "State the benchmark" in out
     # With x the share kept out, the payoff peaks where x (1.5 - 2x) = 0.2 (1 - x).
     best = float(out.split("The optimal reserve is ")[1].split(". ")[0])
     assert best == pytest.approx(1.709, abs=0.05)

@@ -23,14 +23,14 @@ def benchmark_warning(model: ExternalitiesOptions, types: list[Column]) -> list[
     if model.fixed:
         return []
     pair = types[0], types[-1]
-    example = ""
+    example = " with fixed= (--fixed)"
     if model.free in (None, "same_type") and pair[0] != pair[1]:
         example = f", as in fixed={{{pair!r}: 0}} (--fixed {shlex.quote(f'{pair[0]},{pair[1]}=0')})"
     return [
         "The effect of a reserve, surplus and efficiency depend on the externalities that are "
         "assumed to be zero. Bids would be the same if a type lost some amount more to every "
         "winner and valued the lot that much less, but a reserve would then keep more of it out. "
-        f"State the benchmark with fixed={example}, and try others."
+        f"State the benchmark{example}, and try others."
     ]
 
 

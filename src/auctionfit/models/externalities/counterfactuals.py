@@ -1,7 +1,7 @@
 """What another reserve, bidder set or format would yield, if bidders mind who wins."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -29,6 +29,7 @@ from auctionfit.models._shared.counterfactuals import (
     signed_seller_value,
 )
 
+from .caveats import benchmark_warning, misfit_warning, surplus_warning
 from .contests import Losses
 from .markets import Counts, Markets, value_table
 from .options import ExternalitiesOptions
@@ -85,7 +86,7 @@ class Counterfactuals:
         screens = reserve is not None and bool(
             (self.model._sign * as_floats("reserve", reserve) > policies.span[0]).any()
         )
-        self._warn_of(counts, on_benchmark=screens)
+        self._warn(lambda: self._caveats(counts, on_benchmark=screens))
         return revenue
 
     def optimal_reserve(
@@ -102,14 +103,8 @@ class Counterfactuals:
         pays elsewhere, or loses, if no bid meets her ceiling. The rest is as in `revenue`.
         """
         counts, second_price = self._counts(n_bidders, fixed_reserve), is_second_price(format)
-        best, noted = best_reserve(
-            self.model,
-            seller_value,
-            lambda retained: self._markets.policies(counts).best_reserve(retained, second_price),
-        )
-        self._warn_of(counts, on_benchmark=True)
-        for message in noted:
-            self._warn(message)
+        best, noted = self._optimum(seller_value, counts, second_price)
+        self._warn(lambda: self._caveats(counts, on_benchmark=True) + noted)
         return best
 
     def counterfactual(
@@ -138,7 +133,8 @@ class Counterfactuals:
             gains, possible = (rows[1] - retained * rows[3] for rows in (outcomes, best))
             blocks.append(pd.DataFrame(outcome_columns(self.model, outcomes, gains, possible)))
         if sets:
-            self._warn_of(None if None in sets else sets[0], on_benchmark=True, surplus=True)
+            chief = None if None in sets else sets[0]
+            self._warn(lambda: self._caveats(chief, on_benchmark=True, surplus=True))
         return asked.table(blocks)
 
     def _quantiles(self, type: Column, externalities: bool) -> tuple[Floats, Floats]:
@@ -182,11 +178,29 @@ class Counterfactuals:
                 )
         return counts
 
-    def _warn(self, message: str) -> None:
-        """A draw keeps its warnings to itself."""
+    def _optimum(
+        self, seller_value: float | None, counts: Counts, second_price: bool
+    ) -> tuple[float, list[str]]:
+        """The optimal reserve, and any warnings about the search."""
+        return best_reserve(
+            self.model,
+            seller_value,
+            lambda retained: self._markets.policies(counts).best_reserve(retained, second_price),
+        )
 
-    def _warn_of(self, counts: Counts, on_benchmark: bool, surplus: bool = False) -> None:
-        """What qualifies an answer. A draw does not ask."""
+    def _caveats(self, counts: Counts, on_benchmark: bool, surplus: bool = False) -> list[str]:
+        """What qualifies an answer about some bidders."""
+        sign, tables, markets = self.model._sign, self._tables, self._markets
+        noted = benchmark_warning(self.model, self._types) if on_benchmark else []
+        if counts is None:
+            prices = sign * markets.implied_price, sign * tables.price
+            noted += misfit_warning(*prices, tables.auctions.sum())
+        if surplus and (ordinary := markets.policies(counts).plain):
+            noted += surplus_warning(ordinary)
+        return noted
+
+    def _warn(self, messages: Callable[[], list[str]]) -> None:
+        """A draw does not ask for them."""
 
     def _solved_price(self, values: Floats, counts: Floats) -> float:
         game = tabulated_game(SOLVED_RANKS, values, counts, 1.0, self.model._kernels)

@@ -197,16 +197,17 @@ def _at_reserve(reserve: float, seller_value: float, fit: Counterfactuals) -> Fl
 
 def verdict(fit: ExternalitiesFit, seller_value: float) -> str:
     """The optimal reserve in words. Its own interval would take a search for each draw."""
-    reserve = fit.optimal_reserve(seller_value)
+    reserve, noted = fit._optimum(seller_value, None, False)
     effects = fit._intervals(f"reserve {seller_value}", partial(_at_reserve, reserve, seller_value))
     unsold, gain, share = (row for _, row in pointwise(effects).iterrows())
     at = " at the average auction" * bool(fit.model.covariates or fit.model.instruments)
     effect = "raises the seller's payoff" if seller_value else "raises revenue"
     effect = "lowers the buyer's total cost" if fit.model.procurement else effect
-    return (
+    text = (
         f"The optimal reserve{at} is {format_entry(reserve)}. It leaves "
         f"{abs(unsold['estimate']):.0f}% of auctions without a bid, and {effect} by "
         f"{with_interval(gain)} per auction, or {with_interval(share, '{:.2f}%'.format)}."
         + " It is taken to move with the unobserved factor, so the seller must see that too."
         * fit.model.unobserved
     )
+    return " ".join([text, *fit._caveats(None, on_benchmark=True), *noted])

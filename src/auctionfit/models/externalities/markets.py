@@ -105,7 +105,9 @@ class BiddersWithLosses:
             return self._one_type(reserve)
         if second_price and not self._table.any():
             return self._ordinary.at(np.array([reserve]), True)[:, 0]
-        if not (second_price or piles_up):
+        # `solve_game` allows for no ties, and for no reserve beside proportional losses.
+        shares = self._proportional and self._table.any() and reserve > -np.inf
+        if not (second_price or piles_up or shares):
             with suppress(ConvergenceError):  # The slower method below has its own check.
                 each = solve_game(replace(self._game, reserve=reserve))[1]
                 paid, surplus, wins = self._counts * [each.payments, each.surplus, each.wins]

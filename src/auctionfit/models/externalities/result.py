@@ -1,5 +1,6 @@
 """A fitted model of externalities between bidder types."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -14,10 +15,8 @@ from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 
 from . import describe, plots, saved
-from .caveats import benchmark_warning, misfit_warning, surplus_warning
 from .estimates import ExternalitiesFit
 from .estimator import Resampler, estimate
-from .markets import Counts
 from .options import ExternalitiesOptions
 
 
@@ -43,19 +42,8 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
         **{name: RANGES[name] for name in ("sale_probability", "efficiency")},
     }
 
-    def _warn(self, message: str) -> None:
-        issue([(CounterfactualWarning, message)])
-
-    def _warn_of(self, counts: Counts, on_benchmark: bool, surplus: bool = False) -> None:
-        sign, tables, markets = self.model._sign, self._tables, self._markets
-        noted = benchmark_warning(self.model, self._types) if on_benchmark else []
-        if counts is None:
-            prices = sign * markets.implied_price, sign * tables.price
-            noted += misfit_warning(*prices, tables.auctions.sum())
-        if surplus and (ordinary := markets.policies(counts).plain):
-            noted += surplus_warning(ordinary)
-        for message in noted:
-            self._warn(message)
+    def _warn(self, messages: Callable[[], list[str]]) -> None:
+        issue([(CounterfactualWarning, message) for message in messages()])
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)
