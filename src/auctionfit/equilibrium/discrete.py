@@ -112,7 +112,7 @@ class DiscreteAuction:
     def _regrid(self, bids: Floats, ranks: Floats, size: int) -> tuple[Floats, Floats]:
         """Bids that are closest where the winning and the losing ones are most frequent."""
         edges = np.concatenate([bids[:1], (bids[1:] + bids[:-1]) / 2, bids[-1:]])
-        widths, last = np.diff(edges), np.count_nonzero(ranks[:, 1:].min(axis=0) < 1 - 1e-4) + 2
+        widths, last = np.diff(edges), int(np.sum(ranks[:, 1:].min(axis=0) < 1 - 1e-4)) + 2
         active = np.diff(ranks.mean(axis=0) + np.prod(ranks ** self.counts[:, None], axis=0))
         active[0] = active[:2].min()
         reach = edges[min(last, bids.size)] - edges[0]

@@ -137,7 +137,7 @@ class _Scaled:
 
     def at(self, reserves: Floats, second_price: bool) -> Floats:
         rows = self.outcomes.at(reserves / self.level, second_price)
-        return rows * np.array([[self.level], [self.level], [1.0]])
+        return np.asarray(rows * [[self.level], [self.level], [1.0]])
 
 
 class Markets:
