@@ -15,8 +15,10 @@ from auctionfit.equilibrium.schedules import Quantiles
 from auctionfit.errors import ConvergenceError
 
 TOLERANCE = 1e-3
+"""The largest residual of a solution that is returned."""
 _TINY = 1e-13
 _PACE = 2.5
+"""Roughly the cells that a change in rivals' bids may pass in one step."""
 _STAGES = ((24, 1e-5, 3), (48, 1e-6, 5), (96, 1e-6, 8))
 """The number of bids; the residual that is enough; and the rounds of steps spent on that."""
 _STEPS = 32
