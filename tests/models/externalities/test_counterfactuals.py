@@ -92,11 +92,11 @@ def test_efficiency_counts_the_losers_losses():
     ("counts", "losses", "proportional", "reserve", "second_price"),
     [
         ([2, 1], [[0.3, 0], [0, 0]], False, 1.4, True),
-        ([2, 2], [[0.3, 0.1], [0, 0.1]], False, -np.inf, True),
+        pytest.param([2, 2], [[0.3, 0.1], [0, 0.1]], False, -np.inf, True, marks=pytest.mark.slow),
         ([1, 1], [[0, 0.4], [0.1, 0]], False, 1.4, True),
         ([2, 2], [[0.2, 0], [0, -0.1]], True, 1.3, True),
-        ([2, 2], [[0.1, 0], [0, -0.15]], False, 1.3, False),
-        ([1, 2], [[0, 0.1], [0, 0.3]], False, 1.3, False),
+        pytest.param([2, 2], [[0.1, 0], [0, -0.15]], False, 1.3, False, marks=pytest.mark.slow),
+        pytest.param([1, 2], [[0, 0.1], [0, 0.3]], False, 1.3, False, marks=pytest.mark.slow),
     ],
 )
 def test_nobody_gains_by_deviating_when_the_rules_are_played(
@@ -139,6 +139,7 @@ def test_a_model_that_misses_the_price_says_so():
         wrong.revenue(1.5)
 
 
+@pytest.mark.slow
 def test_a_wild_bid_leaves_revenue_and_is_named_for_surplus():
     table = exact(100, loss=0.2)
     wild = fit_types(table.assign(bid=table["bid"].mask(table.index == 0, 900.0)), fixed=STATED)
@@ -147,6 +148,7 @@ def test_a_wild_bid_leaves_revenue_and_is_named_for_surplus():
         wild.counterfactual()
 
 
+@pytest.mark.slow
 def test_winning_bids_suffice():
     table = exact(2000, loss=0.2)
     fit = fit_types(table.loc[table.groupby("auction")["bid"].idxmax()], fixed=STATED)
@@ -218,6 +220,7 @@ def test_under_an_unobserved_factor_the_reserve_moves_with_it():
         fit.revenue(1.0, fixed_reserve=True)
 
 
+@pytest.mark.slow
 def test_the_command_ends_with_the_optimal_reserve(run):
     exact(200, [(2, 0), (0, 2), (1, 1)]).assign(floor=0.5).to_csv("a.csv", index=False)
     options = "--reserve=floor", "--seller-value=1.5"
