@@ -1,12 +1,16 @@
 """A fitted model of externalities between bidder types."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from auctionfit._typing import Codes, Ints
+from auctionfit._warnings import issue
+from auctionfit.errors import CounterfactualWarning
 from auctionfit.inference.bootstrap import Refit
+from auctionfit.models._shared.counterfactuals import RANGES
 from auctionfit.models._shared.first_price.sample import BootstrapPool
 from auctionfit.models._shared.result import Result, RoleModules
 
@@ -25,8 +29,8 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
     are expectations given each auction's bids.
 
     Beside ``"warnings"``, `diagnostics` holds ``"groups"``, ``"inverse_bids"``, ``"non_monotone"``,
-    ``"dependence"`` and ``"outliers"``; with the default method, ``"overidentification"``; and
-    with covariates and losing bids, ``"advantages"``.
+    ``"dependence"`` and ``"outliers"``; with the default method, ``"overidentification"``; with
+    covariates and losing bids, ``"advantages"``; and with that role, ``"reserve"``.
     """
 
     _title = "Externalities between bidder types"
@@ -35,7 +39,11 @@ class ExternalitiesResult(Result[ExternalitiesOptions], ExternalitiesFit):
         "value_cdf": (0, 1),
         "misallocation": (0, np.inf),
         "share": (0, 1),
+        **{name: RANGES[name] for name in ("sale_probability", "efficiency")},
     }
+
+    def _warn(self, messages: Callable[[], list[str]]) -> None:
+        issue([(CounterfactualWarning, message) for message in messages()])
 
     def _resampler(self) -> tuple[Refit, Codes, Ints]:
         model = replace(self.model, threads=1)
