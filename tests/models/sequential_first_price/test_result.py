@@ -85,7 +85,11 @@ def test_bad_options_are_refused(call):
 def test_doubtful_fits_warn():
     with pytest.warns(af.errors.SmallSampleWarning, match="more than 100 pairs"):
         af.SequentialFirstPrice().fit(TABLE[:600])
-    with pytest.warns(af.errors.ModelFitWarning, match="prefer the default"):
+    # One winning bid of this sample is a thousandth of the median.
+    with (
+        pytest.warns(af.errors.OutlierWarning),
+        pytest.warns(af.errors.ModelFitWarning, match="prefer the default"),
+    ):
         af.SequentialFirstPrice(method="kernel").fit(draw(CHOI, 500, winners_only=True))
     with pytest.warns(af.errors.OutlierWarning, match=r"1 bid \(row 0"):
         af.SequentialFirstPrice().fit(changed([0], "bid", 1e4))

@@ -87,8 +87,8 @@ def check_piles(model: Options, bids: StagedBids) -> None:
             bids.ledger.warn(MassPointWarning, message, piled)
 
 
-def _tail_fence(logs: Floats, samples: int) -> float:
-    """What the largest of so many would pass once in some `samples`, were the tail to go on.
+def _tail_fence(logs: Floats) -> float:
+    """What the largest of so many would pass once in a hundred samples, were the tail to go on.
 
     It goes on from three quantiles, as an exponential or as fast as it widens between them. Far
     ones follow the tail best, and nearer ones take over if more than 3% lie beyond them.
@@ -99,7 +99,7 @@ def _tail_fence(logs: Floats, samples: int) -> float:
         marks = np.quantile(logs, 1 - shares)
         before, last = np.diff(marks)
         growth = np.clip(last / max(before, 1e-9), 1, 10)
-        steps = np.log(samples * logs.size * shares[-1]) / np.log(ratio)
+        steps = np.log(100 * logs.size * shares[-1]) / np.log(ratio)
         fences.append(
             marks[-1] + max(last * np.sum(growth ** np.arange(1, steps + 1)), np.log(least))
         )
@@ -115,8 +115,7 @@ def note_outliers(bids: StagedBids, homogenized: Floats, sign: int, wild: Mask |
         if amounts.min() <= 0:  # Shifted by additive covariates.
             amounts = bids.amount[rows]
         logs = sign * np.log(amounts)
-        # Weak bids often have the longer tail, and move no estimate.
-        worst, best = -_tail_fence(-logs, 1000), _tail_fence(logs, 100)
+        worst, best = -_tail_fence(-logs), _tail_fence(logs)
         marks = np.partition(logs, ranks := quartile_ranks(logs.size))[ranks]
         if (fences := far_fences(marks, logs.size, False)) is not None:
             best = min(best, fences[1])
