@@ -1,7 +1,7 @@
 """Either format's equilibrium under externalities, if bids are confined to a fine grid.
 
-Ties are broken by lot, so bids may pile up at the reserve, as they do if a rival's win is a gain
-(Jehiel and Moldovanu 2000). The high bid wins, and nobody loses anything if the lot goes unsold.
+Ties are broken by lot, so bids may pile up at the reserve, as they do if a rival's win is a gain.
+The high bid wins, and nobody loses anything if the lot goes unsold.
 """
 
 from dataclasses import dataclass
@@ -97,7 +97,7 @@ class DiscreteAuction:
         return best
 
     def _relax(self, bids: Floats, ranks: Floats, stride: float) -> Floats:
-        """A round of extragradient steps towards best responses (Korpelevich 1976).
+        """A round of extragradient steps towards best responses.
 
         A change in rivals' bids travels along the grid, and must not pass much more than a cell in
         one step. So a step is `stride` times the cell's width, in bids or, if more, in values.

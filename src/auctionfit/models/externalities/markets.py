@@ -79,7 +79,7 @@ class BiddersWithLosses:
         """Those above the reserve enter, and the loss raises the price if two or more of them do.
 
         A lone entrant spares herself nothing, since nobody else would have won. The formats are
-        equivalent in revenue (Jehiel and Moldovanu 2000).
+        equivalent in revenue.
         """
         n, below = self._counts[0], float(self.types[0].cdf(np.array(reserve)))
         revenue, value, sale = self._ordinary.at(np.array([reserve]), True)
