@@ -11,7 +11,7 @@ cdef class GridProblem:
     cdef const int64_t[::1] starts
     cdef const double[::1] shares, one_minus_crra, bids, barrier
     cdef Py_ssize_t types, cells
-    cdef double[:, ::1] ranks, regret, rank_step, regret_step, lower
+    cdef double[:, ::1] ranks, regret, rank_step, regret_step, lower, last_ranks, last_values
     cdef double[:, :, ::1] systems
     cdef double[::1] rivals, shift, rise, chances, value, slope
     cdef Py_ssize_t[::1] pieces
@@ -87,15 +87,23 @@ cdef void fill_row(GridProblem p, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
     row[2 * n] -= (1.0 + beaten) * (p.barrier[i] / above - p.regret[i, k])
 
 
-cdef void solve_rank_step(GridProblem p) noexcept nogil:
-    """Solve the block-tridiagonal system for `rank_step`."""
+cdef void solve_rank_step(GridProblem p, bint wary) noexcept nogil:
+    """Solve the block-tridiagonal system for `rank_step`.
+
+    If `wary`, a value's slope is at least that of its last move, so that it settles inside a gap.
+    """
     cdef Py_ssize_t i, k, j, c, n = p.types
+    cdef double move
     for i in range(p.cells):
         for j in range(n):
             p.value[j] = cubic_at(
                 cubic_part(p.table, p.starts[j], p.starts[j + 1]), p.ranks[i, j], &p.pieces[j],
                 &p.slope[j],
             )
+            move = p.ranks[i, j] - p.last_ranks[i, j]
+            if wary and fabs(move) > 1e-12:
+                p.slope[j] = max(p.slope[j], (p.value[j] - p.last_values[i, j]) / move)
+            p.last_ranks[i, j], p.last_values[i, j] = p.ranks[i, j], p.value[j]
             if i > 0:
                 p.rise[j] = (p.ranks[i + 1, j] - p.ranks[i - 1, j]) / 2.0
         for k in range(n):
@@ -177,6 +185,7 @@ def relax_ranks(
     p.types, p.cells, p.ranks, p.regret = n, cells, np.array(ranks), np.array(regret)
     p.rank_step, p.regret_step = np.zeros((cells + 1, n)), np.empty((cells, n))
     p.systems, p.lower = np.empty((cells, n, 2 * n + 1)), np.empty((n, n))
+    p.last_ranks, p.last_values = np.zeros((2, cells, n))
     p.proportional, p.one_minus_crra = proportional, one_minus_crra
     p.rivals, p.shift, p.rise, p.value, p.slope = np.empty((5, n))
     p.chances, p.pieces = np.empty(sets.shape[0]), np.zeros(n, np.intp)
@@ -184,7 +193,7 @@ def relax_ranks(
     cdef double size
     with nogil:
         for step in range(most_steps):
-            solve_rank_step(p)
+            solve_rank_step(p, step >= 3)
             size = advance(p, step >= 12)
             if not size >= 0.3:
                 steps = step + 1 if size == size else 0

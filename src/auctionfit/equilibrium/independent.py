@@ -73,8 +73,8 @@ def _attempts(game: Game) -> Iterator[tuple[list[Strategy] | None, float]]:
         shifted = solve_asymmetric(replace(game, values=values), careful=False)
         pairs = zip(shifted or [], shifts, strict=False)
         yield shifted and [replace(each, markup=each.markup - shift) for each, shift in pairs], 1e-5
-    yield solve_on_grid(game, careful=False), 3e-4
-    yield solve_on_grid(game, careful=True), 0.0
+    for strategies in solve_on_grid(game):
+        yield strategies, 1e-4
 
 
 def solve_game(

@@ -5,6 +5,10 @@ types may leave gaps or enter above the reserve. With an unknown bidder set, a t
 anywhere. A grid copes with all of these, at a lower accuracy than the boundary-value method's.
 """
 
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
 import numpy as np
 
 from auctionfit._typing import Floats
@@ -14,7 +18,38 @@ from auctionfit.equilibrium.game import Game, Strategy, side_by_side
 _LOW_TAIL = -13.0
 """Below this log rank, values are bent far downwards, so that any bid has some chance to win."""
 _LAST_BARRIER = 3e-8
-_MOST_FAILURES = 8
+_MOST_FAILURES = 12
+_TRACED_CELLS = 2000
+_MOST_CELLS = 25_000
+
+
+class _Plan(NamedTuple):
+    """One way to follow the path. No single one suits every game."""
+
+    viscosity: float
+    damped_rise: float
+    """The most of a cell's rise in log rank that is damped, times the number of cells."""
+    alarm: float
+    """What a failed step multiplies the damping by. If that is little, the steps shrink instead."""
+    steps: int
+
+
+_PLANS = (
+    _Plan(0.1, np.inf, 3.0, 50),
+    _Plan(0.3, 1.0, 1.5, 150),
+    _Plan(0.1, 2.0, 1.5, 50),
+    _Plan(0.3, np.inf, 3.0, 50),
+    _Plan(0.05, 5.0, 1.5, 100),
+)
+
+
+class _Point(NamedTuple):
+    """A solution at one barrier."""
+
+    bids: Floats
+    ranks: Floats
+    regret: Floats
+    barrier: float
 
 
 def _with_low_tail(curve: Cubic, bottom: float) -> Cubic:
@@ -30,14 +65,21 @@ def _middles(edges: Floats) -> Floats:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def _regrid(bids: Floats, ranks: Floats, regret: Floats, cells: int) -> tuple[Floats, ...]:
-    """Place the bids closest where ranks rise fastest, and where their rise changes."""
+def _regrid(point: _Point, cells: int, weights: Floats | None = None) -> _Point:
+    """Place the bids closest where ranks rise fastest, and where their rise changes.
+
+    With `weights` for the bids, half of the cells go where the weighted log ranks rise.
+    """
+    bids, ranks, regret, barrier = point
     widths, rises = np.diff(bids), np.diff(np.exp(ranks / 2), axis=0)
     density = rises / widths[:, None]
     bend = np.abs(np.diff(density, axis=0, prepend=density[:1], append=density[-1:])).sum(axis=1)
     bend = np.sqrt(_middles(bend) * widths)
     need = widths / widths.sum() / 4 + bend / bend.sum()
     need += (rises + 0.02 * np.diff(ranks, axis=0)).mean(axis=1)
+    if weights is not None:
+        weighted = _middles(weights) * np.diff(ranks, axis=0).sum(axis=1)
+        need += weighted * need.sum() / weighted.sum()
     smooth = np.convolve(
         np.pad(np.log(need / widths), 3, "edge"), [1, 6, 15, 20, 15, 6, 1], "valid"
     )
@@ -45,13 +87,13 @@ def _regrid(bids: Floats, ranks: Floats, regret: Floats, cells: int) -> tuple[Fl
     new = np.interp(np.linspace(0, total[-1], cells + 1), total, bids)
     logs = [np.interp(_middles(new), _middles(bids), column) for column in np.log(regret).T]
     ranks = np.column_stack([np.interp(new, bids, column) for column in ranks.T])
-    return new, ranks, np.exp(np.column_stack(logs))
+    return _Point(new, ranks, np.exp(np.column_stack(logs)), barrier)
 
 
 class _BarrierPath:
-    def __init__(self, game: Game, viscosity: float) -> None:
-        self.game, self.viscosity, curves = game, viscosity, game.standardized()
-        self.caution = 1.0
+    def __init__(self, game: Game, plan: _Plan) -> None:
+        self.game, self.plan, curves = game, plan, game.standardized()
+        self.viscosity, self.caution, self.refining = plan.viscosity, 1.0, False
         self.externality = game.externality * (game.origin if game.proportional else 1) / game.scale
         self.proportional = game.externality * game.proportional
         lows = np.array([curve(_LOW_TAIL + 4) for curve in curves])
@@ -67,18 +109,31 @@ class _BarrierPath:
         self.curves = [_with_low_tail(curve, self.bottom) for curve in curves]
         self.problem = *side_by_side(self.curves), game.sets, game.shares, game.one_minus_crra
 
-    def relax(
-        self, bids: Floats, ranks: Floats, regret: Floats, barrier: float, steps: int
-    ) -> tuple[Floats, Floats, int]:
+    def log_weights(self, ranks: Floats) -> Floats:
+        """How much each bid matters: its log chance of winning over a type's mean one, up to 0."""
+        log_wins = np.array([self.game.log_wins(k, ranks.T) for k in range(len(self.curves))]).T
+        means = (_middles(np.exp(log_wins)) * np.diff(np.exp(ranks), axis=0)).sum(axis=0)
+        log_wins -= np.log(np.maximum(means, means.max() / 100))
+        return np.asarray(np.minimum(log_wins, 0) + 2 * np.minimum(ranks + 7, 0)).max(axis=1)
+
+    def relax(self, point: _Point, barrier: float, steps: int) -> _Point | None:
+        """The solution at another barrier, if Newton's method reaches it."""
+        bids, ranks, regret, _ = point
         values = np.column_stack([c(x) for c, x in zip(self.curves, ranks[:-1].T, strict=True)])
         markups = np.clip(values - bids[:-1, None], -3, 3 + np.abs(bids[:-1, None]))
         rivals = np.maximum(self.game.counts - np.eye(len(self.curves)), 0.1)
         losses = self.externality + self.proportional * values[:, None].clip(-3)
         stakes = np.abs(rivals * (markups[..., None] + losses)).sum(axis=2)
         # Bids that hardly ever win are the least stable, and their accuracy matters least.
-        rarity = np.clip(-(ranks[:-1] @ self.game.counts) / 5 - 1, 0, 1)
+        depths = 3 - self.log_weights(ranks) if self.refining else -(ranks @ self.game.counts)
+        rarity = np.clip(depths[:-1] / 5 - 1, 0, 1)
         damping = self.viscosity + self.caution * (rarity + min(10 * np.sqrt(barrier), 1))
-        return self.game.backend.relax_ranks(
+        # Damping errs by its size times a cell's rise, so it is cut where a type's bids pile up.
+        rises = np.diff(ranks, axis=0)
+        rises[1:] = np.maximum(rises[1:], rises[:-1])
+        most = min(self.plan.damped_rise, 2.0) if self.refining else self.plan.damped_rise
+        stakes /= np.maximum(rises * bids.size / most, 1)
+        ranks, regret, steps = self.game.backend.relax_ranks(
             *self.problem,
             self.externality,
             self.proportional,
@@ -89,35 +144,49 @@ class _BarrierPath:
             barrier * np.diff(bids),
             steps,
         )
+        return _Point(bids, ranks, regret, barrier) if steps else None
 
-    def trace(self, most_cells: int) -> tuple[Floats, Floats] | None:
-        """The bids and log ranks at the smallest barrier reached."""
+    def trace(self) -> _Point | None:
+        """The solution at the smallest barrier reached."""
         bids, barrier, factor = np.linspace(self.bottom, self.top, 101), 3.0, 0.3
         ranks = np.outer(np.linspace(_LOW_TAIL, 0, bids.size), np.ones(len(self.curves)))
         regret = barrier * np.diff(bids)[:, None] / np.diff(ranks, axis=0)
-        ranks, regret, steps = self.relax(bids, ranks, regret, barrier, 400)
-        reached, failures = None, 0 if steps else _MOST_FAILURES
-        while failures < _MOST_FAILURES and barrier > _LAST_BARRIER:
-            *solved, steps = self.relax(bids, ranks, regret, barrier * factor, 50)
-            if not steps and barrier < 30 * _LAST_BARRIER:
+        point = self.relax(_Point(bids, ranks, regret, barrier), barrier, 400)
+        reached, failures = None, 0
+        while point and failures < _MOST_FAILURES and point.barrier > _LAST_BARRIER:
+            solved = self.relax(point, point.barrier * factor, self.plan.steps)
+            if not solved and point.barrier < 30 * _LAST_BARRIER:
                 break  # More damping would now cost more accuracy than a smaller barrier gains.
-            if not steps:
+            if not solved:
                 failures = failures + 1
-                factor = min(2 * factor, 0.5)
-                self.caution = 3 * self.caution
+                factor = min(2 * factor, 0.5) if self.plan.alarm > 2 else np.sqrt(factor)
+                self.caution = self.plan.alarm * self.caution
                 continue
-            barrier, (ranks, regret) = barrier * factor, solved
-            reached, factor = (bids, ranks), max(factor / 2, 0.1)
-            self.caution = max(self.caution / 1.3, 1.0)
-            if barrier < 0.03:
-                cells = int(np.clip(10 / np.sqrt(barrier), 100, most_cells))
-                bids, ranks, regret = _regrid(bids, ranks, regret, cells)
+            point = reached = solved
+            factor, self.caution = max(factor / 2 if self.plan.alarm > 2 else factor**1.5, 0.1), max(self.caution / 1.3, 1.0)
+            if point.barrier < 0.03:
+                point = _regrid(point, int(np.clip(10 / np.sqrt(point.barrier), 100, _TRACED_CELLS)))
         return reached
 
-    def strategy(self, kind: int, bids: Floats, ranks: Floats) -> Strategy:
+    def refine(self, point: _Point) -> Iterator[_Point]:
+        """Solutions on ever finer grids, with less damping and a smaller barrier where possible."""
+        self.refining = True
+        while point.bids.size < _MOST_CELLS and point.barrier < 30 * _LAST_BARRIER:
+            finer = _regrid(point, int(1.7 * point.bids.size), np.exp(self.log_weights(point.ranks)))
+            viscosity, caution = self.viscosity, self.caution
+            for change, factor in (0.6, 0.2), (1, 0.5):
+                self.viscosity, self.caution = viscosity * change, max(caution * change**2, 1)
+                if solved := self.relax(finer, max(point.barrier * factor, 1e-11), 60):
+                    break
+            else:
+                return
+            yield (point := solved)
+
+    def strategy(self, kind: int, point: _Point) -> Strategy:
         """A type's bids, less the added tail below and the barrier's own mass above."""
         game, values = self.game, self.game.values[kind]
-        last = max(int(np.searchsorted(ranks, -2e-5)), 1)
+        bids, ranks = point.bids, point.ranks[:, kind]
+        last = max(int(np.searchsorted(ranks, -np.clip(2e3 * point.barrier, 1e-6, 2e-5))), 1)
         first = min(int(np.searchsorted(ranks, _LOW_TAIL + 1)), last - 1)
         knots, heights = ranks[first : last + 1].copy(), bids[first : last + 1]
         knots[-1], heights = 0.0, game.origin + game.scale * heights
@@ -127,10 +196,10 @@ class _BarrierPath:
         return Strategy(curve, weakest if enters else game.reserve, weakest - heights[0])
 
 
-def solve_on_grid(game: Game, careful: bool) -> list[Strategy] | None:
-    """Each type's strategy, or None if the method fails. Care means more cells and damping."""
-    path = _BarrierPath(game, 0.3 if careful else 0.1)
-    traced = path.trace(6000 if careful else 2000)
-    if traced is None:
-        return None
-    return [path.strategy(kind, traced[0], ranks) for kind, ranks in enumerate(traced[1].T)]
+def solve_on_grid(game: Game) -> Iterator[list[Strategy]]:
+    """Each type's strategy, in one solution after another for the check to judge."""
+    for plan in _PLANS:
+        path = _BarrierPath(game, plan)
+        if traced := path.trace():
+            for point in chain([traced], path.refine(traced)):
+                yield [path.strategy(kind, point) for kind in range(len(game.values))]

@@ -40,12 +40,17 @@ def relax_ranks(
 ) -> tuple[Floats, Floats, int]:
     """The log ranks, the regrets, and the number of steps; zero if they did not converge."""
     same, viscous = np.eye(one_minus_crra.size), viscosity[1:]
+    last_ranks = last_value = ranks[:-1]
     for count in range(most_steps):
         rise = np.diff(ranks, axis=0)
         across = (rise[1:] + rise[:-1]) / 2
         barrier_slope = regret / rise
         target = barrier[:, None] / rise
         value, slope = _read_types(table, starts, ranks[:-1])
+        if count >= 3:
+            move = ranks[:-1] - last_ranks
+            slope = np.maximum(slope, np.where(np.abs(move) > 1e-12, (value - last_value) / move, 0))
+        last_ranks, last_value = ranks[:-1], value
         markup = value + regret - bids[:-1, None]
         chances = softmax((ranks[1:-1] @ sets.T)[:, None] + np.log(shares * sets.T), axis=2)
         rivals = chances @ sets - same
