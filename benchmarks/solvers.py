@@ -1,11 +1,17 @@
 """The equilibrium solver: its error, its time against shooting, and how it does on random games."""
 
+import time
+from contextlib import suppress
+
 import numpy as np
 from scipy import stats
 
 import auctionfit as af
+from auctionfit._kernels.backend import Backend
 from auctionfit.bench.timing import best_times
+from auctionfit.equilibrium.schedules import schedule
 from shooting import shoot
+from tests.support.rough_markets import rough_market
 
 
 def two_uniforms() -> None:
@@ -83,9 +89,27 @@ def random_games(count: int, externalities: bool) -> None:
     print(f"{count} random games{' with externalities' * externalities}: {', '.join(shares)}")
 
 
+def rough_markets(count: int, known: bool) -> None:
+    """Counterfactuals among values like estimated ones. An answer has passed the check."""
+    times, solved = [], 0
+    for rng in np.random.default_rng(2026).spawn(count):
+        *market, reserve = rough_market(rng, Backend(), known)
+        start = time.process_time()
+        with suppress(af.ConvergenceError):
+            schedule(*market).by_type(reserve, second_price=False)
+            solved += 1
+        times.append(time.process_time() - start)
+    print(
+        f"{count} rough markets, bidder sets {'known' if known else 'unknown'}: {solved} solved, "
+        f"in a median of {1e3 * np.median(times):.0f} ms and at most {max(times):.1f} s"
+    )
+
+
 if __name__ == "__main__":
     two_uniforms()
     for bidders in 2, 5, 10:
         powers(bidders)
     random_games(500, externalities=False)
     random_games(100, externalities=True)
+    rough_markets(2000, known=True)
+    rough_markets(40, known=False)

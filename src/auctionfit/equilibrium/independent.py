@@ -9,6 +9,7 @@ from auctionfit._typing import Floats
 from auctionfit.equilibrium.asymmetric import solve_asymmetric
 from auctionfit.equilibrium.cubic import Cubic
 from auctionfit.equilibrium.game import Game, Strategy
+from auctionfit.equilibrium.known_set import solve_by_shooting
 from auctionfit.equilibrium.on_grid import solve_on_grid
 from auctionfit.equilibrium.outcomes import Outcomes, evaluate
 from auctionfit.equilibrium.symmetric import solve_symmetric
@@ -68,6 +69,8 @@ def _attempts(game: Game) -> Iterator[tuple[list[Strategy] | None, float]]:
     elif len(game.sets) == 1 and not game.externality.any():
         yield solve_asymmetric(game, careful=False), 1e-6
         yield solve_asymmetric(game, careful=True), 1e-5
+        if np.ptp(game.one_minus_crra) == 0:
+            yield solve_by_shooting(game), 1e-4
     elif (shifts := _value_shifts(game)) is not None:
         values = [each.shifted(shift) for each, shift in zip(game.values, shifts, strict=True)]
         shifted = solve_asymmetric(replace(game, values=values), careful=False)

@@ -57,6 +57,12 @@ class LowestBid:
         one_minus_crra = game.one_minus_crra[strong] if ended else game.one_minus_crra.max()
         payoffs = one_minus_crra * np.log(np.maximum(value - grid[:stop], 1e-300))
         best = int((payoffs + self._log_best[:stop] - self._log_ranks[strong, :stop]).argmax())
+        if ended:
+            # Where outbidding every rival is as good to rounding, she does that.
+            log_wins = self._log_best[:stop] - self._log_ranks[strong, :stop]
+            sure = int(log_wins.argmax())
+            if log_wins[sure] == 0 and payoffs[sure] > payoffs[best] + log_wins[best] - 1e-8:
+                return max(self._reserve, float(grid[sure]))
         if depth < 30 * game.counts.sum() or not 0 < best < stop - 1:
             return max(self._reserve, float(grid[best]))
         # Deep down the solution creeps towards this bid, so it must be right: find where the

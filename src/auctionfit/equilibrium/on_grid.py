@@ -6,6 +6,7 @@ anywhere. A grid copes with all of these, at a lower accuracy than the boundary-
 """
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import chain
 from typing import NamedTuple
 
@@ -131,8 +132,7 @@ class _BarrierPath:
         # Damping errs by its size times a cell's rise, so it is cut where a type's bids pile up.
         rises = np.diff(ranks, axis=0)
         rises[1:] = np.maximum(rises[1:], rises[:-1])
-        most = min(self.plan.damped_rise, 2.0) if self.refining else self.plan.damped_rise
-        stakes /= np.maximum(rises * bids.size / most, 1)
+        stakes /= np.maximum(rises * bids.size / self.plan.damped_rise, 1)
         ranks, regret, steps = self.game.backend.relax_ranks(
             *self.problem,
             self.externality,
@@ -163,18 +163,25 @@ class _BarrierPath:
                 self.caution = self.plan.alarm * self.caution
                 continue
             point = reached = solved
-            factor, self.caution = max(factor / 2 if self.plan.alarm > 2 else factor**1.5, 0.1), max(self.caution / 1.3, 1.0)
+            factor, self.caution = (
+                max(factor / 2 if self.plan.alarm > 2 else factor**1.5, 0.1),
+                max(self.caution / 1.3, 1.0),
+            )
             if point.barrier < 0.03:
-                point = _regrid(point, int(np.clip(10 / np.sqrt(point.barrier), 100, _TRACED_CELLS)))
+                point = _regrid(
+                    point, int(np.clip(10 / np.sqrt(point.barrier), 100, _TRACED_CELLS))
+                )
         return reached
 
-    def refine(self, point: _Point) -> Iterator[_Point]:
+    def refine(self, point: _Point, damped_rise: float) -> Iterator[_Point]:
         """Solutions on ever finer grids, with less damping and a smaller barrier where possible."""
-        self.refining = True
+        self.plan, self.refining = self.plan._replace(damped_rise=damped_rise), True
         while point.bids.size < _MOST_CELLS and point.barrier < 30 * _LAST_BARRIER:
-            finer = _regrid(point, int(1.7 * point.bids.size), np.exp(self.log_weights(point.ranks)))
+            finer = _regrid(
+                point, int(1.7 * point.bids.size), np.exp(self.log_weights(point.ranks))
+            )
             viscosity, caution = self.viscosity, self.caution
-            for change, factor in (0.6, 0.2), (1, 0.5):
+            for change, factor in (0.6, 0.2), (1, 0.5), (2, 1):
                 self.viscosity, self.caution = viscosity * change, max(caution * change**2, 1)
                 if solved := self.relax(finer, max(point.barrier * factor, 1e-11), 60):
                     break
@@ -200,6 +207,8 @@ def solve_on_grid(game: Game) -> Iterator[list[Strategy]]:
     """Each type's strategy, in one solution after another for the check to judge."""
     for plan in _PLANS:
         path = _BarrierPath(game, plan)
-        if traced := path.trace():
-            for point in chain([traced], path.refine(traced)):
-                yield [path.strategy(kind, point) for kind in range(len(game.values))]
+        if not (traced := path.trace()):
+            continue
+        rises = dict.fromkeys([plan.damped_rise, min(plan.damped_rise, 2.0)])
+        for point in chain([traced], *(copy(path).refine(traced, rise) for rise in rises)):
+            yield [path.strategy(kind, point) for kind in range(len(game.values))]

@@ -19,6 +19,11 @@ _TILT = 1e-7
 _MOST_LINEUPS = 16
 
 
+def tilted(log_ranks: Floats, values: Floats, spread: float) -> Floats:
+    """Rows of ascending log ranks, and of values that never tie."""
+    return np.array([log_ranks, np.maximum.accumulate(values) + _TILT * spread * log_ranks])
+
+
 @dataclass(frozen=True, eq=False)
 class Quantiles:
     """A distribution of values, from rank 0 to rank 1."""
@@ -66,19 +71,16 @@ class Quantiles:
         order = np.argsort(ranks, kind="stable")
         values = np.append(self.value[own], self.ppf(added))[order]
         values[0] = self.value[np.searchsorted(self.rank, 0, "right") - 1]
-        log_ranks, (low, high) = (
-            np.log(np.minimum(ranks[order], 1)),
-            self.ppf(np.array([0.02, 0.98])),
-        )
-        tilt = _TILT * (high - low + 1e-3 * abs(high) or 1.0)
-        return np.array([log_ranks, np.maximum.accumulate(values) + tilt * log_ranks])
+        low, high = self.ppf(np.array([0.02, 0.98]))
+        spread = high - low + 1e-3 * abs(high) or 1.0
+        return tilted(np.log(np.minimum(ranks[order], 1)), values, spread)
 
 
 class Lineup:
     """Several types' values in one table, which every bidder set of those types shares."""
 
     def __init__(self, tables: list[Floats]) -> None:
-        """Each table is a `Quantiles.by_log_rank`."""
+        """Each table is `tilted`, and ends at rank one."""
         self.lowest, self.highest = np.array([table[1, [0, -1]] for table in tables]).T
         # Integrals start from the top, where the cells are narrowest and rounding matters most.
         areas = [cumulative_trapezoid(v[::-1], x[::-1], initial=0)[::-1] for x, v in tables]

@@ -12,7 +12,7 @@ import numpy as np
 
 from auctionfit._typing import Floats, Mask
 from auctionfit.equilibrium.game import Game
-from auctionfit.equilibrium.independent import TOLERANCE, check_residual, solve_game
+from auctionfit.equilibrium.independent import TOLERANCE, solve_game
 from auctionfit.equilibrium.known_set import KnownSet
 from auctionfit.equilibrium.quantiles import Quantiles, lineup_of
 
@@ -89,8 +89,8 @@ class AsymmetricBidders:
         if len(self._sets) == 1:
             bidders = KnownSet(lineup, self._sets[0], self._one_minus_crra, reserve, backend)
             _, totals, residual = bidders.solve()
-            check_residual(residual, TOLERANCE)
-            return totals
+            if residual <= TOLERANCE:
+                return totals
         outcomes = solve_game(replace(self._game, reserve=reserve))[1]
         totals = np.array([outcomes.payments, outcomes.payments + outcomes.surplus, outcomes.wins])
         return np.asarray(totals * self._game.counts)

@@ -49,7 +49,9 @@ def relax_ranks(
         value, slope = _read_types(table, starts, ranks[:-1])
         if count >= 3:
             move = ranks[:-1] - last_ranks
-            slope = np.maximum(slope, np.where(np.abs(move) > 1e-12, (value - last_value) / move, 0))
+            slope = np.maximum(
+                slope, np.where(np.abs(move) > 1e-12, (value - last_value) / move, 0)
+            )
         last_ranks, last_value = ranks[:-1], value
         markup = value + regret - bids[:-1, None]
         chances = softmax((ranks[1:-1] @ sets.T)[:, None] + np.log(shares * sets.T), axis=2)
