@@ -112,4 +112,4 @@ if __name__ == "__main__":
     random_games(500, externalities=False)
     random_games(100, externalities=True)
     rough_markets(2000, known=True)
-    rough_markets(40, known=False)
+    rough_markets(20, known=False)

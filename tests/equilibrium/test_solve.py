@@ -294,3 +294,10 @@ def test_bad_input_is_named(values, options, message):
 def test_a_bidder_is_named_by_position():
     with pytest.raises(af.SpecificationError, match="from 0 to 1"):
         solve([U()] * 2).bid(2, 0.5)
+
+
+def test_the_grid_is_refined_until_the_residual_is_small():
+    values, losses = [U(), U(0, 2), stats.beta(2, 2)], [[0, 0.3, 0], [0.1, 0, 0.25], [0.2, 0, 0]]
+    solved = solve(values, externalities=losses, reserve=0.3)
+    assert solved.residual < 1e-4
+    assert worst_gain(solved, values, floor=0.3, losses=losses) < 3e-4

@@ -217,9 +217,9 @@ def shoot_bids(
     too high if the markups run out, if the path must come `to_floor` and does not, or if the type
     `strong` (-1 for none) bids for a log payoff under `assured`.
 
-    Each shot starts at the last node down to which the two bracketing paths
-    agree within the `tolerances`, so precision never runs out; the search ends when they do so at
-    every node that has a tolerance.
+    Each shot starts at the last node down to which the two bracketing paths agree within the
+    `tolerances`, so precision never runs out. The search ends when they do so at every node that
+    has a tolerance.
     """
     check_lines(table, starts)
     cdef Py_ssize_t n = counts.shape[0], cells = depths.shape[0] - 1, deep = tolerances.shape[0] - 1
@@ -239,7 +239,9 @@ def shoot_bids(
         paths[low, 0, n], paths[high, 0, n] = floor, ceiling
         if ceiling > floor:
             high_end = shoot(&s, &paths[high, 0, 0], 0, &too_high)
-        while ceiling > floor and stalled < (36 if start else 60) and (start < deep or halvings < 8):
+        while ceiling > floor and stalled < (36 if start else 60):
+            if start == deep and halvings >= 8:
+                break
             for i in range(start + 1):
                 for k in range(n + 1):
                     paths[trial, i, k] = (paths[low, i, k] + paths[high, i, k]) / 2.0

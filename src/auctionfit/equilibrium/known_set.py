@@ -96,7 +96,7 @@ class KnownSet:
         depth, width = self.counts @ -last[:-1], self.counts @ (last - rest[0])[:-1]
         parts = _DEPTHS[: _DEPTHS.searchsorted(min(width, 16 - depth))] / max(width, 1e-300)
         tied = last + np.outer(parts, rest[0] - last)
-        return np.maximum(np.vstack([path, tied, rest]), least, order="C")
+        return np.ascontiguousarray(np.maximum(np.vstack([path, tied, rest]), least))
 
     def solve(self) -> tuple[Floats, Floats, float]:
         """The path; rows of each type's payments, winning values and wins; and the residual.
@@ -135,7 +135,7 @@ def solve_by_shooting(game: Game) -> list[Strategy]:
     path, strategies = KnownSet(lineup, game.counts, *rules, aim=1e-5).solve()[0], []
     for log_ranks in path.T[:-1]:
         # A type's top bid is the last at rank one. Where it skips bids, its knots must differ.
-        top = min(np.count_nonzero(log_ranks == 0) - 1, len(path) - 2)
+        top = min(int(np.count_nonzero(log_ranks == 0)) - 1, len(path) - 2)
         knots = np.minimum.accumulate(log_ranks[top:]) - 1e-13 * np.arange(len(path) - top)
         knots, bids = knots[::-1], path[top:, -1][::-1]
         curve = Cubic.through(knots, bids, np.gradient(bids, knots), game.backend)

@@ -115,7 +115,7 @@ class _BarrierPath:
         log_wins = np.array([self.game.log_wins(k, ranks.T) for k in range(len(self.curves))]).T
         means = (_middles(np.exp(log_wins)) * np.diff(np.exp(ranks), axis=0)).sum(axis=0)
         log_wins -= np.log(np.maximum(means, means.max() / 100))
-        return np.asarray(np.minimum(log_wins, 0) + 2 * np.minimum(ranks + 7, 0)).max(axis=1)
+        return np.asarray((np.minimum(log_wins, 0) + 2 * np.minimum(ranks + 7, 0)).max(axis=1))
 
     def relax(self, point: _Point, barrier: float, steps: int) -> _Point | None:
         """The solution at another barrier, if Newton's method reaches it."""
@@ -205,7 +205,8 @@ class _BarrierPath:
 
 def solve_on_grid(game: Game) -> Iterator[list[Strategy]]:
     """Each type's strategy, in one solution after another for the check to judge."""
-    for plan in _PLANS:
+    # Bidders who do not know their rivals seldom get far with full damping, so that comes last.
+    for plan in sorted(_PLANS, key=lambda plan: len(game.sets) > 1 and plan.damped_rise == np.inf):
         path = _BarrierPath(game, plan)
         if not (traced := path.trace()):
             continue
