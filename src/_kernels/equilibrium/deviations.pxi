@@ -41,8 +41,8 @@ def score_path(
 
     The arguments are those of `shoot_bids`, and its result. Each cell is cut in four, and the
     bidders at the cuts, up to 4,000 of each type, try the bids at all the others. Returns rows of
-    the payments, the winners' values and the wins of all the bidders of each type; and for each cell
-    the largest gain from a move out of it or into it, relative as in `outcomes.evaluate`.
+    the payments, the winners' values and the wins of all the bidders of each type; and for each
+    cell the largest gain from a move out of it or into it, relative as in `outcomes.evaluate`.
     """
     check_lines(table, starts)
     cdef Py_ssize_t n = counts.shape[0], cells = path.shape[0] - 1, size = CELL_PARTS * cells + 1
