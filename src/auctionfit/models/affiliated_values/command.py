@@ -1,12 +1,13 @@
 """The commands that fit, simulate and check affiliated values."""
 
 import re
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import pandas as pd
 import typer
 
-from auctionfit.errors import SpecificationError
+from auctionfit.errors import IdentificationError, SpecificationError
 from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
@@ -20,6 +21,8 @@ from auctionfit.models._shared.command.run import Run
 from auctionfit.models._shared.command.simulate import Draw, parse_distribution
 
 from .common_values import choose_groups
+from .counterfactuals import NO_OPTIMUM
+from .describe_policy import format_verdict, reserve_verdict
 from .model import AffiliatedValues
 from .simulate import affiliated_values
 
@@ -32,6 +35,36 @@ def _ranges(option: str, texts: list[str] | None) -> list[list[int]]:
                 "the option for each range."
             )
     return [list(map(int, text.split("-"))) for text in texts or []]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Questions:
+    """The counterfactuals with which the command ends."""
+
+    seller_value: Annotated[
+        float | None, typer.Option(help="End with the optimal reserve for this own value.")
+    ] = None
+    fixed_reserve: Annotated[
+        bool, typer.Option("--fixed-reserve", help="That reserve ignores the unobservable.")
+    ] = False
+    common_values: Annotated[
+        bool, typer.Option("--common-values", help="End with what holds if values are common.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.common_values and (self.seller_value is not None or self.fixed_reserve):
+            raise IdentificationError(
+                f"{NO_OPTIMUM} To compare formats only, leave out --seller-value and "
+                "--fixed-reserve."
+            )
+        if self.fixed_reserve and self.seller_value is None:
+            raise SpecificationError("--fixed-reserve needs a reserve. Add --seller-value 0.")
+
+    def answer(self, result: Any) -> str | None:
+        """The closing sentences."""
+        if self.seller_value is not None:
+            return reserve_verdict(result, self.seller_value, self.fixed_reserve)
+        return format_verdict(result) if self.common_values else None
 
 
 def fit_command(
@@ -59,6 +92,7 @@ def fit_command(
     group: Annotated[
         list[str] | None, takes("N-M", "End with the test between these ranges of counts.")
     ] = None,
+    questions: _Questions,
     run: Run,
     common: Common,
 ) -> None:
@@ -90,12 +124,15 @@ def fit_command(
             choose_groups(result, result._auctions.pools, groups)
         return result
 
-    def closing(result: Any) -> str | None:
+    def tested(result: Any) -> str | None:
         if not groups:
             return None
         test = result.test_common_values(groups)
         pairs = "; ".join(test.pairs.index)
         return f"Private values have a p-value of {test.pvalue:.2g}, for {pairs} bidders."
+
+    def closing(result: Any) -> str | None:
+        return " ".join(filter(None, [tested(result), questions.answer(result)])) or None
 
     run(source, model, fit, closing)
 

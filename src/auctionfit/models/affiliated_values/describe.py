@@ -10,6 +10,7 @@ from auctionfit.models._shared.describe import coefficient_table, format_in_word
 from auctionfit.output.cells import pointwise, spaced, with_interval
 
 from .common_values import CommonValuesTest, choose_groups, run_test
+from .describe_policy import format_notes, format_tables
 from .diagnostics import instrument_strength
 from .estimates import AffiliatedValuesFit
 from .pivotal import markup_if_seen
@@ -106,7 +107,12 @@ def tables(fit: AffiliatedValuesFit) -> dict[str, pd.DataFrame]:
         by_title["The secret reserve"] = spaced(fit.diagnostics["secret_reserve"])
     if _testable(fit):
         by_title["Private against common values"] = spaced(_test(fit).pairs)
-    return by_title
+    return by_title | format_tables(fit)
+
+
+def notes(fit: AffiliatedValuesFit) -> list[str]:
+    """The warnings about those tables."""
+    return format_notes(fit)
 
 
 def details(fit: AffiliatedValuesFit) -> dict[str, pd.DataFrame]:

@@ -16,9 +16,12 @@ from auctionfit.errors import SpecificationError
 from auctionfit.models._shared.fit import Fit
 
 from .chosen_auction import At, FormulaColumns, index_moves
+from .conditions import CELL_MIDDLES, Conditions
+from .counterfactuals import Counterfactuals
 from .decomposition import STEPS
 from .entry import Entry
 from .frame import Start
+from .markets import Markets
 from .options import AffiliatedValuesOptions, Range, as_ranges
 from .pivotal import SCORES, Curve
 from .sample import Auctions
@@ -31,7 +34,7 @@ def markup_shares(values: Floats, bids: Floats, sign: int) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class AffiliatedValuesEstimates:
+class AffiliatedValuesEstimates(Counterfactuals):
     """Pivotal expected values: what a bidder expects the object to be worth if she just wins.
 
     With private values that is her value. Amounts are in money, at the auction that these choose:
@@ -45,9 +48,10 @@ class AffiliatedValuesEstimates:
         The unobservable's rank, between 0 and 1; by default, its median.
     """
 
-    model: AffiliatedValuesOptions
     params: pd.Series
     _curves: list[Curve]
+    _conditions: Mapping[int, Conditions]
+    """By bidder count."""
     _decomposition: Floats
     _shape: Floats
     """The unobservable's, at `SHAPE_SCORES`."""
@@ -160,6 +164,12 @@ class AffiliatedValuesEstimates:
     @cached_property
     def _values(self) -> dict[int, Floats]:
         return {curve.bidders: curve.value() for curve in self._curves}
+
+    @cached_property
+    def _markets(self) -> Markets:
+        factors = np.exp(self._log_effects(None)[1] * self._shape[CELL_MIDDLES])
+        curves = [curve for curve in self._curves if curve.auctions]
+        return Markets(self.model, curves, self._conditions, factors)
 
     def _shape_at(self, ranks: Floats) -> Floats:
         from scipy.special import ndtri

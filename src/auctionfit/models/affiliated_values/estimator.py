@@ -11,6 +11,7 @@ from auctionfit.data.bids import Bids
 from auctionfit.errors import DataError
 
 from .bids import BidFit, Likelihood
+from .conditions import Conditions, unobserved_shares
 from .decomposition import decompose
 from .entry import Entry, fit_entry
 from .estimates import AffiliatedValuesEstimates
@@ -111,6 +112,12 @@ def _estimates(
         model=model,
         params=auctions.labelled(model._sign * fit.effects.slopes),
         _curves=_curves(likelihood, fit, reserve),
+        _conditions={
+            n: Conditions(
+                unobserved_shares(auctions, likelihood.bounds, n), reserve and reserve.of(n)[:2]
+            )
+            for n in fit.distributions
+        },
         _decomposition=decompose(
             auctions, fit.distributions, np.array(shifts), drift**2 * variance
         ),

@@ -108,6 +108,7 @@ class AffiliatedValues(AffiliatedValuesOptions):
             params=fit.estimates.params,
             **common_fields(bids, values, tables),
             _curves=fit.estimates._curves,
+            _conditions=fit.estimates._conditions,
             _decomposition=fit.estimates._decomposition,
             _shape=fit.estimates._shape,
             _loadings=fit.estimates._loadings,

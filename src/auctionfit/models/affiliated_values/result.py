@@ -2,26 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from auctionfit._parallel.runner import AnyExecutor
 from auctionfit._typing import Codes, Ints
+from auctionfit._warnings import issue
+from auctionfit.errors import CounterfactualWarning
 from auctionfit.inference.bootstrap import Draws, Refit
 from auctionfit.inference.units import Clusters
+from auctionfit.models._shared.counterfactuals import RANGES
 from auctionfit.models._shared.result import Result, RoleModules
 
 from . import describe, plots, saved
 from .common_values import CommonValuesTest, choose_groups, run_test
 from .estimates import AffiliatedValuesFit
 from .estimator import Resampler
+from .markets import Rules
 from .options import AffiliatedValuesOptions, Range
+from .policy_checks import private_values_warning, question_warnings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class AffiliatedValuesResult(Result[AffiliatedValuesOptions], AffiliatedValuesFit):
-    """Each bid's pivotal expected value given the data, and the test for common values.
+    """Each bid's pivotal expected value given the data, the test for common values, and what
+    other rules would earn.
 
     `params` are the effects on log values. That of ``unobserved`` is the slope of the
     least-squares line through `unobserved_effect`, from the lowest rank, 0, to the highest, 1.
@@ -35,6 +42,8 @@ class AffiliatedValuesResult(Result[AffiliatedValuesOptions], AffiliatedValuesFi
     _ranges: ClassVar[dict[str, tuple[float, float]]] = {
         "correlation": (-1, 1),
         "value_cdf": (0, 1),
+        **RANGES,
+        "bidder_surplus_upper": (0, np.inf),
     }
 
     def test_common_values(
@@ -55,6 +64,16 @@ class AffiliatedValuesResult(Result[AffiliatedValuesOptions], AffiliatedValuesFi
         """
         chosen = choose_groups(self, self._auctions.pools, groups)
         return run_test(self, self._with_draws(draws, seed, cluster, executor)[1].estimates, chosen)
+
+    @cached_property
+    def _private_values_warning(self) -> str | None:
+        return private_values_warning(self)
+
+    def _warn_of(self, asked: list[Rules], figure: str, noted: Sequence[str] = ()) -> None:
+        private = not all(rules.common_values for rules in asked)
+        rejected = self._private_values_warning if private else None
+        messages = [rejected, *question_warnings(self, asked, figure), *noted]
+        issue([(CounterfactualWarning, message) for message in messages if message])
 
     def _given(self, drawn: Draws, warnings: list[str]) -> Self:
         """The draws share the result's columns, so that no worker has to send a copy back."""

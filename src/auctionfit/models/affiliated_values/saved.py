@@ -3,6 +3,7 @@
 These names are part of the file format, and stay as they are when the classes behind them change.
 """
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +13,7 @@ from auctionfit._numerics.scoring import Maximum
 from auctionfit.models._shared.saved import pack_params, unpack_params
 
 from .chosen_auction import FormulaColumns
+from .conditions import CELL_MIDDLES, Conditions, unobserved_shares
 from .entry import Entry
 from .estimates import AffiliatedValuesEstimates, AffiliatedValuesFit
 from .frame import Frame, Start
@@ -23,7 +25,42 @@ from .unobserved import SHAPE_SCORES, shape_table
 def _saved(estimates: AffiliatedValuesEstimates) -> dict[str, Any]:
     curves = [asdict(curve) for curve in estimates._curves]
     columns = {name: np.array([curve[name] for curve in curves]) for name in curves[0]}
-    return {"curves": columns, "decomposition": estimates._decomposition, "shape": estimates._shape}
+    shares, reserves = zip(*(estimates._conditions[c["bidders"]] for c in curves), strict=True)
+    return {
+        "curves": columns,
+        "decomposition": estimates._decomposition,
+        "shape": estimates._shape,
+        "unobserved_shares": np.array(shares),
+        "reserve_probits": None if reserves[0] is None else np.array(reserves),
+    }
+
+
+def _conditions(saved: dict[str, Any]) -> Mapping[int, Conditions] | None:
+    """None if the file does not hold them."""
+    if (shares := saved.get("unobserved_shares")) is None:
+        return None
+    counts, probits = saved["curves"]["bidders"].tolist(), saved["reserve_probits"]
+    if shares.shape != (len(counts), SHAPE_SCORES[CELL_MIDDLES].size) or (
+        probits is not None and probits.shape != (len(counts), 2)
+    ):
+        raise ValueError("its tables do not fit together")
+    return {
+        n: Conditions(shares[i], None if probits is None else probits[i])
+        for i, n in enumerate(counts)
+    }
+
+
+def _rebuilt_conditions(saved: dict[str, Any], auctions: Auctions) -> Mapping[int, Conditions]:
+    """From the thresholds, and the table of any secret reserve."""
+    counts, probits = saved["curves"]["bidders"].tolist(), {}
+    if (table := saved["diagnostics"].get("secret_reserve")) is not None:
+        sign = -1 if saved["options"]["procurement"] else 1
+        for n, row in table.reindex(counts, method="nearest").iterrows():
+            probits[n] = np.array([-sign * np.log(row["median_reserve"]), 1]) / row["log_deviation"]
+    return {
+        n: Conditions(unobserved_shares(auctions, saved["unobserved"], n), probits.get(n))
+        for n in counts
+    }
 
 
 def _restored(saved: dict[str, Any]) -> dict[str, Any]:
@@ -71,6 +108,7 @@ def fields(saved: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("its parts do not fit together")
     return {
         **_restored(saved),
+        "_conditions": _conditions(saved) or _rebuilt_conditions(saved, auctions),
         "_auctions": auctions,
         "_loadings": auctions.mean_loadings,
         "_start": Start(
@@ -101,6 +139,7 @@ def unpack_draws(
         AffiliatedValuesEstimates(
             **shared,
             **_restored(parts),
+            _conditions=_conditions(parts) or fit._conditions,
             _loadings=fit._loadings,
             _formula_columns=fit._formula_columns,
         )
