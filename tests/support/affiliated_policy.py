@@ -41,17 +41,27 @@ def beliefs(values, sign, correlation, bidders, common):
     return pivotal, (signal + (bidders - 1) * beaten) / bidders, hazard
 
 
-def bids_at(scores, reserves, pivotal, on_winning, hazard):
-    """First-price bids, each under its own signed reserve; -inf for a bidder who stays out."""
-    start = np.interp(reserves, on_winning, SCORES)
-    bids, at = np.maximum(reserves, on_winning[0] if hazard.any() else -np.inf), start
-    for share in np.linspace(0, 1, 41)[1:] ** 0.5:
-        ahead = start + share * np.maximum(scores - start, 0)
-        rate = np.interp(ahead, SCORES, total := cumulative_trapezoid(hazard, SCORES, initial=0))
-        rate = rate - np.interp(at, SCORES, total) + 1e-12
-        old, new = np.interp(at, SCORES, pivotal), np.interp(ahead, SCORES, pivotal)
-        bids, at = new - (old - bids) * np.exp(-rate) + (new - old) * np.expm1(-rate) / rate, ahead
-    return np.where(scores >= start, bids, -np.inf)
+def bid_function(reserve, pivotal, on_winning, hazard):
+    """Scores from the weakest that meets a signed reserve, and their first-price bids."""
+    scores = np.linspace(np.interp(reserve, on_winning, SCORES), SCORES[-1], 500)
+    worth = np.interp(scores, SCORES, pivotal)
+    rates = np.diff(np.interp(scores, SCORES, cumulative_trapezoid(hazard, SCORES, initial=0)))
+    kept, rates = np.exp(-rates).tolist(), rates + 1e-12
+    added = (np.diff(worth) * -np.expm1(-rates) / rates).tolist()
+    gaps = [worth[0] - max(reserve, on_winning[0] if hazard.any() else -np.inf)]
+    for share, more in zip(kept, added, strict=True):
+        gaps.append(gaps[-1] * share + more)
+    return scores, worth - gaps
+
+
+def bids_at(scores, reserves, *known):
+    """Each bid under its own reserve, or -inf. Reserves that differ are put in up to 60 classes."""
+    bids = np.empty(scores.size)
+    for rows in np.array_split(np.argsort(reserves), min(np.unique(reserves).size, 60)):
+        reserve = np.median(reserves[rows])
+        bids[rows] = np.interp(scores[rows], *bid_function(reserve, *known))
+    enters = np.interp(scores, SCORES, known[1]) >= reserves
+    return np.where(enters, np.maximum(bids, reserves), -np.inf)
 
 
 class Market:
@@ -90,13 +100,13 @@ class Market:
         columns, factor, by_count = self._draw(size, seed)
         money, parts = self.sign * factor * np.exp(columns.eval("x1 + x2").to_numpy()), []
         for chosen, scores, known in by_count:
-            bids = np.interp(scores, SCORES, bids_at(SCORES, np.full(SCORES.size, -np.inf), *known))
+            bids = np.interp(scores, *bid_function(-np.inf, *known))
             auction = np.repeat(chosen, scores.shape[1])
             parts.append(pd.DataFrame({"auction": auction, "bid": bids.ravel() * money[auction]}))
         return pd.concat(parts, ignore_index=True).join(columns, on="auction")
 
     def play(self, reserve=None, n_bidders=None, fixed=False, size=60_000, seller_value=0.0):
-        """The four outcomes under each format. The mean covariates scale amounts by e."""
+        """The outcomes and the seller's gain, by format. The mean covariates scale amounts by e."""
         _, factor, by_count = self._draw(size, 987, n_bidders)
         money, totals = np.e * factor, np.zeros((5, 2))
         quoted = self.sign / (money if fixed else np.full(size, np.e))
@@ -108,7 +118,7 @@ class Market:
             if scores.shape[1] > 1:
                 pivotal, on_winning = (np.interp(scores[:, -2], SCORES, x) for x in known[:2])
                 second = np.where(on_winning >= r, pivotal, r)
-            signals = np.interp(scores, SCORES, signed_values(self.values, self.sign, SCORES))
+            signals = np.interp(scores, SCORES, beliefs(self.values, self.sign, 0, 1, False)[0])
             value = signals.mean(axis=1) if self.common else signals[:, -1]
             prices = np.where(sold, [first, second], 0) @ scale
             totals[0] += prices
@@ -121,5 +131,6 @@ class Market:
             "bidder_surplus": totals[1] / size,
             "sale_probability": totals[2] / size,
             "efficiency": totals[3] / np.where(totals[4] > 0, totals[4], np.nan),
+            "payoff": (totals[3] - totals[1]) / size,
         }
         return pd.DataFrame(columns, FORMATS)

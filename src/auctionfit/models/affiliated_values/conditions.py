@@ -19,7 +19,7 @@ class Conditions(NamedTuple):
     unobserved: Floats
     """The share of its auctions whose unobservable lies in each cell."""
     reserve: Floats | None
-    """The intercept and slope of a secret reserve's probit in the signed log bid."""
+    """A secret reserve's probit in the signed log bid, and the share cancelled: `Reserve.of`."""
 
 
 def unobserved_shares(auctions: Auctions, bounds: Floats, count: int) -> Floats:

@@ -13,7 +13,7 @@ from auctionfit.output.cells import pointwise, with_interval
 
 from .estimates import AffiliatedValuesEstimates, AffiliatedValuesFit
 from .markets import Rules
-from .policy_checks import level_warning
+from .policy_checks import cancellation_warning, level_warning
 
 
 def _by_format(fit: AffiliatedValuesEstimates) -> pd.Series:
@@ -95,4 +95,4 @@ def reserve_verdict(fit: AffiliatedValuesFit, seller_value: float, fixed: bool) 
         )
     if fit._draws is not None:
         text += f" In brackets: {100 * fit._draws.level:g}% intervals."
-    return " ".join([text, *dict.fromkeys(noted)])
+    return " ".join(filter(None, [text, *dict.fromkeys(noted), cancellation_warning(fit)]))

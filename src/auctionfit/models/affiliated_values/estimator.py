@@ -114,7 +114,7 @@ def _estimates(
         _curves=_curves(likelihood, fit, reserve),
         _conditions={
             n: Conditions(
-                unobserved_shares(auctions, likelihood.bounds, n), reserve and reserve.of(n)[:2]
+                unobserved_shares(auctions, likelihood.bounds, n), reserve and reserve.of(n)
             )
             for n in fit.distributions
         },

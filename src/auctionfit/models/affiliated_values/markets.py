@@ -47,6 +47,12 @@ class Markets:
         """Whether the bidders of the data faced one."""
         return self.conditions[self.curves[0].bidders].reserve is not None
 
+    @property
+    def cancelled(self) -> float:
+        """Beside a secret reserve: the share of sales that are cancelled whatever the bids."""
+        reserves = (self.conditions[curve.bidders].reserve for curve in self.curves)
+        return float(self.shares.sum(axis=1) @ [0 if r is None else r[2] for r in reserves])
+
     @cached_property
     def shares(self) -> Floats:
         """Of all auctions: counts by the unobservable's cells."""
@@ -102,9 +108,9 @@ class Markets:
 
     def _under_secret_reserve(self) -> list[Part]:
         schedules: list[Outcomes] = [
-            SecretReserve(self._observed[c.bidders], on_grid(c.bid), probit, self.model._sign)
+            SecretReserve(self._observed[c.bidders], on_grid(c.bid), reserve, self.model._sign)
             for c in self.curves
-            if (probit := self.conditions[c.bidders].reserve) is not None
+            if (reserve := self.conditions[c.bidders].reserve) is not None
         ]
         return self._parts(schedules, self.shares)
 

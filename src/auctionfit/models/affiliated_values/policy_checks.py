@@ -47,16 +47,20 @@ def _rejected_direction(fit: AffiliatedValuesFit, groups: list[tuple[int, int]])
 
 
 def private_values_warning(fit: AffiliatedValuesFit) -> str | None:
-    """Private values have one distribution whatever the number of bidders."""
+    """Private values have one distribution whatever the number of bidders.
+
+    The groups with the fewest and the most are compared, since common values part those furthest.
+    """
     pools = fit._auctions.pools[fit._auctions.pools[:, 0] > 1]
     if len(pools) < 2:
         return None
-    groups = choose_groups(fit, pools, None)
+    fewest, *_, most = choose_groups(fit, pools, None)
+    groups = [fewest, most]
     if (direction := _rejected_direction(fit, groups)) is None:
         return None
     few, many = (
         f"{format_entry(float(fit.value_quantile(0.5, n_bidders=group)))} with {label(group)}"
-        for group in (groups[0], groups[-1])
+        for group in groups
     )
     found = (
         "These figures assume private values, which the data reject at the 2.5% level: the median "
@@ -109,6 +113,17 @@ def _missed_revenue(fit: AffiliatedValuesFit) -> str | None:
     )
 
 
+def cancellation_warning(fit: AffiliatedValuesFit) -> str | None:
+    """A public reserve does away with the cancellations that go with a secret one."""
+    if (share := fit._markets.cancelled) < 0.03:
+        return None
+    return (
+        f"An estimated {share:.0%} of sales are cancelled whatever the bids. The rules observed "
+        "count those as unsold, while a public reserve is a promise to trade. If they would go on, "
+        f"multiply revenue, surplus and sales under a public reserve by {1 - share:.2f}."
+    )
+
+
 def _surplus_warning(fit: AffiliatedValuesFit) -> str | None:
     if not (share := fit._markets.policies(Rules()).top_surplus_share) > 0.1:
         return None
@@ -120,7 +135,7 @@ def _surplus_warning(fit: AffiliatedValuesFit) -> str | None:
 
 def question_warnings(fit: AffiliatedValuesFit, asked: list[Rules], figure: str) -> list[str]:
     """All but `private_values_warning`. The arguments are those of `Counterfactuals._warn_of`."""
-    noted = [None if figure == "reserve" else level_warning(fit)]
+    noted = [] if figure == "reserve" else [level_warning(fit), cancellation_warning(fit)]
     private = [rules for rules in asked if not rules.common_values]
     if figure == "surplus" and private and not noted[0]:
         noted.append(_surplus_warning(fit))

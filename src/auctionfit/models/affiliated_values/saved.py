@@ -31,7 +31,7 @@ def _saved(estimates: AffiliatedValuesEstimates) -> dict[str, Any]:
         "decomposition": estimates._decomposition,
         "shape": estimates._shape,
         "unobserved_shares": np.array(shares),
-        "reserve_probits": None if reserves[0] is None else np.array(reserves),
+        "secret_reserves": None if reserves[0] is None else np.array(reserves),
     }
 
 
@@ -39,26 +39,27 @@ def _conditions(saved: dict[str, Any]) -> Mapping[int, Conditions] | None:
     """None if the file does not hold them."""
     if (shares := saved.get("unobserved_shares")) is None:
         return None
-    counts, probits = saved["curves"]["bidders"].tolist(), saved["reserve_probits"]
+    counts, reserves = saved["curves"]["bidders"].tolist(), saved["secret_reserves"]
     if shares.shape != (len(counts), SHAPE_SCORES[CELL_MIDDLES].size) or (
-        probits is not None and probits.shape != (len(counts), 2)
+        reserves is not None and reserves.shape != (len(counts), 3)
     ):
         raise ValueError("its tables do not fit together")
     return {
-        n: Conditions(shares[i], None if probits is None else probits[i])
+        n: Conditions(shares[i], None if reserves is None else reserves[i])
         for i, n in enumerate(counts)
     }
 
 
 def _rebuilt_conditions(saved: dict[str, Any], auctions: Auctions) -> Mapping[int, Conditions]:
     """From the thresholds, and the table of any secret reserve."""
-    counts, probits = saved["curves"]["bidders"].tolist(), {}
+    counts, reserves = saved["curves"]["bidders"].tolist(), {}
     if (table := saved["diagnostics"].get("secret_reserve")) is not None:
         sign = -1 if saved["options"]["procurement"] else 1
         for n, row in table.reindex(counts, method="nearest").iterrows():
-            probits[n] = np.array([-sign * np.log(row["median_reserve"]), 1]) / row["log_deviation"]
+            probit = np.array([-sign * np.log(row["median_reserve"]), 1]) / row["log_deviation"]
+            reserves[n] = np.append(probit, row.get("cancelled", 0.0))
     return {
-        n: Conditions(unobserved_shares(auctions, saved["unobserved"], n), probits.get(n))
+        n: Conditions(unobserved_shares(auctions, saved["unobserved"], n), reserves.get(n))
         for n in counts
     }
 

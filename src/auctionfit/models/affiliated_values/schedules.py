@@ -135,12 +135,16 @@ class RevenueBounds:
 
 @dataclass(frozen=True, eq=False)
 class SecretReserve:
-    """Outcomes under the reserve of the data, whatever reserve is asked for."""
+    """Outcomes under the reserve of the data, whatever reserve is asked for.
+
+    Cancelled sales count as unsold: the data show how many lots fail far better than why.
+    """
 
     bidders: AffiliatedBidders
     bids: Floats
     """Those fitted, at `GRID`."""
-    probit: Floats
+    reserve: Floats
+    """As in `Conditions`."""
     sign: int
     corners = None
 
@@ -148,7 +152,7 @@ class SecretReserve:
         """See `Outcomes`. In a second-price auction the secret reserve acts as one more bid."""
         from scipy.special import ndtr
 
-        sign, (intercept, slope), values = self.sign, self.probit, self.bidders.corners
+        sign, (intercept, slope, cancelled), values = self.sign, self.reserve, self.bidders.corners
         if second_price:
             logs = np.clip((_middles(_RESERVE_SCORES) - intercept) / slope, -200, 200)
             drawn = self.bidders.at(sign * np.exp(sign * logs), True)
@@ -157,7 +161,7 @@ class SecretReserve:
             bids = _middles(self.bids)
             sold = self.bidders.winner * ndtr(intercept + slope * sign * np.log(sign * bids))
             outcomes = np.array([sold @ bids, sold @ _middles(values), sold.sum()])
-        return np.repeat(outcomes[:, None], reserves.size, axis=1)
+        return np.repeat((1 - cancelled) * outcomes[:, None], reserves.size, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
