@@ -12,6 +12,8 @@ from scipy import stats
 
 import auctionfit as af
 from auctionfit.errors import CounterfactualWarning
+from auctionfit.models.affiliated_values.markets import Rules
+from auctionfit.models.affiliated_values.policy_checks import question_warnings
 from tests.support import FIXTURES
 from tests.support.affiliated_policy import FORMATS, Market
 from tests.support.affiliated_values import draw, fit_entries
@@ -126,6 +128,15 @@ def test_assuming_private_values_warns_where_the_data_reject_them():
         blind.bootstrap(39, seed=0).revenue(3.0)
 
 
+def test_counts_far_from_the_datas_are_qualified():
+    fit = fitted("sale")
+    assert 0 < fit.revenue(n_bidders=1) < fit.value_quantile(0.001)
+    with pytest.warns(CounterfactualWarning, match="values are extrapolated"):
+        assert fit.revenue(n_bidders=200) > fit.value_quantile(0.95)
+    opposed = replace(fit, _curves=[replace(curve, correlation=-0.08) for curve in fit._curves])
+    assert "taken as independent" in question_warnings(opposed, [Rules(3)], "reserve")[0]
+
+
 def test_values_that_miss_the_winning_bids_warn():
     fit = small()
     curves = [replace(c, bid=2 * c.bid, raw_value=2 * c.raw_value) for c in fit._curves]
@@ -142,7 +153,7 @@ def test_a_secret_reserve_stays_unless_a_public_one_replaces_it(procurement):
     secret, sign = stats.lognorm(0.3, scale=1.1 if procurement else 0.9), -1 if procurement else 1
     design = {"correlation": 0.3, "secret_reserve": secret, "procurement": procurement}
     table = draw(60_000, values=stats.lognorm(0.25), unobserved=0.5, **design)
-    fit = fit_entries(table.query("auction < 4000"), procurement=procurement, threads=1)
+    fit = fit_entries(table.query("auction < 6000"), procurement=procurement, threads=1)
     table = table.eval("scale = exp(x1 + x2 + 0.5 * true_unobserved)")
     table = table.assign(own=sign * table["true_value"] / table["scale"]).sort_values("own")
     winners = table.groupby("auction").last()

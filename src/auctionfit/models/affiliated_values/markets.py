@@ -59,6 +59,11 @@ class Markets:
         sizes = np.array([c.auctions * self.conditions[c.bidders].unobserved for c in self.curves])
         return np.asarray(sizes / sizes.sum())
 
+    @property
+    def bids(self) -> float:
+        """Their number."""
+        return sum(curve.auctions * curve.bidders for curve in self.curves)
+
     @cached_property
     def _observed(self) -> dict[int, AffiliatedBidders]:
         return {
@@ -74,7 +79,7 @@ class Markets:
 
     @cached_property
     def _pooled_values(self) -> Floats:
-        """At `GRID`: those of all bidders who have rivals."""
+        """At `SCORES`: those of all bidders who have rivals."""
         from scipy.special import ndtr
 
         curves = [curve for curve in self.curves if curve.bidders > 1]
@@ -85,12 +90,17 @@ class Markets:
             axis=0,
             weights=[curve.auctions * curve.bidders for curve in curves],
         )
-        return on_grid(np.interp(ndtr(SCORES), ranks, amounts))
+        return np.asarray(np.interp(ndtr(SCORES), ranks, amounts))
 
     def _bidders(self, count: int, common_values: bool) -> AffiliatedBidders:
         """Under common values, pivotal expected values depend on the count."""
+        from scipy.special import ndtri
+
         if not common_values:
-            return AffiliatedBidders(self._pooled_values, max(self.correlation, 0.0), count)
+            values = self._pooled_values
+            if count == 1:  # Without a reserve she bids the worst value, so it must be one seen.
+                values = np.maximum(values, np.interp(ndtri(1 / self.bids), SCORES, values))
+            return AffiliatedBidders(on_grid(values), max(self.correlation, 0.0), count)
         if count not in self._observed:
             raise IdentificationError(
                 f"No auction in use has {count} bidders. Under common values, the winner's curse "

@@ -22,6 +22,11 @@ _BEYOND = 15
 """Past the rank above which only so many bids lie, the markup is held level; or past 99.5%."""
 
 
+def level_markup_share(bids: float) -> float:
+    """The share of so many bids, from the best down, whose markup is held level."""
+    return float(np.clip(_BEYOND / max(bids, 1), 0.005, 0.1))
+
+
 def log_rival_hazard(scores: Floats, correlation: float, bidders: int) -> Floats:
     """log g(z | z) / G(z | z) at ascending z, from where G is negligible.
 
@@ -90,7 +95,7 @@ class Curve:
         if reserve is not None:
             index = reserve[0] + reserve[1] * logs
             hazard += reserve[1] * inverse_mills(index)
-        top = -ndtri(np.clip(_BEYOND / max(sizes[1], 1), 0.005, 0.1))
+        top = -ndtri(level_markup_share(sizes[1]))
         markup = np.interp(np.minimum(SCORES, top), SCORES, 1 / np.maximum(hazard, 1e-12))
         bids = np.exp(sign * logs)
         return cls(bidders, sizes[0], distribution.correlation, sign * bids, bids * (sign + markup))

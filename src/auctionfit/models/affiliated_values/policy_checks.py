@@ -12,6 +12,7 @@ from .common_values import choose_groups, label, statistics
 from .estimates import AffiliatedValuesEstimates, AffiliatedValuesFit
 from .estimator import Resampler
 from .markets import Rules
+from .pivotal import level_markup_share
 
 _DRAWS = 39
 """A statistic that exceeds so many draws has a p-value of 0.025."""
@@ -37,7 +38,7 @@ def _rejected_direction(fit: AffiliatedValuesFit, groups: list[tuple[int, int]])
     exceeded = compared = 0
     for batch in batches:
         seen, drawn = zip(*statistics(fit, batch, groups)[:2], strict=True)
-        exceeded += np.count_nonzero(np.max(drawn, axis=(0, 2)) >= np.max(seen))
+        exceeded += int(np.sum(np.max(drawn, axis=(0, 2)) >= np.max(seen)))
         compared += len(drawn[0])
         if (1 + exceeded) * (_DRAWS + 1) > max(compared, _DRAWS) + 1:
             return None
@@ -133,16 +134,29 @@ def _surplus_warning(fit: AffiliatedValuesFit) -> str | None:
     )
 
 
+def _count_warnings(fit: AffiliatedValuesFit, bidders: int) -> Iterator[str]:
+    """About the largest count that is asked for under private values."""
+    markets = fit._markets
+    if markets.correlation < -0.05:
+        yield (
+            f"Rivals' signals have a correlation of {markets.correlation:.2f}, and affiliation "
+            "allows no negative one. With n_bidders they are taken as independent. Look for "
+            "unlike types of bidder."
+        )
+    rough = level_markup_share(markets.bids)
+    if bidders > markets.curves[-1].bidders and (1 - rough) ** bidders < 0.75:
+        yield (
+            f"With {bidders} bidders, the winner is often among the strongest {rough:.1%} of the "
+            "data's bidders, whose values are extrapolated. Figures for fewer are more reliable."
+        )
+
+
 def question_warnings(fit: AffiliatedValuesFit, asked: list[Rules], figure: str) -> list[str]:
     """All but `private_values_warning`. The arguments are those of `Counterfactuals._warn_of`."""
     noted = [] if figure == "reserve" else [level_warning(fit), cancellation_warning(fit)]
     private = [rules for rules in asked if not rules.common_values]
     if figure == "surplus" and private and not noted[0]:
         noted.append(_surplus_warning(fit))
-    if any(rules.bidders for rules in private) and fit._markets.correlation < -0.05:
-        noted.append(
-            f"Rivals' signals have a correlation of {fit._markets.correlation:.2f}, and "
-            "affiliation allows no negative one. With n_bidders they are taken as independent. "
-            "Look for unlike types of bidder."
-        )
+    if most := max((rules.bidders or 0 for rules in private), default=0):
+        noted += _count_warnings(fit, most)
     return [message for message in noted if message]
