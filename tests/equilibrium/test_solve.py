@@ -260,6 +260,14 @@ def test_no_bidder_gains_by_deviating_under_externalities(types, kinds, options)
     assert worst_gain(solve(values, **options), values, floor=0.3, sign=sign, losses=losses) > 1e-2
 
 
+def test_a_pile_on_the_reserve_is_refused():
+    gains = same_type([3], -0.2)
+    with pytest.raises(af.ConvergenceError, match="pile up on the reserve"):
+        solve([U(1)] * 3, reserve=1.4, externalities=gains)
+    assert solve([U(1)] * 3, reserve=0.5, externalities=gains).revenue == pytest.approx(1.3)
+
+
+@pytest.mark.slow
 def test_a_poor_solution_is_refused():
     with pytest.raises(af.ConvergenceError, match="by deviating"):
         solve([U()] * 3, externalities=same_type([2, 1], 0.3), tolerance=1e-9)

@@ -32,10 +32,30 @@ def check_residual(residual: float, tolerance: float, remedy: str = REMEDY) -> N
         )
 
 
+def _stakes(game: Game) -> Floats:
+    """Each type's mean loss from a rival's win."""
+    rivals = game.counts - np.eye(len(game.values))
+    return np.asarray((rivals * game.externality).sum(axis=1) / max(game.counts.sum() - 1, 1))
+
+
+def _refuse_ties(game: Game) -> None:
+    """One who gains from a rival's win may want to meet the reserve, but to beat nobody there.
+
+    Bids then pile up on the reserve. Neither the solvers nor their check allow for ties.
+    """
+    for values, stake in zip(game.values, _stakes(game), strict=True):
+        if stake < -0.01 * game.scale and not game.proportional:
+            low, high = np.exp([values.log_share_below(game.reserve - x) for x in (0, stake)])
+            if high - low > 1e-3:
+                raise ConvergenceError(
+                    "No equilibrium was found: where a rival's win is a gain, bids pile up on the "
+                    "reserve, and this solver allows for no ties. Leave the reserve out."
+                )
+
+
 def _as_one_type(game: Game) -> Game | None:
     """The symmetric game, if the types differ in nothing that affects their bids."""
-    rivals = game.counts - np.eye(len(game.values))
-    stakes = (rivals * game.externality).sum(axis=1) / max(game.counts.sum() - 1, 1)
+    stakes = _stakes(game)
     alike = np.ptp(game.one_minus_crra) == 0 and np.ptp(stakes) <= 1e-14 * game.scale
     if not (alike and all(values.like(game.values[0]) for values in game.values)):
         return None
@@ -84,6 +104,7 @@ def solve_game(
     game: Game, tolerance: float = TOLERANCE, remedy: str = REMEDY
 ) -> tuple[list[Strategy], Outcomes]:
     """Each type's equilibrium strategy, and what they earn."""
+    _refuse_ties(game)
     solutions: list[tuple[list[Strategy], Outcomes]] = []
     residual = np.inf
     with np.errstate(all="ignore"):  # A method that fails may overflow; the check rejects it.

@@ -237,7 +237,7 @@ def assumptions(fit: FirstPriceFit) -> list[str]:
 
 
 def has_quick_counterfactuals(fit: FirstPriceFit) -> bool:
-    """With types, each reserve takes an equilibrium for each bidder set: too slow to do unasked."""
+    """With types, each reserve takes an equilibrium for each bidder set: slow, on every draw."""
     model = fit.model
     return len(fit._types) == 1 and (model.method != "textbook" or model.trim == 0)
 
