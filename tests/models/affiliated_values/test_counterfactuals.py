@@ -14,6 +14,7 @@ import auctionfit as af
 from auctionfit.errors import CounterfactualWarning
 from auctionfit.models.affiliated_values.markets import Rules
 from auctionfit.models.affiliated_values.policy_checks import question_warnings
+from auctionfit.models.affiliated_values.unobserved import SHAPE_SCORES
 from tests.support import FIXTURES
 from tests.support.affiliated_policy import FORMATS, Market
 from tests.support.affiliated_values import draw, fit_entries
@@ -135,6 +136,12 @@ def test_counts_far_from_the_datas_are_qualified():
         assert fit.revenue(n_bidders=200) > fit.value_quantile(0.95)
     opposed = replace(fit, _curves=[replace(curve, correlation=-0.08) for curve in fit._curves])
     assert "taken as independent" in question_warnings(opposed, [Rules(3)], "reserve")[0]
+
+
+def test_the_unobservables_extrapolated_tail_moves_no_mean():
+    fit = small()
+    steep = replace(fit, _shape=fit._shape + 20 * np.maximum(SHAPE_SCORES - 3.5, 0))
+    assert steep.revenue(common_values=True) == pytest.approx(fit.revenue(common_values=True))
 
 
 def test_values_that_miss_the_winning_bids_warn():

@@ -167,8 +167,15 @@ class AffiliatedValuesEstimates(Counterfactuals):
 
     @cached_property
     def _markets(self) -> Markets:
-        factors = np.exp(self._log_effects(None)[1] * self._shape[CELL_MIDDLES])
+        """The unobservable's effect is held level beyond the ranks that the sample reaches, since
+        its extrapolated tail could outweigh every auction in a mean.
+        """
+        from scipy.special import ndtr
+
         curves = [curve for curve in self._curves if curve.auctions]
+        least = 0.5 / sum(curve.auctions for curve in curves)
+        ranks = ndtr(SHAPE_SCORES[CELL_MIDDLES]).clip(least, 1 - least)
+        factors = np.exp(self._log_effects(None)[1] * self._shape_at(ranks))
         return Markets(self.model, curves, self._conditions, factors)
 
     def _shape_at(self, ranks: Floats) -> Floats:
