@@ -11,7 +11,8 @@ PYTEST := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 \
 	$(VENV)/bin/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 STUDIES := accuracy speed large_panel solvers timber intervals risk_aversion unobserved caltrans \
 	sequential sequential_tests pair_factor english_accuracy english_speed \
-	affiliated_accuracy affiliated_assumptions affiliated_speed externalities combinatorial
+	affiliated_accuracy affiliated_assumptions affiliated_policy affiliated_speed \
+	externalities combinatorial
 
 .PHONY: install demo test test-slow test-clang fuzz lint examples installs sanitize bench studies clean
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import auctionfit as af
 from tests.support import FIXTURES
@@ -135,3 +136,10 @@ def test_the_command_writes_markups_and_factors_and_says_how_the_reserve_moves(r
     written, fit = pd.read_csv("out/values.csv"), quiet_fit(table, unobserved=True)
     assert_allclose(written[["markup", "auction_factor"]].T, [fit.markups, fit.auction_factor])
     assert "same whatever the unobserved" in " ".join(run(*command, "--fixed-reserve")[1].split())
+
+
+def test_a_fixed_seller_value_gives_one_efficiency_with_no_reserve_and_with_an_idle_one():
+    bids = af.simulate.first_price(stats.uniform(1), auctions=600, scale_spread=0.4, seed=0)
+    fit = quiet_fit(bids.drop(columns="scale"), unobserved=True)
+    rows = [fit.counterfactual(r, seller_value=0.6, fixed_reserve=True) for r in (None, 0.01)]
+    assert rows[0]["efficiency"].item() == pytest.approx(rows[1]["efficiency"].item(), abs=0.003)

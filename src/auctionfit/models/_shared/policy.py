@@ -85,7 +85,10 @@ class Policies:
         if reserves is None:
             parts = self.unchanged or self.parts
             by_part = [p.weigh(p.schedule.at(np.array([p.reserve]), second_price)) for p in parts]
-            return np.asarray(sum(by_part))
+            total = np.asarray(sum(by_part))
+            if self.unchanged:  # The seller's value does not move with the factor.
+                total[:, 3] = total[:, 2]
+            return total
         # Homogenizing may round the data's own reserve to just below the floor.
         known = reserves >= self.floor - 1e-9 * abs(self.floor)
         asked = np.minimum(reserves[known], max(each.value[-1] for each in self.values))

@@ -180,12 +180,16 @@ class Counterfactuals(FittedCurves):
         split = markets.policies(rules).split(
             None if reserves is None else sign * reserves, second_price
         )
-        level = tuple(np.ones(len(types))) if rules.entry else None
-        efficient = markets.policies(rules._replace(scales=level, barred=()))
-        gains, possible = (
-            blocks[0, 1] - retained * blocks[0, 3] - blocks[len(types) + 1 :, 0].sum(axis=0)
-            for blocks in (split, efficient.split(np.array([retained]), second_price=True))
-        )
+
+        def gains_from_trade(blocks: Floats) -> Floats:
+            entry_costs = blocks[len(types) + 1 :, 0].sum(axis=0)
+            return np.asarray(blocks[0, 1] - retained * blocks[0, 3] - entry_costs)
+
+        gains = possible = gains_from_trade(split)
+        if not np.isnan(retained):
+            level = (1.0,) * len(types) if rules.entry else None
+            efficient = markets.policies(rules._replace(scales=level, barred=()))
+            possible = gains_from_trade(efficient.split(np.array([retained]), second_price=True))
         columns, sale = outcome_columns(self.model, split[0], gains, possible), split[0, 2]
         by_type, entering = split[1 : len(types) + 1], split[len(types) + 1 :]
         if len(by_type) > 1:

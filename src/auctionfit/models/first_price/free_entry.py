@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,10 @@ from auctionfit.equilibrium.entry import EntryGame
 from auctionfit.errors import IdentificationError, SpecificationError
 
 from .participation import Entry
-from .rules import with_totals
+from .rules import Rules, with_totals
 
-SetOutcomes = Callable[[Floats, float, bool], Floats]
-"""`Schedule.by_type` of a bidder set, at a reserve and in either format."""
+SetOutcomes = Callable[[Rules, Floats, float, bool], Floats]
+"""`Schedule.by_type` of a bidder set under some rules, at a reserve and in either format."""
 
 _SOLVED_COUNTS = np.array([0, 1, 2, 3, 4, 6, 9, 14, 22, 34, 52, 80, 130, 220, 400])
 """With types, equilibria are solved at these numbers of each, and interpolated between."""
@@ -81,31 +81,33 @@ class ObservedEntry:
 
     entry: Entry
     outcomes: SetOutcomes
+    rules: Rules
     reserve: float
+    _tables: dict[object, Floats] = field(default_factory=dict)
 
     @cached_property
     def game(self) -> EntryGame:
         """The potential bidders."""
         return EntryGame(self.entry.potential, self.entry.chance)
 
-    def table(
-        self, outcomes: SetOutcomes, reserve: float, second_price: bool
-    ) -> tuple[Floats, Floats]:
+    def table(self, rules: Rules, reserve: float, second_price: bool) -> tuple[Floats, Floats]:
         """By each group's number of entrants: types by the three outcomes, and groups' surplus."""
         shares, most = self.entry.type_shares, [size - 1 for size in self.game.sizes]
-        pooled = len(most) < shares.size
-        table = _by_type_counts(
-            lambda counts: outcomes(counts, reserve, second_price),
-            most * (shares.size if pooled else 1),
-        )
-        table = _by_total(table, shares) if pooled else table
+        pooled, key = len(most) < shares.size, (rules.scales, rules.barred, reserve, second_price)
+        if key not in self._tables:
+            table = _by_type_counts(
+                lambda counts: self.outcomes(rules, counts, reserve, second_price),
+                most * (shares.size if pooled else 1),
+            )
+            self._tables[key] = _by_total(table, shares) if pooled else table
+        table = self._tables[key]
         surplus = table[..., 1] - table[..., 0]
         return table, surplus.sum(axis=-1, keepdims=True) if pooled else surplus
 
     @cached_property
     def costs(self) -> Floats:
         """Cells by groups, at a factor of one."""
-        return self.game.costs(self.table(self.outcomes, self.reserve, False)[1])
+        return self.game.costs(self.table(self.rules, self.reserve, False)[1])
 
     @cached_property
     def spreads(self) -> Floats:
@@ -138,14 +140,14 @@ class FreeEntry:
 
     corners = None
 
-    def __init__(self, observed: ObservedEntry, outcomes: SetOutcomes, dispersed: bool) -> None:
-        self._observed, self._outcomes = observed, outcomes
+    def __init__(self, observed: ObservedEntry, rules: Rules) -> None:
+        self._observed, self._rules, dispersed = observed, rules, rules.entry == "dispersed"
         self._spreads = observed.spreads if dispersed else np.zeros(len(observed.game.sizes))
         self._solved: dict[tuple[float, bool], Floats] = {}
 
     def _solve(self, reserve: float, second_price: bool) -> Floats:
         observed, game, spreads = self._observed, self._observed.game, self._spreads
-        table, surplus = observed.table(self._outcomes, reserve, second_price)
+        table, surplus = observed.table(self._rules, reserve, second_price)
         chances = game.equilibrium(surplus, observed.costs, spreads)
         shares = observed.entry.offered / observed.entry.offered.sum()
         paid = shares @ game.costs_paid(chances, observed.costs, spreads)

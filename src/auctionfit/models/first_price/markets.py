@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import repeat
 
 import numpy as np
@@ -189,15 +189,15 @@ class Markets:
                 "column as potential= (--potential)."
             )
         reserves = [self._signed_reserve(market) for market in fit._markets]
-        outcomes = partial(self._entrants_outcomes, Rules(scales=tuple(fit._scales)))
-        return ObservedEntry(fit._entry, outcomes, float(self._shares @ reserves))
+        rules, reserve = Rules(scales=tuple(fit._scales.tolist())), float(self._shares @ reserves)
+        return ObservedEntry(fit._entry, self._entrants_outcomes, rules, reserve)
 
     def _policies(self, rules: Rules) -> Policies:
         fit, shares = self._fit, self._shares.tolist()
         parts, values = zip(*map(self._part, shares, fit._markets, repeat(rules)), strict=True)
         if rules.entry:
-            observed, outcomes = self.observed_entry, partial(self._entrants_outcomes, rules)
-            free = FreeEntry(observed, outcomes, rules.entry == "dispersed")
+            observed = self.observed_entry
+            free = FreeEntry(observed, rules)
             pairs = zip(shares, parts, strict=True)
             parts = tuple(Part(share, free, observed.reserve, part.floor) for share, part in pairs)
         scaled = [replace(p, scale=x) for p, x in zip(parts, self._factor_means, strict=True)]
