@@ -1,7 +1,7 @@
 """Whole tasks on simulated data, which between them call every kernel."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -127,7 +127,7 @@ def _bootstrap(rows: int) -> Task:
 
 def _revenue_with_types(rows: int) -> Task:
     values = {"weak": stats.uniform(), "strong": stats.uniform(0, 2)}
-    sets = [{"weak": weak, "strong": 1} for weak in (1, 2, 3)]
+    sets: list[Mapping[Hashable, int]] = [{"weak": weak, "strong": 1} for weak in (1, 2, 3)]
     table = af.simulate.first_price(values, n_bidders=sets, auctions=rows // 3, seed=0)
     return lambda backend, threads: (
         af.FirstPrice(backend=backend, threads=threads).fit(table, type="type").revenue([0.3, 0.6])

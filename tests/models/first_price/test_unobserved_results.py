@@ -139,7 +139,9 @@ def test_the_command_writes_markups_and_factors_and_says_how_the_reserve_moves(r
 
 
 def test_a_fixed_seller_value_gives_one_efficiency_with_no_reserve_and_with_an_idle_one():
-    bids = af.simulate.first_price(stats.uniform(1), auctions=600, scale_spread=0.4, seed=0)
+    bids = af.simulate.first_price(
+        stats.uniform(1), auctions=600, n_bidders=3, scale_spread=0.4, seed=0
+    )
     fit = quiet_fit(bids.drop(columns="scale"), unobserved=True)
     rows = [fit.counterfactual(r, seller_value=0.6, fixed_reserve=True) for r in (None, 0.01)]
     assert rows[0]["efficiency"].item() == pytest.approx(rows[1]["efficiency"].item(), abs=0.003)

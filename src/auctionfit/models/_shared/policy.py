@@ -49,11 +49,14 @@ class Part:
     """The data say nothing of lower reserves."""
     scale: float = 1.0
     """The mean of an unobserved factor that the reserve and the seller's value move with."""
+    fixed_seller_value: bool = False
+    """Whether the seller's value stays the same instead."""
 
     def weigh(self, outcomes: Floats) -> Floats:
         """Its part of `Policies.split`, given the rows of its schedule."""
         blocks = outcomes.reshape(len(outcomes) // 3, 3, outcomes.shape[1])[:, [0, 1, 2, 2]]
-        return np.asarray(self.share * blocks * np.array([[self.scale]] * 2 + [[1], [self.scale]]))
+        scales = [self.scale, self.scale, 1.0, 1.0 if self.fixed_seller_value else self.scale]
+        return np.asarray(self.share * blocks * np.array(scales)[:, None])
 
 
 @dataclass(frozen=True)
@@ -85,10 +88,7 @@ class Policies:
         if reserves is None:
             parts = self.unchanged or self.parts
             by_part = [p.weigh(p.schedule.at(np.array([p.reserve]), second_price)) for p in parts]
-            total = np.asarray(sum(by_part))
-            if self.unchanged:  # The seller's value does not move with the factor.
-                total[:, 3] = total[:, 2]
-            return total
+            return np.asarray(sum(by_part))
         # Homogenizing may round the data's own reserve to just below the floor.
         known = reserves >= self.floor - 1e-9 * abs(self.floor)
         asked = np.minimum(reserves[known], max(each.value[-1] for each in self.values))

@@ -215,7 +215,8 @@ class Markets:
         pairs = zip(moving.parts, fixed.schedules(), strict=True)
         parts = [replace(part, schedule=each, scale=1.0) for part, each in pairs]
         plain = moving.plain and self.policies(Rules(rules.counts, True))
-        return Policies(parts, [fixed.reserves], moving.auctions, moving.parts, plain)
+        unchanged = [replace(part, fixed_seller_value=True) for part in moving.parts]
+        return Policies(parts, [fixed.reserves], moving.auctions, unchanged, plain)
 
     def policies(self, rules: Rules) -> Policies:
         """For one bidder set, which draws on the values of all sets together. Or for the sets of
