@@ -33,13 +33,14 @@ def common_shift(bids: LogBids) -> Dependence:
     terms, rates = np.empty((cells.size, _DEGREE)), np.zeros(_DEGREE)
     distinct, cells, counts = np.unique(cells, return_inverse=True, return_counts=True)
     for rows in (np.flatnonzero(cells == cell) for cell in range(distinct.size)):
-        amounts = bids.amount[rows]
-        ordered = np.sort(amounts)
+        ascending = rows[np.argsort(bids.amount[rows])]
+        ordered = bids.amount[ascending]
+        at = _polynomials(ordered, ordered)
+        terms[ascending], some = at - at.mean(axis=0), ordered[:: ordered.size // 2000 + 1]
         # An irrational share, so that a shifted amount ties with no other.
-        shift = np.ptp(np.quantile(ordered, [0.25, 0.75])) * np.pi / 12
-        above, at, below = (_polynomials(ordered, amounts + x) for x in (shift, 0, -shift))
-        terms[rows] = at - at.mean(axis=0)
-        rates += (above - below).sum(axis=0)
+        shift = np.ptp(np.quantile(some, [0.25, 0.75])) * np.pi / 12
+        above, below = (_polynomials(ordered, some + x) for x in (shift, -shift))
+        rates += ordered.size * (above - below).mean(axis=0)
     scores, starts = terms @ rates, bids.starts[:-1]
     products = np.add.reduceat(scores, starts) ** 2 - np.add.reduceat(scores**2, starts)
     pairs = int(bids.sizes @ (bids.sizes - 1) // 2)

@@ -87,8 +87,13 @@ def check_piles(model: Options, bids: StagedBids) -> None:
             bids.ledger.warn(MassPointWarning, message, piled)
 
 
+def _quantile(ordered: Floats, share: float) -> float:
+    below, part = divmod(share * (ordered.size - 1), 1)
+    return float(np.interp(part, [0, 1], ordered[int(below) : int(below) + 2]))
+
+
 def _tail_fence(logs: Floats) -> float:
-    """What the largest of so many would pass once in a hundred samples, were the tail to go on.
+    """What the last of ascending logs would pass once in 100 samples, were the tail to go on.
 
     It goes on from three quantiles, as an exponential or as fast as it widens between them. Far
     ones follow the tail best, and nearer ones take over if more than 3% lie beyond them.
@@ -96,7 +101,7 @@ def _tail_fence(logs: Floats) -> float:
     fences = []
     for first, ratio, least in (0.3, 3.0, 3.0), (0.5, 2.0, 30.0):
         shares = first / ratio ** np.arange(3)
-        marks = np.quantile(logs, 1 - shares)
+        marks = np.array([_quantile(logs, 1 - share) for share in shares])
         before, last = np.diff(marks)
         growth = np.clip(last / max(before, 1e-9), 1, 10)
         steps = np.log(100 * logs.size * shares[-1]) / np.log(ratio)
@@ -115,8 +120,9 @@ def note_outliers(bids: StagedBids, homogenized: Floats, sign: int, wild: Mask |
         if amounts.min() <= 0:  # Shifted by additive covariates.
             amounts = bids.amount[rows]
         logs = sign * np.log(amounts)
-        worst, best = -_tail_fence(-logs), _tail_fence(logs)
-        marks = np.partition(logs, ranks := quartile_ranks(logs.size))[ranks]
+        ordered = np.sort(logs)
+        worst, best = -_tail_fence(-ordered[::-1]), _tail_fence(ordered)
+        marks = ordered[quartile_ranks(logs.size)]
         if (fences := far_fences(marks, logs.size, False)) is not None:
             best = min(best, fences[1])
         far[rows] |= (logs < worst) | (logs > best)
