@@ -8,10 +8,16 @@ from auctionfit._numerics.factor.estimator import SAMPLE_AUCTIONS
 from auctionfit._numerics.factor.lattice import LogBids
 from auctionfit._typing import Codes, Floats, Ints
 
-LEAST_Z = 1.96
+_LEAST_Z = 1.96
 """Without a factor, rivals' bids are so correlated in one sample of 40."""
+_NEGLIGIBLE = 0.025
 
 _DEGREE = 3
+
+
+def least_correlation(pairs: float) -> float:
+    """That which shows a factor, among so many pairs of rivals. A smaller one matters little."""
+    return float(max(_LEAST_Z / np.sqrt(pairs), _NEGLIGIBLE))
 
 
 def _polynomials(ordered: Floats, amounts: Floats) -> Floats:

@@ -10,7 +10,7 @@ from auctionfit._numerics.dependence import Dependence
 from auctionfit._numerics.factor.checks import spread_correlation
 from auctionfit._numerics.factor.estimator import SAMPLE_AUCTIONS
 from auctionfit._numerics.pairs.first_stage import FirstBids, FirstStage
-from auctionfit._numerics.pairs.independence import LEAST_Z, common_shift, uneven_loading
+from auctionfit._numerics.pairs.independence import common_shift, least_correlation, uneven_loading
 from auctionfit._numerics.pairs.nodes import Nodes
 from auctionfit._options import check_flag
 from auctionfit._typing import Codes, Floats, Ints, Mask
@@ -96,7 +96,7 @@ def first_bid_test(first: FirstBids, sign: int, additive: bool) -> Dependence:
 
 def shows_factor(test: Dependence) -> bool:
     """Given the `first_bid_test`. The same bar serves the warning and the remedy that it names."""
-    return test.z > LEAST_Z
+    return test.correlation > least_correlation(test.pairs)
 
 
 def _note_factor(ledger: Ledger, test: Dependence, name: str) -> None:
@@ -125,8 +125,7 @@ def independence_table(
             check != SPREAD or abs(test.correlation) > _LARGE
         ):
             ledger.warn(ModelFitWarning, _FAULTS[check].format(test.correlation))
-    rows = [(test.correlation, test.z) for test in checks.values()]
-    return pd.DataFrame(rows, pd.Index(list(checks), name="check"), ["correlation", "z"])
+    return pd.DataFrame(checks.values(), pd.Index(list(checks), name="check"))
 
 
 class FoundFactor(NamedTuple):
@@ -187,8 +186,10 @@ def factor_facts(fit: PairFit[Any], winners_only: bool = False) -> dict[str, str
     elif table is None:
         return {}
     else:
-        correlation, z = table.to_numpy()[0]
-        found = "a factor shows, and is not allowed for" if z > LEAST_Z else "no factor found"
+        correlation, z, _ = test = Dependence(*table.to_numpy()[0])
+        found = (
+            "a factor shows, and is not allowed for" if shows_factor(test) else "no factor found"
+        )
         line = f"{found} (rivals' correlation {correlation:.2f}, z = {z:.1f})"
     return {"Unobserved": line}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from auctionfit._numerics.dependence import Dependence
-from auctionfit._numerics.pairs.independence import LEAST_Z
+from auctionfit._numerics.pairs.independence import least_correlation
 from auctionfit.data.columns import listing
 from auctionfit.data.ledger import Ledger
 from auctionfit.equilibrium.sequence.contest import Utility
@@ -101,7 +101,7 @@ def assumption_table(fit: Estimation, pairs: Pairs, rivals: Dependence) -> pd.Da
     columns = {"statistic": means, "limit": limit, "slack": slack, "measure": what}
     table = pd.DataFrame(columns, pd.Index(list(_CHECKS), name="assumption"))
     if fit.posterior is None:
-        slack, measure = LEAST_Z / np.sqrt(rivals.pairs), "the correlation of their first bids"
+        slack, measure = least_correlation(rivals.pairs), "the correlation of their first bids"
         table.loc[_INDEPENDENT] = rivals.correlation, 0.0, slack, measure
     table.insert(3, "holds", ~(table["statistic"] > table["limit"] + table["slack"]))
     return table
