@@ -61,6 +61,18 @@ def bidder_counts(n_bidders: BidderSet, types: list[Column]) -> tuple[float, ...
     return tuple(counts.astype(np.float64).tolist())
 
 
+def check_seen(unseen: Floats, counts: Floats) -> None:
+    """Refuse a bidder set whose price is often set by values that winning bids do not show.
+
+    Both arrays are by type: the share of its values that is unseen, and its number of bidders.
+    """
+    if np.prod(unseen**counts) * (1 + counts @ (1 / np.maximum(unseen, 1e-9) - 1)) > 0.1:
+        raise IdentificationError(
+            f"Winning bids say nothing of the weakest {unseen.max():.0%} of values, and "
+            f"with {counts.sum():.0f} bidders those often set the price. Ask about more."
+        )
+
+
 def revenue_at(
     model: Options, reserve: ArrayLike | None, outcomes: Callable[[Floats | None], Floats]
 ) -> Floats | float:

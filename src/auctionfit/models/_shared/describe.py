@@ -42,6 +42,11 @@ def name_type(label: Column) -> str:
     return label if isinstance(label, str) and not label.isdecimal() else f"type-{label}"
 
 
+def as_typed(label: Column) -> str:
+    """A type's label as the command line gives it."""
+    return f"{label:g}" if isinstance(label, float) else str(label)
+
+
 def name_set(counts: Floats, types: list[Column]) -> str:
     """A bidder set as "4", or as "3 large + 1 small"."""
     if len(types) == 1:

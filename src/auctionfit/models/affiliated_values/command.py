@@ -12,6 +12,7 @@ from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
     Instruments,
+    SellerValue,
     Source,
     Trial,
     takes,
@@ -41,9 +42,7 @@ def _ranges(option: str, texts: list[str] | None) -> list[list[int]]:
 class _Questions:
     """The counterfactuals with which the command ends."""
 
-    seller_value: Annotated[
-        float | None, typer.Option(help="End with the optimal reserve for this own value.")
-    ] = None
+    seller_value: SellerValue = None
     fixed_reserve: Annotated[
         bool, typer.Option("--fixed-reserve", help="That reserve ignores the unobservable.")
     ] = False

@@ -10,6 +10,7 @@ from auctionfit.models._shared.command.flags import (
     Checked,
     Common,
     Instruments,
+    SellerValue,
     Source,
     Trial,
     parse_pairs,
@@ -80,9 +81,7 @@ def fit_command(
     revenue: Annotated[
         bool, typer.Option("--revenue", help="End with the price if nobody minded who wins.")
     ] = False,
-    seller_value: Annotated[
-        float | None, typer.Option(help="End with the optimal reserve for this own value.")
-    ] = None,
+    seller_value: SellerValue = None,
     run: Run,
     common: Common,
 ) -> None:

@@ -23,6 +23,7 @@ from auctionfit.models._shared.counterfactuals import (
     Scenarios,
     best_reserve,
     bidder_counts,
+    check_seen,
     is_second_price,
     outcome_columns,
     revenue_at,
@@ -170,12 +171,7 @@ class Counterfactuals:
         if counts is not None:
             present = {k: n for k, n in zip(self._types, counts, strict=True) if n}
             unseen = np.array([self._quantiles(label, True)[0][0] for label in present])
-            n = np.array([*present.values()])
-            if np.prod(unseen**n) * (1 + n @ (1 / np.maximum(unseen, 1e-9) - 1)) > 0.1:
-                raise IdentificationError(
-                    f"Winning bids say nothing of the weakest {unseen.max():.0%} of values, and "
-                    f"with {n.sum():.0f} bidders those often set the price. Ask about more."
-                )
+            check_seen(unseen, np.array([*present.values()]))
         return counts
 
     def _optimum(

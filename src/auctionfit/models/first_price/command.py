@@ -14,6 +14,7 @@ from auctionfit.models._shared.command.flags import (
     Additive,
     Checked,
     Common,
+    SellerValue,
     Source,
     Trial,
     number_or_word,
@@ -70,9 +71,7 @@ def _preference(flag: str, texts: list[str] | None) -> dict[Any, float] | None:
 class _Questions:
     """The counterfactuals with which the command ends."""
 
-    seller_value: Annotated[
-        float | None, typer.Option(help="End with the optimal reserve for this own value.")
-    ] = None
+    seller_value: SellerValue = None
     fixed_reserve: Annotated[
         bool, typer.Option("--fixed-reserve", help="That reserve does not move with the factor.")
     ] = False

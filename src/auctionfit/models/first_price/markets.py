@@ -11,6 +11,7 @@ from auctionfit._numerics.group import Market
 from auctionfit._typing import Floats
 from auctionfit.equilibrium.schedules import Quantiles, Schedule, schedule
 from auctionfit.errors import IdentificationError, SpecificationError
+from auctionfit.models._shared.counterfactuals import check_seen
 from auctionfit.models._shared.policy import Part, Policies
 
 from .curves import FittedCurves
@@ -236,8 +237,4 @@ class Markets:
             unseen = np.array(
                 [self._fit._pooled(self._curves(k, None)).lowest_share for k in present]
             )
-            if np.prod(unseen ** counts[present]) * (1 + counts[present] @ (1 / unseen - 1)) > 0.1:
-                raise IdentificationError(
-                    f"Winning bids say nothing of the weakest {unseen.max():.0%} of values, and "
-                    f"with {counts.sum():.0f} bidders those often set the price. Ask about more."
-                )
+            check_seen(unseen, counts[present])

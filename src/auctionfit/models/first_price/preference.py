@@ -17,7 +17,7 @@ from auctionfit._typing import Floats
 from auctionfit.data.bids import Bids
 from auctionfit.data.columns import Column, encode, listing
 from auctionfit.errors import DataError, SpecificationError
-from auctionfit.models._shared.describe import name_type
+from auctionfit.models._shared.describe import as_typed, name_type
 from auctionfit.models._shared.first_price.sample import FittedRows
 
 Preference = Mapping[Column, float]
@@ -41,7 +41,7 @@ def check_preference(preference: object) -> dict[Column, float]:
 
 def find_type(label: Column, types: list[Column], argument: str) -> int:
     """The place of a type. The command line gives every label as text."""
-    spelt = [f"{each:g}" if isinstance(each, float) else str(each) for each in types]
+    spelt = list(map(as_typed, types))
     if label in types or str(label) in spelt:
         return types.index(label) if label in types else spelt.index(str(label))
     known = f"The types are {listing(map(repr, types), 12)}."

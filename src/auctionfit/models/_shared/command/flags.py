@@ -20,6 +20,7 @@ from auctionfit.data.pairs import StagedBids
 from auctionfit.data.read.options import ReadOptions
 from auctionfit.data.remedies import flag
 from auctionfit.errors import SpecificationError
+from auctionfit.models._shared.describe import as_typed
 
 from ..options import Options
 from .inputs import InputLog, column_or_false, keep_files_apart, read_input, sum_input
@@ -43,6 +44,9 @@ Additive = Annotated[
 ]
 Unobserved = Annotated[
     bool, typer.Option("--unobserved", help="A factor that the file lacks scales each pair.")
+]
+SellerValue = Annotated[
+    float | None, typer.Option(help="End with the optimal reserve for this own value.")
 ]
 Bundle = Annotated[str | None, typer.Option(metavar="COL", help="A bid's items, such as A+B.")]
 Estimate = Annotated[str | None, typer.Option(metavar="COL", help="The estimate of an item.")]
@@ -271,7 +275,7 @@ class Source:
             )
         column = role_column(table, "type", column_or_false(table, self.kind)) if given else None
         types = [] if column is None else column.dropna().unique().tolist()
-        spelled = {(f"{t:g}" if isinstance(t, float) else str(t)): t for t in types}
+        spelled = {as_typed(t): t for t in types}
         pairs = (pair.rpartition("=") for pair in given)
         return {spelled.get(label, label): name for label, _, name in pairs} or None
 
